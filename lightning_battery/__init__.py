@@ -1,0 +1,26 @@
+"""Predict the cycle life of lithium-ion cells from their first 100 cycles."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lightning_battery.cells.cell import Cell
+    from lightning_battery.errors import InputError
+    from lightning_battery.inference.predictor import Predictor
+    from lightning_battery.readers.sources import read_cells
+
+__all__ = ["Cell", "InputError", "Predictor", "read_cells"]
+
+# Imported on first use, so that `--help` and the data commands do not wait for torch.
+_HOMES = {
+    "Cell": "cells.cell",
+    "InputError": "errors",
+    "Predictor": "inference.predictor",
+    "read_cells": "readers.sources",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

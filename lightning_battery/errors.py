@@ -1,0 +1,55 @@
+"""The one exception that stands for a user's mistake, and help in wording it."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from importlib import import_module
+from types import ModuleType
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """A file or a setting cannot be used. The message names it, the cause and the fix."""
+
+
+def choose(options: Mapping[str, T], name: str, what: str) -> T:
+    """Look `name` up in a closed list."""
+    if name not in options:
+        raise InputError(f"There is no {what} named {name!r}. {suggest(name, options)}")
+    return options[name]
+
+
+def suggest(name: str, options: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `options`, or else all of them."""
+    options = list(options)
+    if near := difflib.get_close_matches(str(name), options, n=1, cutoff=0.7):
+        return f"Did you mean {near[0]!r}?"
+    return f"Choose from: {listed(options, 30)}."
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """Join the first few names and count the rest."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def printable(text: str) -> str:
+    """Text whose control characters cannot steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def brief(error: BaseException) -> str:
+    """The first line of another library's message."""
+    return (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}. In the project's folder run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,110 @@
+"""Writing files whole or not at all, and finding the files that ship with the package."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lightning_battery.errors import InputError, brief
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+StrPath = str | os.PathLike[str]
+
+_TABLES = ("cells.csv", "cycles.csv")
+_OWN_HEADERS = (b"cell_id,predicted_cycle_life,", b"cell_id,delta_q_variance,")
+
+
+def bundled(folder: str) -> Path:
+    """The `configs` or `checkpoints` folder: inside an installed package, beside a checkout's."""
+    package = Path(__file__).parent
+    installed = package / "bundled" / folder
+    return installed if installed.is_dir() else package.parent / folder
+
+
+@contextmanager
+def atomic(path: StrPath) -> Iterator[Path]:
+    """Yield a hidden scratch path that replaces `path` only once it is whole and on disk."""
+    path = Path(path)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("r+b") as file:
+                os.fsync(file.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else brief(error)
+        raise InputError(
+            f"{path}: could not be written ({cause}). Free some space or choose another path."
+        ) from error
+
+
+def require_new(path: StrPath) -> Path:
+    """Refuse to replace a file that may hold earlier work."""
+    if Path(path).exists():
+        raise InputError(f"{path}: exists already. Remove it or choose another --out.")
+    return Path(path)
+
+
+def check_output(path: Path | None, suffixes: Sequence[str], inputs: Sequence[StrPath]) -> None:
+    """Refuse, before any work, a path of the wrong kind or one that would replace an input."""
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"{path}: must be a file that ends in {' or '.join(suffixes)}. Rename it.")
+    is_read = any(path.resolve().is_relative_to(Path(source).resolve()) for source in inputs)
+    if (
+        path.is_file()
+        and path.suffix.lower() == ".csv"
+        and (is_read or path.name.lower() in _TABLES)
+    ):
+        with path.open("rb") as file:
+            if not file.read(64).startswith(_OWN_HEADERS):
+                raise InputError(
+                    f"{path}: is measured data, which is never replaced. Choose another."
+                )
+
+
+def write_text(path: StrPath, text: str) -> None:
+    """Write UTF-8 text."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON, unrounded, with null for numbers that are not finite."""
+    return json.dumps(_jsonable(value), indent=2, allow_nan=False) + "\n"
+
+
+def _jsonable(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_csv(table: "pd.DataFrame") -> str:
+    """CSV whose text a spreadsheet will not run as a formula."""
+
+    def inert(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
+        return f"'{value}" if risky else value
+
+    text = {name: column.map(inert) for name, column in table.items() if column.dtype.kind == "O"}
+    return table.assign(**text).to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(path: StrPath, table: "pd.DataFrame") -> None:
+    """Write a table."""
+    write_text(path, to_csv(table))
