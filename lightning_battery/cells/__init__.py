@@ -1,0 +1,1 @@
+"""The cell, its repairs, its end of life, and splits of a fleet."""

@@ -1,0 +1,160 @@
+"""The one type that every reader gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lightning_battery.cells.life import end_of_life
+
+Array = NDArray[Any]
+
+GRID_POINTS = 1000
+"""Voltages on which a discharge curve is sampled."""
+
+EARLY_CYCLES = 10
+"""The cycles from which a cell's window, and its rating if none is stated, are taken."""
+
+COLUMNS = {
+    "discharge_capacity_ah": "discharge_capacity",
+    "charge_capacity_ah": "charge_capacity",
+    "discharge_current_a": "discharge_current",
+    "internal_resistance_ohm": "resistance",
+    "temperature_min_c": "temperature",
+    "temperature_mean_c": "temperature",
+    "temperature_max_c": "temperature",
+    "charge_time_s": "charge_time",
+}
+"""The columns that a per-cycle table may have, and the signal to which each belongs."""
+
+
+class Trace(NamedTuple):
+    """One cycle over time. Time starts at zero, and positive current charges."""
+
+    time_s: Array
+    voltage_v: Array
+    current_a: Array
+    temperature_c: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Discharge curves on one falling voltage grid.
+
+    Attributes:
+        voltage_v: (voltages,), from the top of the window down to the cut-off.
+        cycle: (curves,) rising cycle numbers.
+        capacity_ah: (curves, voltages), Q(V).
+        temperature_c: (curves, voltages), T(V), where it was measured.
+    """
+
+    voltage_v: Array
+    cycle: Array
+    capacity_ah: Array
+    temperature_c: Array | None = None
+
+    @property
+    def window_v(self) -> tuple[float, float]:
+        """The lowest and the highest voltage."""
+        return float(self.voltage_v[-1]), float(self.voltage_v[0])
+
+    def until(self, cycle: int) -> "Curves":
+        """A copy without the curves after `cycle`."""
+        keep = self.cycle <= cycle
+        temperature = None if self.temperature_c is None else self.temperature_c[keep]
+        return Curves(self.voltage_v, self.cycle[keep], self.capacity_ah[keep], temperature)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """What was measured on one cell, unrepaired.
+
+    Attributes:
+        cell_id: The cell's name.
+        cycles: One row per cycle, indexed by cycle number, with any of `COLUMNS`.
+        curves: Q(V) and T(V) of the discharges.
+        traces: Time series by cycle number.
+        stated_capacity_ah: The rating, if the source or the user gave one.
+        stated_life: The cycle life, if the source gave one.
+        split: `train`, or the name of a test set.
+        charge_policy: The name of the charging protocol.
+        batch: The name of the lot or of the test campaign.
+        outlier: Whether headline figures leave the cell out.
+        simulated: Whether the simulator made the cell.
+        notes: What the reader found worth saying.
+        read_repairs: What the reader mended in the rows, such as a clock that jumped.
+    """
+
+    cell_id: str
+    cycles: pd.DataFrame = field(repr=False)
+    curves: Curves | None = field(default=None, repr=False)
+    traces: Mapping[int, Trace] = field(default_factory=dict, repr=False)
+    stated_capacity_ah: float | None = None
+    stated_life: int | None = None
+    split: str | None = None
+    charge_policy: str | None = None
+    batch: str | None = None
+    outlier: bool = False
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+    read_repairs: tuple[str, ...] = ()
+
+    @property
+    def discharge_capacity_ah(self) -> pd.Series:
+        """The capacity of each cycle that has a discharge, by cycle number."""
+        return self.cycles["discharge_capacity_ah"].dropna()
+
+    @property
+    def last_cycle(self) -> int:
+        """The number of the last cycle that has a discharge, or 0."""
+        capacity = self.discharge_capacity_ah
+        return int(capacity.index[-1]) if len(capacity) else 0
+
+    @property
+    def nominal_capacity_ah(self) -> float:
+        """The stated rating, or else the median capacity of the first discharges."""
+        return self.stated_capacity_ah or self._early_median("discharge_capacity_ah")
+
+    @property
+    def discharge_c_rate(self) -> float:
+        """The early discharge current over the rating; NaN where no current was recorded."""
+        return self._early_median("discharge_current_a") / self.nominal_capacity_ah
+
+    @property
+    def cycle_life(self) -> int | None:
+        """The stated life, or else the measured one; None while the cell is still on test."""
+        return self.stated_life or end_of_life(self.discharge_capacity_ah, self.nominal_capacity_ah)
+
+    @property
+    def signals(self) -> list[str]:
+        """The names of the signals that have any reading."""
+        read = (self.cycles.fillna(0) != 0).any()
+        found = {signal: bool(read.get(column)) for column, signal in COLUMNS.items()}
+        curves = self.curves if self.curves and len(self.curves.cycle) else None
+        found["discharge_curves"] = curves is not None
+        found["temperature_curves"] = curves is not None and curves.temperature_c is not None
+        found["time_series"] = bool(self.traces)
+        found["temperature_series"] = any(t.temperature_c is not None for t in self.traces.values())
+        return [signal for signal, present in found.items() if present]
+
+    def until(self, horizon: int) -> "Cell":
+        """The cell as it was known after cycle `horizon`."""
+        return replace(self.trimmed(horizon), cycles=self.cycles.loc[:horizon], stated_life=None)
+
+    def trimmed(self, cycle: int | None) -> "Cell":
+        """The cell with its whole per-cycle table, but curves and traces only up to `cycle`."""
+        if cycle is None:
+            return self
+        return replace(
+            self,
+            curves=self.curves.until(cycle) if self.curves else None,
+            traces={number: trace for number, trace in self.traces.items() if number <= cycle},
+        )
+
+    def _early_median(self, column: str) -> float:
+        values = np.abs(self.cycles[column].to_numpy()) if column in self.cycles else np.empty(0)
+        values = values[values > 0][:EARLY_CYCLES]
+        return float(np.median(values)) if len(values) else float("nan")
