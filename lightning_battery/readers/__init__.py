@@ -1,0 +1,1 @@
+"""From files to `Cell`s. Nothing here needs torch."""

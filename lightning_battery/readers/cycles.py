@@ -1,0 +1,104 @@
+"""From rows to a `Cell`: each cycle's totals, its discharge curve and its trace."""
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import EARLY_CYCLES, Array, Cell, Curves, Trace
+from lightning_battery.errors import listed
+from lightning_battery.readers import curves
+from lightning_battery.readers.numbering import Runs, find_discharges, flowing, number_cycles
+from lightning_battery.readers.rows import Rows
+
+# The least that a full discharge lowers the voltage, and the same for one that the file cuts off.
+FULL_DROP_V, UNFINISHED_DROP_V = 0.05, 0.5
+
+
+def cut_cycles(
+    cell_id: str,
+    rows: Rows,
+    window_v: tuple[float, float] | None = None,
+    keep_cycles: int | None = None,
+) -> Cell:
+    """Make a cell of rows, with curves and traces up to cycle `keep_cycles`."""
+    runs = Runs.of(rows)
+    starts, numbers, notes = number_cycles(rows, runs)
+    bounds = np.append(starts, len(rows))
+    totals = _totals(rows, starts)
+    capacity, current = np.full((2, len(starts)), np.nan)
+    parts, traces, set_aside, unfinished = {}, {}, [], None
+    for i, span, has_more in find_discharges(rows, runs, starts):
+        number, whole = int(numbers[i]), totals["discharge_capacity_ah"][i]
+        capacity[i] = rows.discharged_ah[span].sum() if has_more else whole
+        if whole - capacity[i] > 0.01 * whole:
+            set_aside.append(f"cycle {number} ({whole - capacity[i]:.4g} Ah)")
+        if keep_cycles is None or number <= keep_cycles or len(parts) < EARLY_CYCLES:
+            parts[number] = curves.constant_current(rows[span])
+            traces[number] = _trace(rows[bounds[i] : bounds[i + 1]])
+            current[i] = parts[number].current_a
+            unfinished = number if span.stop == len(rows) else None
+    if set_aside:
+        notes.append(f"further discharge after the main one is not counted: {listed(set_aside, 3)}")
+    sampled, remarks = _sample(parts, unfinished, window_v)
+
+    totals |= {"discharge_capacity_ah": capacity, "discharge_current_a": current}
+    table = pd.DataFrame(totals, index=pd.Index(numbers, name="cycle"))
+    table = table[(np.isfinite(capacity) | (table["charge_capacity_ah"] > 0)) & (numbers > 0)]
+    table = table.loc[:, table.notna().any() | (table.columns == "discharge_capacity_ah")]
+    cell = Cell(cell_id, table, sampled, traces, notes=(*notes, *remarks, *_holes(numbers)))
+    return cell.trimmed(keep_cycles)
+
+
+def _totals(rows: Rows, starts: Array) -> dict[str, Array]:
+    elapsed = np.diff(rows.time_s, prepend=rows.time_s[0])
+    within = elapsed.copy()
+    within[starts] = 0
+    # Cyclers repeat a resistance until they next measure it, so a cycle's own is its last.
+    latest = np.maximum.reduceat(
+        np.where(rows.resistance_ohm > 0, np.arange(len(rows)), -1), starts
+    )
+
+    def total(values: Array) -> Array:
+        return np.add.reduceat(values, starts)
+
+    with np.errstate(invalid="ignore"):
+        return {
+            "discharge_capacity_ah": total(rows.discharged_ah),
+            "charge_capacity_ah": total(rows.charged_ah),
+            "charge_time_s": total(elapsed * (flowing(rows.current_a) & (rows.current_a > 0))),
+            "temperature_min_c": np.minimum.reduceat(rows.temperature_c, starts),
+            "temperature_mean_c": total(rows.temperature_c * within) / total(within),
+            "temperature_max_c": np.maximum.reduceat(rows.temperature_c, starts),
+            "internal_resistance_ohm": np.where(latest >= 0, rows.resistance_ohm[latest], np.nan),
+        }
+
+
+def _sample(
+    parts: dict[int, curves.Discharge], unfinished: int | None, window_v: tuple[float, float] | None
+) -> tuple[Curves | None, list[str]]:
+    """The curves of the discharges that reach the cut-off, and notes on those that do not."""
+    full = [part for n, part in parts.items() if n != unfinished and part.drop_v >= FULL_DROP_V]
+    full = full or [part for part in parts.values() if part.drop_v >= UNFINISHED_DROP_V]
+    if not full:
+        return None, ["there is no full discharge" + (", only part of one" if parts else "")]
+    grid = curves.voltage_grid(full[:EARLY_CYCLES], window_v)
+    whole = {number: part for number, part in parts.items() if part.reaches(grid)}
+    notes = []
+    if short := [number for number in parts if number not in whole]:
+        notes.append(f"no full discharge, down to {grid[-1]:g} V, in cycle {listed(short)}")
+    capacity = curves.capacity_curves(list(whole.values()), grid)
+    temperature = np.array([part.temperature_on(grid) for part in whole.values()], np.float32)
+    known = np.isfinite(temperature).any()
+    return Curves(grid, np.array(list(whole), int), capacity, temperature if known else None), notes
+
+
+def _holes(numbers: Array) -> list[str]:
+    """A note on the numbers that the counter skips. Many tests have no cycle 1."""
+    edges = np.append(0 if numbers[0] > 2 else numbers[0], numbers)
+    holes = [f"{edges[i] + 1} to {edges[i + 1] - 1}" for i in np.flatnonzero(np.diff(edges) > 1)]
+    return [f"cycles {listed(holes)} are missing"] if holes else []
+
+
+def _trace(rows: Rows) -> Trace:
+    columns = rows.time_s - rows.time_s[0], rows.voltage_v, rows.current_a, rows.temperature_c
+    time, voltage, current, temperature = (column.astype(np.float32) for column in columns)
+    return Trace(time, voltage, current, temperature if np.isfinite(temperature).all() else None)

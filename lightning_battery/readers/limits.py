@@ -1,0 +1,39 @@
+"""Limits on input, far above real use. Past one, a file is refused before it is read."""
+
+import math
+import zipfile
+from pathlib import Path
+
+from lightning_battery.errors import InputError
+
+GIB = 2**30
+FILE_BYTES = 32 * GIB
+UNPACKED_BYTES = 2 * GIB
+ARRAY_BYTES = 2 * GIB
+YAML_BYTES = 2**20
+YAML_DEPTH = 32
+YAML_VALUES = 100_000
+CYCLE_NUMBER = 1_000_000
+
+
+def _check(path: Path, what: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{path}: {what} {size / GIB:,.1f} GiB, over the limit of {limit / GIB:g} GiB. "
+            "Split it into smaller files."
+        )
+
+
+def check_file(path: Path) -> None:
+    """Refuse a file that is too large."""
+    _check(path, "its size is", path.stat().st_size, FILE_BYTES)
+
+
+def check_archive(path: Path, archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook or other archive that unpacks to too much."""
+    _check(path, "it unpacks to", sum(i.file_size for i in archive.infolist()), UNPACKED_BYTES)
+
+
+def check_array(path: Path, shape: tuple[int, ...], item_bytes: int) -> None:
+    """Refuse an array whose declared size is too large."""
+    _check(path, "it declares an array of", math.prod(shape) * item_bytes, ARRAY_BYTES)

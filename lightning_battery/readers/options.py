@@ -1,0 +1,64 @@
+"""What a user can tell the readers, and the unit of work that readers hand back."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.errors import InputError
+from lightning_battery.files import StrPath
+
+Folders = Literal["auto", "cell", "fleet"]
+DateOrder = Literal["auto", "day_first", "month_first"]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read cells.
+
+    Attributes:
+        nominal_capacity_ah: The rating of cells whose source states none.
+        voltage_window_v: The lowest and highest voltage of Q(V), for cycler exports.
+        column_map: A YAML file that names the columns and units of an unknown table.
+        folders: Whether the exports in a folder are one cell or one cell each.
+        date_order: How to read 01/02/2024, where the files leave it open.
+        keep_cycles: The last cycle whose curves and time series are kept.
+        last_cycle: Exports need not be read beyond this cycle.
+    """
+
+    nominal_capacity_ah: float | None = None
+    voltage_window_v: tuple[float, float] | None = None
+    column_map: StrPath | None = None
+    folders: Folders = "auto"
+    date_order: DateOrder = "auto"
+    keep_cycles: int | None = None
+    last_cycle: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.nominal_capacity_ah is not None and not 0 < self.nominal_capacity_ah < math.inf:
+            raise InputError("nominal_capacity_ah must be a number of ampere-hours above zero.")
+        if self.voltage_window_v and not self.voltage_window_v[0] < self.voltage_window_v[1]:
+            raise InputError("voltage_window_v must give the lower voltage first, then the higher.")
+        if self.keep_cycles is not None and self.keep_cycles < 1:
+            raise InputError("keep_cycles must be at least 1.")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A cell that has been found but not yet read. It can be sent to another process."""
+
+    cell_id: str
+    load: Callable[[], Cell]
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that could not be read, and why."""
+
+    cell_id: str
+    reason: str
+
+    def fail(self) -> Cell:
+        """Stand in for a `Source.load`."""
+        raise InputError(self.reason)

@@ -1,0 +1,167 @@
+"""A cycler's rows in one convention: SI units, signed current, and charge moved per row."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.errors import InputError
+
+DISAGREEMENT = 0.02
+"""The relative difference between a capacity column and integrated current that is reported."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Equally long columns. The optional ones are NaN where they were not recorded.
+
+    Attributes:
+        time_s: Never falls.
+        voltage_v: Of the cell.
+        current_a: Positive when charging.
+        charged_ah: What went in since the row before.
+        discharged_ah: What came out since the row before.
+        counter: The cycler's own cycle number.
+        temperature_c: Of the cell.
+        resistance_ohm: As the cycler measured it.
+    """
+
+    time_s: Array
+    voltage_v: Array
+    current_a: Array
+    charged_ah: Array
+    discharged_ah: Array
+    counter: Array
+    temperature_c: Array
+    resistance_ohm: Array
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, rows: slice) -> "Rows":
+        return Rows(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @classmethod
+    def join(cls, parts: Sequence["Rows"]) -> "Rows":
+        """One after another."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.concatenate([getattr(p, c.name) for p in parts]) for c in fields(cls)))
+
+
+def changes(values: Array) -> Array:
+    """Where a value differs from the one before."""
+    return np.concatenate([[False], values[1:] != values[:-1]])
+
+
+def signed_current(
+    current: Array, voltage: Array, discharging: Array | None, columns: Mapping[str, Array]
+) -> tuple[Array, list[str]]:
+    """The current with discharge negative, and a note if that took more than a state column.
+
+    Args:
+        current: As the file has it.
+        voltage: Which falls during a discharge.
+        discharging: The rows that a state column calls a discharge, if there is one.
+        columns: The capacity columns.
+    """
+    if discharging is not None and discharging.any():
+        if (current >= 0).all():
+            return np.where(discharging, -current, current), []
+        if np.median(current[discharging]) < 0:
+            return current, []
+    both_ways = current.min() < -0.01 * current.max() < 0
+    if not both_ways and current.max() > 0 and "discharge_capacity" in columns:
+        rising = np.diff(columns["discharge_capacity"], prepend=np.inf) > 0
+        steady = rising & (current > 0)
+        if steady.sum() > 0.05 * (current > 0).sum() and np.diff(voltage)[steady[1:]].sum() < -0.1:
+            turned = np.where(_widen(steady, current > 0, columns), -current, current)
+            return turned, ["current has no sign; it was taken from the discharge capacity"]
+    sign = np.sign(current)
+    drift = (np.diff(voltage) * sign[1:])[(sign[1:] == sign[:-1]) & (sign[1:] != 0)]
+    if drift.sum() < -max(0.2, 0.3 * np.abs(drift).sum()):
+        return -current, ["voltage falls under positive current, so the current's sign was turned"]
+    if not both_ways and current.max() > 0:
+        path = drift.cumsum()
+        if len(path) and (np.maximum.accumulate(path) - path).max() > max(
+            0.3, 0.6 * np.ptp(voltage)
+        ):
+            raise InputError(
+                "the current has no sign, and nothing says which rows discharge. Export the state "
+                "or the discharge capacity as well."
+            )
+    return current, []
+
+
+def _widen(discharging: Array, flowing: Array, columns: Mapping[str, Array]) -> Array:
+    """Add the first row of each discharge, where its capacity still stands at zero."""
+    first = np.append(discharging[1:], False) & flowing
+    if "charge_capacity" in columns:
+        first &= np.diff(columns["charge_capacity"], prepend=0) <= 0
+    return discharging | first
+
+
+def integrate(time: Array, current: Array) -> Array:
+    """Ampere-hours since the row before, signed.
+
+    A cycler logs the end of each step, so across a change of direction the new current flowed.
+    """
+    before = np.concatenate([current[:1], current[:-1]])
+    mean = np.where(before * current > 0, (before + current) / 2, current)
+    return mean * np.diff(time, prepend=time[0]) / 3600
+
+
+def increments(column: Array, expected: Array, boundaries: Array, one_way: bool) -> Array:
+    """What each row adds to a capacity column that resets by step, by cycle or never.
+
+    Where a reset is possible, the row either continues the column or starts it again from zero.
+    The reading that lies nearer the integrated current is taken.
+    """
+    added = np.diff(column, prepend=column[0])
+    size = np.abs(column)
+    rows = np.flatnonzero(boundaries | (np.diff(size, prepend=size[0]) < 0))
+    continued, restarted, wanted = added[rows], size[rows], expected[rows]
+    continued = continued.clip(0) if one_way else np.abs(continued)
+    added = np.abs(added)
+    is_restart = np.abs(restarted - wanted) < np.abs(continued - wanted)
+    added[rows] = np.where(is_restart, restarted, continued)
+    if len(column) > 1 and expected[1] > 0 and size[0] <= 2 * added[1]:
+        added[0] = size[0]
+    return added
+
+
+def charge_moved(
+    time: Array, current: Array, columns: Mapping[str, Array], boundaries: Array
+) -> tuple[Array, Array, list[str]]:
+    """Charged and discharged ampere-hours per row, and notes on columns that disagree.
+
+    The cycler integrates far more often than it logs, so its column is trusted where there is one.
+    """
+    integral = integrate(time, current)
+    boundaries = boundaries | changes(np.sign(current))
+    moved, notes = [], []
+    for name, sign in (("charge", 1), ("discharge", -1)):
+        flowing = current * sign > 0
+        expected = (integral * sign).clip(0)
+        if f"{name}_capacity" in columns:
+            counted = increments(np.abs(columns[f"{name}_capacity"]), expected, boundaries, True)
+        elif "capacity" in columns:
+            counted = increments(columns["capacity"], np.abs(integral), boundaries, False) * flowing
+        else:
+            counted = expected
+        total, wanted = counted.sum(), expected.sum()
+        if total == 0 < wanted:
+            counted = expected
+            if wanted > 0.01 * np.abs(integral).sum():
+                notes.append(f"the {name} capacity column is empty; current was integrated")
+        elif abs(total - wanted) > DISAGREEMENT * max(wanted, 0.1 * np.abs(integral).sum()):
+            words = (
+                f"the {name} capacity column ({total:.4g} Ah in all) disagrees with integrated "
+                f"current ({wanted:.4g} Ah)"
+            )
+            if flowing.sum() >= 20 and not 0.2 < total / max(wanted, 1e-300) < 5:
+                raise InputError(f"{words}, so a unit is wrong. State the units with --column_map.")
+            notes.append(f"{words}; the column was used")
+        moved.append(counted)
+    return moved[0], moved[1], notes

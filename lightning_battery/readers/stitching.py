@@ -1,0 +1,148 @@
+"""Many exports, one cell: their order, their duplicates, and cycle numbers across them."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.errors import InputError
+from lightning_battery.readers.clocks import CLOCK_CHANGE_S
+from lightning_battery.readers.cycles import cut_cycles
+from lightning_battery.readers.numbering import count_cycles
+from lightning_battery.readers.exports import Export, Reading
+from lightning_battery.readers.options import ReadOptions
+from lightning_battery.readers.rows import Rows
+
+FIRST_ROWS = 20_000
+LONG_PAUSE_DAYS = 14
+
+
+def in_order(exports: Sequence[Export]) -> tuple[list[Export], bool | None]:
+    """The files by date, and whether their day comes first; by name and None if undated."""
+
+    def natural(export: Export) -> list[int | str]:
+        parts = re.split(r"(\d+)", export.path.stem)
+        return [int(part) if i % 2 else part.lower() for i, part in enumerate(parts)]
+
+    exports = sorted(exports, key=natural)
+    starts = {export: export.starts() for export in exports} if len(exports) > 1 else {}
+    orders = {
+        day_first: sorted(exports, key=lambda export: starts[export][day_first])
+        for day_first in (False, True)
+        if starts and all(day_first in start for start in starts.values())
+    }
+    if len(orders) == 2 and orders[False] != orders[True]:
+        raise InputError(
+            f"{exports[0].path.parent}: the order of its files is ambiguous, because their dates "
+            "can be read day first or month first. Say which with --date_order."
+        )
+    return next(((files, order) for order, files in orders.items()), (exports, None))
+
+
+def repeated_rows(earlier: Rows, later: Rows) -> int:
+    """How many of `later`'s first rows `earlier` ends with, or wholly contains."""
+    for start in np.flatnonzero(np.abs(earlier.time_s - later.time_s[0]) < 0.01)[:8]:
+        count = min(len(earlier) - start, len(later))
+        old, new = earlier[start : start + count], later[:count]
+        columns = ("time_s", "voltage_v", "current_a")
+        if all(np.allclose(getattr(old, c), getattr(new, c), 1e-7, 1e-9) for c in columns):
+            return int(count)
+    return 0
+
+
+def overlap(earlier: Reading, later: Reading, day_first: bool | None) -> bool:
+    """Whether the later file began while the earlier one was still being written."""
+    if day_first is None or day_first not in earlier.spans or day_first not in later.spans:
+        return False
+    begin, end = earlier.spans[day_first]
+    return later.spans[day_first][0] < end - min(CLOCK_CHANGE_S, (end - begin) / 2) + 1e-3
+
+
+@dataclass
+class _Record:
+    """A cell's rows so far."""
+
+    day_first: bool | None
+    parts: list[Rows] = field(default_factory=list)
+    readings: list[tuple[Export, Reading]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    counter_offset: float = 0
+
+    def continuation(self, export: Export, reading: Reading) -> tuple[Rows, float, list[str]]:
+        """The file's new rows on the cell's clock and counter, that offset, and notes."""
+        rows, name = reading.rows, export.path.name
+        if not self.parts:
+            return rows, 0, []
+        for other, earlier in self.readings:
+            if repeated_rows(earlier.rows, rows) == len(rows):
+                return rows[:0], 0, [f"{name} is a duplicate of {other.path.name} and was dropped"]
+        (other, earlier), last, notes = self.readings[-1], self.parts[-1], []
+        if repeated := repeated_rows(earlier.rows, rows):
+            rows = rows[repeated:]
+            notes.append(f"{name} repeats {repeated} rows of {other.path.name}, which count once")
+        elif overlap(earlier, reading, self.day_first):
+            raise InputError(
+                f"{export.path}: overlaps {other.path.name} in time, so they are not one cell. "
+                "Give each cell a folder of its own, or pass --folders fleet."
+            )
+        pause = rows.time_s[0] - earlier.rows.time_s[-1]
+        if self.day_first in earlier.spans and self.day_first in reading.spans:
+            pause = reading.spans[self.day_first][0] - earlier.spans[self.day_first][1]
+        clock_skips = rows.time_s[0] - earlier.rows.time_s[-1] > CLOCK_CHANGE_S
+        if pause > LONG_PAUSE_DAYS * 86400 or clock_skips:
+            notes.append(f"{pause / 86400:.1f} days lie before {name}; is a file missing?")
+        before, first = earlier.rows.counter[-1], rows.counter[0]
+        same_clock = rows.time_s[0] >= earlier.rows.time_s[-1]
+        offset = self.counter_offset
+        if not (first >= before and (first > 1 or same_clock)):
+            offset = np.nan_to_num(last.counter[-1] + 1 - first)
+        # A file's first row cannot know what flowed before it, unless the same test ran on.
+        step = min(rows.time_s[0] - earlier.rows.time_s[-1], 600) if same_clock else 0
+        time = rows.time_s - rows.time_s[0] + last.time_s[-1] + step
+        return replace(rows, time_s=time, counter=rows.counter + offset), offset, notes
+
+    def add(self, export: Export, last_cycle: int | None) -> bool:
+        """Read a file, as far as is needed. Returns whether `last_cycle` has been passed."""
+        max_rows = FIRST_ROWS if last_cycle and export.sheet.can_stop_early else None
+        while True:
+            reading = export.read(max_rows)
+            rows, offset, notes = self.continuation(export, reading)
+            reached = count_cycles(Rows.join([*self.parts, rows])) if last_cycle else 0
+            # One more cycle shows that the last one is over.
+            enough = last_cycle is not None and reached > last_cycle + 1
+            if enough or reading.is_whole or not (max_rows and last_cycle):
+                break
+            max_rows = math.ceil(
+                max_rows * np.clip(1.1 * (last_cycle + 2) / max(reached - 1, 1), 1.5, 30)
+            )
+        self.notes += notes
+        if len(rows):
+            self.parts.append(rows)
+            self.readings.append((export, reading))
+            self.counter_offset = offset
+        return enough
+
+
+def read_exports(cell_id: str, exports: Sequence[Export], options: ReadOptions) -> Cell:
+    """One cell from its files. If any of them is bad, there is no cell."""
+    exports, day_first = in_order(exports)
+    record = _Record(day_first)
+    for export in exports:
+        if record.add(export, options.last_cycle):
+            break
+    source = f"read from {exports[0].path.name}"
+    if len(exports) > 1:
+        order = "name, as they have no dates" if day_first is None else "date"
+        source = f"read from {len(exports)} files in order of {order}"
+    notes, repairs = [f"{source} ({exports[0].vendor.name})", *record.notes], []
+    for export, reading in record.readings:
+        notes += [f"{export.path.name}: {note}" for note in reading.notes]
+        repairs += [f"{export.path.name}: {repair}" for repair in reading.repairs]
+    record.readings.clear()
+    cell = cut_cycles(
+        cell_id, Rows.join(record.parts), options.voltage_window_v, options.keep_cycles
+    )
+    return replace(cell, notes=(*notes, *cell.notes), read_repairs=tuple(repairs))

@@ -1,0 +1,97 @@
+"""The prepared store: many cells in one HDF5 file that is read a cell at a time."""
+
+import dataclasses
+import json
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array, Cell, Curves, Trace
+from lightning_battery.errors import InputError
+from lightning_battery.files import StrPath, atomic
+from lightning_battery.readers.hdf5 import open_hdf5, read_array
+from lightning_battery.readers.options import Source
+
+FORMAT = 1
+KEY = "lightning_battery_store"
+
+_ARRAYS = ("cycles", "curves", "traces")
+
+
+def write_store(cells: Iterable[Cell], path: StrPath) -> int:
+    """Write the cells as they come, and return their number. The file appears only when whole."""
+    ids: list[str] = []
+    # Given a Python file, HDF5 reports a full disk as an ordinary OSError.
+    with atomic(path) as scratch, scratch.open("w+b") as raw, h5py.File(raw, "w") as file:
+        file.attrs[KEY] = FORMAT
+        for cell in cells:
+            # Groups go by position, because a name can hold any character.
+            _write_cell(file.create_group(f"cells/{len(ids)}"), cell)
+            ids.append(cell.cell_id)
+        file["ids"] = np.frombuffer(json.dumps(ids).encode(), np.uint8)
+    return len(ids)
+
+
+def _write_cell(group: h5py.Group, cell: Cell) -> None:
+    def put(name: str, values: Array | None) -> None:
+        if values is not None:
+            packing = {"compression": "lzf", "shuffle": True, "fletcher32": True}
+            group.create_dataset(
+                name, data=values, **(packing | {"chunks": values.shape} if values.size else {})
+            )
+
+    facts = {
+        f.name: getattr(cell, f.name) for f in dataclasses.fields(cell) if f.name not in _ARRAYS
+    }
+    text = json.dumps(facts | {"columns": list(cell.cycles)}, default=lambda value: value.item())
+    put("facts", np.frombuffer(text.encode(), np.uint8))
+    put("cycles", cell.cycles.reset_index().to_numpy(float))
+    for name, values in vars(cell.curves).items() if cell.curves else ():
+        put(f"curves/{name}", values)
+    if cell.traces:
+        put("trace_lengths", np.array([(n, len(t.time_s)) for n, t in cell.traces.items()]))
+        columns = [
+            [np.full_like(t.time_s, np.nan) if column is None else column for column in t]
+            for t in cell.traces.values()
+        ]
+        put("traces", np.concatenate(columns, axis=1, dtype=np.float32))
+
+
+def store_sources(path: Path, file: h5py.File) -> Iterator[Source]:
+    """The cells of an open store."""
+    if (version := file.attrs[KEY]) > FORMAT:
+        raise InputError(
+            f"{path}: has format {version}, and this version reads up to {FORMAT}. "
+            "Upgrade lightning_battery."
+        )
+    for position, cell_id in enumerate(_json(file["ids"])):
+        yield Source(cell_id, partial(_load, path, position))
+
+
+def _json(dataset: h5py.Dataset) -> Any:
+    return json.loads(read_array(dataset).tobytes())
+
+
+def _load(path: Path, position: int) -> Cell:
+    with open_hdf5(path) as file:
+        group = file[f"cells/{position}"]
+        facts, table = _json(group["facts"]), read_array(group["cycles"])
+        index = pd.Index(table[:, 0].astype(int), name="cycle")
+        cycles = pd.DataFrame(table[:, 1:], index, facts.pop("columns"))
+        curves, traces = None, {}
+        if "curves" in group:
+            curves = Curves(**{name: read_array(data) for name, data in group["curves"].items()})
+        if "traces" in group:
+            numbers, lengths = read_array(group["trace_lengths"]).T
+            parts = np.split(read_array(group["traces"]), lengths.cumsum()[:-1], axis=1)
+            for number, (time, voltage, current, heat) in zip(numbers, parts, strict=True):
+                traces[int(number)] = Trace(
+                    time, voltage, current, None if np.isnan(heat[0]) else heat
+                )
+        facts |= {name: tuple(facts[name]) for name in ("notes", "read_repairs")}
+        return Cell(cycles=cycles, curves=curves, traces=traces, **facts)

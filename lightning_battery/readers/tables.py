@@ -1,0 +1,187 @@
+"""Cell tables: `cycles.csv`, with `cells.csv` and `curves.h5` beside it if there are any."""
+
+import difflib
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import COLUMNS, Array, Cell, Curves
+from lightning_battery.errors import InputError, listed
+from lightning_battery.readers.hdf5 import open_hdf5, read_array
+from lightning_battery.readers.limits import CYCLE_NUMBER
+from lightning_battery.readers.options import Source, Unreadable
+from lightning_battery.readers.sheets import Sheet, TextSheet, find_sheet
+from lightning_battery.readers.text import LEGACY, is_blank, to_numbers
+
+logger = logging.getLogger(__name__)
+
+Facts = dict[str, Any]
+"""Fields of a `Cell` that `cells.csv` gives."""
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
+
+
+def named(folder: Path, name: str) -> Path | None:
+    """The file of that name in any letter case."""
+    return next(
+        (p for p in sorted(folder.iterdir()) if p.name.lower() == name and p.is_file()), None
+    )
+
+
+def _column_name(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
+
+
+class _Table:
+    """A CSV file with known column names, read as text."""
+
+    def __init__(self, path: Path, required: list[str], optional: list[str]) -> None:
+        sheet = find_sheet(path, lambda header: set(required) <= set(map(_column_name, header)))
+        if sheet is None:
+            raise InputError(f"{path}: has no header with {listed(required)}. Add those columns.")
+        self.sheet: Sheet = sheet
+        names = list(map(_column_name, sheet.header))
+        wanted = [name for name in (*required, *optional) if name in names]
+        if twice := [name for name in wanted if names.count(name) > 1]:
+            raise InputError(f"{path}: has two columns named {twice[0]}. Remove one.")
+        for name in set(names) - set(wanted):
+            if near := difflib.get_close_matches(name, set(optional) - set(wanted), 1, 0.75):
+                logger.warning(
+                    "%s: column %s was not used. Is it meant as %s?", path, name, near[0]
+                )
+        table = sheet.read([names.index(name) for name in wanted], text=True)
+        table = table.rename(columns=dict(enumerate(names))).astype("str").fillna("")
+        table = table.apply(lambda column: column.str.strip(" \t\xa0\x1a"))
+        self.rows = table[(table != "").any(axis=1) & (table["cell_id"].str.lower() != "cell_id")]
+        for note in sheet.notes:
+            logger.warning("%s: %s.", path, note)
+        is_legacy = isinstance(sheet, TextSheet) and sheet.encoding == LEGACY
+        if is_legacy and not self.rows["cell_id"].map(str.isascii).all():
+            logger.warning("%s: is not UTF-8, so its names were read as Windows-1252.", path)
+        self.refuse(self.rows["cell_id"] == "", "cell_id", "a name")
+
+    def refuse(self, bad: Any, column: str, wanted: str) -> None:
+        """Stop at the first `bad` row."""
+        if len(rows := self.rows[bad]):
+            raise InputError(
+                f"{self.sheet.path}: line {rows.index[0]} has {rows[column].iloc[0]!r} as its "
+                f"{column}. Write {wanted} there."
+            )
+
+    def numbers(self, column: str, whole: bool = False) -> Array:
+        """A column of numbers, with NaN for blanks."""
+        if column not in self.rows:
+            return np.full(len(self.rows), np.nan)
+        text = self.rows[column]
+        values = to_numbers(text, self.sheet.decimal)
+        self.refuse(np.isnan(values) & ~is_blank(text), column, "a plain number")
+        if whole:
+            # 2.000 is two in one country and two thousand in another.
+            unclear = text.str.fullmatch(r"\d{1,3}[.,]\d{3}").to_numpy() & (values < 1000)
+            odd = (values % 1 > 0) | (values < 0) | (values > CYCLE_NUMBER) | unclear
+            self.refuse(odd, column, "a whole number without separators")
+        return values
+
+
+def read_facts(path: Path) -> dict[str, Facts]:
+    """The rating, life, split, policy, batch and outlier mark of each cell in `cells.csv`."""
+    texts = ["split", "charge_policy", "batch", "outlier"]
+    table = _Table(path, ["cell_id"], ["nominal_capacity_ah", "cycle_life", *texts])
+    table.refuse(table.rows["cell_id"].duplicated(), "cell_id", "a name that no other line has")
+    rating, life = table.numbers("nominal_capacity_ah"), table.numbers("cycle_life", whole=True)
+    table.refuse(rating <= 0, "nominal_capacity_ah", "a rating above zero")
+    table.refuse(life == 0, "cycle_life", "a life above zero, or nothing")
+    rows = table.rows.reindex(columns=["cell_id", *texts], fill_value="")
+    rows[texts] = rows[texts].apply(lambda column: column.mask(is_blank(column), ""))
+    table.refuse(~rows["outlier"].str.lower().isin(_TRUTH), "outlier", "true or false")
+    return {
+        row.cell_id: {
+            "stated_capacity_ah": None if np.isnan(ah) else float(ah),
+            "stated_life": None if np.isnan(cycles) else int(cycles),
+            "split": _column_name(row.split) or row.split or None,
+            "charge_policy": row.charge_policy or None,
+            "batch": row.batch or None,
+            "outlier": _TRUTH[row.outlier.lower()],
+        }
+        for row, ah, cycles in zip(rows.itertuples(), rating, life, strict=True)
+    }
+
+
+def table_sources(cycles_path: Path) -> Iterator[Source]:
+    """The cells of a `cycles.csv`, in the order of `cells.csv` where there is one."""
+    facts_path, curves_path = (named(cycles_path.parent, n) for n in ("cells.csv", "curves.h5"))
+    facts = read_facts(facts_path) if facts_path else {}
+    optional = [*COLUMNS, "charge_time_min"]
+    table = _Table(cycles_path, ["cell_id", "cycle", optional.pop(0)], optional)
+    cycle = table.numbers("cycle", whole=True)
+    table.refuse(np.isnan(cycle), "cycle", "the cycle's number")
+    columns = {name: table.numbers(name) for name in COLUMNS if name in table.rows}
+    if "charge_time_min" in table.rows:
+        columns["charge_time_s"] = 60 * table.numbers("charge_time_min")
+    table.refuse(columns["discharge_capacity_ah"] < 0, "discharge_capacity_ah", "it without a sign")
+    values = pd.DataFrame(columns, index=pd.Index(cycle.astype(int), name="cycle"))
+    groups = dict(iter(values.groupby(table.rows["cell_id"].to_numpy(), sort=False)))
+    if not groups:
+        raise InputError(f"{cycles_path}: has a header but no rows. Add the cycles.")
+    if curves_path:
+        with open_hdf5(curves_path) as file:
+            _axes(file)
+    if facts and (unlisted := [name for name in groups if name not in facts]):
+        logger.warning("%s: has no line for %s.", facts_path, listed(unlisted))
+    for cell_id in {**facts, **groups}:
+        if cell_id not in groups:
+            yield Source(cell_id, Unreadable(cell_id, f"{cycles_path}: has no rows for it.").fail)
+            continue
+        cell = Cell(cell_id, groups[cell_id], **facts.get(cell_id, {}))
+        yield Source(cell_id, partial(_load, cell, cycles_path, curves_path))
+
+
+def _load(cell: Cell, cycles_path: Path, curves_path: Path | None) -> Cell:
+    cycles = cell.cycles[~cell.cycles.reset_index().duplicated().to_numpy()].sort_index()
+    if cycles.index.has_duplicates:
+        raise InputError(
+            f"{cycles_path}: gives cycle {cycles.index[cycles.index.duplicated()][0]} of "
+            f"{cell.cell_id} twice, with different values. Remove one."
+        )
+    curves = None
+    if curves_path:
+        with open_hdf5(curves_path) as file:
+            curves = _curves(file, cell.cell_id)
+    return replace(cell, cycles=cycles, curves=curves)
+
+
+def _axes(file: Any) -> tuple[Array, Array]:
+    voltage, cycle = read_array(file["voltage_v"]), read_array(file["cycle"]).astype(int)
+    steps = np.diff(voltage)
+    if (
+        len(voltage) < 2
+        or not ((steps < 0).all() or (steps > 0).all())
+        or len(set(cycle)) < len(cycle)
+    ):
+        raise ValueError("voltage_v must rise or fall steadily, and no cycle may stand twice")
+    return voltage, cycle
+
+
+def _curves(file: Any, cell_id: str) -> Curves | None:
+    voltage, cycle = _axes(file)
+    down, up = np.argsort(-voltage), np.argsort(cycle)
+
+    def read(group: str) -> Array | None:
+        if group not in file or cell_id not in file[group]:
+            return None
+        rows = read_array(file[group][cell_id])
+        if rows.shape != (len(cycle), len(voltage)):
+            raise ValueError(f"{group}/{cell_id} is {rows.shape}, not cycles x voltages")
+        return rows[up][:, down].astype(np.float32)
+
+    capacity = read("discharge_capacity_ah")
+    if capacity is None:
+        return None
+    return Curves(voltage[down].astype(float), cycle[up], capacity, read("temperature_c"))
