@@ -1,0 +1,69 @@
+"""Putting a cell's curves and capacities on a model's voltage grid and rating."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lightning_battery.cells.cell import GRID_POINTS, Array, Cell, Curves
+
+# As shares of the window. Under load a discharge starts well below the charged voltage, and
+# nothing has flowed above that point, so the top may fall further short than the cut-off.
+CUTOFF_TOLERANCE, TOP_TOLERANCE = 0.02, 0.15
+
+RATING_TOLERANCE = 0.1
+"""How far early capacity may lie from a model's rating and still be that same rating."""
+
+
+def covers(window_v: tuple[float, float], wanted_v: tuple[float, float]) -> bool:
+    """Whether curves on `window_v` can be resampled onto `wanted_v`."""
+    span = wanted_v[1] - wanted_v[0]
+    return (
+        window_v[0] <= wanted_v[0] + CUTOFF_TOLERANCE * span
+        and window_v[1] >= wanted_v[1] - TOP_TOLERANCE * span
+    )
+
+
+def rating(cell: Cell, model_ah: float) -> float:
+    """The cell's rating as a model rated `model_ah` should see it.
+
+    Capacity features differ between cells by about 1%, so a cell of the model's own size whose
+    rating is merely unstated must not be rescaled by its early capacity.
+    """
+    same = abs(cell.nominal_capacity_ah / model_ah - 1) < RATING_TOLERANCE
+    return model_ah if same and cell.stated_capacity_ah is None else cell.nominal_capacity_ah
+
+
+def align(cell: Cell, window_v: tuple[float, float] | None, nominal_ah: float) -> Cell:
+    """Scale a repaired cell to a rating, and move its curves onto a window.
+
+    Curves that do not cover the window are mapped by relative position in their own.
+    """
+    scale = nominal_ah / rating(cell, nominal_ah)
+    cycles, traces, curves = cell.cycles, cell.traces, cell.curves
+    if scale != 1:
+        powers = {"ah": 1, "a": 1, "ohm": -1}
+        cycles = cycles * [scale ** powers.get(name.split("_")[-1], 0) for name in cycles]
+        traces = {n: t._replace(current_a=t.current_a * scale) for n, t in traces.items()}
+    if curves is not None:
+        own = curves.window_v
+        low, high = window_v = window_v or own
+        grid = at = np.linspace(high, low, GRID_POINTS)
+        if not covers(own, window_v):
+            at = np.linspace(own[1], own[0], GRID_POINTS)
+            stretch = (high - low) / (own[1] - own[0])
+            traces = {
+                n: t._replace(voltage_v=low + (t.voltage_v - own[0]) * stretch)
+                for n, t in traces.items()
+            }
+        capacity = _resample(curves.capacity_ah, curves.voltage_v, at) * scale
+        temperature = curves.temperature_c
+        if temperature is not None:
+            temperature = _resample(temperature, curves.voltage_v, at)
+        curves = Curves(grid, curves.cycle, capacity, temperature)
+    return replace(cell, cycles=cycles, curves=curves, traces=traces, stated_capacity_ah=nominal_ah)
+
+
+def _resample(rows: Array, voltage_v: Array, at: Array) -> Array:
+    if len(voltage_v) == len(at) and np.allclose(voltage_v, at, rtol=0, atol=1e-6):
+        return rows
+    return np.stack([np.interp(-at, -voltage_v, row) for row in rows])

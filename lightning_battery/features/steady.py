@@ -1,0 +1,67 @@
+"""Features that pool many cycles, for the recommended model and the shift check.
+
+The papers' dQ is the difference of two single curves, so it carries the chamber's temperature
+swing on those two cycles. These use only discharge curves and capacity.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.features.domain import family, line, since
+from lightning_battery.features.statistics import curves_of
+
+BANDS = 100
+
+
+def _trend(cell: Cell, first_cycle: int) -> Array:
+    """The dQ that a line through each voltage's capacity, from `first_cycle` on, implies."""
+    capacity = curves_of(cell).capacity_ah[first_cycle - 1 :]
+    slope, _ = line(np.arange(len(capacity), dtype=float), capacity)
+    return slope * (len(cell.cycles) - 10)
+
+
+def _late_trend(cell: Cell) -> Array:
+    return _trend(cell, len(cell.cycles) // 2 + 1)
+
+
+def _averaged(cell: Cell) -> Array:
+    """The mean of the last six curves minus that of cycles 7 to 12."""
+    capacity = curves_of(cell).capacity_ah
+    return capacity[-6:].mean(axis=0) - capacity[6:12].mean(axis=0)
+
+
+@family("discharge_curves", "trend_variance trend_min late_trend_variance")
+def _trends(cell: Cell) -> Iterable[float]:
+    trend = _trend(cell, 10)
+    return trend.var(), trend.min(), _late_trend(cell).var()
+
+
+@family("discharge_capacity", "capacity_early relative_rise")
+def _capacity(cell: Cell) -> Iterable[float]:
+    """The mean of cycles 2 to 6, and the best five-cycle mean relative to it."""
+    means = np.convolve(since(cell, "discharge_capacity_ah"), np.full(5, 0.2), "valid")
+    return means[0], means.max() / means[0] - 1
+
+
+@family("discharge_curves", [f"averaged_curve[{band}]" for band in range(BANDS)])
+def _averaged_curve(cell: Cell) -> Iterable[float]:
+    return _averaged(cell).reshape(BANDS, -1).mean(axis=1)
+
+
+@family("discharge_curves", [f"late_trend_curve[{band}]" for band in range(BANDS)])
+def _late_trend_curve(cell: Cell) -> Iterable[float]:
+    """Compressed like a logarithm beyond half a percent of the rating, but finite at zero."""
+    bands = _late_trend(cell).reshape(BANDS, -1).mean(axis=1)
+    return np.arcsinh(bands / (0.005 * cell.nominal_capacity_ah))
+
+
+@family("discharge_curves", "early_mean_voltage early_plateau_share averaged_gain")
+def _shape(cell: Cell) -> Iterable[float]:
+    """Where and how flat the young cell's curve lies, and how much any voltage has gained."""
+    curves = curves_of(cell)
+    early = curves.capacity_ah[4:14].mean(axis=0)
+    low, high = curves.window_v
+    plateau = np.max(early[20:] - early[:-20]) / early[-1]
+    return low + (high - low) * early.mean() / early[-1], plateau, _averaged(cell).max()

@@ -1,0 +1,122 @@
+"""The inputs of many cells, side by side."""
+
+import hashlib
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.errors import InputError, listed
+from lightning_battery.features.catalog import FEATURE_LISTS
+from lightning_battery.features.grid import align
+from lightning_battery.features.recipe import Early, Recipe, UnusableCellError, check_horizon
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureTable:
+    """Unscaled inputs, one row per cell. Nothing in a row depends on another row.
+
+    Attributes:
+        recipe: How the inputs were made.
+        sequences: (cells, channels, cycles) statistics, or (cells, 3, cycles, 100) images.
+        domain: The used and the watched features, after any logarithm.
+        cells: `cell_id`, `cycle_life`, `fingerprint`, `c_rate`, `batch`, `simulated` and `repairs`.
+    """
+
+    recipe: Recipe
+    sequences: Array
+    domain: pd.DataFrame
+    cells: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, mask: Array) -> "FeatureTable":
+        return FeatureTable(self.recipe, self.sequences[mask], self.domain[mask], self.cells[mask])
+
+    def inputs(self, recipe: Recipe) -> tuple[Array, Array]:
+        """The sequences and domain vectors of a recipe that needs no more than this table's."""
+        sequences = self.sequences if recipe.channels else np.empty((len(self), 0, recipe.horizon))
+        return sequences, self.domain[list(recipe.features)].to_numpy(float)
+
+    @property
+    def lives(self) -> Array:
+        """Cycle lives; NaN where unknown."""
+        return self.cells["cycle_life"].to_numpy(float)
+
+    @property
+    def labels(self) -> Array:
+        """What models learn: log10 of cycle life."""
+        return np.log10(self.lives)
+
+
+def tabulate(
+    cells: Sequence[Cell], recipe: Recipe, repaired: Mapping[int, Early] | None = None
+) -> tuple[FeatureTable, dict[int, str]]:
+    """The table of the usable cells, indexed by position in `cells`, and why others are not.
+
+    `repaired` holds, by position, any cells that have been cut and repaired already.
+    """
+    sequences, values, facts, reasons = [], {}, [], {}
+    for position, cell in enumerate(cells):
+        try:
+            early = (repaired or {}).get(position) or Early.of(cell, recipe.horizon)
+            sequence, values[position] = recipe.extract(early)
+        except UnusableCellError as error:
+            reasons[position] = str(error)
+            continue
+        sequences.append(sequence)
+        life, rate = cell.cycle_life, cell.discharge_c_rate
+        facts.append(
+            (cell.cell_id, life, fingerprint(cell), rate, cell.batch, cell.simulated, early.repairs)
+        )
+    columns = ["cell_id", "cycle_life", "fingerprint", "c_rate", "batch", "simulated", "repairs"]
+    names = list(dict.fromkeys([*recipe.features, *recipe.watched]))
+    table = FeatureTable(
+        recipe,
+        np.stack(sequences) if sequences else np.empty((0, 0, 0), np.float32),
+        pd.DataFrame(list(values.values()), index=list(values), columns=names, dtype=float),
+        pd.DataFrame(facts, index=list(values), columns=columns),
+    )
+    return table, reasons
+
+
+def fingerprint(cell: Cell) -> str:
+    """Recognises a cell by its first capacities, whatever it is called."""
+    early = cell.discharge_capacity_ah.loc[2:20].to_numpy(np.float32)
+    return hashlib.sha256(early.tobytes()).hexdigest()[:16]
+
+
+def domain_features(cells: Iterable[Cell], horizon: int = 100) -> pd.DataFrame:
+    """The 20 domain features in physical units, each cell on its own window.
+
+    A feature whose signal a cell lacks is NaN.
+    """
+    check_horizon(horizon)
+    rows, reasons = [], []
+    wanted = FEATURE_LISTS["domain"]
+    for cell in cells:
+        values = {}
+        try:
+            early = Early.of(cell, horizon)
+        except UnusableCellError as error:
+            reasons.append(f"{cell.cell_id}: {error}")
+        else:
+            rating, timed = cell.nominal_capacity_ah, "temperature_series" in early.signals
+            recipe = Recipe(horizon, rating, None, wanted, timed_temperature=timed)
+            names = [name for name in wanted if recipe.feature_signal(name) in early.signals]
+            values = recipe.measure(align(early.cell, None, rating), names)
+        rows.append({"cell_id": cell.cell_id, **values})
+    if len(reasons) == len(rows):
+        raise InputError(f"No cell has features. {listed(reasons, 1)}. Lower --horizon.")
+    for reason in reasons:
+        logger.warning("No features for %s.", reason)
+    table = pd.DataFrame(rows, columns=["cell_id", *wanted])
+    if empty := [name for name in wanted if table[name].isna().sum() > len(reasons)]:
+        logger.warning("Left empty where a cell lacks the signal: %s.", listed(empty, 20))
+    return table
