@@ -1,0 +1,5 @@
+# A GRU on cycle statistics.
+model:
+  class_path: lightning_battery.models.HybridCNN
+  init_args: {cycle_branch: gru, domain_branch: none, center_target: true}
+data: {features: []}

@@ -1,0 +1,5 @@
+# An LSTM on cycle statistics.
+model:
+  class_path: lightning_battery.models.HybridCNN
+  init_args: {cycle_branch: lstm, domain_branch: none, center_target: true}
+data: {features: []}

@@ -1,0 +1,18 @@
+# Dong et al. 2024: Transformer encoders on cycle statistics and on domain features, in parallel.
+model:
+  class_path: lightning_battery.models.PFFN
+  init_args:
+    center_target: true
+data:
+  sequence: statistics32
+trainer:
+  max_epochs: 400
+snapshots:
+  period: 20
+  keep: 10
+seeds: 3 # One run's error on a later batch swings widely with its seed.
+search_space:
+  model.lr: {low: 0.01, high: 0.2, log: true}
+  model.heads: [1, 2, 4]
+  model.feedforward: {low: 4, high: 32}
+  model.dropout: {low: 0.0, high: 0.3}

@@ -1,0 +1,126 @@
+"""The hybrid CNN of Xu et al. 2023, Table I (doi:10.1109/JAS.2023.123024).
+
+Departure: pooling keeps its last, partial window, and a convolution pads a sequence that is
+shorter than its kernel. So every cycle is read, at any horizon; the authors' code never sees
+cycles 80 to 100.
+"""
+
+import math
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+
+from lightning_battery.models.network import (
+    CYCLE_BRANCHES,
+    DOMAIN_BRANCHES,
+    Branch,
+    NetworkModel,
+    Sizes,
+    branch,
+)
+
+KERNEL, POOL = 5, 3
+
+
+class Convolutions(nn.Sequential):
+    """Three times Conv1D(5, 1), ReLU and max pooling.
+
+    They run as 2-D convolutions of height one, which have a fast channels-last kernel, and pool
+    before the ReLU, which gives the same values for a third of the work.
+    """
+
+    def __init__(self, sizes: Sizes) -> None:
+        super().__init__()
+        self.length = sizes.cycles
+        for channels in (sizes.channels, sizes.width, sizes.width):
+            padding = 0 if self.length >= KERNEL else KERNEL // 2
+            self.append(nn.Conv2d(channels, sizes.width, (1, KERNEL), padding=(0, padding)))
+            self.append(nn.MaxPool2d((1, POOL), ceil_mode=True))
+            self.append(nn.ReLU())
+            self.length = math.ceil((self.length + 2 * padding - KERNEL + 1) / POOL)
+
+    def forward(self, input: Tensor) -> Tensor:
+        """Map (cells, channels, cycles) to (cells, width, length)."""
+        image = input[:, :, None].contiguous(memory_format=torch.channels_last)
+        return super().forward(image)[:, :, 0]
+
+
+@branch(CYCLE_BRANCHES, "cnn")
+class CycleCNN(Branch):
+    """Convolutions; flatten; FC-16; dropout."""
+
+    def __init__(self, sizes: Sizes) -> None:
+        super().__init__()
+        self.convolutions = Convolutions(sizes)
+        self.attention: nn.Module = nn.Identity()
+        self.linear = nn.Linear(sizes.width * self.convolutions.length, self.outputs)
+        self.dropout: nn.Module = nn.Dropout(sizes.cycle_dropout)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Map (cells, channels, cycles) to (cells, 16)."""
+        return self.dropout(self.linear(self.attention(self.convolutions(x)).flatten(1)))
+
+
+@branch(DOMAIN_BRANCHES, "dense")
+class DomainDense(Branch):
+    """FC-16; sigmoid; FC-16; dropout."""
+
+    def __init__(self, sizes: Sizes) -> None:
+        super().__init__()
+        self.hidden = nn.Linear(sizes.features, 16)
+        self.linear = nn.Linear(16, self.outputs)
+        self.dropout: nn.Module = nn.Dropout(sizes.domain_dropout)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Map (cells, features) to (cells, 16)."""
+        return self.dropout(self.linear(self.hidden(x).sigmoid()))
+
+
+class HybridCNN(NetworkModel):
+    """A CNN over cycle statistics beside a dense network over domain features."""
+
+    def __init__(
+        self,
+        cycle_branch: str = "cnn",
+        domain_branch: str = "dense",
+        selection: str | list[str] = "xu",
+        selection_size: int = 8,
+        width: int = 32,
+        cycle_dropout: float = 0.5,
+        domain_dropout: float = 0.1,
+        scaling: Literal["standard", "minmax"] = "standard",
+        center_target: bool = False,
+        lr: float = 0.1,
+        momentum: float = 0.9,
+        weight_decay: float = 0.001,
+    ) -> None:
+        """Set up the method. The network is built once the data is known.
+
+        Args:
+            cycle_branch: cnn, eca, encoder, lstm, gru, cnn_lstm or none.
+            domain_branch: dense, adaptive, encoder or none.
+            selection: A selection step, a published list, or names of features.
+            selection_size: How many features or components a step keeps.
+            width: Channels of each convolution.
+            cycle_dropout: Dropout after the cycle branch.
+            domain_dropout: Dropout after the domain branch.
+            scaling: How domain features are scaled.
+            center_target: Whether to learn log life less its training mean.
+            lr: The learning rate at each restart.
+            momentum: Of SGD.
+            weight_decay: Of SGD.
+        """
+        branches, sizes = (cycle_branch, domain_branch), Sizes(cycle_dropout, domain_dropout, width)
+        super().__init__(
+            branches,
+            sizes,
+            selection,
+            selection_size,
+            scaling,
+            center_target,
+            lr,
+            momentum,
+            weight_decay,
+        )
+        self.save_hyperparameters()

@@ -1,0 +1,249 @@
+"""The LightningDataModule: cells, their splits, and batches of their features."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pytorch_lightning as pl
+
+from lightning_battery.cells.cell import COLUMNS, Array, Cell
+from lightning_battery.cells.splits import stratified_folds, stratified_holdout
+from lightning_battery.errors import InputError, choose, listed
+from lightning_battery.features.catalog import SEQUENCES, expand
+from lightning_battery.features.recipe import (
+    Early,
+    Recipe,
+    UnusableCellError,
+    check_horizon,
+    fit_recipe,
+)
+from lightning_battery.features.table import FeatureTable, tabulate
+from lightning_battery.models.base import LifeModel
+from lightning_battery.readers.options import DateOrder, Folders, ReadOptions
+from lightning_battery.readers.sources import readable, stream_cells
+from lightning_battery.training.batches import Batches
+
+logger = logging.getLogger(__name__)
+
+FEWEST_CELLS = 8
+TRAIN, VALIDATION, TEST, UNUSED = "train", "val", "test", "unused"
+_SPELLINGS = {"training": TRAIN, "validation": VALIDATION, "valid": VALIDATION}
+
+
+class CellDataModule(pl.LightningDataModule):
+    """Gives unscaled (cycle statistics, domain vector, log10 life) batches.
+
+    Attributes:
+        fleet: Every cell that was read.
+        splits: The split of each, or `unused`.
+        table: The features of those that have what the recipe needs.
+        dropped: The inputs that the training cells lack, by missing signal.
+    """
+
+    def __init__(
+        self,
+        cells: str | list[str] = "simulated",
+        horizon: int = 100,
+        features: list[str] | None = None,
+        sequence: str = "statistics21",
+        ignore_signals: list[str] | None = None,
+        split: Literal["given", "random", "all"] = "given",
+        test_fraction: float = 0.3,
+        test_batch: str | None = None,
+        val_fraction: float = 0.0,
+        folds: int = 0,
+        fold: int = 0,
+        seed: int = 0,
+        batch_size: int | None = None,
+        passes_per_epoch: int = 10,
+        nominal_capacity_ah: float | None = None,
+        discharge_c_rate: float | None = None,
+        voltage_window_v: tuple[float, float] | None = None,
+        column_map: str | None = None,
+        folders: Folders = "auto",
+        date_order: DateOrder = "auto",
+    ) -> None:
+        """Say which cells to read, and how.
+
+        Args:
+            cells: Anything that a reader understands, or `simulated`.
+            horizon: The last cycle that a model may see.
+            features: Names or lists of candidates for the domain vector; `[domain]` by default.
+            sequence: statistics21, statistics32, image, curve_image or none.
+            ignore_signals: Signals to do without, such as `[temperature, resistance]`.
+            split: The splits `given` in the data, a `random` stratified one, or `all` finished
+                cells for training. Data without splits gets a random one.
+            test_fraction: The share of test cells in a random split.
+            test_batch: Test on the batch of this name, and train on all others.
+            val_fraction: The share of training cells kept out for validation.
+            folds: Keep out one of this many folds of the training cells instead.
+            fold: Which one, from 0.
+            seed: Of the splits. It is apart from the model's, so that seeds share one split.
+            batch_size: Cells per step; all of them by default.
+            passes_per_epoch: Passes over the cells in one Trainer epoch.
+            nominal_capacity_ah: The rating of cells whose source states none.
+            discharge_c_rate: The discharge rate of cells whose source has no current.
+            voltage_window_v: The lowest and highest voltage of Q(V), for cycler exports.
+            column_map: A YAML file that names the columns and units of an unknown table.
+            folders: Whether the exports in a folder are one `cell`, or a `fleet` of one each.
+            date_order: How to read 01/02/2024, where the files leave it open.
+        """
+        super().__init__()
+        check_horizon(horizon)
+        choose(SEQUENCES, sequence, "sequence")
+        for signal in ignore_signals or ():
+            choose(dict.fromkeys([*COLUMNS.values(), "time_series"]), signal, "signal")
+        if not (0 < test_fraction < 1 and 0 <= val_fraction < 1):
+            raise InputError("data.test_fraction and data.val_fraction must lie between 0 and 1.")
+        if folds and not 0 <= fold < folds:
+            raise InputError(f"data.fold must lie from 0 to {folds - 1}.")
+        if passes_per_epoch < 1 or (batch_size is not None and batch_size < 1):
+            raise InputError("data.passes_per_epoch and data.batch_size must be at least 1.")
+        self.cells, self.horizon, self.sequence = cells, horizon, sequence
+        self.features = expand(["domain"] if features is None else features)
+        self.ignore_signals = ignore_signals or []
+        self.split, self.test_fraction, self.test_batch = split, test_fraction, test_batch
+        self.val_fraction, self.folds, self.fold, self.seed = val_fraction, folds, fold, seed
+        self.batch_size, self.passes_per_epoch = batch_size, passes_per_epoch
+        self.discharge_c_rate = discharge_c_rate
+        self.options = ReadOptions(
+            nominal_capacity_ah, voltage_window_v, column_map, folders, date_order, horizon
+        )
+        self.dropped: dict[str, list[str]] = {}
+
+    @property
+    def split_settings(self) -> dict[str, str | float | None]:
+        """What a checkpoint remembers, so that `validate` and `test` find the same splits."""
+        names = "split", "test_fraction", "test_batch", "val_fraction", "folds", "fold", "seed"
+        return {name: getattr(self, name) for name in names}
+
+    def setup(self, stage: str | None = None) -> None:
+        if not hasattr(self, "table"):
+            model = self._model
+            self.build(model.recipe if model else None)
+
+    def build(self, recipe: Recipe | None = None) -> None:
+        """Read, split and tabulate: by a fitted model's recipe, or by one fitted here."""
+        horizon = recipe.horizon if recipe else self.horizon
+        self.fleet = list(
+            readable(stream_cells(self.cells, replace(self.options, keep_cycles=horizon)))
+        )
+        early, reasons = {}, {}
+        for position, cell in enumerate(self.fleet):
+            try:
+                early[position] = Early.of(cell, horizon)
+            except UnusableCellError as error:
+                reasons[position] = str(error)
+            if position in early and (reason := _unfinished(cell, horizon)):
+                reasons[position] = reason
+        usable = np.array([position not in reasons for position in range(len(self.fleet))])
+        self.splits = self._assign(usable)
+        if fitting := recipe is None:
+            self._require_enough(reasons)
+            train = [early[position] for position in np.flatnonzero(self.splits == TRAIN)]
+            recipe, self.dropped = fit_recipe(
+                train, self.features, self.sequence, self.ignore_signals
+            )
+        self.table, lacking = tabulate(self.fleet, recipe, early)
+        self.table.cells.fillna({"c_rate": self.discharge_c_rate or np.nan}, inplace=True)
+        self.splits[list(lacking)] = UNUSED
+        reasons |= lacking
+        if fitting:
+            self._require_enough(reasons)
+        for reason, names in _grouped(self.fleet, reasons).items():
+            logger.warning("Left out of training and scores: %s (%s).", listed(names), reason)
+
+    def _assign(self, usable: Array) -> Array:
+        cells = [cell for cell, is_usable in zip(self.fleet, usable, strict=True) if is_usable]
+        lives = np.array([cell.cycle_life for cell in cells], float)
+        given = [_SPELLINGS.get(cell.split or "", cell.split) for cell in cells]
+        splits = np.full(len(cells), TRAIN, dtype=object)
+        if self.test_batch is not None:
+            choose({str(cell.batch): None for cell in cells}, self.test_batch, "batch")
+            splits[[cell.batch == self.test_batch for cell in cells]] = TEST
+        elif self.split == "given" and any(given):
+            splits[:] = [name or (UNUSED if TRAIN in given else TRAIN) for name in given]
+            if unassigned := [c.cell_id for c, s in zip(cells, splits, strict=True) if s == UNUSED]:
+                logger.warning(
+                    "Left out of training and scores: %s (no split).", listed(unassigned)
+                )
+        elif self.split != "all":
+            splits[:] = TEST
+            plain = np.flatnonzero([not cell.outlier for cell in cells])
+            splits[plain[~stratified_holdout(lives[plain], self.test_fraction, self.seed)]] = TRAIN
+        train = np.flatnonzero(splits == TRAIN)
+        if self.folds:
+            held = stratified_folds(lives[train], self.folds, self.seed)[self.fold]
+        else:
+            held = stratified_holdout(lives[train], self.val_fraction, self.seed)
+        splits[train[held]] = VALIDATION
+        every = np.full(len(usable), UNUSED, dtype=object)
+        every[usable] = splits
+        return every
+
+    def _require_enough(self, reasons: dict[int, str]) -> None:
+        if (count := int((self.splits == TRAIN).sum())) < FEWEST_CELLS:
+            why = [
+                f"{listed(names, 2)} ({r})" for r, names in _grouped(self.fleet, reasons).items()
+            ]
+            fix = f"Left out: {listed(why, 2)}. " if why else ""
+            raise InputError(
+                f"{self.cells}: too few cells to train on: {count} of {len(self.fleet)}, and "
+                f"{FEWEST_CELLS} are needed. {fix}Add finished cells, lower --data.horizon, or "
+                "use --data.split all."
+            )
+
+    @property
+    def _model(self) -> LifeModel | None:
+        """The Trainer's model, once it knows its inputs."""
+        model = self.trainer.lightning_module if self.trainer else None
+        return model if isinstance(model, LifeModel) and model.is_prepared else None
+
+    @property
+    def test_splits(self) -> list[str]:
+        """The names of the test sets."""
+        return sorted(set(self.splits) - {TRAIN, VALIDATION, UNUSED})
+
+    def subset(self, split: str) -> FeatureTable:
+        """The cells of a split. Outliers are trained on where marked so, but never scored."""
+        wanted = [
+            s == split and (s == TRAIN or not c.outlier)
+            for s, c in zip(self.splits, self.fleet, strict=True)
+        ]
+        return self.table[np.array(wanted)[self.table.cells.index]]
+
+    def _batches(self, table: FeatureTable, training: bool = False) -> Batches:
+        inputs = table.inputs(self._model.recipe if self._model else table.recipe)
+        ranks = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        passes = self.passes_per_epoch if training else 1
+        return Batches(*inputs, table.labels, self.batch_size, passes, training, *ranks)
+
+    def train_dataloader(self) -> Batches:
+        return self._batches(self.subset(TRAIN), training=True)
+
+    def val_dataloader(self) -> Batches | list[Batches]:
+        table = self.subset(VALIDATION)
+        return self._batches(table) if len(table) else []
+
+    def test_dataloader(self) -> dict[str, Batches]:
+        tables = {split: self.subset(split) for split in self.test_splits}
+        return {split: self._batches(table) for split, table in tables.items() if len(table)}
+
+    def predict_dataloader(self) -> Batches:
+        return self._batches(self.table)
+
+
+def _unfinished(cell: Cell, horizon: int) -> str | None:
+    """Why a cell has no label that can be learned."""
+    if (life := cell.cycle_life) is None:
+        return "still on test"
+    return f"ended before cycle {horizon}" if life < horizon else None
+
+
+def _grouped(cells: Sequence[Cell], reasons: dict[int, str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for position, reason in reasons.items():
+        groups.setdefault(reason, []).append(cells[position].cell_id)
+    return groups
