@@ -1,0 +1,55 @@
+"""The command line: parsing and printing. Heavy imports wait until a command needs them."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from lightning_battery.cli.arguments import parse
+from lightning_battery.errors import InputError, printable
+
+__all__ = ["main"]
+
+
+class _Notices(logging.Handler):
+    """Prints to whatever standard error is at the time, which a progress bar replaces."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # Under DDP every rank reruns the command, and would repeat every line.
+        if all(os.environ.get(name, "0") == "0" for name in ("RANK", "LOCAL_RANK", "NODE_RANK")):
+            print(printable(record.getMessage()), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for a user's mistake."""
+    logger, handler = logging.getLogger("lightning_battery"), _Notices()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    logger.propagate = False
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+        from lightning_battery.cli import commands
+
+        getattr(commands, arguments.command)(arguments)
+    except InputError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(
+            f"error: {where}{error.strerror or error}. Check the path and the free space.",
+            file=sys.stderr,
+        )
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True
+    return 0

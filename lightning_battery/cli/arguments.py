@@ -1,0 +1,164 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from lightning_battery.errors import InputError
+
+_PASS_ON = "Other flags are those of `fit`, such as --config, --data.cells and --out."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
+    return int(text)
+
+
+def _add_cells(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("cells", nargs="+", metavar="CELLS", help="files, folders, or `simulated`")
+    add = parser.add_argument_group("reading").add_argument
+    add("--nominal_capacity_ah", type=float, metavar="AH", help="for files that state no rating")
+    add(
+        "--voltage_window_v",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="of Q(V) in exports",
+    )
+    add("--column_map", metavar="F.yaml", help="columns and units of an unknown table")
+    add(
+        "--folders",
+        choices=["auto", "cell", "fleet"],
+        default="auto",
+        help="what a folder of exports is",
+    )
+    add(
+        "--date_order",
+        choices=["auto", "day_first", "month_first"],
+        default="auto",
+        help="of 01/02/2024",
+    )
+
+
+def _add_spreading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=_count, help="local processes; one per core by default")
+    parser.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to use instead")
+
+
+def _build() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="lightning-battery",
+        description="Predict the cycle life of lithium-ion cells from their first cycles.",
+        epilog="Start with: lightning-battery fit --config pffn.yaml",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(
+        name: str, text: str, epilog: str | None = None, own_help: bool = True
+    ) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=text, description=text, epilog=epilog, allow_abbrev=False, add_help=own_help
+        )
+
+    command("fit", "train a model, and write its checkpoint, scores and report", own_help=False)
+    for name, cells in (("validate", "validation"), ("test", "test")):
+        command(name, f"score a checkpoint on the {cells} cells", own_help=False).add_argument(
+            "--ckpt_path"
+        )
+
+    bundled = "a checkpoint; by default the bundled ensemble"
+    _add_cells(predict := command("predict", "predict cycle lives, with ranges and warnings"))
+    predict.add_argument("--ckpt_path", metavar="F", help=bundled)
+    predict.add_argument("--out", type=Path, metavar="F", help="also write .csv, .json or .html")
+    predict.add_argument("--coverage", type=float, default=0.9, help="of the ranges (default 0.9)")
+    predict.add_argument("--explain", action="store_true", help="add drivers and nearest cells")
+
+    _add_cells(inspect := command("inspect", "show what was read and what was repaired"))
+    inspect.add_argument("--json", action="store_true", help="print JSON")
+    inspect.add_argument("--plot", type=Path, metavar="F.png", help="draw fade and dQ curves")
+    _add_cells(features := command("features", "write the domain features in physical units"))
+    features.add_argument("--out", type=Path, metavar="F.csv", help="by default, standard output")
+    for reader in (inspect, features):
+        reader.add_argument(
+            "--horizon",
+            "--data.horizon",
+            type=_count,
+            default=100,
+            metavar="N",
+            help="the last cycle that counts (default 100)",
+        )
+
+    download = command("download", "fetch, check and prepare the A123 data set (8.3 GB)")
+    download.add_argument("dataset", choices=["a123"])
+    download.add_argument("--out", type=Path, default=Path("data/a123"), metavar="DIR")
+    download.add_argument("--url", help="a mirror, with {id} or {name} standing for the file")
+
+    _add_cells(prepare := command("prepare", "read cells once into a store that loads fast"))
+    prepare.add_argument("--out", type=Path, required=True, metavar="F.h5")
+    prepare.add_argument(
+        "--keep_cycles",
+        type=_count,
+        default=100,
+        metavar="N",
+        help="keep curves up to this cycle (default 100)",
+    )
+    _add_spreading(prepare)
+
+    tune = command("tune", "search a config's search_space by cross-validation", _PASS_ON)
+    tune.add_argument("--trials", type=_count, default=30, help="in all (default 30)")
+    tune.add_argument("--sampler", choices=["gp", "tpe", "random", "grid"], default="gp")
+    tune.add_argument("--folds", type=_count, default=5, help="(default 5)")
+    tune.add_argument("--storage", metavar="URL", help="a database; by default SQLite under --out")
+    tune.add_argument("--study", metavar="NAME", help="by default the config's name")
+
+    every_run = "Flags of `fit`, such as --data.cells, apply to every run."
+    benchmark = command(
+        "benchmark", "measure configs, or the papers' tables, over seeds", every_run
+    )
+    benchmark.add_argument(
+        "--config",
+        "--configs",
+        nargs="+",
+        action="extend",
+        metavar="C",
+        help="instead of the papers' tables",
+    )
+    benchmark.add_argument(
+        "--horizons", type=_count, nargs="+", metavar="N", help="sweep those configs"
+    )
+    benchmark.add_argument("--tables", nargs="+", metavar="T", help="some of the papers' tables")
+    benchmark.add_argument("--seeds", type=_count, help="runs of each row")
+    benchmark.add_argument(
+        "--split", choices=["given", "random"], help="random: 70/30 for each seed"
+    )
+    benchmark.add_argument("--out", type=Path, default=Path("runs/benchmark"), metavar="DIR")
+    benchmark.add_argument("--wandb", action="store_true", help="also log to W&B")
+    _add_spreading(benchmark)
+
+    _add_cells(adapt := command("adapt", "correct a checkpoint with finished cells of a new batch"))
+    adapt.add_argument("--ckpt_path", metavar="F", help=bundled)
+    adapt.add_argument("--out", type=Path, required=True, metavar="F.ckpt")
+
+    export = command("export", "write a network as ONNX")
+    export.add_argument("--ckpt_path", required=True, metavar="F")
+    export.add_argument("--out", type=Path, required=True, metavar="F.onnx")
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The arguments, with those meant for LightningCLI under `rest`."""
+    parser = _build()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and arguments.command not in ("fit", "validate", "test", "tune", "benchmark"):
+        raise InputError(
+            f"{rest[0]} is not understood. See `{parser.prog} {arguments.command} --help`."
+        )
+    arguments.rest = rest
+    return arguments

@@ -1,0 +1,244 @@
+"""One function per command: call its workflow, and print the result."""
+
+import logging
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.errors import InputError, listed, printable
+from lightning_battery.files import check_output, require_new, to_csv, to_json, write_csv
+from lightning_battery.readers.options import ReadOptions
+from lightning_battery.readers.sources import readable, stream_cells
+from lightning_battery.reporting.console import format_table, number, score_table
+
+logger = logging.getLogger(__name__)
+
+MOST_ROWS = 200
+"""How many predictions the screen shows when a file gets them all."""
+
+
+def _options(args: Namespace, keep_cycles: int | None = None) -> ReadOptions:
+    window = tuple(args.voltage_window_v) if args.voltage_window_v else None
+    return ReadOptions(
+        args.nominal_capacity_ah,
+        window,
+        args.column_map,
+        args.folders,
+        args.date_order,
+        keep_cycles,
+    )
+
+
+def _cells(args: Namespace, keep_cycles: int) -> Iterator[Cell]:
+    return readable(stream_cells(args.cells, _options(args, keep_cycles)))
+
+
+def fit(args: Namespace) -> None:
+    """Train."""
+    from lightning_battery.workflows.experiment import Experiment
+    from lightning_battery.workflows.fit import fit
+
+    if run := fit(Experiment(args.rest)):
+        folds = run.metrics["cross_validation"]
+        print(
+            format_table(
+                *score_table(run.metrics["splits"] | ({"out of fold": folds} if folds else {}))
+            )
+        )
+        if run.metrics["simulated"]:
+            print("These figures are from SIMULATED cells.")
+        print(
+            f"Wrote {run.folder}: model.ckpt, config.yaml, metrics.json, predictions.csv, report.html"
+        )
+
+
+def validate(args: Namespace) -> None:
+    """Score a checkpoint."""
+    from lightning_battery.workflows.experiment import Experiment
+    from lightning_battery.workflows.scoring import evaluate
+
+    if not args.ckpt_path:
+        if any(token.startswith(("-h", "--help", "--print_config")) for token in args.rest):
+            Experiment(args.rest, args.command)
+        raise InputError(f"{args.command} needs a trained model. Name one with --ckpt_path.")
+    if scores := evaluate(args.command, args.ckpt_path, args.rest):
+        print(format_table(*score_table(scores)))
+
+
+test = validate
+
+
+def predict(args: Namespace) -> None:
+    """Predict."""
+    check_output(args.out, (".csv", ".json", ".html"), args.cells)
+    from lightning_battery.inference.predictor import Predictor
+    from lightning_battery.workflows.predict import in_text, predict
+
+    predictor = Predictor.load(args.ckpt_path)
+    table = predict(predictor, args.cells, _options(args), args.out, args.coverage, args.explain)
+    shown = in_text(table.head(MOST_ROWS) if args.out else table)
+    rows = [
+        [
+            row.cell_id,
+            *(
+                number(x, ".0f")
+                for x in (row.predicted_cycle_life, row.remaining_cycles, row.lower, row.upper)
+            ),
+            "yes" if row.in_distribution else "NO",
+            "; ".join(
+                filter(
+                    None,
+                    [
+                        row.note,
+                        *(
+                            [f"moved by {row.drivers}", f"nearest {row.nearest}"]
+                            if args.explain and row.drivers
+                            else []
+                        ),
+                    ],
+                )
+            ),
+        ]
+        for row in shown.itertuples()
+    ]
+    header = ["cell_id", "life", "remaining", "lower", "upper", "in_distribution", "note"]
+    print(format_table(header, rows, text_last=True))
+    if args.out:
+        logger.info("Wrote %d cells to %s.", len(table), args.out)
+
+
+def inspect(args: Namespace) -> None:
+    """Show what was read."""
+    from lightning_battery.workflows.data import describe
+
+    check_output(args.plot, (".png", ".svg", ".pdf"), args.cells)
+    descriptions, drawn = [], []
+    for cell in _cells(args, args.horizon):
+        descriptions.append(describe(cell, args.horizon))
+        if args.plot and len(drawn) < MOST_ROWS:
+            drawn.append(replace(cell, traces={}))
+    print(to_json(descriptions) if args.json else _describe_in_text(descriptions), end="")
+    if args.plot:
+        from lightning_battery.reporting import plots
+
+        plots.save(plots.fade_and_delta_q(drawn, args.horizon), args.plot)
+
+
+def _describe_in_text(cells: list[dict[str, Any]]) -> str:
+    header = ["cell_id", "cycles", "rating Ah", "first Ah", "last Ah", "health", "life", "repairs"]
+    rows, details = [], dict[str, list[str]]()
+    for cell in cells:
+        capacity = cell["discharge_capacity_ah"] or [None]
+        amounts = (
+            number(x, ".4g") for x in (cell["nominal_capacity_ah"], capacity[0], capacity[-1])
+        )
+        health, life = number(cell["state_of_health"], ".1%"), number(cell["cycle_life"], "d")
+        rows.append(
+            [
+                cell["cell_id"],
+                str(cell["cycles"]),
+                *amounts,
+                health,
+                life,
+                str(len(cell["repairs"])),
+            ]
+        )
+        repaired = [f"repaired {listed(cell['repairs'], 8)}"] if cell["repairs"] else []
+        for line in (f"signals: {', '.join(cell['signals']) or 'none'}", *cell["notes"], *repaired):
+            details.setdefault(line, []).append(cell["cell_id"])
+    lines = [
+        printable(f"{'all cells' if len(ids) == len(cells) > 1 else listed(ids)}: {line}")
+        for line, ids in details.items()
+    ]
+    return "\n".join([format_table(header, rows), "", *lines, ""])
+
+
+def features(args: Namespace) -> None:
+    """Write the domain features."""
+    from lightning_battery.features.table import domain_features
+
+    check_output(args.out, (".csv",), args.cells)
+    options = replace(_options(args, args.horizon), last_cycle=args.horizon)
+    table = domain_features(readable(stream_cells(args.cells, options)), args.horizon)
+    if args.out:
+        write_csv(args.out, table)
+        logger.info("Wrote %d cells to %s.", len(table), args.out)
+    else:
+        print(to_csv(table), end="")
+
+
+def download(args: Namespace) -> None:
+    """Fetch the A123 cells."""
+    from lightning_battery.workflows.data import download
+
+    print(f"The cells are ready. Train on them with --data.cells {download(args.out, args.url)}")
+
+
+def prepare(args: Namespace) -> None:
+    """Write a store."""
+    from lightning_battery.workflows.data import prepare
+
+    options = _options(args, args.keep_cycles)
+    count = prepare(args.cells, require_new(args.out), options, args.workers, args.cluster)
+    print(f"Wrote {count} cells to {args.out}.")
+
+
+def tune(args: Namespace) -> None:
+    """Search."""
+    from lightning_battery.workflows.tune import tune
+
+    best = tune(args.rest, args.trials, args.sampler, args.folds, args.storage, args.study)
+    print(
+        format_table(
+            ["setting", "best"], [[key, str(value)] for key, value in best.settings.items()]
+        )
+    )
+    print(
+        f"Cross-validated RMSE of log10 life: {best.error:.4f}, the least of {len(best.trials)} trials."
+    )
+    print(f"Train it with: fit --config {best.config}")
+
+
+def benchmark(args: Namespace) -> None:
+    """Measure."""
+    from lightning_battery.workflows import suite
+    from lightning_battery.workflows.benchmark import benchmark
+    from lightning_battery.workflows.configs import as_settings
+
+    if args.horizons and not args.config:
+        raise InputError("--horizons sweeps the configs that --config names. Name some.")
+    tables = [suite.own_table(args.config, args.horizons)] if args.config else []
+    tables += suite.published_tables(args.tables) if args.tables or not tables else []
+    settings = as_settings(args.rest)
+    results = benchmark(
+        tables, settings, args.out, args.seeds, args.split, args.workers, args.cluster, args.wandb
+    )
+    print(results.markdown())
+    logger.info("Wrote %s: results.md, results.csv, plots/", args.out)
+
+
+def adapt(args: Namespace) -> None:
+    """Correct a checkpoint."""
+    out = require_new(args.out)
+    from lightning_battery.inference.predictor import Predictor
+
+    predictor = Predictor.load(args.ckpt_path)
+    adapted = predictor.adapt(_cells(args, predictor.horizon))
+    adapted.save(out)
+    if adaptation := adapted.model.record.adaptation:
+        count, change = len(adaptation.errors), 10**adaptation.bias - 1
+        print(
+            f"Adapted with {count} finished cells: predictions change by {change:+.1%}. Wrote {out}."
+        )
+
+
+def export(args: Namespace) -> None:
+    """Write ONNX."""
+    check_output(args.out, (".onnx",), [args.ckpt_path])
+    from lightning_battery.inference.export import export_onnx
+    from lightning_battery.models import LifeModel
+
+    export_onnx(LifeModel.load_from_checkpoint(args.ckpt_path), args.out)
+    print(f"Wrote {args.out}.")

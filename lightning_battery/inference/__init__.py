@@ -1,0 +1,1 @@
+"""Using a fitted model: predictions, ranges, the shift check, explanations and export."""

@@ -1,0 +1,97 @@
+"""`report.html`: one file that needs no network and runs no script."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.errors import listed
+from lightning_battery.inference.shift import in_words
+from lightning_battery.models import LifeModel
+from lightning_battery.reporting import plots
+from lightning_battery.reporting.console import number, score_table
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """The outcome of `fit` or `predict`.
+
+    Attributes:
+        title: What was run.
+        model: The model that predicted.
+        cells: The cells whose curves are drawn.
+        predictions: With explanations, `split` and `cycle_life`.
+        metrics: As in `metrics.json`; only `splits` is required.
+        coverage: Of the ranges.
+    """
+
+    title: str
+    model: LifeModel
+    cells: Sequence[Cell]
+    predictions: pd.DataFrame
+    metrics: Mapping[str, Any]
+    coverage: float = 0.9
+
+    @cached_property
+    def figures(self) -> dict[str, Figure]:
+        """The plots that these predictions allow, by heading."""
+        figures, table, record = {}, self.predictions, self.model.record
+        predicted, finished = table["predicted_cycle_life"].notna(), table["cycle_life"].notna()
+        if (predicted & finished).any():
+            figures["Predicted against observed life"] = plots.parity(table)
+        if (predicted & ~finished).any():
+            figures["Cells still on test"] = plots.ranges(table[~finished])
+        lives = table.set_index("cell_id")["predicted_cycle_life"][[c.cell_id for c in self.cells]]
+        horizon = self.model.recipe.horizon
+        figures["Fade and dQ"] = plots.fade_and_delta_q(self.cells, horizon, lives.tolist())
+        if record.losses:
+            figures["Learning curve"] = plots.learning_curve(record.losses, record.snapshot_epochs)
+        return figures
+
+    def _warnings(self) -> list[str]:
+        table, record = self.predictions, self.model.record
+        missing = table["predicted_cycle_life"].isna()
+        flagged = table["cell_id"][~table["in_distribution"] & ~missing]
+        warnings = {
+            "SIMULATED cells are behind this report. Its figures say nothing about accuracy.": (
+                record.training.simulated or any(cell.simulated for cell in self.cells)
+            ),
+            f"Unlike the training cells, so that the range may not hold: {listed(flagged, 12)}.": len(
+                flagged
+            ),
+            f"Not predicted: {listed(table['cell_id'][missing], 12)}.": missing.any(),
+            "The model was fitted without ranges.": table["lower"].isna().all(),
+            "Images are the curve variant, as the cells have no time series.": (
+                self.model.recipe.sequence == "curve_image"
+            ),
+        }
+        return [text for text, applies in warnings.items() if applies] + [
+            f"No {in_words(signal)} in the training cells: dropped {listed(names)}."
+            for signal, names in self.metrics.get("dropped_inputs", {}).items()
+        ]
+
+    def html(self) -> str:
+        """The page. Every name and note is escaped."""
+        environment = Environment(
+            loader=PackageLoader("lightning_battery.reporting", "."),
+            autoescape=True,
+            undefined=StrictUndefined,
+        )
+        environment.filters |= {"number": number, "in_words": in_words}
+        return environment.get_template("report.html.jinja").render(
+            title=self.title,
+            method=type(self.model).__name__,
+            recipe=self.model.recipe,
+            record=self.model.record,
+            coverage=self.coverage,
+            warnings=self._warnings(),
+            scores=score_table(self.metrics["splits"]),
+            images={k: base64.b64encode(plots.render(f)).decode() for k, f in self.figures.items()},
+            rows=self.predictions.astype({"cycle_life": float}).to_dict("records"),
+        )

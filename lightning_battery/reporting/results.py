@@ -1,0 +1,227 @@
+"""A benchmark's results as CSV, Markdown and plots."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.files import write_csv, write_text
+from lightning_battery.inference.scores import score
+from lightning_battery.readers.matr import TRAIN
+from lightning_battery.reporting import plots
+from lightning_battery.reporting.console import number
+
+RESAMPLES = 2000
+
+RANGES = {
+    "75 to 80": 31.54,
+    "80 to 90": 78.89,
+    "90 to 93.3": 63.76,
+    "93.3 to 95": 300.39,
+    "95 to 96": 278.28,
+}
+"""Dong's Table XII: the share of life still ahead in percent, and the published mean error."""
+
+_PREAMBLE = """\
+Made by `benchmark` on {cells} cells. RMSE is in cycles and MAPE in percent, as the mean ± the
+standard deviation over runs. In brackets is the 95% bootstrap interval over test cells. Cells
+marked as outliers are left out. "Paper" is the published RMSE / MAPE, not a measurement of ours.
+"""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A row's saved runs, and why any others failed."""
+
+    name: str
+    x: float | None
+    paper: list[float]
+    runs: list[dict[str, Any]]
+    failure: str | None
+
+    @property
+    def predictions(self) -> list[pd.DataFrame]:
+        """One table for each run, or for each draw of the cells given to `adapt`."""
+        ranges = {"lower": float, "upper": float}
+        return [
+            pd.DataFrame(draw).astype(ranges) for run in self.runs for draw in run["predictions"]
+        ]
+
+
+@dataclass(frozen=True)
+class Section:
+    """One table of the page."""
+
+    key: str
+    title: str
+    outcomes: list[Outcome]
+    x_label: str | None
+    by_range: bool
+    remark: str
+
+
+def bootstrap(runs: Sequence[pd.DataFrame]) -> dict[str, float]:
+    """95% intervals of the mean RMSE and MAPE. Cells are redrawn once for all runs."""
+    ids = pd.Index(pd.concat(runs)["cell_id"].unique())
+    counts = np.random.default_rng(0).multinomial(
+        len(ids), np.full(len(ids), 1 / len(ids)), RESAMPLES
+    )
+    rmse, mape = [], []
+    for run in runs:
+        weights = counts[:, ids.get_indexer(run["cell_id"])] + 1e-9
+        weights /= weights.sum(axis=1, keepdims=True)
+        error = (run["predicted_cycle_life"] - run["cycle_life"]).to_numpy()
+        rmse.append(np.sqrt(weights @ error**2))
+        mape.append(weights @ (100 * np.abs(error) / run["cycle_life"].to_numpy()))
+    return {
+        f"{name}_{end}": float(np.percentile(np.mean(values, axis=0), percent))
+        for name, values in (("rmse", rmse), ("mape", mape))
+        for end, percent in (("low", 2.5), ("high", 97.5))
+    }
+
+
+def _summarise(outcome: Outcome, with_paper: bool) -> Iterator[dict[str, Any]]:
+    tables = outcome.predictions
+    splits = sorted({split for table in tables for split in table["split"]})
+    has_paper = with_paper and len(outcome.paper) == 2 * len(splits)
+    paper = np.reshape(outcome.paper, (-1, 2)) if has_paper else np.full((len(splits), 2), np.nan)
+    for split, (rmse, mape) in zip(splits, paper, strict=True):
+        runs = [table[table["split"] == split] for table in tables]
+        scores = pd.DataFrame(map(score, runs))
+        yield {
+            "name": outcome.name,
+            "x": outcome.x,
+            "split": split,
+            "runs": len(runs),
+            **scores.mean(),
+            **scores[["rmse", "mape"]].std().add_suffix("_sd"),
+            **bootstrap(runs),
+            "paper_rmse": rmse,
+            "paper_mape": mape,
+        }
+
+
+def _markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return (
+            "| "
+            + " | ".join(re.sub(r"([|<>*`\\])", r"\\\1", " ".join(c.split())) for c in cells)
+            + " |"
+        )
+
+    return "\n".join(map(line, [header, ["---"] * len(header), *rows]))
+
+
+def _figure(row: pd.Series, metric: str, spec: str) -> str:
+    mean, sd, low, high = (number(row[metric + end], spec) for end in ("", "_sd", "_low", "_high"))
+    return f"{mean}{'' if sd == '-' else f' ± {sd}'} ({low} to {high})"
+
+
+class Results:
+    """The sections of a benchmark. Papers' figures and remarks appear only for the A123 cells."""
+
+    def __init__(self, sections: list[Section], cells: Sequence[Cell]) -> None:
+        self.sections, self.cells = sections, len(cells)
+        self.is_a123 = len(cells) == 124 and {cell.cell_id for cell in cells} >= TRAIN
+        self.is_simulated = any(cell.simulated for cell in cells)
+        self.table = pd.DataFrame(
+            {"table": section.key} | row
+            for section in sections
+            for outcome in section.outcomes
+            for row in _summarise(outcome, self.is_a123)
+        )
+
+    @cached_property
+    def figures(self) -> dict[str, Figure]:
+        """A plot for each section that has results."""
+        parts = dict(iter(self.table.groupby("table")))
+        return {
+            s.key: plots.comparison(parts[s.key], s.x_label)
+            for s in self.sections
+            if s.key in parts
+        }
+
+    def markdown(self) -> str:
+        """The results page."""
+        blocks = ["# Results", _PREAMBLE.format(cells=self.cells).strip()]
+        if self.is_simulated:
+            blocks.append("**These cells are SIMULATED. The figures say nothing about accuracy.**")
+        for section in self.sections:
+            blocks.append(f"## {section.title}")
+            if section.key in self.figures:
+                summary = self.table[self.table["table"] == section.key]
+                blocks.append((_sweep_table if section.x_label else _row_table)(summary))
+                blocks.append(f"![{section.title}](plots/{section.key}.png)")
+            blocks += [f"Not run: {o.name}. {o.failure}" for o in section.outcomes if o.failure]
+            if section.by_range and self.is_a123 and section.outcomes[0].runs:
+                blocks.append(_range_table(section.outcomes[0]))
+            if self.is_a123 and section.remark:
+                blocks.append(section.remark.strip())
+        return "\n\n".join(blocks) + "\n"
+
+    def write(self, folder: Path) -> None:
+        """Write `results.csv`, `results.md` and `plots/`."""
+        write_csv(folder / "results.csv", self.table)
+        write_text(folder / "results.md", self.markdown())
+        for key, figure in self.figures.items():
+            plots.save(figure, folder / "plots" / f"{key}.png")
+
+
+def _row_table(summary: pd.DataFrame) -> str:
+    has_ranges = "coverage" in summary and summary["coverage"].notna().any()
+    has_paper = summary["paper_rmse"].notna().any()
+    header = ["", "test set", "runs", "RMSE", "MAPE", "Score"]
+    header += ["in range", "width", "not flagged"] * int(has_ranges) + ["paper"] * int(has_paper)
+    rows, previous = [], None
+    for _, row in summary.iterrows():
+        cells = [
+            "" if row["name"] == previous else row["name"],
+            row["split"].replace("_test", ""),
+            str(row["runs"]),
+        ]
+        cells += [
+            _figure(row, "rmse", ".0f"),
+            _figure(row, "mape", ".1f"),
+            number(row["score"], ".1f"),
+        ]
+        if has_ranges:
+            cells += [number(row[key], ".0%") for key in ("coverage", "width", "in_distribution")]
+        if has_paper:
+            cells.append(
+                f"{row['paper_rmse']:.0f} / {row['paper_mape']:.1f}".replace("nan / nan", "")
+            )
+        rows.append(cells)
+        previous = row["name"]
+    return _markdown(header, rows)
+
+
+def _sweep_table(summary: pd.DataFrame) -> str:
+    places = sorted(summary["x"].unique())
+    rows = []
+    for (name, split), line in summary.groupby(["name", "split"], sort=False):
+        figures = {row.x: f"{row.rmse:.0f} / {row.mape:.1f}" for row in line.itertuples()}
+        labels = name, split.replace("_test", ""), str(line["runs"].min())
+        rows.append([*labels, *(figures.get(place, "") for place in places)])
+    return _markdown(["RMSE / MAPE", "test set", "runs", *(f"{place:g}" for place in places)], rows)
+
+
+def _range_table(outcome: Outcome) -> str:
+    cells = pd.concat(outcome.predictions)
+    error = (cells["predicted_cycle_life"] - cells["cycle_life"]).abs()
+    ahead = 100 * (1 - outcome.runs[0]["horizon"] / cells["cycle_life"])
+    rows = []
+    for label, published in RANGES.items():
+        low, high = map(float, label.split(" to "))
+        part = error[ahead.between(low, high, "left").to_numpy()]
+        figures = part.min(), part.mean(), part.median(), part.max(), published
+        rows.append([label, *(number(value, ".0f") for value in figures)])
+    return _markdown(
+        ["life still ahead (%)", "least error", "mean", "median", "most", "paper's mean"], rows
+    )

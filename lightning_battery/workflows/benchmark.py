@@ -1,0 +1,224 @@
+"""`benchmark`: many configs over many seeds, resumable run by run."""
+
+import hashlib
+import inspect
+import json
+import logging
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lightning_battery.errors import InputError
+from lightning_battery.features.table import fingerprint
+from lightning_battery.files import to_json, write_text
+from lightning_battery.inference.predictor import Predictor
+from lightning_battery.models.base import MODELS
+from lightning_battery.parallel import as_finished
+from lightning_battery.readers.sources import readable, stream_cells
+from lightning_battery.readers.text import read_yaml
+from lightning_battery.reporting import tracking
+from lightning_battery.reporting.console import progress_bars
+from lightning_battery.reporting.results import Outcome, Results, Section
+from lightning_battery.training.plan import quiet_single_thread
+from lightning_battery.workflows import fit
+from lightning_battery.workflows.configs import as_arguments, find_config
+from lightning_battery.workflows.experiment import Experiment
+from lightning_battery.workflows.scoring import label_predictions
+from lightning_battery.workflows.suite import Row, Table
+
+logger = logging.getLogger(__name__)
+
+ADAPT_DRAWS = 20
+_KEPT = [
+    "cell_id",
+    "split",
+    "cycle_life",
+    "predicted_cycle_life",
+    "lower",
+    "upper",
+    "in_distribution",
+]
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One fit. It returns its result, so that workers need no shared disk to write to."""
+
+    row: Row
+    settings: dict[str, Any]
+    cells_digest: str
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of everything that decides the result."""
+        config = read_yaml(find_config(self.row.config))
+        settings = {key: value for key, value in self.settings.items() if key != "data.cells"}
+        parts = config, settings, self.row.tune, self.row.adapt, self.cells_digest
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+    def __call__(self) -> tuple[str, dict[str, Any] | str]:
+        """The key, and the result or else why there is none."""
+        package = logging.getLogger("lightning_battery")
+        level = package.level
+        package.setLevel(logging.ERROR)
+        try:
+            with quiet_single_thread():
+                return self.key, self._run()
+        except InputError as error:
+            return self.key, str(error)
+        finally:
+            package.setLevel(level)
+
+    def _run(self) -> dict[str, Any]:
+        began = time.perf_counter()
+        args = ["--config", self.row.config, *as_arguments(self.settings), "--workers=1"]
+        experiment = Experiment(args + self._tuned(args), "benchmark")
+        fit.prepare(experiment)
+        fit.train(experiment)
+        data, predictor = experiment.datamodule, Predictor(experiment.model)
+        tested = np.isin(data.splits, data.test_splits) & [not cell.outlier for cell in data.fleet]
+        if not tested.any():
+            raise InputError("There are no test cells. Use --data.split given or random.")
+        table = label_predictions(predictor.predict(data.fleet), data)[tested]
+        draws = [table]
+        if self.row.adapt:
+            random, draws = np.random.default_rng(experiment.seed), []
+            for _ in range(ADAPT_DRAWS):
+                known, rest = np.split(random.permutation(table.index), [self.row.adapt])
+                adapted = predictor.adapt(data.fleet[i] for i in known)
+                predictions = adapted.predict(data.fleet[i] for i in rest).set_axis(rest)
+                draws.append(predictions.join(table[["split", "cycle_life"]]))
+        return {
+            "config": self.row.config,
+            "settings": self.settings,
+            "horizon": predictor.horizon,
+            "selected_features": experiment.model.selected,
+            "dropped_inputs": data.dropped,
+            "seconds": time.perf_counter() - began,
+            "predictions": [
+                draw[_KEPT].astype({"cycle_life": float}).to_dict("list") for draw in draws
+            ],
+        }
+
+    def _tuned(self, args: list[str]) -> list[str]:
+        from lightning_battery.workflows.tune import tune
+
+        if self.row.tune is None:
+            return []
+        options = dict(self.row.tune)
+        cheaper = as_arguments(
+            {k: v for k, v in options.pop("set", {}).items() if k not in self.settings}
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            return as_arguments(
+                tune([*args, *cheaper, f"--out={folder}"], show_progress=False, **options).settings
+            )
+
+
+def _applies(key: str, row: Row) -> bool:
+    """Whether a setting for all runs exists for this row's model, as `model.weights` may not."""
+    model = read_yaml(find_config(row.config)).get("model")
+    name = str(model.get("class_path") if isinstance(model, dict) else model).rpartition(".")[2]
+    if not key.startswith("model.") or name not in MODELS:
+        return True
+    return (
+        key.removeprefix("model.").removeprefix("init_args.")
+        in inspect.signature(MODELS[name]).parameters
+    )
+
+
+def _jobs(table: Table, row: Row, shared: Mapping[str, Any], digest: str) -> list[_Job]:
+    own = {key: value for key, value in shared.items() if _applies(key, row)}
+    jobs = []
+    for seed in range(table.seeds):
+        split = {"data.split": "random", "data.seed": seed} if table.split == "random" else {}
+        settings = {"calibration_folds": 0} | row.set | own | split | {"seed_everything": seed}
+        jobs.append(_Job(row, settings, digest))
+    return jobs
+
+
+def benchmark(
+    tables: Sequence[Table],
+    settings: Mapping[str, Any],
+    folder: Path,
+    seeds: int | None = None,
+    split: str | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    wandb: bool = False,
+) -> Results:
+    """Run what `folder` does not hold yet, then write the tables and plots there.
+
+    Args:
+        tables: What to run.
+        settings: Dotted settings for every run, `data.cells` among them.
+        folder: Where results are kept.
+        seeds: Overrules each table's own number.
+        split: Overrules each table's own: `given` or `random`.
+        workers: Local processes; one per core by default.
+        cluster: The address of a Dask scheduler, whose workers must see the cells.
+        wandb: Whether to log the results to W&B too.
+    """
+    tables = [replace(t, seeds=seeds or t.seeds, split=split or t.split) for t in tables]
+    rows = [row for table in tables for row in table.rows]
+    for key in settings:
+        if not any(_applies(key, row) for row in rows):
+            raise InputError(f"--{key} is a setting of none of these models. Check its spelling.")
+    first = as_arguments({key: value for key, value in settings.items() if _applies(key, rows[0])})
+    data = Experiment(["--config", rows[0].config, *first], "benchmark").datamodule
+    cells = list(readable(stream_cells(data.cells, replace(data.options, keep_cycles=1))))
+    facts = [(c.cell_id, fingerprint(c), c.cycle_life, c.split, c.batch, c.outlier) for c in cells]
+    digest = hashlib.sha256(repr(facts).encode()).hexdigest()
+    tracker = (
+        tracking.start("benchmark", folder, {**settings, "tables": [t.key for t in tables]})
+        if wandb
+        else None
+    )
+
+    plan = [[_jobs(table, row, settings, digest) for row in table.rows] for table in tables]
+    jobs = {job.key: job for table in plan for row in table for job in row}
+    paths = {key: folder / "runs" / f"{key}.json" for key in jobs}
+    waiting = [job for key, job in jobs.items() if not paths[key].exists()]
+    logger.info("%d runs, of which %d are finished.", len(jobs), len(jobs) - len(waiting))
+    failures = {}
+    with progress_bars() as progress:
+        finished = as_finished(waiting, workers, cluster)
+        for key, result in progress.track(finished, len(waiting), description="Runs"):
+            if isinstance(result, str):
+                failures[key] = result
+            else:
+                write_text(paths[key], to_json(result))
+    if len(failures) == len(jobs):
+        raise InputError(next(iter(failures.values())))
+    for reason in dict.fromkeys(failures.values()):
+        logger.warning("Some runs failed: %s", reason)
+
+    def outcome(row: Row, runs: list[_Job]) -> Outcome:
+        saved = [_read(paths[job.key]) for job in runs if job.key not in failures]
+        failure = next((failures[job.key] for job in runs if job.key in failures), None)
+        return Outcome(row.name, row.x, row.paper, saved, failure)
+
+    sections = [
+        Section(t.key, t.title, list(map(outcome, t.rows, runs)), t.x_label, t.by_range, t.remark)
+        for t, runs in zip(tables, plan, strict=True)
+    ]
+    results = Results(sections, cells)
+    results.write(folder)
+    if tracker:
+        tracking.finish_benchmark(tracker, results.table, results.figures, folder / "results.md")
+    return results
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except ValueError as error:
+        raise InputError(
+            f"{path}: is damaged. Remove it, and that run will be done again."
+        ) from error

@@ -1,0 +1,56 @@
+"""Finding config files, and reading them before the parser does."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from lightning_battery.errors import InputError, suggest
+from lightning_battery.files import bundled
+from lightning_battery.readers.text import read_yaml
+
+
+def find_config(name: str) -> Path:
+    """The file of that name if there is one, or else the installed config."""
+    installed = bundled("configs")
+    for path in (Path(name), installed / name, installed / f"{name}.yaml"):
+        if path.is_file():
+            return path
+    names = sorted(path.name for path in installed.glob("*.yaml"))
+    raise InputError(f"{name}: no such config, here or installed. {suggest(name, names)}")
+
+
+def inline_configs(args: Sequence[str]) -> Iterator[tuple[str, Path | None]]:
+    """The arguments, with each config replaced by its content and given with its path.
+
+    The parser would read only UTF-8, and without limits.
+    """
+    tokens = iter(args)
+    for token in tokens:
+        flag, _, value = token.partition("=")
+        if flag in ("--config", "-c"):
+            path = find_config(value or next(tokens, ""))
+            try:
+                yield f"--config={json.dumps(read_yaml(path), ensure_ascii=False)}", path
+            except TypeError as error:
+                raise InputError(
+                    f"{path}: holds a value that is not plain YAML. Remove it."
+                ) from error
+        else:
+            yield token, None
+
+
+def as_settings(args: Sequence[str]) -> dict[str, str]:
+    """Arguments of the form `--key value` or `--key=value`, by key."""
+    settings, tokens = {}, iter(args)
+    for token in tokens:
+        key, has_value, value = token.partition("=")
+        if not key.startswith("--") or not (value := value if has_value else next(tokens, "")):
+            raise InputError(f"{token} is not understood. Write settings as --key value.")
+        settings[key[2:]] = value
+    return settings
+
+
+def as_arguments(settings: Mapping[str, Any]) -> list[str]:
+    """Dotted settings as command-line arguments."""
+    return [f"--{k}={v if isinstance(v, str) else json.dumps(v)}" for k, v in settings.items()]

@@ -1,0 +1,75 @@
+"""The commands that only read data: `inspect`, `prepare` and `download`. No torch."""
+
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.life import smoothed
+from lightning_battery.cells.repairs import repair
+from lightning_battery.files import StrPath
+from lightning_battery.parallel import in_order
+from lightning_battery.readers.matr import STORE_NAME
+from lightning_battery.readers.options import ReadOptions
+from lightning_battery.readers.sources import Paths, find_cells, load, readable
+from lightning_battery.readers.store import write_store
+from lightning_battery.reporting.console import progress_bars
+
+
+def describe(cell: Cell, horizon: int) -> dict[str, Any]:
+    """What was read, and what a model with this horizon would see repaired."""
+    capacity = cell.discharge_capacity_ah
+    settled = smoothed(capacity)
+    notes = list(cell.notes)
+    if cell.simulated:
+        notes.insert(0, "SIMULATED")
+    if cell.stated_capacity_ah is None and len(settled):
+        notes.append("no rating is stated, so early capacity stands in; see --nominal_capacity_ah")
+    return {
+        "cell_id": cell.cell_id,
+        "cycles": len(cell.cycles),
+        "cycle_life": cell.cycle_life,
+        "nominal_capacity_ah": cell.nominal_capacity_ah,
+        "nominal_capacity_is_stated": cell.stated_capacity_ah is not None,
+        "state_of_health": settled.iloc[-1] / cell.nominal_capacity_ah if len(settled) else None,
+        "voltage_window_v": cell.curves.window_v if cell.curves else None,
+        "discharge_c_rate": cell.discharge_c_rate if len(settled) else None,
+        "split": cell.split,
+        "charge_policy": cell.charge_policy,
+        "batch": cell.batch,
+        "outlier": cell.outlier,
+        "simulated": cell.simulated,
+        "signals": cell.signals,
+        "repairs": [*cell.read_repairs, *map(str, repair(cell, horizon)[1])],
+        "notes": notes,
+        "discharge_cycles": capacity.index.tolist(),
+        "discharge_capacity_ah": capacity.tolist(),
+    }
+
+
+def prepare(
+    paths: Paths,
+    out: StrPath,
+    options: ReadOptions,
+    workers: int | None = None,
+    cluster: str | None = None,
+) -> int:
+    """Read cells side by side into one store, and return their number."""
+    sources = find_cells(paths, options)
+    jobs = (partial(load, source, options) for source in sources)
+    with progress_bars() as progress:
+        results = in_order(jobs, 1 if len(sources) == 1 else workers, cluster)
+        tracked: Iterable[Any] = progress.track(results, len(sources), description="Reading")
+        return write_store(readable(tracked), out)
+
+
+def download(folder: Path, url: str | None = None) -> Path:
+    """Fetch and check the A123 batches, then prepare them. Returns the store."""
+    from lightning_battery.readers.download import download_a123
+
+    paths = download_a123(folder, url)
+    store = folder / STORE_NAME
+    if not store.exists():
+        prepare(paths, store, ReadOptions())
+    return store

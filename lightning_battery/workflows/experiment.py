@@ -1,0 +1,160 @@
+"""A config and its overrides, parsed by LightningCLI into a model, data and a Trainer."""
+
+import copy
+import re
+import secrets
+from argparse import ArgumentError
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pytorch_lightning as pl
+from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+
+from lightning_battery.errors import InputError, brief
+from lightning_battery.models import LifeModel
+from lightning_battery.training import CellDataModule, SnapshotEnsemble
+from lightning_battery.training.callbacks import SafeCheckpointIO
+from lightning_battery.training.companions import Weighting
+from lightning_battery.training.plan import Plan, quiet_single_thread
+from lightning_battery.workflows.configs import inline_configs
+
+_TRAINER_DEFAULTS = {
+    "max_epochs": 400,
+    "gradient_clip_val": 1.0,
+    "devices": 1,
+    "enable_model_summary": False,
+    "num_sanity_val_steps": 0,
+}
+_SHARED_WITH_FOLDS = (
+    *("max_epochs", "max_steps", "max_time", "fast_dev_run", "limit_train_batches"),
+    *("gradient_clip_val", "gradient_clip_algorithm", "accumulate_grad_batches"),
+    *("accelerator", "precision", "deterministic"),
+)
+
+
+class Experiment(LightningCLI):
+    """The settings of one run, from the arguments that `fit` takes.
+
+    Example:
+        `fit(Experiment(["--config", "pffn.yaml", "--data.cells", "cells/"]))`
+    """
+
+    model: LifeModel
+    datamodule: CellDataModule
+
+    def __init__(
+        self, args: Sequence[str], command: str = "fit", defaults: Mapping[str, Any] | None = None
+    ) -> None:
+        """Parse `args` for `command`, over `defaults` for any dotted setting."""
+        self.command, self.defaults = command, dict(defaults or {})
+        tokens = list(inline_configs(args))
+        self.config_paths = [path for _, path in tokens if path]
+        with quiet_single_thread():
+            super().__init__(
+                LifeModel,
+                CellDataModule,
+                subclass_mode_model=True,
+                trainer_defaults=_TRAINER_DEFAULTS,
+                seed_everything_default=0,
+                parser_kwargs={"prog": f"lightning-battery {command}", "exit_on_error": False},
+                args=[token for token, _ in tokens],
+                run=False,
+                save_config_callback=None,
+                auto_configure_optimizers=False,
+                load_from_checkpoint_support=False,
+            )
+
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_lightning_class_args(SnapshotEnsemble, "snapshots")
+        add = parser.add_argument
+        add("--ckpt_path", type=str | None, help="The checkpoint to resume from, or to score.")
+        add("--out", type=str | None, help="A new folder for the run; by default under runs/.")
+        add("--seeds", type=int, default=1, help="Runs of a network that are averaged.")
+        add("--weighting", type=Weighting, default="equal", help="How those runs are weighted.")
+        add("--calibration_folds", type=int, default=5, help="Folds behind the ranges; 0 for none.")
+        add("--workers", type=int | None, help="Processes for seeds and folds; one per core.")
+        add("--wandb", type=bool, default=False, nargs="?", const=True, help="Also log to W&B.")
+        add("--search_space", type=dict[str, Any] | None, help="What `tune` varies.")
+        parser.set_defaults(self.defaults)
+
+    def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
+        try:
+            self.config = parser.parse_args(args)
+        except ArgumentError as error:
+            raise InputError(self._explain(str(error), args)) from error
+        config = self.config
+        if config.seeds < 1 or config.calibration_folds < 0 or config.calibration_folds == 1:
+            raise InputError("--seeds must be at least 1, and --calibration_folds 0 or at least 2.")
+        if config.seed_everything is False:
+            config.seed_everything = secrets.randbelow(2**31)
+
+    def _explain(self, message: str, args: Sequence[str]) -> str:
+        """One line from the parser's many."""
+        if not self.config_paths and "model" in message and "required" in message:
+            return "No model is named. Pass a config, such as --config pffn.yaml."
+        lines = [line.strip(" -") for line in message.splitlines()]
+        cause = " ".join(
+            line for line in lines if line and not line.startswith(("Given", "Subtypes"))
+        )
+        cause = re.sub(r"\{.{60,}\}", "{...}", cause)
+        files = ", ".join(map(str, self.config_paths))
+        where = f"{files} or the flags: " if files and len(args) > len(self.config_paths) else ""
+        where = where or (f"{files}: " if files else "")
+        return (
+            f"{where}{cause[:300].rstrip('.')}. `{self.command} --print_config` lists the settings."
+        )
+
+    def instantiate_classes(self) -> None:
+        """Everything but the Trainer, whose logger depends on the run's folder."""
+        try:
+            self.config_init = self.parser.instantiate(self.config)
+        except ValueError as error:
+            cause: BaseException | None = error
+            while cause and not isinstance(cause, InputError):
+                cause = cause.__cause__
+            raise (cause or InputError(self._explain(str(error), []))) from None
+        self.model, self.datamodule = self.config_init.model, self.config_init.data
+
+    @property
+    def name(self) -> str:
+        """What the run is called: after its first config."""
+        return self.config_paths[0].stem if self.config_paths else type(self.model).__name__.lower()
+
+    @property
+    def seed(self) -> int:
+        """The model's seed."""
+        return int(self.config.seed_everything)
+
+    def dump(self) -> str:
+        """The settings as YAML that runs the same experiment again."""
+        config = self.config.clone()
+        config.out = config.ckpt_path = None
+        return self.parser.dump(config, format="yaml")
+
+    def plan(self) -> Plan:
+        """How to train this experiment's model on other cells, in any process."""
+        options = {name: self.config.trainer[name] for name in _SHARED_WITH_FOLDS}
+        model, data = type(self.model)(**self.model.hparams), self.datamodule
+        snapshots = copy.copy(self.config_init.snapshots)
+        return Plan(model, options, snapshots, data.batch_size, data.passes_per_epoch)
+
+    def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
+        """The Trainer of the config, with the snapshot callback and safe checkpoints."""
+        settings = self.config_init.trainer
+        plugins = settings.plugins if isinstance(settings.plugins, list) else [settings.plugins]
+        overrides["plugins"] = [*filter(None, plugins), SafeCheckpointIO()]
+        if not self.model.learns_by_gradient:
+            # There is nothing to repeat, to share out or to clip.
+            overrides |= {
+                "devices": 1,
+                "num_nodes": 1,
+                "strategy": "auto",
+                "gradient_clip_val": None,
+                "max_epochs": 1,
+            }
+        settings = {**settings, **overrides}
+        try:
+            return self._instantiate_trainer(settings, [self.config_init.snapshots, *callbacks])
+        except (MisconfigurationException, ValueError) as error:
+            raise InputError(f"The trainer's settings cannot be used: {brief(error)}") from error

@@ -1,0 +1,104 @@
+"""Figures of merit for a run, and the `validate` and `test` commands."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from pytorch_lightning.utilities import rank_zero_only
+
+from lightning_battery.errors import InputError, listed
+from lightning_battery.inference.scores import score
+from lightning_battery.models import LifeModel
+from lightning_battery.models.metrics import measure
+from lightning_battery.training import CellDataModule
+from lightning_battery.training.datamodule import TRAIN, UNUSED, VALIDATION
+from lightning_battery.training.plan import quiet_single_thread
+from lightning_battery.workflows.experiment import Experiment
+
+logger = logging.getLogger(__name__)
+
+Scores = dict[str, dict[str, float]]
+"""Figures by split."""
+
+
+def label_predictions(predictions: pd.DataFrame, data: CellDataModule) -> pd.DataFrame:
+    """Add each cell's `split`, `cycle_life` and `outlier` mark."""
+    return predictions.assign(
+        split=data.splits,
+        cycle_life=pd.array([cell.cycle_life for cell in data.fleet], "Int64"),
+        outlier=[cell.outlier for cell in data.fleet],
+    )
+
+
+def summarise(predictions: pd.DataFrame, model: LifeModel, data: CellDataModule) -> dict[str, Any]:
+    """The content of `metrics.json`."""
+
+    def by_split(rows: pd.DataFrame) -> Scores:
+        parts = {
+            split: rows[rows["split"] == split] for split in (TRAIN, VALIDATION, *data.test_splits)
+        }
+        return {split: score(part) for split, part in parts.items() if len(part)}
+
+    record, recipe = model.record, model.recipe
+    lives, errors = record.training.lives, record.errors
+    return {
+        "splits": by_split(predictions[~predictions["outlier"]]),
+        "splits_with_outliers": by_split(predictions),
+        "cross_validation": None if errors is None else measure(lives * 10**errors, lives),
+        "model": type(model).__name__,
+        "seed": model.seed,
+        "horizon": recipe.horizon,
+        "simulated": record.training.simulated,
+        "data_fingerprint": record.training.fingerprint,
+        "selected_features": model.selected,
+        "sequence": recipe.sequence,
+        "channels": recipe.channels,
+        "dropped_inputs": data.dropped,
+        "left_out": predictions["cell_id"][predictions["split"] == UNUSED].tolist(),
+    }
+
+
+def evaluate(command: str, checkpoint: str, args: Sequence[str]) -> Scores | None:
+    """Run the Trainer's `validate` or `test` loop. Ranks other than the first return None.
+
+    The model comes from the checkpoint, and so do the defaults for how the cells are split.
+    """
+    model = LifeModel.load_from_checkpoint(checkpoint)
+    defaults: dict[str, Any] = {f"data.{key}": value for key, value in model.record.data.items()}
+    defaults["model"] = {"class_path": f"{type(model).__module__}.{type(model).__name__}"}
+    experiment = Experiment(args, command, defaults)
+    experiment.model, data = model, experiment.datamodule
+    if data.cells == "simulated" and not model.record.training.simulated:
+        raise InputError(f"{checkpoint}: was trained on real cells. Name them with --data.cells.")
+    with quiet_single_thread():
+        data.build(model.recipe)
+        splits = [VALIDATION] if command == "validate" else data.test_splits
+        cells = [data.subset(split).cells for split in splits]
+        if not sum(map(len, cells)):
+            fix = (
+                "Fit and validate with --data.val_fraction 0.2"
+                if command == "validate"
+                else "Mark some in cells.csv"
+            )
+            raise InputError(f"{data.cells}: there are no cells to {command} on. {fix}.")
+        scored = pd.concat(cells)
+        if len(
+            seen := scored["cell_id"][
+                scored["fingerprint"].isin(model.record.training.fingerprints)
+            ]
+        ):
+            logger.warning(
+                "The model was trained on %s, so these figures flatter it.", listed(seen)
+            )
+        trainer = experiment.build_trainer(
+            logger=experiment.config_init.trainer.logger or False,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+        )
+        results = getattr(trainer, command)(model, datamodule=data, verbose=False)
+    scores: Scores = {}
+    for key, value in results[0].items():
+        split, _, metric = key.rpartition("/")
+        scores.setdefault(split, {})[metric] = value
+    return scores if getattr(rank_zero_only, "rank", 0) == 0 else None

@@ -1,0 +1,172 @@
+"""`tune`: search a config's settings by cross-validation on its training cells."""
+
+import hashlib
+import logging
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import optuna
+import pandas as pd
+import yaml
+from optuna.trial import TrialState
+
+from lightning_battery.cells.splits import stratified_folds
+from lightning_battery.errors import InputError
+from lightning_battery.features.table import FeatureTable
+from lightning_battery.files import write_csv, write_text
+from lightning_battery.models.record import KnownCells
+from lightning_battery.parallel import as_finished
+from lightning_battery.reporting import tracking
+from lightning_battery.reporting.console import progress_bars
+from lightning_battery.training import search
+from lightning_battery.training.datamodule import TRAIN
+from lightning_battery.workflows.configs import as_arguments
+from lightning_battery.workflows.experiment import Experiment
+
+logger = logging.getLogger(__name__)
+
+_FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
+_NOT_THE_OBJECTIVE = ("workers", "wandb", "calibration_folds", "seeds", "weighting")
+
+_tables: dict[str, FeatureTable] = {}
+"""Training cells by data settings, so that a process reads them once and not for each trial."""
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The best trial's settings and error, all trials, and the config for `fit`."""
+
+    settings: dict[str, Any]
+    error: float
+    trials: pd.DataFrame
+    config: Path
+
+
+@dataclass(frozen=True)
+class _Search:
+    """What a process needs to run one more trial of a study."""
+
+    args: Sequence[str]
+    space: search.Space
+    storage: str
+    study: str
+    sampler: search.Sampler
+    folds: int
+    trials: int
+    seed: int
+
+    def open(self) -> optuna.Study:
+        return search.open_study(self.storage, self.study, self.sampler, self.space, self.seed)
+
+    def run_trial(self) -> None:
+        study = self.open()
+        if len(study.get_trials(False, _FINISHED)) < self.trials:
+            with warnings.catch_warnings(action="ignore"):
+                study.optimize(self.objective, n_trials=1, catch=(InputError,))
+
+    def objective(self, trial: optuna.Trial) -> float:
+        """The RMSE of log10 life over the folds."""
+        settings = search.suggest(trial, self.sampler, self.space, self.seed)
+        try:
+            experiment = Experiment([*self.args, *as_arguments(settings)], "tune")
+            table, plan, errors = _training_table(experiment), experiment.plan(), []
+            for fold, held in enumerate(stratified_folds(table.lives, self.folds, self.seed)):
+                errors.extend(plan.held_out_errors(table, held, self.seed + fold))
+                trial.report(error := float(np.sqrt(np.mean(np.square(errors)))), fold)
+                if fold < self.folds - 1 and trial.should_prune():
+                    raise optuna.TrialPruned
+        except InputError as failure:
+            trial.set_user_attr("failure", str(failure))
+            raise
+        return error
+
+
+def _training_table(experiment: Experiment) -> FeatureTable:
+    if (key := f"{Path.cwd()} {experiment.config.data}") not in _tables:
+        experiment.datamodule.build()
+        _tables[key] = experiment.datamodule.subset(TRAIN)
+    return _tables[key]
+
+
+def _identity(experiment: Experiment, folds: int) -> str:
+    """A digest of all that decides a trial's value, wherever the cells lie."""
+    settings = yaml.safe_load(experiment.dump())
+    settings["data"]["cells"] = KnownCells.of(_training_table(experiment), []).fingerprint
+    # Only what differs from the defaults counts, so that new options do not orphan old studies.
+    defaults = yaml.safe_load(Experiment([f"--model={settings['model']['class_path']}"]).dump())
+    flat, plain = (pd.json_normalize(x).iloc[0].to_dict() for x in (settings, defaults))
+    own = {k: v for k, v in flat.items() if v != plain.get(k) and k not in _NOT_THE_OBJECTIVE}
+    text = repr((settings["model"]["class_path"], sorted(own.items()), folds))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def tune(
+    args: Sequence[str],
+    trials: int = 30,
+    sampler: search.Sampler = "gp",
+    folds: int = 5,
+    storage: str | None = None,
+    study_name: str | None = None,
+    show_progress: bool = True,
+) -> Tuned:
+    """Run a study until it has `trials` finished trials, and write the best config.
+
+    Args:
+        args: As for `fit`. `--out` is the study's folder, which a rerun goes on with.
+        trials: In all, counting those of earlier runs and of other workers.
+        sampler: gp, tpe, random or grid.
+        folds: Of the cross-validation.
+        storage: A database URL; by default SQLite in the folder.
+        study_name: By default the config's name.
+        show_progress: Whether to draw a bar.
+    """
+    experiment = Experiment(args, "tune")
+    config, name = experiment.config, study_name or experiment.name
+    space = search.parse_space(config.search_space)
+    # A misspelt setting should stop the command, not fail every trial.
+    Experiment([*args, *as_arguments({key: search.grid(d)[0] for key, d in space.items()})], "tune")
+    _tables.clear()
+    identity = _identity(experiment, folds)
+    stratified_folds(_training_table(experiment).lives, folds, 0)
+    if sampler == "grid":
+        trials = min(trials, math.prod(len(search.grid(d)) for d in space.values()))
+    folder = Path(config.out or f"runs/tune-{name}")
+    storage = storage or search.sqlite_url(folder / "study.db")
+    job = _Search(args, space, storage, name, sampler, folds, trials, experiment.seed)
+    study = job.open()
+    if study.user_attrs.get("identity", identity) != identity:
+        raise InputError(
+            f"{folder}: study {name!r} was run with other settings or cells. Choose another "
+            "--out or --study."
+        )
+    study.set_user_attr("identity", identity)
+    study.set_user_attr("format", search.FORMAT)
+    tracker = (
+        tracking.start("tune", folder, yaml.safe_load(experiment.dump())) if config.wandb else None
+    )
+
+    done = len(study.get_trials(False, _FINISHED))
+    workers = config.workers or (None if experiment.model.learns_by_gradient else 1)
+    with progress_bars(show_progress) as progress:
+        task = progress.add_task("Trials", total=max(trials, done), completed=done)
+        for _ in as_finished([job.run_trial] * (trials - done), workers):
+            progress.advance(task)
+
+    table = study.trials_dataframe(("number", "value", "state", "params"))
+    failures = [t.user_attrs["failure"] for t in study.trials if "failure" in t.user_attrs]
+    if not study.get_trials(False, (TrialState.COMPLETE,)):
+        raise InputError(f"No trial finished. {failures[0] if failures else 'Raise --trials.'}")
+    if failures:
+        logger.warning("%d trials failed, the last with: %s", len(failures), failures[-1])
+    settings = study.best_params
+    write_text(folder / "best.yaml", Experiment([*args, *as_arguments(settings)]).dump())
+    write_csv(folder / "trials.csv", table)
+    if tracker:
+        tracking.finish_tune(tracker, table, settings, folder / "best.yaml")
+    return Tuned(settings, study.best_value, table, folder / "best.yaml")
