@@ -21,8 +21,8 @@ class ChannelAttention(nn.Module):
         self.convolution = nn.Conv1d(1, 1, kernel, padding=kernel // 2, bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        """Reweight (cells, channels, length)."""
-        return x * self.convolution(x.mean(dim=2)[:, None]).sigmoid().transpose(1, 2)
+        """Reweight (cells, length, channels)."""
+        return x * self.convolution(x.mean(dim=1, keepdim=True)).sigmoid()
 
 
 class AdaptiveDropout(nn.Module):

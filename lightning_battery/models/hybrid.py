@@ -8,9 +8,9 @@ cycles 80 to 100.
 import math
 from typing import Literal
 
-import torch
 from torch import Tensor, nn
 
+from lightning_battery.models.layers import sliding_windows
 from lightning_battery.models.network import (
     CYCLE_BRANCHES,
     DOMAIN_BRANCHES,
@@ -23,43 +23,47 @@ from lightning_battery.models.network import (
 KERNEL, POOL = 5, 3
 
 
-class Convolutions(nn.Sequential):
-    """Three times Conv1D(5, 1), ReLU and max pooling.
+class ConvBlock(nn.Module):
+    """Conv1D(5, 1); ReLU; max pooling.
 
-    They run as 2-D convolutions of height one, which have a fast channels-last kernel, and pool
-    before the ReLU, which gives the same values for a third of the work.
+    At this size one matrix product over the windows is faster than a convolution kernel, and
+    pooling before the ReLU gives the same values for a third of the work.
     """
 
-    def __init__(self, sizes: Sizes) -> None:
+    def __init__(self, channels: int, width: int, length: int) -> None:
         super().__init__()
-        self.length = sizes.cycles
-        for channels in (sizes.channels, sizes.width, sizes.width):
-            padding = 0 if self.length >= KERNEL else KERNEL // 2
-            self.append(nn.Conv2d(channels, sizes.width, (1, KERNEL), padding=(0, padding)))
-            self.append(nn.MaxPool2d((1, POOL), ceil_mode=True))
-            self.append(nn.ReLU())
-            self.length = math.ceil((self.length + 2 * padding - KERNEL + 1) / POOL)
+        self.padding = 0 if length >= KERNEL else KERNEL // 2
+        self.length = math.ceil((length + 2 * self.padding - KERNEL + 1) / POOL)
+        self.kernel = nn.Linear(KERNEL * channels, width)
 
-    def forward(self, input: Tensor) -> Tensor:
-        """Map (cells, channels, cycles) to (cells, width, length)."""
-        image = input[:, :, None].contiguous(memory_format=torch.channels_last)
-        return super().forward(image)[:, :, 0]
+    def forward(self, x: Tensor) -> Tensor:
+        """Map (cells, length, channels) to (cells, about a third of the length, width)."""
+        if self.padding:
+            x = nn.functional.pad(x, (0, 0, self.padding, self.padding))
+        windows = sliding_windows(x, KERNEL)
+        image = self.kernel(windows)[:, None].permute(0, 3, 1, 2)
+        pooled = nn.functional.max_pool2d(image, (1, POOL), ceil_mode=True)
+        return pooled.permute(0, 2, 3, 1).flatten(1, 2).relu()
 
 
 @branch(CYCLE_BRANCHES, "cnn")
 class CycleCNN(Branch):
-    """Convolutions; flatten; FC-16; dropout."""
+    """Three convolution blocks; flatten; FC-16; dropout."""
 
     def __init__(self, sizes: Sizes) -> None:
         super().__init__()
-        self.convolutions = Convolutions(sizes)
+        self.convolutions, length = nn.Sequential(), sizes.cycles
+        for channels in (sizes.channels, sizes.width, sizes.width):
+            self.convolutions.append(block := ConvBlock(channels, sizes.width, length))
+            length = block.length
         self.attention: nn.Module = nn.Identity()
-        self.linear = nn.Linear(sizes.width * self.convolutions.length, self.outputs)
+        self.linear = nn.Linear(sizes.width * length, self.outputs)
         self.dropout: nn.Module = nn.Dropout(sizes.cycle_dropout)
 
     def forward(self, x: Tensor) -> Tensor:
         """Map (cells, channels, cycles) to (cells, 16)."""
-        return self.dropout(self.linear(self.attention(self.convolutions(x)).flatten(1)))
+        maps = self.attention(self.convolutions(x.mT.contiguous()))
+        return self.dropout(self.linear(maps.flatten(1)))
 
 
 @branch(DOMAIN_BRANCHES, "dense")

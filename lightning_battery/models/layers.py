@@ -1,6 +1,6 @@
 """Layers that more than one network uses."""
 
-import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -45,20 +45,43 @@ class DomainScaler(Rescale):
         return x.tanh() if self.projection.tanh else x
 
 
-class BitDropout(nn.Module):
-    """Dropout that gets four decisions from each 64-bit random number.
+class _SlidingWindows(torch.autograd.Function):
+    """One copy forward and one buffer backward. Autograd's own `unfold` is slow to go back."""
 
-    On a CPU, drawing one number per element takes longer than the encoder's matrix products.
+    @staticmethod
+    def forward(context: Any, x: Tensor, size: int) -> Tensor:
+        context.shape = x.shape
+        return x.flatten(1).unfold(1, size * x.shape[2], x.shape[2]).contiguous()
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        total = gradient.new_zeros(context.shape)
+        for shift, part in enumerate(gradient.split(context.shape[2], dim=2)):
+            total.narrow(1, shift, part.shape[1]).add_(part)
+        return total, None
+
+
+def sliding_windows(x: Tensor, size: int) -> Tensor:
+    """Map (cells, length, channels) to (cells, length - size + 1, size * channels)."""
+    return _SlidingWindows.apply(x, size)
+
+
+class AddDropped(nn.Module):
+    """A residual sum with dropout, in which each token draws one of many ready masks.
+
+    On a CPU, a random number for each element would take longer than the layer's matrix products.
     """
 
-    def __init__(self, p: float) -> None:
-        super().__init__()
-        self.p = p
+    masks: Tensor
 
-    def forward(self, x: Tensor) -> Tensor:
-        if not self.training or self.p == 0:
-            return x
-        words = torch.empty(math.ceil(x.numel() / 4), dtype=torch.int64, device=x.device)
-        draws = words.random_(-(2**63), None).view(torch.int16)[: x.numel()].view(x.shape)
-        keep = draws.to(x.dtype).ge_(round(self.p * 2**16) - 2**15)
-        return x * keep.div_(1 - self.p)
+    def __init__(self, width: int, p: float, count: int = 1024) -> None:
+        super().__init__()
+        # Every unit is dropped in the same number of masks, so the expected sum is unchanged.
+        kept = torch.rand(count, width).argsort(dim=0) >= min(round(p * count), count - 1)
+        self.register_buffer("masks", kept / kept.float().mean(), persistent=False)
+
+    def forward(self, residual: Tensor, x: Tensor) -> Tensor:
+        if not self.training:
+            return residual + x
+        drawn = torch.randint(len(self.masks), x.shape[:-1], device=x.device)
+        return torch.addcmul(residual, x, nn.functional.embedding(drawn, self.masks))

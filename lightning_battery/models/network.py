@@ -101,6 +101,7 @@ class NetworkModel(LifeModel):
         if not (0 <= sizes.cycle_dropout < 1 and 0 <= sizes.domain_dropout < 1 and lr > 0):
             raise InputError("Dropout must be at least 0 and under 1, and lr above 0.")
         self.sizes = sizes
+        self._last_loss = torch.zeros(())
         self.selection, self.selection_size = selection, selection_size
         self.scaling, self.center_target = scaling, center_target
         self.lr, self.momentum, self.weight_decay = lr, momentum, weight_decay
@@ -193,9 +194,39 @@ class NetworkModel(LifeModel):
         return torch.stack(votes).sum(dim=0) + self.center
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        self._trained = list(self.network.parameters())
+        # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
+        fused = self.trainer.precision == "32-true" and self.device.type in ("cpu", "cuda")
         return torch.optim.SGD(
-            self._trained, self.lr, self.momentum, weight_decay=self.weight_decay, foreach=True
+            self.network.parameters(),
+            self.lr,
+            self.momentum,
+            weight_decay=self.weight_decay,
+            fused=fused,
+        )
+
+    def configure_gradient_clipping(
+        self,
+        optimizer: torch.optim.Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        # Most steps are within the limit, and one norm finds that out faster than clipping does.
+        if gradient_clip_val and self.device.type == "cpu":
+            gradients = [p.grad.reshape(-1) for p in optimizer.param_groups[0]["params"]]
+            if torch.cat(gradients).norm() <= gradient_clip_val:
+                return
+        self.clip_gradients(optimizer, gradient_clip_val, gradient_clip_algorithm)
+
+    def optimizer_zero_grad(
+        self, epoch: int, batch_idx: int, optimizer: torch.optim.Optimizer
+    ) -> None:
+        for parameter in optimizer.param_groups[0]["params"]:
+            parameter.grad = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The Trainer sets this around every hook, and nn.Module's checks would be a tenth of a step.
+        (object.__setattr__ if name == "_current_fx_name" else nn.Module.__setattr__)(
+            self, name, value
         )
 
     def on_fit_start(self) -> None:
@@ -210,13 +241,19 @@ class NetworkModel(LifeModel):
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         sequence, domain, label = batch
         predicted = self.network(self.scale_sequence(sequence), self.scale_domain(domain))
-        self._loss = nn.functional.mse_loss(predicted.to(label.dtype), label - self.center)
-        return self._loss
+        loss = nn.functional.mse_loss(predicted.to(label.dtype), label - self.center)
+        self._last_loss = loss.detach()
+        return loss
 
     def on_train_epoch_end(self) -> None:
         # Logged here and not in the step, where it would cost a tenth of the step's time.
-        loss = self.__dict__.pop("_loss").detach()
+        loss = self._last_loss
         if not loss.isfinite():
             raise InputError("Training diverged. Lower model.lr, or set trainer.gradient_clip_val.")
         self.record.losses.append(float(loss))
-        self.log("train/loss", loss, sync_dist=True)
+        trainer = self.trainer
+        is_due = (
+            trainer.global_step % max(trainer.log_every_n_steps, 1) < trainer.num_training_batches
+        )
+        if is_due or self.current_epoch + 1 == trainer.max_epochs:
+            self.log("train/loss", loss, sync_dist=True)

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from lightning_battery.errors import InputError
-from lightning_battery.models.layers import BitDropout
+from lightning_battery.models.layers import AddDropped
 from lightning_battery.models.network import (
     CYCLE_BRANCHES,
     DOMAIN_BRANCHES,
@@ -24,22 +24,21 @@ from lightning_battery.models.network import (
 
 
 class SelfAttention(nn.Module):
-    """Equations 3 to 5. Keys have no bias, because the softmax would cancel it."""
+    """Equations 3 to 5, whose projections have no bias."""
 
     def __init__(self, width: int, heads: int) -> None:
         super().__init__()
         if width % heads:
             raise InputError(f"model.width ({width}) must be a multiple of model.heads ({heads}).")
         self.heads = heads
-        self.query, self.value = nn.Linear(width, width), nn.Linear(width, width)
-        self.key = nn.Linear(width, width, bias=False)
-        self.output = nn.Linear(width, width)
+        self.projections = nn.Linear(width, 3 * width, bias=False)
+        self.output = nn.Linear(width, width, bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
         """Mix the tokens of (cells, tokens, width)."""
         query, key, value = (
-            layer(x).unflatten(2, (self.heads, -1)).transpose(1, 2)
-            for layer in (self.query, self.key, self.value)
+            part.unflatten(2, (self.heads, -1)).transpose(1, 2)
+            for part in self.projections(x).chunk(3, dim=2)
         )
         mixed = nn.functional.scaled_dot_product_attention(query, key, value)
         return self.output(mixed.transpose(1, 2).flatten(2))
@@ -69,12 +68,12 @@ class EncoderLayer(nn.Module):
             nn.Linear(width, hidden), nn.ReLU(), nn.Linear(hidden, width)
         )
         self.first_norm, self.second_norm = nn.LayerNorm(width), nn.LayerNorm(width)
-        self.dropout = BitDropout(dropout)
+        self.add = AddDropped(width, dropout)
 
     def forward(self, x: Tensor) -> Tensor:
         """Keep the shape of (cells, ..., width)."""
-        x = self.first_norm(x + self.dropout(self.attention(x)))
-        return self.second_norm(x + self.dropout(self.feedforward(x)))
+        x = self.first_norm(self.add(x, self.attention(x)))
+        return self.second_norm(self.add(x, self.feedforward(x)))
 
 
 def positions(cycles: int, width: int) -> Tensor:

@@ -2,6 +2,7 @@
 
 from torch import Tensor, nn
 
+from lightning_battery.models.hybrid import ConvBlock
 from lightning_battery.models.network import CYCLE_BRANCHES, Branch, Sizes, branch
 
 
@@ -17,7 +18,7 @@ class Recurrent(Branch):
 
     def forward(self, x: Tensor) -> Tensor:
         """Map (cells, channels, cycles) to (cells, 16)."""
-        states, _ = self.layer(self.front(x).permute(2, 0, 1))
+        states, _ = self.layer(self.front(x.mT).transpose(0, 1))
         return self.dropout(self.linear(states[-1]))
 
 
@@ -36,6 +37,5 @@ def gru(sizes: Sizes) -> Recurrent:
 @branch(CYCLE_BRANCHES, "cnn_lstm")
 def cnn_lstm(sizes: Sizes) -> Recurrent:
     """One block of Xu's convolutions, then an LSTM."""
-    convolution = nn.Conv1d(sizes.channels, sizes.width, 5)
-    front = nn.Sequential(convolution, nn.ReLU(), nn.MaxPool1d(3, ceil_mode=True))
+    front = ConvBlock(sizes.channels, sizes.width, sizes.cycles)
     return Recurrent(sizes, nn.LSTM(sizes.width, sizes.width), front)

@@ -11,8 +11,8 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.readers.clocks import CLOCK_CHANGE_S
 from lightning_battery.readers.cycles import cut_cycles
-from lightning_battery.readers.numbering import count_cycles
 from lightning_battery.readers.exports import Export, Reading
+from lightning_battery.readers.numbering import count_cycles
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.rows import Rows
 
