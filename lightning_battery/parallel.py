@@ -47,7 +47,7 @@ def _backend(workers: int | None, cluster: str | None) -> Iterator[int]:
                 client = stack.enter_context(distributed.Client(cluster, timeout=10))
             except (OSError, ValueError) as error:
                 raise InputError(
-                    f"{cluster}: no Dask scheduler answers there ({brief(error)}). Check the address."
+                    f"{cluster}: no Dask scheduler answers ({brief(error)}). Check the address."
                 ) from error
             stack.enter_context(joblib.parallel_config("dask"))
             yield max(2, sum(client.nthreads().values()))

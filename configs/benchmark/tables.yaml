@@ -52,9 +52,9 @@ horizons:
   every_row: {sweep: {data.horizon: [40, 50, 60, 70, 80, 90, 100]}}
   rows:
     - {name: Ensemble, config: ensemble.yaml}
-    - {name: Hybrid CNN, config: hybrid.yaml}
-    - {name: ECA, config: eca.yaml}
-    - {name: "PFFN, one seed", config: pffn.yaml, set: {seeds: 1}}
+    - {name: Hybrid CNN, config: hybrid.yaml, sweep: &coarse {data.horizon: [40, 60, 80, 100]}}
+    - {name: ECA, config: eca.yaml, sweep: *coarse}
+    - {name: "PFFN, one seed", config: pffn.yaml, set: {seeds: 1}, sweep: *coarse}
     - {name: RF-ABC-GRNN, config: grnn.yaml}
     - {name: VGG16 + GPR, config: vgg_gpr.yaml}
 

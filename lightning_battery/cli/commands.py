@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed, printable
 from lightning_battery.files import check_output, require_new, to_csv, to_json, write_csv
@@ -49,9 +51,7 @@ def fit(args: Namespace) -> None:
         )
         if run.metrics["simulated"]:
             print("These figures are from SIMULATED cells.")
-        print(
-            f"Wrote {run.folder}: model.ckpt, config.yaml, metrics.json, predictions.csv, report.html"
-        )
+        print(f"Wrote {run.folder}: open report.html, or predict with its model.ckpt.")
 
 
 def validate(args: Namespace) -> None:
@@ -78,35 +78,23 @@ def predict(args: Namespace) -> None:
 
     predictor = Predictor.load(args.ckpt_path)
     table = predict(predictor, args.cells, _options(args), args.out, args.coverage, args.explain)
-    shown = in_text(table.head(MOST_ROWS) if args.out else table)
-    rows = [
-        [
-            row.cell_id,
-            *(
-                number(x, ".0f")
-                for x in (row.predicted_cycle_life, row.remaining_cycles, row.lower, row.upper)
-            ),
-            "yes" if row.in_distribution else "NO",
-            "; ".join(
-                filter(
-                    None,
-                    [
-                        row.note,
-                        *(
-                            [f"moved by {row.drivers}", f"nearest {row.nearest}"]
-                            if args.explain and row.drivers
-                            else []
-                        ),
-                    ],
-                )
-            ),
-        ]
-        for row in shown.itertuples()
-    ]
-    header = ["cell_id", "life", "remaining", "lower", "upper", "in_distribution", "note"]
-    print(format_table(header, rows, text_last=True))
+    print(_predictions_in_text(in_text(table.head(MOST_ROWS) if args.out else table)))
     if args.out:
         logger.info("Wrote %d cells to %s.", len(table), args.out)
+
+
+def _predictions_in_text(table: pd.DataFrame) -> str:
+    rows = []
+    for row in table.to_dict("records"):
+        cycles = (number(row[name], ".0f") for name in table.columns[1:5])
+        notes = [row["note"]] if row["note"] else []
+        if row.get("drivers"):
+            notes += [f"moved by {row['drivers']}", f"nearest {row['nearest']}"]
+        rows.append(
+            [row["cell_id"], *cycles, "yes" if row["in_distribution"] else "NO", ". ".join(notes)]
+        )
+    header = ["cell_id", "life", "remaining", "lower", "upper", "in_distribution", "note"]
+    return format_table(header, rows, text_last=True)
 
 
 def inspect(args: Namespace) -> None:
@@ -114,7 +102,8 @@ def inspect(args: Namespace) -> None:
     from lightning_battery.workflows.data import describe
 
     check_output(args.plot, (".png", ".svg", ".pdf"), args.cells)
-    descriptions, drawn = [], []
+    descriptions = []
+    drawn: list[Cell] = []
     for cell in _cells(args, args.horizon):
         descriptions.append(describe(cell, args.horizon))
         if args.plot and len(drawn) < MOST_ROWS:
@@ -196,7 +185,7 @@ def tune(args: Namespace) -> None:
         )
     )
     print(
-        f"Cross-validated RMSE of log10 life: {best.error:.4f}, the least of {len(best.trials)} trials."
+        f"Best of {len(best.trials)} trials: cross-validated RMSE {best.error:.4f} in log10 life."
     )
     print(f"Train it with: fit --config {best.config}")
 
@@ -229,9 +218,7 @@ def adapt(args: Namespace) -> None:
     adapted.save(out)
     if adaptation := adapted.model.record.adaptation:
         count, change = len(adaptation.errors), 10**adaptation.bias - 1
-        print(
-            f"Adapted with {count} finished cells: predictions change by {change:+.1%}. Wrote {out}."
-        )
+        print(f"Adapted with {count} cells: predictions change by {change:+.1%}. Wrote {out}.")
 
 
 def export(args: Namespace) -> None:

@@ -90,7 +90,8 @@ class Familiarity:
         rating = grid.rating(cell, recipe.nominal_capacity_ah)
         if abs(rating / recipe.nominal_capacity_ah - 1) > RATING_TOLERANCE:
             concerns.append(
-                f"its rating is {rating:.4g} Ah, the training cells' {recipe.nominal_capacity_ah:.4g} Ah"
+                f"its rating is {rating:.4g} Ah, the training cells' "
+                f"{recipe.nominal_capacity_ah:.4g} Ah"
             )
         if cell.curves and recipe.window_v:
             own, wanted = cell.curves.window_v, recipe.window_v

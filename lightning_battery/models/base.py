@@ -109,7 +109,7 @@ class LifeModel(pl.LightningModule):
     def log_lives(self, sequence: Array, domain: Array) -> Array:
         """`forward` on arrays, with dropout off."""
         training = self.training
-        dtype = self.dtype if self.learns_by_gradient else torch.float64
+        dtype = next(self.parameters()).dtype if self.learns_by_gradient else torch.float64
         tensors = (torch.tensor(x, dtype=dtype, device=self.device) for x in (sequence, domain))
         result = self.eval()(*tensors)
         self.train(training)
@@ -148,7 +148,7 @@ class LifeModel(pl.LightningModule):
         # A rank can be left with no cell of a small split, and must still join the reduction.
         if len(batch[2]):
             lives = 10 ** self(*batch[:2]).float()
-            self.split_metrics[key].update(lives, 10 ** batch[2].float())  # type: ignore[arg-type]
+            self.split_metrics[key].update(lives, 10 ** batch[2].float())  # type: ignore[operator]
 
     def _log_metrics(self, splits: list[str]) -> None:
         for split, metrics in zip(splits, self.split_metrics.values(), strict=False):

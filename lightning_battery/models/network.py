@@ -224,7 +224,7 @@ class NetworkModel(LifeModel):
             parameter.grad = None
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # The Trainer sets this around every hook, and nn.Module's checks would be a tenth of a step.
+        # The Trainer sets this around every hook, and nn.Module's checks on it are slow.
         (object.__setattr__ if name == "_current_fx_name" else nn.Module.__setattr__)(
             self, name, value
         )
@@ -251,9 +251,7 @@ class NetworkModel(LifeModel):
         if not loss.isfinite():
             raise InputError("Training diverged. Lower model.lr, or set trainer.gradient_clip_val.")
         self.record.losses.append(float(loss))
-        trainer = self.trainer
-        is_due = (
-            trainer.global_step % max(trainer.log_every_n_steps, 1) < trainer.num_training_batches
-        )
-        if is_due or self.current_epoch + 1 == trainer.max_epochs:
+        every = max(self.trainer.log_every_n_steps, 1)  # type: ignore[attr-defined]
+        is_due = self.global_step % every < self.trainer.num_training_batches
+        if is_due or self.current_epoch + 1 == self.trainer.max_epochs:
             self.log("train/loss", loss, sync_dist=True)

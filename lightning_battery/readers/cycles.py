@@ -25,7 +25,8 @@ def cut_cycles(
     bounds = np.append(starts, len(rows))
     totals = _totals(rows, starts)
     capacity, current = np.full((2, len(starts)), np.nan)
-    parts, traces, set_aside, unfinished = {}, {}, [], None
+    parts: dict[int, curves.Discharge] = {}
+    traces, set_aside, unfinished = {}, [], None
     for i, span, has_more in find_discharges(rows, runs, starts):
         number, whole = int(numbers[i]), totals["discharge_capacity_ah"][i]
         capacity[i] = rows.discharged_ah[span].sum() if has_more else whole

@@ -76,9 +76,9 @@ class Export:
 
     def starts(self) -> dict[bool, float]:
         """The date of the first row, under each order of day and month that fits."""
-        column = (self.columns.get("date") or self.columns.get("time") or [None])[0]
-        if column is None:
+        if not (found := self.columns.get("date") or self.columns.get("time")):
             return {}
+        column = found[0]
         values = self.sheet.read([column.position], 100)[column.position]
         if "date" not in self.columns and np.isfinite(to_numbers(values, self.sheet.decimal)).any():
             return {}

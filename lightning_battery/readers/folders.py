@@ -196,10 +196,10 @@ def _follow_on(exports: list[Export], day_first: bool | None) -> bool:
             reading = export.read()
         except InputError:
             continue
-        if earlier and repeated_rows(earlier.rows, reading.rows) == len(reading.rows):
+        if earlier and repeated_rows(earlier, reading) == len(reading.rows):
             continue
         capacity = cut_cycles("", reading.rows, keep_cycles=1).discharge_capacity_ah
-        if earlier and not repeated_rows(earlier.rows, reading.rows):
+        if earlier and not repeated_rows(earlier, reading):
             # A cell recovers a little during a pause. It does not become new again.
             renewed = faded and len(capacity) >= 20 and capacity.iloc[:5].median() > faded
             if overlap(earlier, reading, day_first) or renewed:

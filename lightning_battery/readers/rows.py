@@ -80,17 +80,17 @@ def signed_current(
             return turned, ["current has no sign; it was taken from the discharge capacity"]
     sign = np.sign(current)
     drift = (np.diff(voltage) * sign[1:])[(sign[1:] == sign[:-1]) & (sign[1:] != 0)]
-    if drift.sum() < -max(0.2, 0.3 * np.abs(drift).sum()):
-        return -current, ["voltage falls under positive current, so the current's sign was turned"]
-    if not both_ways and current.max() > 0:
-        path = drift.cumsum()
-        if len(path) and (np.maximum.accumulate(path) - path).max() > max(
-            0.3, 0.6 * np.ptp(voltage)
-        ):
+    if not both_ways and current.max() > 0 and len(drift):
+        path, span = drift.cumsum(), np.ptp(voltage)
+        fall = (np.maximum.accumulate(path) - path).max()
+        rise = (path - np.minimum.accumulate(path)).max()
+        if fall > max(0.3, 0.6 * span) and rise > 0.1 * span:
             raise InputError(
                 "the current has no sign, and nothing says which rows discharge. Export the state "
                 "or the discharge capacity as well."
             )
+    if drift.sum() < -max(0.2, 0.3 * np.abs(drift).sum()):
+        return -current, ["voltage falls under positive current, so the current's sign was turned"]
     return current, []
 
 

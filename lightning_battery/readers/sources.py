@@ -116,7 +116,7 @@ def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
         sources.append(source)
     if not sources:
         raise InputError(
-            f"{', '.join(map(str, paths))}: holds no cells. Give cycler exports, cell tables or a store."
+            f"{', '.join(map(str, paths))}: holds no cells. Give exports, tables or a store."
         )
     return sources
 

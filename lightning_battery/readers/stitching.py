@@ -42,11 +42,14 @@ def in_order(exports: Sequence[Export]) -> tuple[list[Export], bool | None]:
     return next(((files, order) for order, files in orders.items()), (exports, None))
 
 
-def repeated_rows(earlier: Rows, later: Rows) -> int:
-    """How many of `later`'s first rows `earlier` ends with, or wholly contains."""
-    for start in np.flatnonzero(np.abs(earlier.time_s - later.time_s[0]) < 0.01)[:8]:
-        count = min(len(earlier) - start, len(later))
-        old, new = earlier[start : start + count], later[:count]
+def repeated_rows(earlier: Reading, later: Reading) -> int:
+    """How many of the later file's first rows the earlier one ends with, or wholly contains."""
+    orders = earlier.spans.keys() & later.spans.keys()
+    if orders and any(later.spans[order][0] > earlier.spans[order][1] for order in orders):
+        return 0
+    for start in np.flatnonzero(np.abs(earlier.rows.time_s - later.rows.time_s[0]) < 0.01)[:8]:
+        count = min(len(earlier.rows) - start, len(later.rows))
+        old, new = earlier.rows[start : start + count], later.rows[:count]
         columns = ("time_s", "voltage_v", "current_a")
         if all(np.allclose(getattr(old, c), getattr(new, c), 1e-7, 1e-9) for c in columns):
             return int(count)
@@ -77,10 +80,10 @@ class _Record:
         if not self.parts:
             return rows, 0, []
         for other, earlier in self.readings:
-            if repeated_rows(earlier.rows, rows) == len(rows):
+            if repeated_rows(earlier, reading) == len(rows):
                 return rows[:0], 0, [f"{name} is a duplicate of {other.path.name} and was dropped"]
         (other, earlier), last, notes = self.readings[-1], self.parts[-1], []
-        if repeated := repeated_rows(earlier.rows, rows):
+        if repeated := repeated_rows(earlier, reading):
             rows = rows[repeated:]
             notes.append(f"{name} repeats {repeated} rows of {other.path.name}, which count once")
         elif overlap(earlier, reading, self.day_first):

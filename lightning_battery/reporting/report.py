@@ -62,7 +62,7 @@ class Report:
             "SIMULATED cells are behind this report. Its figures say nothing about accuracy.": (
                 record.training.simulated or any(cell.simulated for cell in self.cells)
             ),
-            f"Unlike the training cells, so that the range may not hold: {listed(flagged, 12)}.": len(
+            f"Unlike the training cells, so the range may not hold: {listed(flagged, 12)}.": len(
                 flagged
             ),
             f"Not predicted: {listed(table['cell_id'][missing], 12)}.": missing.any(),

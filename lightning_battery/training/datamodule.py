@@ -142,7 +142,7 @@ class CellDataModule(pl.LightningDataModule):
         self.splits = self._assign(usable)
         if fitting := recipe is None:
             self._require_enough(reasons)
-            train = [early[position] for position in np.flatnonzero(self.splits == TRAIN)]
+            train = [cell for position, cell in early.items() if self.splits[position] == TRAIN]
             recipe, self.dropped = fit_recipe(
                 train, self.features, self.sequence, self.ignore_signals
             )

@@ -96,7 +96,7 @@ class Plan:
         return model
 
     def held_out_errors(self, table: FeatureTable, held: Array, seed: int) -> Array:
-        """Fit everything anew without the `held` cells; give their predicted minus true log life."""
+        """Fit anew without the `held` cells, and give their predicted minus true log life."""
         model = self.fit(table[~held], seed)
         with quiet_single_thread():
             return model.log_lives(*table[held].inputs(model.recipe)) - table[held].labels

@@ -74,7 +74,8 @@ class _Search:
         settings = search.suggest(trial, self.sampler, self.space, self.seed)
         try:
             experiment = Experiment([*self.args, *as_arguments(settings)], "tune")
-            table, plan, errors = _training_table(experiment), experiment.plan(), []
+            table, plan = _training_table(experiment), experiment.plan()
+            errors: list[float] = []
             for fold, held in enumerate(stratified_folds(table.lives, self.folds, self.seed)):
                 errors.extend(plan.held_out_errors(table, held, self.seed + fold))
                 trial.report(error := float(np.sqrt(np.mean(np.square(errors)))), fold)

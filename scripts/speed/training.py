@@ -100,7 +100,8 @@ def main(cells: str = "simulated") -> None:
             train(experiment, Path(folder), [CSVLogger(folder)])
         ours, plain = timer.ours / timer.passes, timer.plain / timer.passes
         print(
-            f"{config}: Trainer {1e3 * ours:.2f} ms, plain {1e3 * plain:.2f} ms, ratio {ours / plain:.2f}"
+            f"{config}: Trainer {1e3 * ours:.2f} ms, plain {1e3 * plain:.2f} ms, "
+            f"ratio {ours / plain:.2f}"
         )
 
 

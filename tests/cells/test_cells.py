@@ -1,0 +1,87 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lightning_battery import read_cells
+from lightning_battery.cells.life import end_of_life
+from lightning_battery.cells.repairs import repair
+from lightning_battery.cells.splits import stratified_folds, stratified_holdout
+from tests.support import real
+
+
+def fade(cycles):
+    """Falls by 0.001 a cycle, and is first under 0.8 at cycle 201."""
+    number = np.arange(1, cycles + 1)
+    return pd.Series(1.0005 - number / 1000, number)
+
+
+@pytest.mark.parametrize(("cycles", "life"), [(300, 201), (198, 199), (190, None), (3, None)])
+def test_end_of_life(cycles, life):
+    assert end_of_life(fade(cycles), 1.0) == life
+
+
+@pytest.mark.parametrize("cycle", [50, 120])
+def test_one_bad_cycle_does_not_end_a_life(cycle):
+    capacity = fade(120)
+    capacity[cycle] = 0.06
+    assert end_of_life(capacity, 1.0) is None
+
+
+def test_the_rule_gives_the_published_lives():
+    for cell in read_cells(real("a123"), keep_cycles=1):
+        if cell.cell_id != "b2c1":
+            assert abs(replace(cell, stated_life=None).cycle_life - cell.stated_life) <= 1
+
+
+def test_repairs_mend_and_list_each_fault_and_leave_the_cell_alone(fleet):
+    clean = fleet[0]
+    cycles, capacity = clean.cycles.drop(index=30), clean.curves.capacity_ah.copy()
+    cycles.loc[12, "discharge_capacity_ah"] = 1.54
+    cycles.loc[20, "internal_resistance_ohm"] = 0
+    capacity[39, 333] = 49
+    cell = replace(clean, cycles=cycles, curves=replace(clean.curves, capacity_ah=capacity))
+    mended, repairs = repair(cell, 100)
+    assert {
+        "cycle 12: discharge_capacity_ah spike (1.54)",
+        "cycle 20: internal_resistance_ohm zero reading",
+        "cycle 30: discharge_capacity_ah gap",
+        "cycle 40: discharge_curve broken",
+    } <= set(map(str, repairs))
+    expected = clean.discharge_capacity_ah[[11, 13]].mean()
+    assert mended.discharge_capacity_ah[12] == pytest.approx(expected)
+    assert np.abs(mended.curves.capacity_ah - clean.curves.capacity_ah).max() < 0.02
+    assert cell.discharge_capacity_ah[12] == 1.54
+    assert repair(clean, 100)[1] == []
+
+
+def test_a_spike_at_the_horizon_is_mended_from_earlier_cycles(fleet):
+    cycles = fleet[0].cycles.copy()
+    cycles.loc[50:, "discharge_capacity_ah"] = 0.06
+    mended, _ = repair(replace(fleet[0], cycles=cycles), 50)
+    assert mended.discharge_capacity_ah[50] == cycles.loc[49, "discharge_capacity_ah"]
+
+
+def test_the_known_faults_of_the_a123_cells_are_found():
+    found = {
+        (cell.cell_id, r.cycle, r.signal, r.fault.split()[0])
+        for cell in read_cells(real("a123"))
+        for r in repair(cell, 100)[1]
+    }
+    assert {f[:2] for f in found if f[3] == "spike"} == {("b1c0", 12), ("b1c18", 40)}
+    assert sum(f[3] == "zero" for f in found) == 10
+    broken = {("b1c0", 12), ("b1c3", 12), ("b1c4", 12), ("b1c20", 13), ("b1c21", 13), ("b1c36", 73)}
+    assert broken <= {f[:2] for f in found if f[3] == "broken"}
+
+
+@given(st.integers(8, 90), st.integers(2, 8), st.integers(0, 99))
+def test_folds_hold_each_cell_once_and_splits_are_stratified(cells, folds, seed):
+    lives = np.random.default_rng(seed).permutation(cells)
+    masks = np.array(stratified_folds(lives, folds, seed))
+    assert (masks.sum(axis=0) == 1).all() and np.ptp(masks.sum(axis=1)) <= 1
+    held = stratified_holdout(lives, 0.3, seed)
+    assert held.sum() == round(0.3 * cells)
+    assert np.diff(np.sort(lives[held])).max() <= 9

@@ -1,0 +1,127 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+from tests import writers
+from tests.support import BRIEFLY, ROOT, in_new_process, ok, refused
+
+CONFIG = (
+    "# Größe\nmodel:\n  class_path: lightning_battery.models.PFFN\n  init_args:\n    lr: 1e-2\n"
+)
+
+
+@pytest.mark.parametrize(
+    "args",
+    [
+        ["--help"],
+        ["inspect", "cell.csv", "--plot", "cell.png"],
+        ["features", "cell.csv", "--horizon", "20"],
+        ["prepare", "cell.csv", "--out", "cell.h5"],
+    ],
+)
+def test_data_commands_import_no_torch(args):
+    writers.write_export(Path("cell.csv"), writers.log(0, 21))
+    done = in_new_process(*args, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "lightning_battery.cli" in imported and "torch" not in imported and done.stdout
+
+
+@pytest.mark.parametrize(
+    ("args", "words"),
+    [
+        (["inspect", "nowhere"], "nowhere: no such file"),
+        (["inspect", "."], "holds no cells"),
+        (["inspect", ".", "--jsn"], "--jsn is not understood"),
+        (["predict"], "required: CELLS"),
+        (["predict", "simulated:1", "--ckpt_path", "none.ckpt"], "none.ckpt: no such checkpoint"),
+        (["predict", "simulated:1", "--out", "lives.xls"], "ends in .csv"),
+        (["predict", "simulated:1", "--coverage", "90"], "between 0 and 1"),
+        (
+            ["export", "--ckpt_path", ROOT / "checkpoints/ensemble.ckpt", "--out", "m.onnx"],
+            "only the networks",
+        ),
+        (["test"], "--ckpt_path"),
+        (["fit"], "--config pffn.yaml"),
+        (["fit", "--config", "pfn.yaml"], "Did you mean 'pffn.yaml'"),
+        (["fit", "--config", "pffn.yaml", "--data.horizn", "50"], "data.horizn"),
+        (["fit", "--config", "pffn.yaml", "--data.horizon", "10"], "Use 20 or more"),
+        (["fit", "--config", "pffn.yaml", "--model.cycle_branch", "cn"], "Did you mean 'cnn'"),
+        (["fit", "--config", "pffn.yaml", "--data.cells", "nowhere"], "nowhere: no such file"),
+        (["fit", "--config", "pffn.yaml", "--data.cells", "simulated:3"], "too few cells"),
+        (["fit", "--config", "pffn.yaml", "--trainer.accelerator", "abacus"], "abacus"),
+        (["tune", "--config", "mean.yaml"], "no search_space"),
+        (["benchmark", "--config", "mean.yaml", "--model.lrr", "1"], "none of these models"),
+    ],
+)
+def test_mistakes_get_one_line_and_leave_nothing_behind(args, words):
+    assert words in refused(*args)
+    assert not list(Path().iterdir())
+
+
+def test_too_few_cycles_is_named():
+    writers.write_export(Path("cell.csv"), writers.log())
+    for args in (["predict"], ["features"], ["fit", "--config=pffn.yaml", "--data.cells"]):
+        assert "too few cycles: it has 4 and needs 100" in refused(*args, "cell.csv")
+
+
+def test_an_output_never_replaces_a_measurement():
+    content = writers.write_export(Path("lab/cell.csv"), writers.log(0, 21)).read_text()
+    assert "never replaced" in refused("features", "lab", "--out", "lab/cell.csv")
+    for _ in range(2):
+        ok("features", "lab", "--horizon=20", "--out", "lab/features.csv")
+    assert Path("lab/cell.csv").read_text() == content and len(pd.read_csv("lab/features.csv")) == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_local_config_in_any_encoding_wins_over_the_installed_one(encoding):
+    Path("pffn.yaml").write_text(CONFIG, encoding=encoding, newline="\r\n")
+    printed = yaml.safe_load(ok("fit", "--config", "pffn.yaml", "--print_config").out)
+    assert printed["model"]["init_args"]["lr"] == 0.01 and printed["seeds"] == 1
+
+
+@pytest.mark.parametrize(
+    "text", [CONFIG.replace("lr:", "lrr:"), CONFIG + "data: {lrr: 1}", CONFIG + "lrr: 1"]
+)
+def test_a_misspelt_key_is_named_with_its_file(text):
+    Path("mine.yaml").write_text(text, encoding="utf-8")
+    message = refused("fit", "--config", "mine.yaml")
+    assert "mine.yaml" in message and "lrr" in message
+
+
+def test_the_wheel_works_in_an_empty_folder(tmp_path, store):
+    build = [
+        sys.executable,
+        "-m",
+        "hatchling",
+        "build",
+        "--target",
+        "wheel",
+        "--directory",
+        tmp_path,
+    ]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall("installed")
+    fit = [
+        "fit",
+        "--config",
+        "pffn.yaml",
+        f"--data.cells={store}",
+        "--calibration_folds=0",
+        "--seeds=1",
+        *BRIEFLY,
+    ]
+    script = (
+        "import lightning_battery.cli as cli; assert 'installed' in cli.__file__; "
+        f"assert cli.main({fit}) == cli.main(['predict', 'simulated:2', '--out', 'lives.html']) == 0"
+    )
+    subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": "installed"}, check=True
+    )
+    assert Path("runs/pffn/model.ckpt").exists() and "124" in Path("lives.html").read_text()

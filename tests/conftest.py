@@ -1,0 +1,52 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from lightning_battery import read_cells
+from lightning_battery.readers.store import write_store
+from tests.support import BRIEFLY, ok
+
+os.environ |= {"WANDB_MODE": "offline", "WANDB_ERROR_REPORTING": "false", "HF_HUB_OFFLINE": "1"}
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def fleet():
+    return read_cells("simulated:20")
+
+
+@pytest.fixture(scope="session")
+def store(fleet, tmp_path_factory):
+    path = tmp_path_factory.mktemp("fleet") / "fleet.h5"
+    write_store(fleet, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def fitted(store, tmp_path_factory):
+    """The folder of a brief run of a config, made once."""
+    folders = {}
+
+    def fit(config, *flags):
+        if (config, flags) not in folders:
+            out = tmp_path_factory.mktemp("run")
+            options = [*BRIEFLY, "--calibration_folds=2", "--workers=1", *flags]
+            ok("fit", "--config", config, "--data.cells", store, "--out", out, *options)
+            folders[config, flags] = out
+        return folders[config, flags]
+
+    return fit

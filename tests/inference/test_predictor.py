@@ -1,0 +1,145 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+import pandas as pd
+import pytest
+
+from lightning_battery import InputError, Predictor
+from lightning_battery.features.table import tabulate
+from lightning_battery.inference.intervals import half_widths
+from lightning_battery.models import LifeModel
+from lightning_battery.models.record import Record
+from lightning_battery.readers.store import write_store
+from tests.support import ROOT, ok, real, refused
+
+
+@pytest.fixture
+def ensemble(fitted):
+    return Predictor.load(fitted("ensemble.yaml") / "model.ckpt")
+
+
+@pytest.mark.parametrize("config", ["pffn.yaml", "hybrid.yaml", "ensemble.yaml", "grnn.yaml"])
+def test_a_prediction_depends_on_that_cell_alone(fitted, fleet, config):
+    predictor = Predictor.load(fitted(config) / "model.ckpt")
+    together = predictor.predict(fleet[::-1]).set_index("cell_id")
+    for cell in fleet[:3]:
+        alone = predictor.predict(cell).set_index("cell_id")
+        pd.testing.assert_frame_equal(alone, together.loc[[cell.cell_id]], rtol=1e-10)
+
+
+def test_ranges_cover_what_they_promise():
+    random, hits = np.random.default_rng(0), []
+    for _ in range(2000):
+        remoteness = random.lognormal(size=20)
+        errors = random.standard_t(3, 20) * remoteness
+        width = half_widths(
+            Record(None, None, None, errors[1:]), remoteness[:1], remoteness[1:], 0.9
+        )
+        hits.append(abs(errors[0]) <= width[0])
+    assert np.mean(hits) == pytest.approx(0.9, abs=0.02)
+
+
+def test_unusable_cells_get_a_reason_and_the_others_a_life(ensemble, fleet):
+    table = ensemble.predict([fleet[0].until(40), replace(fleet[1], curves=None), fleet[2]])
+    assert table.predicted_cycle_life.isna().tolist() == [True, True, False]
+    assert "it has 40 and needs 100" in table.note[0] and "discharge curves" in table.note[1]
+    assert table.remaining_cycles[2] == table.predicted_cycle_life[2] - 100
+
+
+def test_the_shift_check_says_what_differs(ensemble, fleet):
+    cell = next(c for c in fleet if c.cell_id in ensemble.model.record.training.ids)
+    slow = cell.cycles.assign(discharge_current_a=-0.55)
+    higher = replace(cell.curves, voltage_v=cell.curves.voltage_v + 0.7)
+    others = [
+        replace(cell, stated_capacity_ah=2.0),
+        replace(cell, cycles=slow),
+        replace(cell, curves=higher),
+    ]
+    table = ensemble.predict([replace(cell, cell_id="renamed"), *others])
+    assert table.in_distribution.tolist() == [True, False, False, False]
+    assert "training set" in table.note[0] and "trained on simulated" in table.note[0]
+    for note, words in zip(
+        table.note[1:], ["rating is 2 Ah", "at 0.5C", "2.7 to 4.2 V"], strict=True
+    ):
+        assert words in note
+    assert table.predicted_cycle_life.notna().all()
+
+
+def test_a_wild_feature_does_not_take_the_prediction_with_it():
+    predictor = Predictor.load()
+    model, record = predictor.model, predictor.model.record
+    for column in range(5):
+        domains = np.tile(record.typical, (3, 1))
+        domains[1:, column] += [-1e6, 1e6]
+        logs = model.log_lives(np.empty((3, 0, 100)), domains)
+        assert np.abs(logs[1:] - logs[0]).max() < np.log10(1.5)
+
+
+def test_explanations(fitted, fleet):
+    predictor = Predictor.load(fitted("elastic_variance.yaml") / "model.ckpt")
+    record = predictor.model.record
+    row = predictor.predict(fleet[2], explain=True).iloc[0]
+    typical = 10 ** predictor.model.log_lives(np.empty((1, 0, 100)), record.typical[None])[0]
+    percent = pytest.approx(100 * (row.predicted_cycle_life / typical - 1))
+    assert row.drivers == [{"feature": "delta_q_variance", "percent": percent}]
+    lives = {cell.cell_id: cell.cycle_life for cell in fleet if cell is not fleet[2]}
+    assert len(row.nearest) == 3 and all(
+        n["cycle_life"] == lives[n["cell_id"]] for n in row.nearest
+    )
+
+
+def test_adapt_removes_a_shared_bias(ensemble, fitted, fleet):
+    lives = ensemble.predict(fleet).predicted_cycle_life
+    batch = [
+        replace(cell, stated_life=round(0.7 * life))
+        for cell, life in zip(fleet, lives, strict=True)
+    ]
+    write_store([*batch[:3], fleet[3].until(100)], "batch.h5")
+    source = fitted("ensemble.yaml") / "model.ckpt"
+    result = ok("adapt", "batch.h5", "--ckpt_path", source, "--out", "new.ckpt")
+    assert "-30.0%" in result.out and "still on test: sim003" in result.err
+    adapted = Predictor.load("new.ckpt")
+    for predictor in (adapted, adapted.adapt(batch[:3])):
+        table = predictor.predict(fleet)
+        np.testing.assert_allclose(table.predicted_cycle_life, 0.7 * lives, rtol=2e-3)
+        assert (table.lower < 0.7 * lives).all() and (table.upper > 0.7 * lives).all()
+    assert "exists" in refused("adapt", "batch.h5", "--out", "new.ckpt")
+    with pytest.raises(InputError, match="Too few finished cells"):
+        ensemble.adapt(batch[:2])
+
+
+@pytest.mark.parametrize("config", ["hybrid.yaml", "eca.yaml", "pffn.yaml"])
+def test_onnx_equals_the_checkpoint(fitted, fleet, config):
+    path = fitted(config, "--model.weight_decay=0") / "model.ckpt"
+    ok("export", "--ckpt_path", path, "--out", "model.onnx")
+    predictor, session = Predictor.load(path), onnxruntime.InferenceSession("model.onnx")
+    recipe = predictor.model.recipe
+    sequence, domain = (x.astype(np.float32) for x in tabulate(fleet, recipe)[0].inputs(recipe))
+    expected = predictor.predict(fleet).predicted_cycle_life
+    for count in (1, len(fleet)):
+        (lives,) = session.run(None, {"sequence": sequence[:count], "domain": domain[:count]})
+        np.testing.assert_allclose(lives, expected[:count], rtol=1e-3)
+    stored = json.loads(session.get_modelmeta().custom_metadata_map["recipe"])
+    assert stored["features"] == list(recipe.features)
+    assert b"site-packages" not in Path("model.onnx").read_bytes()
+
+
+@pytest.mark.parametrize(("name", "cells"), [("ensemble", 124), ("hybrid", 41), ("pffn", 41)])
+def test_the_shipped_checkpoints(name, cells):
+    path = ROOT / "checkpoints" / f"{name}.ckpt"
+    record = LifeModel.load_from_checkpoint(path).record
+    assert path.stat().st_size < 3e6
+    assert len(record.errors) == cells and not record.training.simulated
+
+
+def test_another_chemistry_is_predicted_from_raw_workbooks_and_flagged():
+    ok("predict", real("calce"), "--out", "lives.csv")
+    table = pd.read_csv("lives.csv")
+    assert table.cell_id.tolist() == ["CS2_33", "CS2_37", "CS2_38"]
+    assert table.predicted_cycle_life.notna().all() and not table.in_distribution.any()
+    assert (
+        table.note.str.contains("voltage window").all() and table.note.str.contains("0.5C|1C").all()
+    )

@@ -1,0 +1,117 @@
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import torch
+
+from lightning_battery import InputError, Predictor, read_cells
+from lightning_battery.models import PFFN, HybridCNN, LifeModel
+from tests.support import BRIEFLY, ROOT, in_new_process, ok, refused
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+class RunsCode:
+    def __reduce__(self):
+        return os.mkdir, ("ran",)
+
+
+def test_a_checkpoint_needs_nothing_else_in_a_new_process(store):
+    shutil.copy(store, "training.h5")
+    ok(
+        "fit",
+        "--config",
+        "pffn.yaml",
+        "--data.cells",
+        "training.h5",
+        "--out",
+        "run",
+        "--workers=1",
+        *BRIEFLY,
+    )
+    expected = pd.read_csv("run/predictions.csv").iloc[:, :7]
+    Path("run/model.ckpt").rename("model.ckpt")
+    shutil.rmtree("run")
+    Path("training.h5").unlink()
+    done = in_new_process("predict", store, "--ckpt_path", "model.ckpt", "--out", "lives.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("lives.csv"), expected)
+    assert "Warning" not in done.stderr
+
+
+@pytest.mark.parametrize("config", ["hybrid.yaml", "eca.yaml", "pffn.yaml"])
+def test_every_parameter_is_trained_and_saved(fitted, config):
+    path = fitted(config, "--model.weight_decay=0") / "model.ckpt"
+    saved = torch.load(path, weights_only=True)["state_dict"]
+    model = LifeModel.load_from_checkpoint(path)
+    assert len(model.snapshots) == 2
+    assert all(torch.equal(saved[name], value) for name, value in model.named_parameters())
+    model.reinitialise(model.seed)
+    for name, start in model.network.named_parameters(prefix="network"):
+        assert not torch.equal(saved[name], start), name
+
+
+def test_a_checkpoint_that_asks_for_code_is_refused(fitted, store):
+    good = torch.load(fitted("hybrid.yaml") / "model.ckpt", weights_only=True)
+    hyper, header = good["hyper_parameters"], good["lightning_battery"]
+    for bad in (
+        good | {"extra": RunsCode()},
+        good | {"hyper_parameters": hyper | {"_instantiator": "os.mkdir"}},
+        good | {"hyper_parameters": hyper | {"cycle_branch": {"class_path": "os.mkdir"}}},
+        good | {"lightning_battery": header | {"model": "os.mkdir"}},
+        good
+        | {
+            "lightning_battery": header
+            | {"recipe": {"part": "os.mkdir", "fields": {"path": "ran"}}}
+        },
+    ):
+        torch.save(bad, "bad.ckpt")
+        for command in (["predict", store], ["test"], ["fit", "--config", "hybrid.yaml"]):
+            assert "bad.ckpt: refused" in refused(*command, "--ckpt_path", "bad.ckpt")
+    assert not Path("ran").exists()
+
+
+def test_damaged_foreign_and_newer_checkpoints_are_refused(fitted, store):
+    path = fitted("hybrid.yaml") / "model.ckpt"
+    content = path.read_bytes()
+    for damaged in (content[:9000], content[:90_000] + b"\xff" * 200 + content[90_200:], b"text"):
+        Path("bad.ckpt").write_bytes(damaged)
+        assert "bad.ckpt: is truncated" in refused("predict", store, "--ckpt_path", "bad.ckpt")
+    torch.save({"lightning_battery": {"format": 2}}, "bad.ckpt")
+    assert "Upgrade" in refused("predict", store, "--ckpt_path", "bad.ckpt")
+    assert not HybridCNN.load_from_checkpoint(path).training
+    with pytest.raises(InputError, match="holds a HybridCNN"):
+        PFFN.load_from_checkpoint(path)
+
+
+def test_a_full_disk_leaves_the_earlier_checkpoint(fitted, monkeypatch):
+    predictor = Predictor.load(fitted("hybrid.yaml") / "model.ckpt")
+    predictor.save("model.ckpt")
+    earlier, write = Path("model.ckpt").read_bytes(), Path.write_bytes
+
+    def fill(path, content):
+        write(path, content[:1000])
+        raise OSError(errno.ENOSPC, "full")
+
+    monkeypatch.setattr(Path, "write_bytes", fill)
+    with pytest.raises(InputError, match="No space left"):
+        predictor.save("model.ckpt")
+    assert (
+        list(Path().iterdir()) == [Path("model.ckpt")]
+        and Path("model.ckpt").read_bytes() == earlier
+    )
+
+
+@pytest.mark.parametrize("name", ["network", "ensemble"])
+def test_format_1_still_opens(name):
+    """These files are never made again: every later version must give the same figures."""
+    cells = read_cells(FIXTURES / "store-1.h5")
+    table = Predictor.load(FIXTURES / f"{name}-1.ckpt").predict(cells)
+    expected = json.loads((FIXTURES / "expected-1.json").read_text())[name]
+    assert table[["predicted_cycle_life", "upper"]].to_numpy().ravel().tolist() == pytest.approx(
+        expected, rel=1e-4
+    )
+    assert all(cell.simulated and cell.traces and cell.cycle_life for cell in cells)

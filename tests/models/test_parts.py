@@ -1,0 +1,124 @@
+import math
+
+import numpy as np
+import pytest
+import torch
+from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
+from sklearn.svm import SVR
+from torch import nn
+
+from lightning_battery.models import gaussian, heads
+from lightning_battery.models.eca import AdaptiveDropout, ChannelAttention
+from lightning_battery.models.grnn import Smoother
+from lightning_battery.models.hybrid import ConvBlock
+from lightning_battery.models.layers import AddDropped
+from lightning_battery.models.metrics import measure
+from lightning_battery.models.network import CYCLE_BRANCHES, Sizes
+from lightning_battery.models.pffn import EncoderLayer, SelfAttention
+from lightning_battery.models.swarms import bee_colony, particle_swarm
+
+RANDOM = np.random.default_rng(0)
+X, NEW = RANDOM.normal(size=(40, 3)), RANDOM.normal(size=(20, 3))
+Y = X[:, 0] + 0.3 * np.sin(2 * X[:, 1])
+
+
+def test_metrics_worked_by_hand():
+    figures = measure(np.array([1100.0, 370.0]), np.array([1000.0, 500.0]))
+    expected = {
+        "cells": 2,
+        "rmse": 13450**0.5,
+        "mape": 18,
+        "r2": 1 - 26900 / 125000,
+        "score": 2 * math.expm1(0.1),
+    }
+    assert figures == pytest.approx(expected)
+
+
+def test_grnn_worked_by_hand():
+    # Distances 1 and 2 at width 1 give weights exp(-1/2) and exp(-2).
+    network = Smoother(np.array([[0.0], [3.0]]), np.array([10.0, 20.0]), np.ones(1))
+    assert network.predict(np.array([[1.0], [1e4]])) == pytest.approx([11.824255, 20])
+    assert network.leave_one_out_error() == 100
+
+
+@pytest.mark.parametrize("search", [bee_colony, particle_swarm])
+@pytest.mark.parametrize(
+    ("function", "minimum"),
+    [
+        (lambda x: (x**2).sum(), (0, 0)),
+        (lambda x: (x**2 - 10 * np.cos(2 * np.pi * x)).sum(), (0, 0)),
+        (lambda x: (x[0] + 2 * x[1] - 7) ** 2 + (2 * x[0] + x[1] - 5) ** 2, (1, 3)),
+    ],
+    ids=["sphere", "rastrigin", "booth"],
+)
+def test_swarms_find_known_minima(search, function, minimum):
+    best = search(function, np.full(2, -5.0), np.full(2, 5.0), seed=0, size=20, rounds=150)
+    assert best == pytest.approx(minimum, abs=0.01)
+
+
+def test_saved_arrays_predict_as_scikit_learn_does():
+    forest = RandomForestRegressor(20, max_features=1 / 3, random_state=0)
+    boosted = GradientBoostingRegressor(
+        n_estimators=20, learning_rate=0.05, subsample=0.8, init="zero", random_state=0
+    )
+    pairs = [
+        (heads.forest(X, Y, 0, trees=20), forest.fit(X, Y)),
+        (heads.gbrt(X, Y, 0, trees=20), boosted.fit(X, Y)),
+        (heads._support_vectors(X, Y, 2, 0.6), SVR(C=2, gamma=0.2).fit(X, Y)),
+        *(
+            (gaussian.gpr(X, Y, 0, linear), gaussian._optimise(X, Y, linear))
+            for linear in (False, True)
+        ),
+    ]
+    for ours, theirs in pairs:
+        np.testing.assert_allclose(ours.predict(NEW), theirs.predict(NEW), atol=1e-8)
+
+
+@pytest.mark.parametrize("name", sorted(set(heads.HEADS) - {"mean"}))
+def test_every_head_learns(name):
+    truth = NEW[:, 0] + 0.3 * np.sin(2 * NEW[:, 1])
+    assert (heads.HEADS[name](X, Y, 0).predict(NEW) - truth).std() < 0.7 * truth.std()
+
+
+@pytest.mark.parametrize("length", [2, 20, 100])
+def test_the_convolution_block_is_a_stock_convolution(length):
+    block, x = ConvBlock(3, 4, length), torch.randn(2, length, 3, requires_grad=True)
+    weight = block.kernel.weight.view(4, 5, 3).mT
+    maps = nn.functional.conv1d(x.mT, weight, block.kernel.bias, padding=block.padding)
+    expected = nn.functional.max_pool1d(maps.relu(), 3, ceil_mode=True).mT
+    torch.testing.assert_close(block(x), expected)
+    gradients = (torch.autograd.grad(y.square().sum(), x) for y in (block(x), expected))
+    torch.testing.assert_close(*gradients)
+
+
+def test_the_encoder_is_a_stock_encoder_layer():
+    ours = EncoderLayer(SelfAttention(32, 2), 32, 12, 0.1).eval()
+    stock = nn.TransformerEncoderLayer(32, 2, 12, batch_first=True).eval()
+    stock.self_attn.in_proj_weight = ours.attention.projections.weight
+    stock.self_attn.out_proj.weight = ours.attention.output.weight
+    stock.linear1, _, stock.linear2 = ours.feedforward
+    x = torch.randn(3, 100, 32)
+    torch.testing.assert_close(ours(x), stock(x))
+
+
+def test_dropout_drops_its_share_and_keeps_the_mean():
+    torch.manual_seed(0)
+    result = AddDropped(32, 0.1)(torch.zeros(1), torch.ones(50, 100, 32))
+    assert float((result == 0).float().mean()) == pytest.approx(0.1, abs=0.005)
+    assert float(result.mean()) == pytest.approx(1, abs=0.005)
+
+
+def test_jiangs_layers():
+    assert [ChannelAttention(c).convolution.kernel_size[0] for c in (32, 64, 256)] == [3, 3, 5]
+    result = AdaptiveDropout()(torch.tensor([[math.log(3), -1.0]]))
+    torch.testing.assert_close(result, torch.tensor([[0.75 * math.log(3), 0]]))
+
+
+@pytest.mark.parametrize("cycles", [20, 21, 47, 80, 100])
+@pytest.mark.parametrize("name", ["cnn", "eca", "encoder", "cnn_lstm"])
+def test_every_cycle_is_read(name, cycles):
+    torch.manual_seed(0)
+    branch = CYCLE_BRANCHES[name](Sizes(0, 0, channels=4, cycles=cycles)).double()
+    x = torch.randn(16, 4, cycles, dtype=torch.float64, requires_grad=True)
+    branch(x).sum().backward()
+    assert (x.grad.abs().sum(dim=(0, 1)) > 0).all()

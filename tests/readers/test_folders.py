@@ -1,0 +1,124 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from lightning_battery import read_cells
+from lightning_battery.features.recipe import Early, fit_recipe
+from lightning_battery.features.table import domain_features
+from lightning_battery.readers import stitching
+from lightning_battery.readers.exports import Export
+from lightning_battery.readers.options import ReadOptions
+from lightning_battery.readers.sources import stream_cells
+from tests import writers
+from tests.support import ok, real, refused
+
+LOG = writers.log(0, 9)
+CAPACITIES = LOG.groupby("counter").discharged_ah.sum().to_dict()
+
+
+def in_parts(folder, names=("z", "m", "a"), restart=True, vendor="arbin", log=LOG):
+    """Three files of three cycles, whose names sort against their dates."""
+    for i, name in enumerate(names):
+        part = log[(log.counter - 1) // 3 == i].copy()
+        if restart:
+            part[["counter", "time_s"]] -= [3 * i, part.time_s.iloc[0]]
+        writers.write_export(Path(folder, f"{name}.csv"), part, vendor)
+    return Path(folder)
+
+
+@pytest.mark.parametrize("restart", [True, False])
+def test_files_that_follow_on_are_one_cell_in_order_of_date(restart):
+    folder = in_parts("cell", restart=restart)
+    shutil.copy(folder / "m.csv", folder / "m copy.csv")
+    (folder / "notes.txt").write_text("Moved to channel 4.")
+    result = ok("inspect", folder, "--json")
+    (cell,) = json.loads(result.out)
+    read = dict(zip(cell["discharge_cycles"], cell["discharge_capacity_ah"], strict=True))
+    assert read == pytest.approx(CAPACITIES)
+    assert any("duplicate" in note for note in cell["notes"])
+    assert "notes.txt" in result.err and "one cell" in result.err
+
+
+def test_a_later_export_of_the_same_test_counts_once():
+    writers.write_export(Path("cell/monday.csv"), LOG[:700])
+    writers.write_export(Path("cell/friday.csv"), LOG)
+    (cell,) = read_cells("cell")
+    assert cell.discharge_capacity_ah.to_dict() == pytest.approx(CAPACITIES)
+
+
+def test_files_that_overlap_are_a_fleet():
+    for number in range(3):
+        start = writers.START + pd.Timedelta(minutes=20 * number)
+        writers.write_export(Path(f"lab/lab_{number}.csv"), writers.log(number, 6, start))
+    assert [cell.cell_id for cell in read_cells("lab")] == ["lab_0", "lab_1", "lab_2"]
+    assert "overlaps" in refused("inspect", "lab", "--folders", "cell")
+
+
+@pytest.mark.parametrize("content", [b"", b"\0" * 500, b"PK\x03\x04", b"1,2,3,4\n" * 50])
+def test_a_bad_file_costs_its_own_cell_and_no_other(content):
+    in_parts("lab/good")
+    (in_parts("lab/bad") / "m.csv").write_bytes(content)
+    result = ok("inspect", "lab", "--json")
+    assert [cell["cell_id"] for cell in json.loads(result.out)] == ["good"]
+    assert "m.csv" in result.err and "hole" in result.err
+
+
+def test_a_missing_file_is_reported():
+    (in_parts("cell", restart=False) / "m.csv").unlink()
+    (cell,) = read_cells("cell")
+    assert list(cell.cycles.index) == [1, 2, 3, 7, 8, 9]
+    assert "cycles 4 to 6 are missing" in cell.notes
+
+
+def test_dates_that_can_be_read_two_ways_are_not_guessed():
+    for name, day in (("a", "2024-01-02"), ("b", "2024-02-01")):
+        writers.write_export(
+            Path(f"cell/{name}.csv"), writers.log(0, 2, pd.Timestamp(day)), "landt"
+        )
+    assert "--date_order" in refused("inspect", "cell", "--folders", "cell")
+    assert len(read_cells("cell", date_order="month_first")[0].cycles) == 4
+
+
+def test_cells_csv_groups_files_and_gives_facts():
+    in_parts("lab", ("007_c", "007_b", "007_a"))
+    writers.write_export(Path("lab/NA.csv"), writers.log(1))
+    Path("lab/Cells.csv").write_text(
+        "Cell_ID;Nominal_Capacity_Ah;cycle_life;split\n007;1,1;900;Train\nNA;;;\n"
+    )
+    first, second = read_cells("lab", nominal_capacity_ah=2)
+    assert (first.cell_id, len(first.cycles), first.cycle_life, first.split) == (
+        "007",
+        9,
+        900,
+        "train",
+    )
+    assert (first.nominal_capacity_ah, second.cell_id, second.nominal_capacity_ah) == (1.1, "NA", 2)
+
+
+def test_reading_stops_after_the_horizon(monkeypatch):
+    log = writers.log(0, 120)
+    writers.write_export(Path("cell.csv"), log)
+    parsed, read = [], Export.read
+    monkeypatch.setattr(stitching, "FIRST_ROWS", 1000)
+    monkeypatch.setattr(Export, "read", lambda *a: parsed.append(r := read(*a)) or r)
+    (early,) = stream_cells("cell.csv", ReadOptions(keep_cycles=20, last_cycle=20))
+    assert sum(len(reading.rows) for reading in parsed) < len(log) / 3
+    pd.testing.assert_frame_equal(
+        domain_features([early], 20), domain_features(read_cells("cell.csv"), 20)
+    )
+
+
+def test_the_calce_cell():
+    (cell,) = read_cells(real("calce") / "CS2_33", nominal_capacity_ah=1.1, keep_cycles=100)
+    assert len(cell.cycles) == 868 and abs(cell.cycle_life - 552) <= 2
+    assert cell.discharge_capacity_ah[[1, 10, 100]].tolist() == pytest.approx(
+        [1.162, 1.148, 1.096], abs=5e-4
+    )
+    early = Early.of(cell, 100)
+    recipe, dropped = fit_recipe([early], ["domain"], "image")
+    image, features = recipe.extract(early)
+    assert image.shape == (3, 100, 100) and image[:2].std(axis=(1, 2)).all() and not image[2].any()
+    assert "temperature" in dropped and features["capacity_last"] == pytest.approx(1.096, abs=5e-4)

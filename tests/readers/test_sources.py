@@ -1,0 +1,176 @@
+import hashlib
+import http.server
+import json
+import threading
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+from lightning_battery import InputError, read_cells
+from lightning_battery.readers import download
+from lightning_battery.readers.store import write_store
+from lightning_battery.readers.text import read_yaml
+from tests import writers
+from tests.support import ok, real, refused
+
+SIZES = {"2017-05-12": 46, "2017-06-30": 48, "2018-04-12": 46}
+FIRST_LIVES = [1190, 1179, 1177, 1226, 1227]
+TABLE = "cell_id,cycle,discharge_capacity_ah\n007,1,1.25\n007,2,1.125\nNA,1,0.5\n"
+
+
+def batches(folder, lives=None):
+    folder.mkdir(exist_ok=True)
+    for number, (date, size) in enumerate(SIZES.items(), start=1):
+        own = [(lives or {}).get(f"b{number}c{row}", 500) for row in range(size)]
+        own[:5] = FIRST_LIVES if number == 1 else own[:5]
+        writers.write_matr(folder / f"{9 - number}.mat", date, own)
+    return folder
+
+
+def test_the_original_files_are_merged_filtered_and_split():
+    cells = {cell.cell_id: cell for cell in read_cells(batches(Path("matr")))}
+    splits = pd.Series([cell.split for cell in cells.values()]).value_counts().to_dict()
+    assert splits == {"train": 41, "primary_test": 43, "secondary_test": 40}
+    assert [cells[f"b1c{i}"].cycle_life for i in range(5)] == [1852, 2160, 2237, 1434, 1709]
+    merged = cells["b1c3"]
+    assert merged.discharge_capacity_ah.to_dict() == pytest.approx(
+        {2: 1.003, 3: 1.003, 4: 1.015, 5: 1.015, 6: 1.015}
+    )
+    assert list(merged.curves.cycle) == [2, 3] and merged.charge_policy == "3.6C(80%)-3.6C"
+    assert merged.traces[2].time_s[-1] == 26 * 60 and merged.discharge_c_rate == pytest.approx(4)
+    assert [name for name, cell in cells.items() if cell.outlier] == ["b2c1"]
+
+
+def test_the_original_files_give_the_published_table():
+    table = pd.read_csv(real("a123") / "cells.csv", index_col="cell_id")
+    cells = read_cells(batches(Path("matr"), table.cycle_life.to_dict()))
+    assert [(c.cell_id, c.split, c.cycle_life) for c in cells] == list(
+        table[["split", "cycle_life"]].itertuples(name=None)
+    )
+
+
+def test_another_batch_has_no_standard_split():
+    cells = read_cells(writers.write_matr(Path("2017-06-30.mat"), "2018-02-20", [700, np.nan]))
+    assert [(cell.split, cell.cycle_life) for cell in cells] == [(None, 700), (None, None)]
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    served = batches(tmp_path / "served")
+    paths = sorted(served.iterdir(), reverse=True)
+    remotes = [download.Remote(p.name, hashlib.sha256(p.read_bytes()).hexdigest()) for p in paths]
+    monkeypatch.setattr(download, "A123", dict(zip(SIZES, remotes, strict=True)))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    handler = partial(http.server.SimpleHTTPRequestHandler, directory=served)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield paths, f"http://127.0.0.1:{server.server_port}/{{id}}"
+        server.shutdown()
+
+
+def test_download_checks_keeps_what_is_whole_and_prepares(mirror):
+    paths, url = mirror
+    whole = paths[1].read_bytes()
+    paths[1].write_bytes(whole[:5000])
+    assert "checksum" in refused("download", "a123", "--out", "got", "--url", url)
+    assert [path.name[:10] for path in Path("got").iterdir()] == ["2017-05-12"]
+    paths[0].unlink()
+    paths[1].unlink()
+    assert "could not be fetched" in refused("download", "a123", "--out", "got", "--url", url)
+    paths[1].write_bytes(whole)
+    assert "a123.h5" in ok("download", "a123", "--out", "got", "--url", url).out
+    assert len(read_cells("got/a123.h5")) == len(read_cells("got")) == 124
+
+
+def test_a_store_gives_back_what_went_in(fleet):
+    cell = replace(fleet[0], cell_id="a/../ü", notes=("a note",), outlier=True, batch="7")
+    bare = replace(fleet[1], curves=None, traces={})
+    write_store([cell, bare], "cells.h5")
+    first, second = read_cells("cells.h5")
+    pd.testing.assert_frame_equal(first.cycles, cell.cycles)
+    np.testing.assert_equal(vars(first.curves), vars(cell.curves))
+    np.testing.assert_equal(first.traces, cell.traces)
+    assert repr(first) == repr(cell) and second.signals == bare.signals
+
+
+def test_damaged_newer_and_oversized_hdf5_is_refused(store):
+    Path("cut.h5").write_bytes(store.read_bytes()[:100_000])
+    assert "cut.h5: is truncated" in refused("inspect", "cut.h5")
+    with h5py.File("odd.h5", "w") as file:
+        file.attrs["lightning_battery_store"] = 1
+        file.create_dataset("ids", (10**12,), np.uint8, chunks=True)
+    assert "over the limit" in refused("inspect", "odd.h5")
+    with h5py.File("odd.h5", "a") as file:
+        file.attrs["lightning_battery_store"] = 2
+    assert "Upgrade" in refused("inspect", "odd.h5")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE.encode(),
+        TABLE.encode("utf-16"),
+        TABLE.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig"),
+        ("Lab 3\n\n" + TABLE.upper().replace("\n", "\n\n") + "NA,2").encode(),
+    ],
+)
+def test_tables_as_people_save_them(content):
+    Path("cycles.csv").write_bytes(content)
+    cells = json.loads(ok("inspect", ".", "--json").out)
+    assert {c["cell_id"]: c["discharge_capacity_ah"] for c in cells} == {
+        "007": [1.25, 1.125],
+        "NA": [0.5],
+    }
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("007,2.000", "without separators"),
+        ("007,long", "plain number"),
+        ("007,5\n007,6", "no other line"),
+    ],
+)
+def test_doubtful_facts_are_refused(line, words):
+    Path("cycles.csv").write_text(TABLE)
+    Path("cells.csv").write_text(f"cell_id,cycle_life\n{line}\n")
+    assert words in refused("inspect", ".")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a: " + "[" * 5000 + "]" * 5000, "nesting"),
+        (
+            "a0: &a0 [1, 1]\n"
+            + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(40)),
+            "values",
+        ),
+        ("a: &a [*a]", "values"),
+        ("a: 1\na: 2", "twice"),
+        ("a: !!python/object/apply:os.getcwd []", "not valid YAML"),
+    ],
+    ids=["deep", "aliases", "recursive", "repeated", "code"],
+)
+def test_yaml_limits(text, words):
+    Path("c.yaml").write_text(text)
+    with pytest.raises(InputError, match=words):
+        read_yaml(Path("c.yaml"))
+
+
+def test_the_simulator_is_seeded_labelled_and_imperfectly_informative(fleet):
+    from lightning_battery.features.table import domain_features
+
+    result = ok("inspect", "simulated:1", "--json")
+    assert "SIMULATED" in result.err and "download a123" in result.err
+    assert (
+        json.loads(result.out)[0]["discharge_capacity_ah"]
+        == fleet[0].discharge_capacity_ah.tolist()
+    )
+    variance = np.log(domain_features(fleet)["delta_q_variance"])
+    assert -0.99 < np.corrcoef(variance, np.log([cell.cycle_life for cell in fleet]))[0, 1] < -0.7

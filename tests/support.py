@@ -1,0 +1,66 @@
+"""Running the command line, and finding the real data."""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from lightning_battery.cli import main
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(os.environ.get("LIGHTNING_BATTERY_DATA", ROOT.parent / "shared" / "data")).resolve()
+BRIEFLY = ["--trainer.max_epochs=2", "--snapshots.period=1", "--data.passes_per_epoch=2"]
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+
+def run(*args):
+    """The real command line, in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            status = main([str(arg) for arg in args])
+        except SystemExit as stop:
+            status = stop.code
+    return Result(status, out.getvalue(), err.getvalue())
+
+
+def ok(*args):
+    result = run(*args)
+    assert result.status == 0, result.err
+    return result
+
+
+def refused(*args):
+    """The one line with which a command ends on a user's mistake."""
+    result = run(*args)
+    assert result.status == 2, result.out + result.err
+    last = result.err.strip().splitlines()[-1]
+    assert last.startswith("error: ") and len(last) < 600
+    return last
+
+
+def command(*args):
+    return [sys.executable, "-m", "lightning_battery.cli", *map(str, args)]
+
+
+def in_new_process(*args, **options):
+    done = subprocess.run(command(*args), capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def real(name):
+    if not (DATA / name).exists():
+        pytest.skip(f"{name} is not under LIGHTNING_BATTERY_DATA")
+    return DATA / name

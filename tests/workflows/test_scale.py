@@ -1,0 +1,206 @@
+"""`tune`, `benchmark` and `prepare`: resumed, killed, and spread over real servers on loopback."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import optuna
+import pandas as pd
+import pytest
+import yaml
+
+from lightning_battery import read_cells
+from lightning_battery.parallel import SideJobs, in_order
+from lightning_battery.workflows import suite
+from lightning_battery.workflows.configs import as_arguments
+from lightning_battery.workflows.experiment import Experiment
+from tests.support import BRIEFLY, command, ok, refused
+
+SPACE = '--search_space={"model.width": {"low": 0.01, "high": 10.0, "log": true}}'
+
+
+def tune_args(store):
+    return [
+        "tune",
+        "--config=grnn_plain.yaml",
+        f"--data.cells={store}",
+        "--data.horizon=30",
+        "--folds=3",
+        SPACE,
+    ]
+
+
+def kill_when(args, condition):
+    with subprocess.Popen(command(*args), stderr=subprocess.DEVNULL) as process:
+        while not condition() and process.poll() is None:
+            time.sleep(0.05)
+        assert process.poll() is None
+        process.kill()
+
+
+@pytest.mark.parametrize(("sampler", "trials"), [("gp", 8), ("tpe", 8), ("random", 8), ("grid", 3)])
+def test_tune_yields_a_config_for_fit(store, sampler, trials):
+    ok(*tune_args(store), "--sampler", sampler, "--trials=8", "--out", "a study?")
+    table = pd.read_csv("a study?/trials.csv")
+    assert table["params_model.width"].nunique() == len(table) == trials
+    best = table[table.state == "COMPLETE"].nsmallest(1, "value")["params_model.width"].item()
+    assert yaml.safe_load(Path("a study?/best.yaml").read_text())["model"]["init_args"][
+        "width"
+    ] == pytest.approx(best)
+    assert Path("a study?/study.db").exists()
+    if sampler == "gp":
+        ok("fit", "--config", "a study?/best.yaml")
+
+
+def test_a_killed_study_resumes_prunes_and_is_not_mixed_with_another(store):
+    args = [*tune_args(store), "--sampler=random", "--out=study"]
+
+    def finished():
+        try:
+            study = optuna.load_study(study_name="grnn_plain", storage="sqlite:///study/study.db")
+        except KeyError:
+            return []
+        return [(t.number, t.params) for t in study.trials if t.state.is_finished()]
+
+    ok(*args, "--trials=1")
+    kill_when([*args, "--trials=500"], lambda: len(finished()) >= 3)
+    earlier = finished()
+    ok(*args, "--trials=14")
+    assert finished()[: len(earlier)] == earlier and len(finished()) == 14
+    assert "PRUNED" in set(pd.read_csv("study/trials.csv").state)
+    assert "other settings" in refused(*args, "--data.horizon=40")
+
+
+@pytest.fixture
+def postgres():
+    binaries = sorted(Path("/usr/lib/postgresql").glob("*/bin"))
+    if not binaries:
+        pytest.skip("Debian's postgresql is not installed")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        user = "postgres" if os.geteuid() == 0 else None
+        if user:
+            shutil.chown(folder, user)
+
+        def call(name, *args):
+            subprocess.run(
+                [binaries[-1] / name, "-D", "db", *args],
+                user=user,
+                cwd=folder,
+                check=True,
+                stdout=subprocess.DEVNULL,
+            )
+
+        call("initdb", "--no-sync", "--auth=trust", "--username=lab", "--encoding=UTF8")
+        call("pg_ctl", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start")
+        yield f"127.0.0.1:{port}/postgres"
+        call("pg_ctl", "-m", "immediate", "stop")
+
+
+def test_workers_share_one_study_on_postgresql(store, postgres):
+    args = [
+        *tune_args(store),
+        "--sampler=tpe",
+        "--trials=14",
+        f"--storage=postgresql://lab@{postgres}",
+    ]
+    workers = [subprocess.Popen(command(*args, f"--out={name}")) for name in "ab"]
+    assert [worker.wait(300) for worker in workers] == [0, 0]
+    trials = optuna.load_study(
+        study_name="grnn_plain", storage=f"postgresql+psycopg://lab@{postgres}"
+    ).trials
+    assert len({trial.params["model.width"] for trial in trials}) == len(trials)
+    assert len(trials) in (14, 15) and Path("a/best.yaml").exists() and Path("b/best.yaml").exists()
+
+
+def test_a_killed_benchmark_keeps_its_runs_and_resumes(store):
+    args = ["benchmark", "--config", "mean.yaml", "elastic_variance.yaml", f"--data.cells={store}"]
+    args += ["--seeds=3", "--split=random", "--workers=1", "--out=b"]
+    kill_when(args, lambda: list(Path("b/runs").glob("*.json")))
+    earlier = {path: path.stat().st_mtime_ns for path in Path("b/runs").glob("*.json")}
+    result = ok(*args)
+    assert all(path.stat().st_mtime_ns == time for path, time in earlier.items())
+    assert f"of which {len(earlier)} are finished" in result.err and "SIMULATED" in result.out
+    mean, variance = pd.read_csv("b/results.csv").itertuples()
+    assert variance.runs == 3 and variance.mape_low < variance.mape < variance.mape_high
+    assert variance.mape < mean.mape and Path("b/plots/configs.png").exists()
+    tested = {
+        str(json.loads(p.read_text())["predictions"][0]["cell_id"])
+        for p in Path("b/runs").glob("*.json")
+    }
+    assert len(tested) == 3
+
+
+def test_a_sweep_goes_on_past_a_config_that_fails(store):
+    args = (
+        "benchmark",
+        "--config",
+        "vgg_gpr.yaml",
+        "hybrid.yaml",
+        "--horizons",
+        20,
+        30,
+        "--seeds=1",
+        "--workers=1",
+    )
+    result = ok(*args, f"--data.cells={store}", "--model.weights=absent.pth", *BRIEFLY)
+    assert "Not run: vgg_gpr. absent.pth" in result.out
+    assert pd.read_csv("runs/benchmark/results.csv").x.tolist() == [20, 30]
+
+
+def test_every_published_row_is_a_valid_experiment():
+    rows = [row for table in suite.published_tables() for row in table.rows]
+    distinct = {(row.config, *sorted(row.set)): row for row in rows}
+    assert all(len(row.paper) in (0, 2, 4) for row in rows)
+    for row in distinct.values():
+        assert not Experiment(["--config", row.config, *as_arguments(row.set)]).model.is_prepared
+
+
+def test_prepare_and_benchmark_on_a_dask_cluster():
+    from distributed import LocalCluster
+
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
+        flags = "--cluster", cluster.scheduler_address
+        ok("prepare", "simulated:12", "--out", "cells.h5", "--keep_cycles=20", *flags)
+        prepared = cluster.scheduler.n_tasks
+        data = f"--data.cells={Path('cells.h5').resolve()}", "--data.horizon=20"
+        ok("benchmark", "--config=mean.yaml", "--seeds=1", *data, *flags)
+        assert 12 <= prepared < cluster.scheduler.n_tasks
+    assert [cell.cell_id for cell in read_cells("cells.h5")] == [f"sim{n:03d}" for n in range(12)]
+    assert pd.read_csv("runs/benchmark/results.csv").cells.tolist() == [4]
+
+
+def test_a_killed_prepare_leaves_no_store_and_an_old_one_is_kept():
+    kill_when(
+        ["prepare", "simulated:500", "--out", "cells.h5"], lambda: list(Path().glob(".*.part"))
+    )
+    assert not Path("cells.h5").exists()
+    ok("prepare", "simulated:3", "--out", "cells.h5", "--keep_cycles=20")
+    assert "exists" in refused("prepare", "simulated:2", "--out", "cells.h5")
+    assert len(read_cells(".")) == 3
+
+
+def test_prepare_takes_no_more_jobs_than_it_has_workers():
+    taken = []
+    results = in_order((taken.append(n) or os.getpid for n in range(50)), workers=2)
+    assert next(results) != os.getpid() and taken == [0, 1]
+
+
+def test_side_jobs_run_in_another_process_and_come_back_in_order():
+    jobs = SideJobs([os.getpid, os.getcwd], 1, "json")
+    while jobs.waiting:
+        time.sleep(0.05)
+    pid, folder = jobs.results()
+    jobs.close()
+    assert pid != os.getpid() and Path(folder) == Path.cwd()
