@@ -30,7 +30,8 @@ _LISTS = {
     "steady": "trend_variance trend_min late_trend_variance capacity_early relative_rise",
     # What the shift check compares for every model, whether or not the model uses it.
     "watched": """trend_variance delta_q_kurtosis fade_slope capacity_early relative_rise
-        early_mean_voltage early_plateau_share averaged_gain""",
+        early_onset_voltage early_mean_voltage early_knee_voltage early_plateau_share
+        plateau_loss_share averaged_gain curve_jitter""",
 }
 FEATURE_LISTS = {name: tuple(words.split()) for name, words in _LISTS.items()}
 FEATURE_LISTS["jiang"] = FEATURE_LISTS["xu"]
@@ -40,7 +41,7 @@ POLICY = "charge_policy"
 
 LOGARITHMIC = {
     *(name for name in FAMILIES if name.startswith("delta_q_") and "[" not in name),
-    *("trend_variance", "trend_min", "late_trend_variance"),
+    *("trend_variance", "trend_min", "late_trend_variance", "curve_jitter"),
 }
 """The features that enter models as log10 of their absolute value."""
 

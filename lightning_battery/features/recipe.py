@@ -71,6 +71,7 @@ class Recipe:
         channels: Those of its sources that are used.
         timed_temperature: Whether `temperature_integral` is taken over time, or is the sum of
             the cycles' means. The two differ fifty-fold, so one model keeps to one of them.
+        compared: What the shift check compares besides the model's own features.
     """
 
     horizon: int
@@ -80,6 +81,7 @@ class Recipe:
     sequence: str = "none"
     channels: tuple[str, ...] = ()
     timed_temperature: bool = False
+    compared: tuple[str, ...] = catalog.FEATURE_LISTS["watched"]
 
     @property
     def is_image(self) -> bool:
@@ -99,7 +101,7 @@ class Recipe:
     def watched(self) -> list[str]:
         """The scalar features by which a cell is compared with the training cells."""
         signals = self.signals
-        always = [n for n in catalog.FEATURE_LISTS["watched"] if self.feature_signal(n) in signals]
+        always = [n for n in self.compared if self.feature_signal(n) in signals]
         return list(dict.fromkeys([*always, *(n for n in self.features if "[" not in n)]))
 
     def feature_signal(self, name: str) -> str:

@@ -57,11 +57,25 @@ def _late_trend_curve(cell: Cell) -> Iterable[float]:
     return np.arcsinh(bands / (0.005 * cell.nominal_capacity_ah))
 
 
-@family("discharge_curves", "early_mean_voltage early_plateau_share averaged_gain")
+@family(
+    "discharge_curves",
+    "early_onset_voltage early_mean_voltage early_knee_voltage early_plateau_share "
+    "plateau_loss_share averaged_gain curve_jitter",
+)
 def _shape(cell: Cell) -> Iterable[float]:
-    """Where and how flat the young cell's curve lies, and how much any voltage has gained."""
+    """What tells batches apart: the young cell's curve, where it changes, and how steadily."""
     curves = curves_of(cell)
-    early = curves.capacity_ah[4:14].mean(axis=0)
+    early = np.maximum.accumulate(curves.capacity_ah[4:14].mean(axis=0))
+    depth = early / early[-1]
+    onset, knee = np.interp([0.02, 0.97], depth, curves.voltage_v)
     low, high = curves.window_v
-    plateau = np.max(early[20:] - early[:-20]) / early[-1]
-    return low + (high - low) * early.mean() / early[-1], plateau, _averaged(cell).max()
+    trend = _trend(cell, 10)
+    return (
+        onset,
+        low + (high - low) * depth.mean(),
+        knee,
+        np.max(depth[20:] - depth[:-20]),
+        np.interp(0.2, depth, trend) / (np.abs(trend).max() or 1),
+        _averaged(cell).max(),
+        np.median(np.abs(np.diff(curves.capacity_ah[9:].mean(axis=1), 2))),
+    )

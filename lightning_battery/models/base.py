@@ -120,11 +120,6 @@ class LifeModel(pl.LightningModule):
             datamodule = self.trainer.datamodule  # type: ignore[attr-defined]
             self.prepare(datamodule.subset("train"), torch.initial_seed() % 2**31)
 
-    def transfer_batch_to_device(
-        self, batch: Batch, device: torch.device, dataloader_idx: int
-    ) -> Any:
-        return tuple(tensor.to(device) for tensor in batch)
-
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         self._evaluate(batch, "val")
 

@@ -182,7 +182,10 @@ class _Converter:
     def convert(self, is_whole: bool) -> Reading:
         clock = next(name for name in ("time", "step_time", "date") if name in self.columns)
         voltage, current = self.required("voltage"), self.required("current")
-        time = self._seconds(clock)
+        time = self._seconds(clock).copy()
+        if len(voltage) > 9 and np.isclose(voltage[-1], np.nansum(voltage[:-1]), rtol=1e-3):
+            self.notes.append("the last row is a spreadsheet's total and was left out")
+            time[-1] = voltage[-1] = current[-1] = np.nan
         if not (good := np.isfinite(time + voltage + current)).all():
             self._account_for({clock: time, "voltage": voltage, "current": current})
             self.table, time, voltage, current = (

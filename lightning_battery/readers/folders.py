@@ -16,7 +16,7 @@ from lightning_battery.readers.exports import BINARY_ADVICE, Export, open_export
 from lightning_battery.readers.options import ReadOptions, Source
 from lightning_battery.readers.sheets import first_lines
 from lightning_battery.readers.stitching import in_order, overlap, read_exports, repeated_rows
-from lightning_battery.readers.tables import Facts, named, read_facts
+from lightning_battery.readers.tables import Facts, cell_name, named, read_facts
 from lightning_battery.readers.vendors import read_column_map
 
 logger = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def export_sources(
     opened = _open_all(files, options, alone)
     if not opened:
         return
-    name, parent = folder.resolve().name, folder.resolve().parent
+    name, parent = cell_name(folder.resolve().name), folder.resolve().parent
     own = read_facts(path) if (path := named(folder, "cells.csv")) else {}
     facts = _facts_above(parent, name) | own
     groups = _listed_groups(opened, own)
@@ -144,8 +144,9 @@ def _listed_groups(opened: Opened, facts: dict[str, Facts]) -> dict[str, Opened]
     """Files whose names are, or begin with, a name in `cells.csv`."""
     groups: dict[str, Opened] = {}
     for path, export in opened.items():
-        cuts = [match.start() for match in re.finditer(r"[\W_]|$", path.name)]
-        if owners := [path.name[:cut] for cut in cuts if path.name[:cut] in facts]:
+        name = cell_name(path.name)
+        cuts = [match.start() for match in re.finditer(r"[\W_]|$", name)]
+        if owners := [name[:cut] for cut in cuts if name[:cut] in facts]:
             groups.setdefault(owners[-1], {})[path] = export
     return groups
 

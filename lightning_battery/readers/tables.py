@@ -3,6 +3,7 @@
 import difflib
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -35,6 +36,11 @@ def named(folder: Path, name: str) -> Path | None:
     )
 
 
+def cell_name(text: str) -> str:
+    """One spelling of a name: macOS stores the accents of file names as separate characters."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
 def _column_name(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
 
@@ -59,6 +65,7 @@ class _Table:
         table = sheet.read([names.index(name) for name in wanted], text=True)
         table = table.rename(columns=dict(enumerate(names))).astype("str").fillna("")
         table = table.apply(lambda column: column.str.strip(" \t\xa0\x1a"))
+        table["cell_id"] = table["cell_id"].map(cell_name)
         self.rows = table[(table != "").any(axis=1) & (table["cell_id"].str.lower() != "cell_id")]
         for note in sheet.notes:
             logger.warning("%s: %s.", path, note)
@@ -144,7 +151,9 @@ def table_sources(cycles_path: Path) -> Iterator[Source]:
 
 
 def _load(cell: Cell, cycles_path: Path, curves_path: Path | None) -> Cell:
-    cycles = cell.cycles[~cell.cycles.reset_index().duplicated().to_numpy()].sort_index()
+    cycles = cell.cycles.sort_index()
+    if cycles.index.has_duplicates:
+        cycles = cycles[~cycles.reset_index().duplicated().to_numpy()]
     if cycles.index.has_duplicates:
         raise InputError(
             f"{cycles_path}: gives cycle {cycles.index[cycles.index.duplicated()][0]} of "

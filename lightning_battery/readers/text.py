@@ -42,6 +42,9 @@ def detect_encoding(head: bytes) -> str:
 
 def to_numbers(values: pd.Series, decimal: str = ".") -> Array:
     """Floats, with NaN for whatever is not a finite number under the file's decimal mark."""
+    if values.dtype == object and decimal == ",":
+        # A worksheet can hold true numbers beside numbers that were typed as text.
+        values = values.map(lambda x: repr(x).replace(".", ",") if isinstance(x, float) else x)
     if not pd.api.types.is_numeric_dtype(values):
         values = values.astype("str").str.strip(" \t\"'\xa0").str.replace("\u2212", "-")
         # A lone "1.234" in a decimal-comma file may be a slip, so it is not taken as thousands.

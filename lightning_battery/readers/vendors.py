@@ -1,6 +1,7 @@
 """What each cycler calls its columns, and the units that they can have."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -80,20 +81,20 @@ def _is_complete(found: Mapping[str, object]) -> bool:
 
 
 def _squeeze(text: str) -> str:
-    text = re.sub("\u00c2?[\u00b5\u03bc]", "u", text).replace("\u2103", "c")
-    return re.sub(r"[^a-z0-9|]", "", re.sub("[\u03a9\u2126\u03c9]", "ohm", text).lower())
+    text = re.sub("\u00c2?[\u00b5\u03bc]", "u", text)
+    return re.sub(r"[^a-z0-9|]", "", re.sub("[\u03a9\u03c9]", "ohm", text).lower())
 
 
 @lru_cache(maxsize=4096)
 def _readings(text: str) -> list[tuple[str, str | None]]:
     """The ways to read a header as a name and a unit."""
-    text = text.strip()
+    text = unicodedata.normalize("NFKC", text).strip()
     if match := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]](_\d+)?|(.+)/(.+)", text):
         name, unit = match[1] or match[4], match[2] or match[5] or ""
         # A micro sign that an encoding has mangled must not vanish and leave a valid unit.
         unit = "?" if re.match(r"\s*[?\ufffd]+\s*a", unit, re.IGNORECASE) else _squeeze(unit)
         return [(_squeeze(name), unit or None), (_squeeze(text), None)]
-    name, _, unit = text.lower().rpartition("_")
+    name, _, unit = text.lower().replace(" ", "_").rpartition("_")
     is_unit = name and any(unit in units for units in UNITS.values())
     return [(_squeeze(text), None)] + ([(_squeeze(name), unit)] if is_unit else [])
 
@@ -276,7 +277,7 @@ def read_column_map(path: Path) -> ColumnMap:
                 raise InputError(f"Write it as `{quantity}: {form}`.")
             columns[quantity] = str(entry["column"]).strip().casefold()
             if quantity in UNITS:
-                units[quantity] = _squeeze(str(entry["unit"]))
+                units[quantity] = _squeeze(unicodedata.normalize("NFKC", str(entry["unit"])))
                 choose(UNITS[quantity], units[quantity], f"unit of {quantity}")
         if not _is_complete(columns):
             raise InputError("It must name the columns of voltage, current and time.")

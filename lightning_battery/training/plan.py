@@ -1,7 +1,6 @@
 """Quiet, single-device fits of one recipe on parts of the training cells: folds and seeds."""
 
 import copy
-import gc
 import logging
 import warnings
 from collections.abc import Iterator
@@ -49,14 +48,9 @@ def quiet_single_thread() -> Iterator[None]:
         for logger in loggers:
             logger.setLevel(logging.WARNING)
         torch.set_num_threads(1)
-        # A full collection walks all that torch has imported, and takes as long as fifty steps.
-        is_outermost = not gc.get_freeze_count()
-        gc.freeze()
         try:
             yield
         finally:
-            if is_outermost:
-                gc.unfreeze()
             torch.set_num_threads(threads)
             for logger, level in zip(loggers, levels, strict=True):
                 logger.setLevel(level)

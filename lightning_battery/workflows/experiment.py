@@ -1,6 +1,7 @@
 """A config and its overrides, parsed by LightningCLI into a model, data and a Trainer."""
 
 import copy
+import inspect
 import re
 import secrets
 from argparse import ArgumentError
@@ -13,6 +14,7 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from lightning_battery.errors import InputError, brief
 from lightning_battery.models import LifeModel
+from lightning_battery.models.base import MODELS
 from lightning_battery.training import CellDataModule, SnapshotEnsemble
 from lightning_battery.training.callbacks import SafeCheckpointIO
 from lightning_battery.training.companions import Weighting
@@ -84,10 +86,21 @@ class Experiment(LightningCLI):
         except ArgumentError as error:
             raise InputError(self._explain(str(error), args)) from error
         config = self.config
+        if empty := self._emptied(parser):
+            raise InputError(self._explain(f"{empty[0]} has no value", args))
         if config.seeds < 1 or config.calibration_folds < 0 or config.calibration_folds == 1:
             raise InputError("--seeds must be at least 1, and --calibration_folds 0 or at least 2.")
         if config.seed_everything is False:
             config.seed_everything = secrets.randbelow(2**31)
+
+    def _emptied(self, parser: LightningArgumentParser) -> list[str]:
+        """The settings left blank that cannot be. The parser lets null through for any type."""
+        needed = {key for key, value in parser.get_defaults().items() if value is not None}
+        if kind := MODELS.get(self.config.model.class_path.rpartition(".")[2]):
+            options = inspect.signature(kind).parameters.values()
+            needed |= {f"model.init_args.{o.name}" for o in options if o.default is not None}
+        blank = (key for key, value in self.config.items() if value is None and key in needed)
+        return [key for key in blank if not key.startswith("trainer.")]
 
     def _explain(self, message: str, args: Sequence[str]) -> str:
         """One line from the parser's many."""

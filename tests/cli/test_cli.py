@@ -55,6 +55,7 @@ def test_data_commands_import_no_torch(args):
         (["fit", "--config", "pffn.yaml", "--data.cells", "nowhere"], "nowhere: no such file"),
         (["fit", "--config", "pffn.yaml", "--data.cells", "simulated:3"], "too few cells"),
         (["fit", "--config", "pffn.yaml", "--trainer.accelerator", "abacus"], "abacus"),
+        (["fit", "--config", "pffn.yaml", "--seeds", "null"], "seeds"),
         (["tune", "--config", "mean.yaml"], "no search_space"),
         (["benchmark", "--config", "mean.yaml", "--model.lrr", "1"], "none of these models"),
     ],
@@ -92,6 +93,11 @@ def test_a_misspelt_key_is_named_with_its_file(text):
     Path("mine.yaml").write_text(text, encoding="utf-8")
     message = refused("fit", "--config", "mine.yaml")
     assert "mine.yaml" in message and "lrr" in message
+
+
+def test_a_setting_left_blank_is_named():
+    Path("mine.yaml").write_text(CONFIG.replace("1e-2", ""), encoding="utf-8")
+    assert "lr" in refused("fit", "--config", "mine.yaml")
 
 
 def test_the_wheel_works_in_an_empty_folder(tmp_path, store):

@@ -153,6 +153,15 @@ def test_units_signs_resets_and_counters(time, current, capacity, resets, counte
     assert cell.curves.window_v == (2.0, 3.5)
 
 
+def test_what_a_spreadsheet_does_to_an_export():
+    table = pd.DataFrame(writers.arbin(LOG)).drop(columns="Date_Time")
+    table.loc[len(table)] = table.sum()
+    typed = table.map(lambda x: x if x % 1 == 0 else str(x).replace(".", ","))
+    typed.columns = typed.columns.str.replace("(", "\uff08").str.replace(")", "\uff09")
+    typed.to_excel("cell.xlsx", index=False)
+    assert capacities("cell.xlsx") == pytest.approx(CAPACITIES)
+
+
 def test_step_time_alone_is_enough():
     table = writers.neware(LOG)
     del table["Cumulative Time"], table["Capacity(mAh)"], table["Date"]
