@@ -117,7 +117,7 @@ dong_figure5:
   every_row: {name: PFFN, config: pffn.yaml, set: {seeds: 1}}
   rows:
     - set: {data.features: [dong], model.selection: spearman_top}
-      sweep: {model.selection_size: [1, 2, 3, 4, 5, 6, 7]}
+      sweep: {model.selection_size: [1, 2, 4, 6]}
     - {x: 8}
     # The two others that correlate best with life over the training cells.
     - {x: 9, set: {model.selection: [dong, delta_q_min]}}
@@ -125,7 +125,7 @@ dong_figure5:
 
 fei5:
   title: "Fei, Table 5: deep and handcrafted features"
-  <<: &fei {split: random, seeds: 5, every_row: {config: vgg_gpr.yaml}}
+  <<: &fei {split: random, seeds: 3, every_row: {config: vgg_gpr.yaml}}
   rows:
     - {name: Deep, set: {data.features: [], model.selection: all}, paper: [186, 13.1]}
     - {name: Handcrafted, config: gpr.yaml, paper: [145, 11.6]}

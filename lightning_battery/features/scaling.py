@@ -55,6 +55,11 @@ class Scaling:
         """The number of values that `transform` gives for a cell."""
         return len(self.projection.bias) if self.projection else len(self.columns)
 
+    def excess(self, table: pd.DataFrame) -> Array:
+        """(cells,): how far beyond its bounds the wildest value lies, after scaling."""
+        values = table[list(self.columns)].to_numpy(float)
+        return (np.abs(values - values.clip(self.low, self.high)) / self.scale).max(axis=1)
+
     def transform(self, table: pd.DataFrame) -> Array:
         """(cells, width)."""
         values = table[list(self.columns)].to_numpy(float)

@@ -42,7 +42,7 @@ class FeatureTable:
     def inputs(self, recipe: Recipe) -> tuple[Array, Array]:
         """The sequences and domain vectors of a recipe that needs no more than this table's."""
         sequences = self.sequences if recipe.channels else np.empty((len(self), 0, recipe.horizon))
-        return sequences, self.domain[list(recipe.features)].to_numpy(float)
+        return sequences, np.array(self.domain[list(recipe.features)], float, order="C")
 
     @property
     def lives(self) -> Array:

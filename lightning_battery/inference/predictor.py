@@ -22,8 +22,8 @@ logger = logging.getLogger(__name__)
 
 CHUNK = 64
 FEWEST_TO_ADAPT = 3
-FARTHEST = 10.0
-"""No prediction lies more than this factor outside the training cells' lives."""
+LOG_LIVES = (0, 5)
+"""A model that extrapolates beyond 1 or 100,000 cycles is held there, and the cell flagged."""
 
 _NUMBERS = ["predicted_cycle_life", "remaining_cycles", "lower", "upper"]
 COLUMNS = ["cell_id", *_NUMBERS, "in_distribution", "note"]
@@ -88,8 +88,7 @@ class Predictor:
             sequences, domains = table.inputs(recipe)
             features = table.domain[recipe.watched].to_numpy()
             raw = self._exact.log_lives(sequences, domains)
-            known = np.log10(familiarity.lives)
-            logs = raw.clip(known.min() - np.log10(FARTHEST), known.max() + np.log10(FARTHEST))
+            logs = raw.clip(*LOG_LIVES)
             remoteness = familiarity.remoteness(features)
             widths = intervals.half_widths(record, remoteness, familiarity.own_remoteness, coverage)
         for i, facts in enumerate(table.cells.itertuples()):

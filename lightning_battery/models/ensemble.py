@@ -1,6 +1,7 @@
 """The recommended model: four unlike regressions on discharge curves and capacity alone."""
 
 import numpy as np
+import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError, choose
@@ -15,12 +16,16 @@ MEMBERS: dict[str, tuple[str, Options, str, Kind]] = {
 }
 """Each member's head, its options, its features and their scaling."""
 
+WILD = 1.0
+"""Standard deviations beyond its margin at which a feature disqualifies a member."""
+
 
 class Ensemble(ClosedFormModel):
     """An equal blend that fails gently.
 
-    Each feature is held near its training range, and each member near the members' median. So
-    neither one wild feature nor one wild member can take the prediction with it.
+    Each feature is held near its training range. A member with a feature far beyond that abstains,
+    unless all would, and the others are held near their median. So neither a wild feature nor a
+    wild member can take the prediction with it.
     """
 
     def __init__(
@@ -45,6 +50,8 @@ class Ensemble(ClosedFormModel):
         self.dissent = dissent
         self.save_hyperparameters()
 
-    def _blend(self, votes: Array) -> Array:
-        median = np.median(votes, axis=0)
-        return votes.clip(median - self.dissent, median + self.dissent).mean(axis=0)
+    def _blend(self, votes: Array, columns: pd.DataFrame) -> Array:
+        is_wild = np.stack([member.scaling.excess(columns) for member in self.pipelines]) > WILD
+        votes = np.where(is_wild & ~is_wild.all(axis=0), np.nan, votes)
+        median = np.nanmedian(votes, axis=0)
+        return np.nanmean(votes.clip(median - self.dissent, median + self.dissent), axis=0)

@@ -90,8 +90,8 @@ class ClosedFormModel(LifeModel):
         """The candidates for selection."""
         return domain
 
-    def _blend(self, votes: Array) -> Array:
-        """Map the pipelines' (pipelines, cells) log lives to (cells,)."""
+    def _blend(self, votes: Array, columns: pd.DataFrame) -> Array:
+        """Map the pipelines' (pipelines, cells) log lives from `columns` to (cells,)."""
         return votes.mean(axis=0)
 
     def _fit(self, train: FeatureTable) -> list[str]:
@@ -110,7 +110,7 @@ class ClosedFormModel(LifeModel):
         features = pd.DataFrame(domain.double().cpu().numpy(), columns=list(self.recipe.features))
         columns = self._columns(sequence.float().cpu().numpy(), features)
         votes = np.stack([pipeline.predict(columns) for pipeline in self.pipelines])
-        return torch.tensor(self._blend(votes), dtype=domain.dtype, device=domain.device)
+        return torch.tensor(self._blend(votes, columns), dtype=domain.dtype, device=domain.device)
 
     def configure_optimizers(self) -> None:
         return None

@@ -166,7 +166,7 @@ class Experiment(LightningCLI):
                 "gradient_clip_val": None,
                 "max_epochs": 1,
             }
-        settings = {**settings, **overrides}
+        settings = {**settings, "callbacks": copy.copy(settings.callbacks), **overrides}
         try:
             return self._instantiate_trainer(settings, [self.config_init.snapshots, *callbacks])
         except (MisconfigurationException, ValueError) as error:

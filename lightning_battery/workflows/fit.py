@@ -50,6 +50,8 @@ def fit(experiment: Experiment) -> Run | None:
     """Run an experiment. Under DDP only the first rank writes, and the others return None."""
     is_first = getattr(rank_zero_only, "rank", 0) == 0
     folder = _choose_folder(experiment) if is_first else Path("runs")
+    with quiet_single_thread():
+        experiment.build_trainer(logger=False)  # Refuses bad settings before any work.
     prepare(experiment)
     settings = experiment.dump()
     tracker = None

@@ -71,11 +71,11 @@ def test_the_shift_check_says_what_differs(ensemble, fleet):
 def test_a_wild_feature_does_not_take_the_prediction_with_it():
     predictor = Predictor.load()
     model, record = predictor.model, predictor.model.record
-    for column in range(5):
+    for column in (0, 1, 2, 3, 4, 30, 130):
         domains = np.tile(record.typical, (3, 1))
         domains[1:, column] += [-1e6, 1e6]
         logs = model.log_lives(np.empty((3, 0, 100)), domains)
-        assert np.abs(logs[1:] - logs[0]).max() < np.log10(1.5)
+        assert np.abs(logs[1:] - logs[0]).max() < np.log10(1.15)
 
 
 def test_explanations(fitted, fleet):
@@ -118,7 +118,7 @@ def test_onnx_equals_the_checkpoint(fitted, fleet, config):
     predictor, session = Predictor.load(path), onnxruntime.InferenceSession("model.onnx")
     recipe = predictor.model.recipe
     sequence, domain = (x.astype(np.float32) for x in tabulate(fleet, recipe)[0].inputs(recipe))
-    expected = predictor.predict(fleet).predicted_cycle_life
+    expected = 10 ** predictor.model.log_lives(sequence, domain)
     for count in (1, len(fleet)):
         (lives,) = session.run(None, {"sequence": sequence[:count], "domain": domain[:count]})
         np.testing.assert_allclose(lives, expected[:count], rtol=1e-3)

@@ -3,6 +3,7 @@ import html.parser
 import json
 import os
 import shutil
+import struct
 import subprocess
 from dataclasses import replace
 from pathlib import Path
@@ -97,14 +98,26 @@ def test_the_bootstrap_matches_the_standard_error():
     )
 
 
+def log_records(content):
+    """A .wandb file is a LevelDB log: blocks of 32 KiB, with records in one or more pieces."""
+    position, record = 7, b""
+    while position + 7 <= len(content):
+        length, kind = struct.unpack_from("<HB", content, position + 4)
+        record += content[position + 7 : position + 7 + length]
+        position += 7 + length
+        if -position % 2**15 < 7:
+            position += -position % 2**15
+        if kind in (1, 4):
+            yield record
+            record = b""
+
+
 def stored_by_wandb(folder):
     from wandb.proto.wandb_internal_pb2 import Record
-    from wandb.sdk.internal.datastore import DataStore
 
     (path,) = Path(folder).glob("wandb/offline-run-*/*.wandb")
-    reader, logged, config, artifacts = DataStore(), set(), set(), {}
-    reader.open_for_scan(str(path))
-    while data := reader.scan_data():
+    logged, config, artifacts = set(), set(), {}
+    for data in log_records(path.read_bytes()):
         record = Record.FromString(data)
         logged |= {item.key or item.nested_key[0] for item in record.history.item}
         config |= {item.key for item in record.run.config.update}
