@@ -7,4 +7,4 @@ data:
 calibration_folds: 10
 search_space:
   model.margin: {low: 0.0, high: 1.0}
-  model.dissent: {low: 0.02, high: 0.3, log: true}
+  model.tolerance: {low: 0.0001, high: 1.0, log: true}

@@ -73,12 +73,13 @@ test = validate
 def predict(args: Namespace) -> None:
     """Predict."""
     check_output(args.out, (".csv", ".json", ".html"), args.cells)
-    from lightning_battery.inference.predictor import Predictor
+    from lightning_battery.inference.predictor import COLUMNS, Predictor
     from lightning_battery.workflows.predict import in_text, predict
 
     predictor = Predictor.load(args.ckpt_path)
     table = predict(predictor, args.cells, _options(args), args.out, args.coverage, args.explain)
-    print(_predictions_in_text(in_text(table.head(MOST_ROWS) if args.out else table)))
+    shown = table.head(MOST_ROWS) if args.out else table
+    print(_predictions_in_text(in_text(shown) if args.explain else shown[COLUMNS]))
     if args.out:
         logger.info("Wrote %d cells to %s.", len(table), args.out)
 

@@ -55,15 +55,12 @@ class Scaling:
         """The number of values that `transform` gives for a cell."""
         return len(self.projection.bias) if self.projection else len(self.columns)
 
-    def excess(self, table: pd.DataFrame) -> Array:
-        """(cells,): how far beyond its bounds the wildest value lies, after scaling."""
-        values = table[list(self.columns)].to_numpy(float)
-        return (np.abs(values - values.clip(self.low, self.high)) / self.scale).max(axis=1)
-
-    def transform(self, table: pd.DataFrame) -> Array:
+    def transform(self, table: pd.DataFrame, bounded: bool = True) -> Array:
         """(cells, width)."""
         values = table[list(self.columns)].to_numpy(float)
-        values = (values.clip(self.low, self.high) - self.shift) / self.scale
+        values = (
+            (values.clip(self.low, self.high) if bounded else values) - self.shift
+        ) / self.scale
         if self.projection is None:
             return values
         values = values @ self.projection.weight + self.projection.bias

@@ -22,6 +22,10 @@ RATING_TOLERANCE, RATE_TOLERANCE = 0.02, 0.15
 
 _WORDS = {
     "trend_variance": "change of the discharge curve",
+    "trend_min": "deepest loss along the curve",
+    "late_trend_variance": "late change of the curve",
+    "averaged_curve": "shape of dQ",
+    "late_trend_curve": "shape of late dQ",
     "delta_q_kurtosis": "peakedness of that change (dQ kurtosis)",
     "fade_slope": "capacity trend",
     "capacity_early": "early capacity",

@@ -64,24 +64,3 @@ class _SlidingWindows(torch.autograd.Function):
 def sliding_windows(x: Tensor, size: int) -> Tensor:
     """Map (cells, length, channels) to (cells, length - size + 1, size * channels)."""
     return _SlidingWindows.apply(x, size)
-
-
-class AddDropped(nn.Module):
-    """A residual sum with dropout, in which each token draws one of many ready masks.
-
-    On a CPU, a random number for each element would take longer than the layer's matrix products.
-    """
-
-    masks: Tensor
-
-    def __init__(self, width: int, p: float, count: int = 1024) -> None:
-        super().__init__()
-        # Every unit is dropped in the same number of masks, so the expected sum is unchanged.
-        kept = torch.rand(count, width).argsort(dim=0) >= min(round(p * count), count - 1)
-        self.register_buffer("masks", kept / kept.float().mean(), persistent=False)
-
-    def forward(self, residual: Tensor, x: Tensor) -> Tensor:
-        if not self.training:
-            return residual + x
-        drawn = torch.randint(len(self.masks), x.shape[:-1], device=x.device)
-        return torch.addcmul(residual, x, nn.functional.embedding(drawn, self.masks))

@@ -1,8 +1,8 @@
 """The parallel feature fusion network of Dong et al. 2024, Tables III and IV.
 
 Departures from the authors' code: the cycle encoder is trained and saved; domain attention runs
-across a cell's features, not across the cells of a batch; and attention weights have no dropout,
-which would double the time of a step.
+across a cell's features, not across the cells of a batch; and dropout acts on what each branch
+gives, not on attention weights, where it would double the time of a step.
 """
 
 import math
@@ -12,7 +12,6 @@ import torch
 from torch import Tensor, nn
 
 from lightning_battery.errors import InputError
-from lightning_battery.models.layers import AddDropped
 from lightning_battery.models.network import (
     CYCLE_BRANCHES,
     DOMAIN_BRANCHES,
@@ -61,19 +60,18 @@ class FeatureAttention(nn.Module):
 class EncoderLayer(nn.Module):
     """Attention, add and norm, feed-forward, add and norm."""
 
-    def __init__(self, attention: nn.Module, width: int, hidden: int, dropout: float) -> None:
+    def __init__(self, attention: nn.Module, width: int, hidden: int) -> None:
         super().__init__()
         self.attention = attention
         self.feedforward = nn.Sequential(
-            nn.Linear(width, hidden), nn.ReLU(), nn.Linear(hidden, width)
+            nn.Linear(width, hidden), nn.ELU(), nn.Linear(hidden, width)
         )
         self.first_norm, self.second_norm = nn.LayerNorm(width), nn.LayerNorm(width)
-        self.add = AddDropped(width, dropout)
 
     def forward(self, x: Tensor) -> Tensor:
         """Keep the shape of (cells, ..., width)."""
-        x = self.first_norm(self.add(x, self.attention(x)))
-        return self.second_norm(self.add(x, self.feedforward(x)))
+        x = self.first_norm(x + self.attention(x))
+        return self.second_norm(x + self.feedforward(x))
 
 
 def positions(cycles: int, width: int) -> Tensor:
@@ -84,7 +82,7 @@ def positions(cycles: int, width: int) -> Tensor:
 
 @branch(CYCLE_BRANCHES, "encoder")
 class CycleEncoder(Branch):
-    """Embedding; positions; one encoder layer; flatten; FC-16."""
+    """Embedding; positions; one encoder layer; flatten; FC-16; dropout."""
 
     positions: Tensor
 
@@ -93,27 +91,34 @@ class CycleEncoder(Branch):
         attention = SelfAttention(sizes.width, sizes.heads)
         self.embedding = nn.Linear(sizes.channels, sizes.width)
         self.register_buffer("positions", positions(sizes.cycles, sizes.width), persistent=False)
-        self.encoder = EncoderLayer(attention, sizes.width, sizes.feedforward, sizes.cycle_dropout)
+        self.encoder = EncoderLayer(attention, sizes.width, sizes.feedforward)
         self.linear = nn.Linear(sizes.cycles * sizes.width, self.outputs)
+        self.dropout = nn.Dropout(sizes.cycle_dropout)
 
     def forward(self, x: Tensor) -> Tensor:
         """Map (cells, channels, cycles) to (cells, 16)."""
         tokens = self.embedding(x.transpose(1, 2).contiguous()) + self.positions
-        return self.linear(self.encoder(tokens).flatten(1))
+        return self.dropout(self.linear(self.encoder(tokens).flatten(1)))
 
 
 @branch(DOMAIN_BRANCHES, "encoder")
 class DomainEncoder(Branch):
-    """One encoder layer whose norm runs across the features."""
+    """Embedding; one encoder layer whose norm runs across the features; dropout.
+
+    Table IV omits the embedding, but the authors use one. Without it the norm would erase how
+    large a cell's features are together, which is most of what they say about its life.
+    """
 
     def __init__(self, sizes: Sizes) -> None:
         super().__init__()
         self.outputs = width = sizes.features
-        self.encoder = EncoderLayer(FeatureAttention(width), width, width, sizes.domain_dropout)
+        self.embedding = nn.Linear(width, width)
+        self.encoder = EncoderLayer(FeatureAttention(width), width, width)
+        self.dropout = nn.Dropout(sizes.domain_dropout)
 
     def forward(self, x: Tensor) -> Tensor:
         """Keep the shape of (cells, features)."""
-        return self.encoder(x)
+        return self.dropout(self.encoder(self.embedding(x)))
 
 
 class PFFN(NetworkModel):
@@ -147,7 +152,7 @@ class PFFN(NetworkModel):
             width: Of the cycle encoder's tokens.
             heads: Of its attention.
             feedforward: The width of its hidden layer.
-            dropout: In both branches.
+            dropout: After each branch.
             scaling: How domain features are scaled.
             center_target: Whether to learn log life less its training mean.
             lr: The learning rate at each restart.

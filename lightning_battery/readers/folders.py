@@ -13,8 +13,8 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.cycles import cut_cycles
 from lightning_battery.readers.exports import BINARY_ADVICE, Export, open_export
+from lightning_battery.readers.formats import first_lines
 from lightning_battery.readers.options import ReadOptions, Source
-from lightning_battery.readers.sheets import first_lines
 from lightning_battery.readers.stitching import in_order, overlap, read_exports, repeated_rows
 from lightning_battery.readers.tables import Facts, cell_name, named, read_facts
 from lightning_battery.readers.vendors import read_column_map

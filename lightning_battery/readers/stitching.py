@@ -10,8 +10,9 @@ import numpy as np
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.readers.clocks import CLOCK_CHANGE_S
+from lightning_battery.readers.conversion import Reading
 from lightning_battery.readers.cycles import cut_cycles
-from lightning_battery.readers.exports import Export, Reading
+from lightning_battery.readers.exports import Export
 from lightning_battery.readers.numbering import count_cycles
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.rows import Rows

@@ -15,10 +15,12 @@ import pandas as pd
 
 from lightning_battery.cells.cell import COLUMNS, Array, Cell, Curves
 from lightning_battery.errors import InputError, listed
+from lightning_battery.readers.delimited import TextSheet
+from lightning_battery.readers.formats import find_sheet
 from lightning_battery.readers.hdf5 import open_hdf5, read_array
 from lightning_battery.readers.limits import CYCLE_NUMBER
 from lightning_battery.readers.options import Source, Unreadable
-from lightning_battery.readers.sheets import Sheet, TextSheet, find_sheet
+from lightning_battery.readers.sheets import Sheet
 from lightning_battery.readers.text import LEGACY, is_blank, to_numbers
 
 logger = logging.getLogger(__name__)

@@ -57,7 +57,8 @@ def to_numbers(values: pd.Series, decimal: str = ".") -> Array:
             values = values.mask(values.str.contains(".", regex=False)).str.replace(",", ".")
         values = pd.to_numeric(values, errors="coerce")
     numbers = values.to_numpy(float, na_value=np.nan)
-    return np.where(np.isinf(numbers), np.nan, numbers)
+    infinite = np.isinf(numbers)
+    return np.where(infinite, np.nan, numbers) if infinite.any() else numbers
 
 
 def is_blank(values: pd.Series) -> Array:

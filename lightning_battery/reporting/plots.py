@@ -32,7 +32,7 @@ def new_figure(panels: int, height: float = 4.2) -> tuple[Figure, list[Axes]]:
 
 def literal(text: object) -> str:
     """A label that matplotlib neither reads as mathematics nor hides from a legend."""
-    return str(text).replace("$", r"\$").replace("_", " ").strip()
+    return str(text).replace("$", r"\$").lstrip("_")
 
 
 def render(figure: Figure, kind: str = "png") -> bytes:
@@ -68,7 +68,7 @@ def parity(predictions: pd.DataFrame) -> Figure:
         faces = np.where(part["in_distribution"], color, "white")
         left.vlines(observed, part["lower"], part["upper"], color, alpha=0.35, linewidth=1)
         left.scatter(observed, predicted, 20, faces, edgecolors=color, zorder=3)
-        left.plot([], [], "o", color=color, markersize=5, label=literal(split))
+        left.plot([], [], "o", color=color, markersize=5, label=literal(split).replace("_", " "))
         right.scatter(observed, 100 * (predicted / observed - 1), 20, faces, edgecolors=color)
     if not rows["in_distribution"].all():
         left.plot([], [], "o", color="0.3", markerfacecolor="white", markersize=5, label="flagged")
@@ -178,7 +178,7 @@ def comparison(summary: pd.DataFrame, x_label: str | None) -> Figure:
                 parse_math=False,
             )
             panel.set(xlabel="MAPE (%)", xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
-        panel.set_title(literal(split))
+        panel.set_title(literal(split).replace("_", " "))
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
     )

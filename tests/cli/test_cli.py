@@ -125,7 +125,8 @@ def test_the_wheel_works_in_an_empty_folder(tmp_path, store):
     ]
     script = (
         "import lightning_battery.cli as cli; assert 'installed' in cli.__file__; "
-        f"assert cli.main({fit}) == cli.main(['predict', 'simulated:2', '--out', 'lives.html']) == 0"
+        f"assert cli.main({fit}) == 0; "
+        "assert cli.main(['predict', 'simulated:2', '--out', 'lives.html']) == 0"
     )
     subprocess.run(
         [sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": "installed"}, check=True

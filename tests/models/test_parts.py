@@ -11,7 +11,6 @@ from lightning_battery.models import gaussian, heads
 from lightning_battery.models.eca import AdaptiveDropout, ChannelAttention
 from lightning_battery.models.grnn import Smoother
 from lightning_battery.models.hybrid import ConvBlock
-from lightning_battery.models.layers import AddDropped
 from lightning_battery.models.metrics import measure
 from lightning_battery.models.network import CYCLE_BRANCHES, Sizes
 from lightning_battery.models.pffn import EncoderLayer, SelfAttention
@@ -92,20 +91,15 @@ def test_the_convolution_block_is_a_stock_convolution(length):
 
 
 def test_the_encoder_is_a_stock_encoder_layer():
-    ours = EncoderLayer(SelfAttention(32, 2), 32, 12, 0.1).eval()
-    stock = nn.TransformerEncoderLayer(32, 2, 12, batch_first=True).eval()
+    ours = EncoderLayer(SelfAttention(32, 2), 32, 12).eval()
+    stock = nn.TransformerEncoderLayer(
+        32, 2, 12, activation=nn.functional.elu, batch_first=True
+    ).eval()
     stock.self_attn.in_proj_weight = ours.attention.projections.weight
     stock.self_attn.out_proj.weight = ours.attention.output.weight
     stock.linear1, _, stock.linear2 = ours.feedforward
     x = torch.randn(3, 100, 32)
     torch.testing.assert_close(ours(x), stock(x))
-
-
-def test_dropout_drops_its_share_and_keeps_the_mean():
-    torch.manual_seed(0)
-    result = AddDropped(32, 0.1)(torch.zeros(1), torch.ones(50, 100, 32))
-    assert float((result == 0).float().mean()) == pytest.approx(0.1, abs=0.005)
-    assert float(result.mean()) == pytest.approx(1, abs=0.005)
 
 
 def test_jiangs_layers():

@@ -1,0 +1,239 @@
+"""From a vendor's columns to `Rows`."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.errors import InputError
+from lightning_battery.readers import clocks
+from lightning_battery.readers.limits import CYCLE_NUMBER
+from lightning_battery.readers.rows import Rows, changes, charge_moved, signed_current
+from lightning_battery.readers.sheets import Sheet
+from lightning_battery.readers.text import is_blank, to_numbers
+from lightning_battery.readers.vendors import UNITS, Column
+
+MOST_BAD_ROWS = 0.01
+CAPACITIES = ("capacity", "charge_capacity", "discharge_capacity")
+_DISCHARGING = r"(?i)^d$|dchg|disch|^dis$"
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The rows of one export.
+
+    Attributes:
+        rows: In the project's units and signs.
+        spans: The first and last date in seconds, under each order of day and month that fits.
+        is_whole: False if reading stopped before the end of the file.
+        notes: What is worth saying.
+        repairs: What was mended.
+    """
+
+    rows: Rows
+    spans: dict[bool, tuple[float, float]]
+    is_whole: bool
+    notes: list[str] = field(default_factory=list)
+    repairs: list[str] = field(default_factory=list)
+
+
+def _filled(values: Array) -> Array:
+    return pd.Series(values).ffill().bfill().to_numpy() if np.isnan(values).any() else values
+
+
+class Converter:
+    """The steps from a vendor's columns to `Rows`."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        columns: dict[str, list[Column]],
+        table: pd.DataFrame,
+        day_first: bool | None,
+    ) -> None:
+        self.sheet, self.columns, self.day_first = sheet, dict(columns), day_first
+        self.notes: list[str] = []
+        self.repairs = list(self.sheet.notes)
+        self.table = table.reset_index(drop=True)
+        self.lines = table.index.to_numpy()
+
+    def flatten(self) -> None:
+        """In Neware's three-level export, cycle and step rows stand above their records."""
+        is_cycle, is_step = (~is_blank(self.table[level]) for level in (0, 1))
+        cycle = pd.Series(to_numbers(self.table[0])).ffill()
+        self.table[0], self.table[1] = cycle, (is_cycle | is_step).cumsum()
+        self.columns |= {"cycle": [Column(0, None)], "step": [Column(1, None)]}
+        self.table = self.table[~is_cycle & ~is_step]
+
+    def _raw(self, quantity: str) -> pd.Series:
+        return self.table[self.columns[quantity][0].position]
+
+    def _candidates(self, quantity: str) -> Iterator[tuple[Array, str | None]]:
+        """The numbers of each column that could be the quantity, with its unit."""
+        for position, unit in self.columns.get(quantity, []):
+            yield to_numbers(self.table[position], self.sheet.decimal), unit
+
+    def _optional(self, quantity: str) -> Array | None:
+        """The first candidate in a known unit that holds anything."""
+        for values, unit in self._candidates(quantity):
+            factor = UNITS[quantity].get(unit or "") if quantity in UNITS else 1
+            if factor and not np.isnan(values).all():
+                return values * factor
+        return None
+
+    def _required(self, quantity: str) -> Array:
+        if not any(column.unit in UNITS[quantity] for column in self.columns[quantity]):
+            raise self._unknown_unit(quantity)
+        values = self._optional(quantity)
+        return np.full(len(self.table), np.nan) if values is None else values
+
+    def _unknown_unit(self, quantity: str) -> InputError:
+        name = self.sheet.header[self.columns[quantity][0].position]
+        return InputError(f"the unit of column {name!r} is not known. State it with --column_map.")
+
+    def convert(self, discharge_is_positive: bool, is_whole: bool) -> Reading:
+        """Check the rows, mend what can be mended, and bring them to one convention."""
+        clock = next(name for name in ("time", "step_time", "date") if name in self.columns)
+        voltage, current = self._required("voltage"), self._required("current")
+        time = self._seconds(clock).copy()
+        if len(voltage) > 9 and np.isclose(voltage[-1], np.nansum(voltage[:-1]), rtol=1e-3):
+            self.notes.append("the last row is a spreadsheet's total and was left out")
+            time[-1] = voltage[-1] = current[-1] = np.nan
+        if not (good := np.isfinite(time + voltage + current)).all():
+            self._account_for({clock: time, "voltage": voltage, "current": current})
+            self.table, time, voltage, current = (
+                x[good] for x in (self.table, time, voltage, current)
+            )
+        if not len(time):
+            raise InputError("has a header but no rows of data. Export it again.")
+        self._check_one_cell(time, voltage, clock)
+        boundaries = np.zeros(len(time), dtype=bool)
+        if (step := self._optional("step")) is not None:
+            boundaries = changes(np.nan_to_num(step))
+        counter = self._counter()
+        capacities = self._capacities(clocks.stray_rows(time) if clock == "time" else [])
+        time = self._steady(time, clock, boundaries)
+        if discharge_is_positive:
+            current = -current
+        current, remarks = signed_current(current, voltage, self._discharging(), capacities)
+        boundaries |= changes(np.nan_to_num(counter))
+        charged, discharged, notes = charge_moved(time, current, capacities, boundaries)
+        resistance = self._optional("resistance")
+        resistance = np.full(len(time), np.nan) if resistance is None else resistance
+        rows = Rows(
+            time, voltage, current, charged, discharged, counter, self._temperature(), resistance
+        )
+        spans = {order: (np.nanmin(s), np.nanmax(s)) for order, s in self._dates()[1].items()}
+        return Reading(rows, spans, is_whole, self.notes + notes + remarks, self.repairs)
+
+    def _dates(self) -> tuple[Array, dict[bool, Array]]:
+        """Some rows spread over the file, and their dates."""
+        rows = np.unique(np.linspace(0, len(self.table) - 1, 64).astype(int))
+        if "date" not in self.columns or self.table.empty:
+            return rows, {}
+        return rows, clocks.date_readings(
+            self._raw("date").iloc[rows], self.sheet.decimal, self.day_first
+        )
+
+    def _seconds(self, clock: str) -> Array:
+        values, unit = self._raw(clock), self.columns[clock][0].unit
+        if clock != "date":
+            if (seconds := clocks.durations(values)) is not None:
+                return seconds
+            is_stamp = pd.api.types.is_datetime64_any_dtype(values)
+            numbers = to_numbers(values, self.sheet.decimal)
+            if not is_stamp and (np.isfinite(numbers).any() or is_blank(values).all()):
+                factor = UNITS[clock].get(unit or "") or self._unit_from_dates(numbers)
+                if factor is None and np.isfinite(numbers).any():
+                    raise self._unknown_unit(clock)
+                return numbers * (factor or 1)
+            self.columns["date"] = self.columns[clock]
+        order = next(iter(self._dates()[1]), False)
+        seconds = clocks.dates(values.reset_index(drop=True), order, self.sheet.decimal)
+        return seconds - np.nanmin(seconds) if np.isfinite(seconds).any() else seconds
+
+    def _unit_from_dates(self, time: Array) -> float | None:
+        rows, readings = self._dates()
+        return next((clocks.unit_from_dates(time[rows], s) for s in readings.values()), None)
+
+    def _account_for(self, needed: dict[str, Array]) -> None:
+        """Rows with no number at all are titles and blanks. Rows with some are damaged data."""
+        known = np.isfinite(np.stack(list(needed.values())))
+        bad = np.flatnonzero(known.any(axis=0) & ~known.all(axis=0))
+        # Protocol text between two blocks of data can hold a stray number, but never two.
+        bad = bad[
+            (known[:, bad].sum(axis=0) == 2)
+            | known.all(axis=0)[np.maximum(bad - 1, 0)]
+            | (len(bad) > len(self.table) / 2)
+        ]
+        if not len(bad):
+            return
+        quantity = list(needed)[known[:, bad[0]].argmin()]
+        line, value = self.lines[self.table.index[bad[0]]], self._raw(quantity).iloc[bad[0]]
+        where = f"line {line} has {'nothing' if pd.isna(value) else repr(value)} as its {quantity}"
+        if len(bad) > max(1, MOST_BAD_ROWS * len(self.table)):
+            raise InputError(f"{where}, and {len(bad) - 1} more are like it. Export it again.")
+        self.repairs.append(f"unreadable rows were left out ({len(bad)}); {where}")
+
+    def _check_one_cell(self, time: Array, voltage: Array, clock: str) -> None:
+        if np.abs(voltage[:1000]).mean() > 200:
+            raise InputError(
+                "its voltages are too high for volts. State the unit with --column_map."
+            )
+        channel = self._optional("channel")
+        breaks = np.searchsorted(self.table.index, self.sheet.breaks).clip(1, len(time) - 1)
+        restarts = clock == "time" and len(breaks) and (time[breaks] < time[breaks - 1]).any()
+        if restarts or (channel is not None and np.nanmin(channel) < np.nanmax(channel)):
+            raise InputError("holds more than one channel. Export each cell to a file of its own.")
+
+    def _steady(self, time: Array, clock: str, new_step: Array) -> Array:
+        fell = np.diff(time, prepend=time[0]) < 0
+        if fell.sum() > max(3, len(time) / 4):
+            raise InputError("its rows are not in order of time. Sort them, or export it again.")
+        steady, jumps = clocks.steady(time, new_step if clock == "step_time" else None)
+        if jumps:
+            line = self.lines[self.table.index[fell.argmax()]]
+            self.repairs.append(f"time jumps backwards {jumps} times, first at line {line}; mended")
+        return steady
+
+    def _capacities(self, stray: Array | list[int]) -> dict[str, Array]:
+        """The capacity columns. A row with a stale time has a stale capacity too."""
+        columns = {}
+        for name in CAPACITIES:
+            if (values := self._optional(name)) is not None:
+                values[stray] = np.nan
+                columns[name] = _filled(values)
+        return columns
+
+    def _counter(self) -> Array:
+        counter = self._optional("cycle")
+        if counter is not None:
+            counter = _filled(counter)
+            is_whole = (counter == counter.round()).all()
+            if is_whole and 0 <= counter.min() <= counter.max() < CYCLE_NUMBER:
+                return counter
+            self.notes.append("the cycle column does not hold cycle numbers and was ignored")
+        return np.full(len(self.table), np.nan)
+
+    def _discharging(self) -> Array | None:
+        if "state" not in self.columns:
+            return None
+        codes, states = pd.factorize(self._raw("state"), use_na_sentinel=False)
+        return np.array([bool(re.search(_DISCHARGING, str(s).strip())) for s in states])[codes]
+
+    def _temperature(self) -> Array:
+        """The first probe that is plugged in. Others read zero, or thousands of degrees."""
+        for values, unit in self._candidates("temperature"):
+            recorded = np.isfinite(values) & (values != 0)
+            if unit in ("k", "kelvin"):
+                values = values - 273.15
+            elif unit in ("f", "degf", "fahrenheit"):
+                values = (values - 32) / 1.8
+            sound = (values > -80) & (values < 200)
+            if (sound & recorded).sum() > 0.5 * np.isfinite(values).sum() > 0:
+                rows = np.arange(len(values))
+                return values if sound.all() else np.interp(rows, rows[sound], values[sound])
+        return np.full(len(self.table), np.nan)

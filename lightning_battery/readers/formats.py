@@ -1,0 +1,74 @@
+"""Telling a file's format from its content, whatever its extension says."""
+
+import zipfile
+from pathlib import Path
+
+from lightning_battery.errors import InputError
+from lightning_battery.readers import limits
+from lightning_battery.readers.binaries import NewareBinary, find_parquet
+from lightning_battery.readers.delimited import find_text, head_lines
+from lightning_battery.readers.sheets import IsHeader, Sheet, damaged
+from lightning_battery.readers.text import detect_encoding
+from lightning_battery.readers.workbooks import PEEK_ROWS, find_workbook, worksheets
+
+_SIGNATURES = {
+    b"PK\x03\x04": "zip",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"PAR1": "parquet",
+    b"\x89HDF": "hdf5",
+    b"MATLAB 7.3": "hdf5",
+    b"MATLAB 5": "old_matlab",
+    b"NEWARE": "neware",
+    b"BIO-LOGIC MODULAR": "mpr",
+    b"\x00\x01\x00\x00Standard Jet": "res",
+    b"\x00\x01\x00\x00Standard ACE": "res",
+}
+
+
+def file_kind(path: Path) -> str:
+    """text, xlsx, xls, parquet, hdf5, neware, mpr, res, old_matlab, or binary for anything else."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    kind = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), None)
+    if kind == "zip":
+        try:
+            with zipfile.ZipFile(path) as archive:
+                limits.check_archive(path, archive)
+                names = archive.namelist()
+        except zipfile.BadZipFile as error:
+            raise InputError(f"{path}: is truncated or damaged. Export it again.") from error
+        if any(name.endswith(".ndc") for name in names):
+            return "neware"
+        return "xlsx" if any(name.startswith("xl/") for name in names) else "binary"
+    if kind is None and path.suffix.lower() in (".res", ".mpr") and b"\0" in head:
+        return path.suffix.lower()[1:]
+    text = head.decode(detect_encoding(head), errors="replace")
+    return kind or ("binary" if "\0" in text[:256] else "text")
+
+
+def find_sheet(path: Path, is_header: IsHeader) -> Sheet | None:
+    """The table under the first row that `is_header` accepts."""
+    limits.check_file(path)
+    kind = file_kind(path)
+    try:
+        if kind == "neware":
+            sheet = NewareBinary(path, list(NewareBinary.NAMES.values()))
+            return sheet if is_header(sheet.header) else None
+        if kind == "text":
+            return find_text(path, is_header)
+        if kind in ("xlsx", "xls"):
+            return find_workbook(path, is_header, kind)
+        return find_parquet(path, is_header) if kind == "parquet" else None
+    except InputError:
+        raise
+    except Exception as error:
+        raise damaged(path, error) from error
+
+
+def first_lines(path: Path) -> list[str]:
+    """The first rows of a text file or of a workbook's sheets, as text."""
+    kind = file_kind(path)
+    if kind in ("xlsx", "xls"):
+        sheets = worksheets(path, kind, PEEK_ROWS).values()
+        return ["\t".join(map(str, row)) for rows in sheets for row in rows]
+    return head_lines(path)[1] if kind == "text" else []

@@ -1,0 +1,78 @@
+"""Reading a large Arbin CSV and cutting it into cycles, beside `pandas.read_csv` alone.
+
+Usage: python scripts/speed/reading.py [ROWS ...]
+"""
+
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow
+import pyarrow.csv
+
+from lightning_battery import read_cells
+
+CYCLE_ROWS, BLOCK_CYCLES = 1000, 200
+
+
+def write(path: Path, rows: int) -> None:
+    """Cycles of 1,000 rows, five seconds apart, with Arbin's usual fourteen columns."""
+    random = np.random.default_rng(0)
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    with path.open("wb") as file:
+        for start in range(0, rows, CYCLE_ROWS * BLOCK_CYCLES):
+            row = np.arange(start, min(rows, start + CYCLE_ROWS * BLOCK_CYCLES))
+            down, depth = row % CYCLE_ROWS >= 500, (row % 500 + 1) / 500
+            voltage = np.where(down, 3.5 - 0.4 * depth**0.1 - 1.1 * depth**12, 3.2 + 0.4 * depth)
+            charged, discharged = 1.1 * np.where(down, 1, depth), 1.1 * depth * down
+            table = {
+                "Data_Point": row,
+                "Test_Time(s)": 5.0 * row,
+                "Date_Time": np.datetime64("2024-03-14T09:00:00") + 5 * row,
+                "Step_Time(s)": (2500 * depth).round(3),
+                "Step_Index": 1 + down,
+                "Cycle_Index": 1 + row // CYCLE_ROWS,
+                "Current(A)": (
+                    np.where(down, -1.584, 1.584) + random.normal(0, 1e-4, len(row))
+                ).round(6),
+                "Voltage(V)": (voltage + random.normal(0, 1e-4, len(row))).round(6),
+                "Charge_Capacity(Ah)": charged.round(7),
+                "Discharge_Capacity(Ah)": discharged.round(7),
+                "Charge_Energy(Wh)": (3.4 * charged).round(7),
+                "Discharge_Energy(Wh)": (3.1 * discharged).round(7),
+                "Internal_Resistance(Ohm)": np.full(len(row), 0.016713),
+                "Aux_Temperature_1(C)": random.normal(30, 0.1, len(row)).round(4),
+            }
+            if not start:
+                file.write(",".join(table).encode() + b"\n")
+            pyarrow.csv.write_csv(pyarrow.table(table), file, options)
+
+
+def measure(reader: str, path: Path) -> tuple[float, float]:
+    """Seconds, and the peak memory of the process in GB."""
+    began = time.perf_counter()
+    (pd.read_csv if reader == "pandas" else read_cells)(path)
+    seconds = time.perf_counter() - began
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def main(sizes: list[int]) -> None:
+    """Measure each reader in a process of its own."""
+    for rows in sizes:
+        with tempfile.TemporaryDirectory() as folder:
+            write(path := Path(folder, "cell.csv"), rows)
+            with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+                (plain, _), (ours, memory) = pool.map(measure, ["pandas", "ours"], [path] * 2)
+        print(
+            f"{rows:,} rows: {ours:.1f} s and {memory:.2f} GB; "
+            f"pandas {plain:.1f} s; ratio {ours / plain:.2f}"
+        )
+
+
+if __name__ == "__main__":
+    main([int(size) for size in sys.argv[1:]] or [2_000_000, 20_000_000])
