@@ -1,5 +1,5 @@
 # PFFN's cycle encoder alone.
 model:
   class_path: lightning_battery.models.PFFN
-  init_args: {domain_branch: none, center_target: true}
+  init_args: {domain_branch: none}
 data: {sequence: statistics32, features: []}

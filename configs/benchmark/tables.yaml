@@ -36,7 +36,7 @@ baselines:
     - {name: LSTM, config: lstm.yaml, paper: [166.87, 18.05, 380.85, 22.66]}
     - {name: CNN-LSTM, config: cnn_lstm.yaml, paper: [176.63, 14.85, 375.47, 25.25]}
     - {name: GRU, config: gru.yaml, paper: [127.65, 9.94, 356.31, 34.17]}
-    - {name: Transformer, config: transformer.yaml, paper: [95.81, 9.74, 293.58, 18.68]}
+    - {name: "Transformer, short run", config: transformer.yaml, set: {seeds: 1, trainer.max_epochs: 200, snapshots.keep: 5}, paper: [95.81, 9.74, 293.58, 18.68]}
     - {name: "Hybrid, cycle branch alone", config: cnn_only.yaml}
     - {name: "Hybrid, domain branch alone", config: domain_only.yaml}
     - {name: Plain GRNN, config: grnn_plain.yaml, paper: [93, 7.8, 218, 12.4]}
@@ -54,7 +54,10 @@ horizons:
     - {name: Ensemble, config: ensemble.yaml}
     - {name: Hybrid CNN, config: hybrid.yaml, sweep: &coarse {data.horizon: [40, 60, 80, 100]}}
     - {name: ECA, config: eca.yaml, sweep: *coarse}
-    - {name: "PFFN, one seed", config: pffn.yaml, set: {seeds: 1}, sweep: *coarse}
+    - name: PFFN, short run
+      config: pffn.yaml
+      set: &short {seeds: 1, trainer.max_epochs: 200, snapshots.keep: 5}
+      sweep: *coarse
     - {name: RF-ABC-GRNN, config: grnn.yaml}
     - {name: VGG16 + GPR, config: vgg_gpr.yaml}
 
@@ -81,7 +84,7 @@ xu4:
 
 dong9:
   title: "Dong, Table IX: cycle branch + domain branch"
-  every_row: {config: pffn.yaml, set: {seeds: 1}}
+  every_row: &dong {config: pffn.yaml, set: *short}
   rows:
     - {name: Encoder + dense, set: {model.domain_branch: dense}, paper: [163.47, 11.06, 235.99, 20.03]}
     - name: CNN + dense
@@ -92,7 +95,7 @@ dong9:
 
 dong10:
   title: "Dong, Table X: feature selection"
-  every_row: {config: pffn.yaml, set: {seeds: 1}}
+  every_row: *dong
   rows:
     - {name: Pearson, set: {model.selection: pearson_top}, paper: [124.43, 9.42, 268.98, 22.14]}
     - {name: Pearson + K-means, set: {model.selection: pearson_kmeans}, paper: [106.88, 9.55, 224.98, 17.0]}
@@ -101,12 +104,12 @@ dong10:
 
 dong11:
   title: "Dong, Table XI: domain features and the search"
-  every_row: {config: pffn.yaml, set: {seeds: 1}}
+  every_row: *dong
   rows:
     - {name: No domain features, config: transformer.yaml, paper: [366.34, 27.72, 564.01, 43.9]}
     - {name: No search, paper: [115.15, 11.04, 217.87, 16.04]}
     - name: Random search
-      tune: {sampler: random, <<: &budget {trials: 10, folds: 3, set: {trainer.max_epochs: 20}}}
+      tune: {sampler: random, <<: &budget {trials: 8, folds: 3, set: {trainer.max_epochs: 10, snapshots.period: 10}}}
       paper: [106.5, 9.8, 186.95, 11.98]
     - {name: Grid search, tune: {sampler: grid, <<: *budget}, paper: [101.62, 9.22, 275.44, 11.39]}
     - {name: Bayesian search, tune: {sampler: gp, <<: *budget}, paper: [93.03, 8.56, 168.86, 10.66]}
@@ -114,7 +117,7 @@ dong11:
 dong_figure5:
   title: "Dong, Figure 5: the number of domain features"
   x_label: Domain features
-  every_row: {name: PFFN, config: pffn.yaml, set: {seeds: 1}}
+  every_row: {<<: *dong, name: PFFN}
   rows:
     - set: {data.features: [dong], model.selection: spearman_top}
       sweep: {model.selection_size: [1, 2, 4, 6]}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.errors import choose
+from lightning_battery.errors import InputError, choose
 from lightning_battery.features.catalog import FEATURE_LISTS, expand
 from lightning_battery.features.scaling import Kind, Projection, Scaling
 
@@ -197,6 +197,8 @@ def select(
         names = [selection] if isinstance(selection, str) else selection
         wanted = expand([name for name in names if name not in STEPS], table.columns)
         return Scaling.fit(table[wanted], kind, margin)
+    if size < 1:
+        raise InputError("model.selection_size must be at least 1.")
     standard = Scaling.fit(table, "standard", margin)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -118,13 +118,14 @@ class Predictor:
     def _remarks(self, cell: Cell, fingerprint: str, coverage: float) -> list[str]:
         """What a reader should know that does not make the cell unfamiliar."""
         record = self.model.record
-        adapted = record.adaptation.cells.fingerprints if record.adaptation else ()
+        adapted = record.adaptation.cells if record.adaptation else None
         ended = cell.until(self.horizon).cycle_life
         remarks = {
             "the model was trained on simulated cells": record.training.simulated,
+            "the model was adapted with simulated cells": adapted and adapted.simulated,
             "the cell is simulated": cell.simulated and not record.training.simulated,
             "the cell was in the training set": fingerprint in record.training.fingerprints,
-            "the model was adapted with this cell": fingerprint in adapted,
+            "the model was adapted with this cell": adapted and fingerprint in adapted.fingerprints,
             "no rating is stated, so early capacity stands in": cell.stated_capacity_ah is None,
             f"it fell to 80% of its rating at cycle {ended} already": ended is not None,
             f"too few training cells for a {coverage:.0%} range": not intervals.supports(

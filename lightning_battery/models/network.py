@@ -100,6 +100,8 @@ class NetworkModel(LifeModel):
         self.domain_branch = choose(DOMAIN_BRANCHES, branches[1], "domain branch")
         if not (0 <= sizes.cycle_dropout < 1 and 0 <= sizes.domain_dropout < 1 and lr > 0):
             raise InputError("Dropout must be at least 0 and under 1, and lr above 0.")
+        if min(sizes.width, sizes.heads, sizes.feedforward) < 1 or min(momentum, weight_decay) < 0:
+            raise InputError("A model's sizes must be at least 1, and no setting can be negative.")
         self.sizes = sizes
         self._last_loss = torch.zeros(())
         self.selection, self.selection_size = selection, selection_size

@@ -3,7 +3,9 @@
 import csv
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -42,62 +44,43 @@ class TextSheet(Sheet):
     def _read(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
         if not self.width:
             return pd.DataFrame(columns=columns)
-        present = [column for column in columns if column < self.width]
-        table = None if max_rows or text else self._read_tidy(present)
-        if table is None:
-            table = self._read_any(present, max_rows, text)
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            table = self._parse([c for c in columns if c < self.width], max_rows, text)
         table.index += self.header_line + 1
         if len(table) != max_rows and self._is_cut_off(columns[-1]):
             self.notes = [f"line {table.index[-1]}, the last, is cut off and was left out"]
             table = table.iloc[:-1]
         return table.reindex(columns=columns)
 
-    def _read_tidy(self, columns: list[int]) -> pd.DataFrame | None:
-        """Arrow's parser is three times as fast, but takes only rows that are all alike."""
-        import pyarrow
-        from pyarrow import csv as arrow
-
-        if self.encoding.startswith(("utf-16", "utf-32")) or self.whole_lines_quoted:
-            return None
-        numeric = self._read_any(columns, 100, False).select_dtypes("number")
-        types = {str(c): "float64" if c in numeric else "string" for c in columns}
-        names = list(map(str, range(self.width)))
-        try:
-            with self.path.open("rb") as file:
-                if any(b"\r" in file.readline(2**17)[:-2] for _ in range(self.header_line)):
-                    return None
-                table = arrow.read_csv(
-                    file,
-                    arrow.ReadOptions(use_threads=False, column_names=names),
-                    arrow.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
-                    arrow.ConvertOptions(
-                        include_columns=list(types), column_types=types, decimal_point=self.decimal
-                    ),
-                )
-        except pyarrow.ArrowInvalid:
-            return None
-        return table.to_pandas(split_blocks=True, use_threads=False).set_axis(columns, axis=1)
-
-    def _read_any(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
-        with (
-            self.path.open(encoding=self.encoding, errors="replace") as file,
-            warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning),
+    def _parse(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
+        parse = partial(
+            pd.read_csv,
+            sep=self.delimiter,
+            decimal=self.decimal if self.decimal != self.delimiter else ".",
+            header=None,
+            names=list(range(self.width)),
+            index_col=False,
+            nrows=max_rows,
+            dtype=str if text else None,
+            keep_default_na=not text,
+            skip_blank_lines=False,
+            quoting=csv.QUOTE_NONE if self.whole_lines_quoted else csv.QUOTE_MINIMAL,
+        )
+        # pandas reads fastest, and on all cores, from a path and with no choice of columns.
+        if (
+            self.header_line == 1
+            and self.encoding.startswith("utf-8")
+            and 2 * len(columns) > self.width
         ):
+            with (
+                suppress(ValueError, pd.errors.ParserWarning),
+                warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
+            ):
+                return parse(self.path.absolute(), skiprows=1, compression=None)[columns]
+        with self.path.open(encoding=self.encoding, errors="replace") as file:
             for _ in range(self.header_line):
                 file.readline()
-            return pd.read_csv(
-                file,
-                sep=self.delimiter,
-                decimal=self.decimal if self.decimal != self.delimiter else ".",
-                names=range(self.width),
-                usecols=columns,
-                index_col=False,
-                nrows=max_rows,
-                dtype=str if text else None,
-                keep_default_na=not text,
-                skip_blank_lines=False,
-                quoting=csv.QUOTE_NONE if self.whole_lines_quoted else csv.QUOTE_MINIMAL,
-            )
+            return parse(file, usecols=columns)
 
     def _is_cut_off(self, last_column: int) -> bool:
         """Whether the file ends in the middle of a line, as it does while a test is running."""
@@ -129,7 +112,7 @@ def find_text(path: Path, is_header: IsHeader) -> Sheet | None:
         for delimiter in sorted(DELIMITERS, key=line.count, reverse=True)[:2]:
             header = _split(line[1:-1] if quoted else line, delimiter)
             if is_header(header):
-                body = lines[number : number + 2000]
+                body = lines[number : number + 500]
                 rows = [_split(row.strip('"') if quoted else row, delimiter) for row in body]
                 _check_width(path, header, rows, number)
                 layout = encoding, delimiter, number, max(map(len, rows), default=0), quoted

@@ -69,6 +69,8 @@ def download_a123(folder: Path, url: str | None = None) -> list[Path]:
             paths.append(path)
             if path.is_file() and pooch.file_hash(str(path)) == remote.sha256:
                 continue
+            for leftover in folder.glob(f".{path.name}.*.part"):
+                leftover.unlink()  # Gigabytes, from a download that was killed.
             fetch = pooch.HTTPDownloader(
                 progressbar=_Bar(progress, date), chunk_size=2**20, timeout=60
             )

@@ -186,7 +186,9 @@ def _is_one_cell(
         exports, day_first = in_order(exports)
     except InputError:
         return by_name or _follow_on(exports, None)
-    return (by_name or day_first is not None) and _follow_on(exports, day_first)
+    # Where the names agree, three files settle it. Any later overlap is refused on reading.
+    sample = exports[:3] if by_name else exports
+    return (by_name or day_first is not None) and _follow_on(sample, day_first)
 
 
 def _follow_on(exports: list[Export], day_first: bool | None) -> bool:

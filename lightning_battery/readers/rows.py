@@ -40,7 +40,7 @@ class Rows:
         return len(self.time_s)
 
     def __getitem__(self, rows: slice) -> "Rows":
-        return Rows(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return Rows(*[column[rows] for column in vars(self).values()])
 
     @classmethod
     def join(cls, parts: Sequence["Rows"]) -> "Rows":

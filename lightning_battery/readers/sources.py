@@ -67,12 +67,14 @@ def stream_cells(paths: Paths, options: ReadOptions) -> Iterator[Cell | Unreadab
 def readable(results: Iterable[Cell | Unreadable]) -> Iterator[Cell]:
     """Pass the cells on, and log the others. If there is no cell at all, raise."""
     waiting: list[Unreadable] = []
-    any_cell = False
+    any_cell = any_simulated = False
     for result in results:
         if isinstance(result, Unreadable):
             waiting.append(result)
         else:
-            any_cell = True
+            if result.simulated and not any_simulated:
+                logger.warning(SIMULATED_NOTICE)
+            any_cell, any_simulated = True, any_simulated or result.simulated
             yield result
         # The last failure is held back until it is known not to be the error itself.
         while len(waiting) > (not any_cell):
@@ -142,7 +144,6 @@ class _Finder:
             elif not self._add_hdf5(path):
                 self.sources += export_sources(path.parent, [path], self.options, alone=True)
         elif match := re.fullmatch(r"simulated(?::(\d{1,6}))?", str(path)):
-            logger.warning(SIMULATED_NOTICE)
             count = int(match[1] or simulator.CELLS)
             self.sources += simulator.simulated_sources(count, self.options.keep_cycles)
         else:

@@ -33,7 +33,9 @@ def progress_bars(shown: bool = True) -> Progress:
 
 def number(value: Any, spec: str) -> str:
     """A formatted number, or a dash where there is none."""
-    return format(value, spec) if isinstance(value, int | float) and math.isfinite(value) else "-"
+    if not (isinstance(value, int | float) and math.isfinite(value)):
+        return "-"
+    return format(value, spec if abs(value) < 1e7 else ".1e")
 
 
 def format_table(

@@ -152,6 +152,11 @@ class CellDataModule(pl.LightningDataModule):
         reasons |= lacking
         if fitting:
             self._require_enough(reasons)
+        known = self.table.cells
+        if len(twins := known["cell_id"][known["fingerprint"].duplicated(keep=False)]):
+            logger.warning(
+                "%s have the same early capacities. Is a cell given twice?", listed(twins)
+            )
         for reason, names in _grouped(self.fleet, reasons).items():
             logger.warning("Left out of training and scores: %s (%s).", listed(names), reason)
 

@@ -112,9 +112,7 @@ class _Job:
         if self.row.tune is None:
             return []
         options = dict(self.row.tune)
-        cheaper = as_arguments(
-            {k: v for k, v in options.pop("set", {}).items() if k not in self.settings}
-        )
+        cheaper = as_arguments(options.pop("set", {}))
         with tempfile.TemporaryDirectory() as folder:
             return as_arguments(
                 tune([*args, *cheaper, f"--out={folder}"], show_progress=False, **options).settings

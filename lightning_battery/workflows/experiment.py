@@ -28,6 +28,10 @@ _TRAINER_DEFAULTS = {
     "enable_model_summary": False,
     "num_sanity_val_steps": 0,
 }
+_PARSER_NOISE = (
+    r"Does not validate against any of the Union subtypes Errors: |Expected a <class 'NoneType'>"
+    r"|Problem with given class_path '[\w.]+': |Parser key "
+)
 _SHARED_WITH_FOLDS = (
     *("max_epochs", "max_steps", "max_time", "fast_dev_run", "limit_train_batches"),
     *("gradient_clip_val", "gradient_clip_algorithm", "accumulate_grad_batches"),
@@ -110,8 +114,8 @@ class Experiment(LightningCLI):
         cause = " ".join(
             line for line in lines if line and not line.startswith(("Given", "Subtypes"))
         )
-        cause = re.sub(r"\{.{60,}\}", "{...}", cause)
-        files = ", ".join(map(str, self.config_paths))
+        cause = re.sub(r"\{.{60,}\}", "{...}", re.sub(_PARSER_NOISE, "", cause)).strip()
+        files = ", ".join(path.name for path in self.config_paths)
         where = f"{files} or the flags: " if files and len(args) > len(self.config_paths) else ""
         where = where or (f"{files}: " if files else "")
         return (

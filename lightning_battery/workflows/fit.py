@@ -117,9 +117,8 @@ def prepare(experiment: Experiment) -> None:
     with quiet_single_thread():
         data.build()
         for signal, names in data.dropped.items():
-            logger.warning(
-                "No %s in the training cells: dropped %s.", signal.replace("_", " "), listed(names)
-            )
+            lack = f"No {signal.replace('_', ' ')} in the training cells up to cycle {data.horizon}"
+            logger.warning("%s: dropped %s.", lack, listed(names))
         table, model = data.subset(TRAIN), experiment.model
         if not path:
             model.prepare(table, experiment.seed)

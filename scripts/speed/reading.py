@@ -3,17 +3,21 @@
 Usage: python scripts/speed/reading.py [ROWS ...]
 """
 
+import os
 import resource
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow
 import pyarrow.csv
+import scipy.ndimage
+import scipy.optimize  # noqa: F401 (imported here so that the import is not timed)
 
 from lightning_battery import read_cells
 
@@ -53,25 +57,35 @@ def write(path: Path, rows: int) -> None:
             pyarrow.csv.write_csv(pyarrow.table(table), file, options)
 
 
+READERS = {
+    "pandas.read_csv": pd.read_csv,
+    "as the commands read it": partial(read_cells, keep_cycles=100),
+    "with every cycle's curve": read_cells,
+}
+
+
 def measure(reader: str, path: Path) -> tuple[float, float]:
-    """Seconds, and the peak memory of the process in GB."""
+    """Seconds on one core, and the peak memory of the process in GB."""
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     began = time.perf_counter()
-    (pd.read_csv if reader == "pandas" else read_cells)(path)
+    READERS[reader](path)
     seconds = time.perf_counter() - began
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def main(sizes: list[int]) -> None:
-    """Measure each reader in a process of its own."""
+    """Print the best of three runs of each reader, each in a process of its own."""
     for rows in sizes:
         with tempfile.TemporaryDirectory() as folder:
             write(path := Path(folder, "cell.csv"), rows)
             with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-                (plain, _), (ours, memory) = pool.map(measure, ["pandas", "ours"], [path] * 2)
-        print(
-            f"{rows:,} rows: {ours:.1f} s and {memory:.2f} GB; "
-            f"pandas {plain:.1f} s; ratio {ours / plain:.2f}"
-        )
+                rounds = [
+                    [pool.submit(measure, r, path).result() for r in READERS] for _ in range(3)
+                ]
+        best = np.min(rounds, axis=0)
+        for reader, (seconds, memory) in zip(READERS, best, strict=True):
+            ratio = seconds / best[0, 0]
+            print(f"{rows:,} rows, {reader}: {seconds:.2f} s, ratio {ratio:.2f}, {memory:.2f} GB")
 
 
 if __name__ == "__main__":
