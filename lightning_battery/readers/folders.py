@@ -15,7 +15,13 @@ from lightning_battery.readers.cycles import cut_cycles
 from lightning_battery.readers.exports import BINARY_ADVICE, Export, open_export
 from lightning_battery.readers.formats import first_lines
 from lightning_battery.readers.options import ReadOptions, Source
-from lightning_battery.readers.stitching import in_order, overlap, read_exports, repeated_rows
+from lightning_battery.readers.stitching import (
+    in_order,
+    overlap,
+    pause_s,
+    read_exports,
+    repeated_rows,
+)
 from lightning_battery.readers.tables import Facts, cell_name, named, read_facts
 from lightning_battery.readers.vendors import read_column_map
 
@@ -23,6 +29,8 @@ logger = logging.getLogger(__name__)
 
 Opened = dict[Path, Export | InputError]
 """Each file's export, or why it is bad."""
+
+LONGEST_PAUSE_S = 365 * 86400
 
 _SIDE_FILE = r"(?i)meta|notes?\b|readme|summary|statistic|cycle_data"
 _DATA_SUFFIX = r"(?i)\.(csv|tsv|xlsx?|parquet|mpt|ndax?|\d{3})"
@@ -180,7 +188,8 @@ def _is_one_cell(
     exports = _good(opened)
     if len(exports) < 2:
         return nested or (by_name and len(opened) > 1)
-    if len({tuple(export.columns) for export in exports}) > 1:
+    layouts = {tuple(e.columns if by_name else e.sheet.header) for e in exports}
+    if len(layouts) > 1:
         return False
     try:
         exports, day_first = in_order(exports)
@@ -205,7 +214,8 @@ def _follow_on(exports: list[Export], day_first: bool | None) -> bool:
         if earlier and not repeated_rows(earlier, reading):
             # A cell recovers a little during a pause. It does not become new again.
             renewed = faded and len(capacity) >= 20 and capacity.iloc[:5].median() > faded
-            if overlap(earlier, reading, day_first) or renewed:
+            is_distant = pause_s(earlier, reading, day_first) > LONGEST_PAUSE_S
+            if overlap(earlier, reading, day_first) or is_distant or renewed:
                 return False
         earlier = reading
         if len(capacity) >= 20:

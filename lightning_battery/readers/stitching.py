@@ -57,12 +57,17 @@ def repeated_rows(earlier: Reading, later: Reading) -> int:
     return 0
 
 
+def pause_s(earlier: Reading, later: Reading, day_first: bool | None) -> float:
+    """From one file's last date to the next one's first; NaN without dates."""
+    if day_first is None or day_first not in earlier.spans or day_first not in later.spans:
+        return math.nan
+    return later.spans[day_first][0] - earlier.spans[day_first][1]
+
+
 def overlap(earlier: Reading, later: Reading, day_first: bool | None) -> bool:
     """Whether the later file began while the earlier one was still being written."""
-    if day_first is None or day_first not in earlier.spans or day_first not in later.spans:
-        return False
-    begin, end = earlier.spans[day_first]
-    return later.spans[day_first][0] < end - min(CLOCK_CHANGE_S, (end - begin) / 2) + 1e-3
+    duration = earlier.rows.time_s[-1] - earlier.rows.time_s[0]
+    return bool(pause_s(earlier, later, day_first) < -min(CLOCK_CHANGE_S, duration / 2))
 
 
 @dataclass
@@ -92,19 +97,17 @@ class _Record:
                 f"{export.path}: overlaps {other.path.name} in time, so they are not one cell. "
                 "Give each cell a folder of its own, or pass --folders fleet."
             )
-        pause = rows.time_s[0] - earlier.rows.time_s[-1]
-        if self.day_first in earlier.spans and self.day_first in reading.spans:
-            pause = reading.spans[self.day_first][0] - earlier.spans[self.day_first][1]
-        clock_skips = rows.time_s[0] - earlier.rows.time_s[-1] > CLOCK_CHANGE_S
-        if pause > LONG_PAUSE_DAYS * 86400 or clock_skips:
+        skipped = rows.time_s[0] - earlier.rows.time_s[-1]
+        pause = np.fmax(skipped, pause_s(earlier, reading, self.day_first))
+        if pause > LONG_PAUSE_DAYS * 86400 or skipped > CLOCK_CHANGE_S:
             notes.append(f"{pause / 86400:.1f} days lie before {name}; is a file missing?")
         before, first = earlier.rows.counter[-1], rows.counter[0]
-        same_clock = rows.time_s[0] >= earlier.rows.time_s[-1]
+        same_clock = skipped >= 0
         offset = self.counter_offset
         if not (first >= before and (first > 1 or same_clock)):
             offset = np.nan_to_num(last.counter[-1] + 1 - first)
         # A file's first row cannot know what flowed before it, unless the same test ran on.
-        step = min(rows.time_s[0] - earlier.rows.time_s[-1], 600) if same_clock else 0
+        step = np.clip(skipped, 0, 600)
         time = rows.time_s - rows.time_s[0] + last.time_s[-1] + step
         return replace(rows, time_s=time, counter=rows.counter + offset), offset, notes
 

@@ -66,6 +66,10 @@ def test_a_bad_file_costs_its_own_cell_and_no_other(content):
     assert "m.csv" in result.err and "hole" in result.err
 
 
+def test_unrelated_real_files_are_never_joined():
+    assert len(read_cells(real("cyclers"), keep_cycles=1)) == 30
+
+
 def test_a_missing_file_is_reported():
     (in_parts("cell", restart=False) / "m.csv").unlink()
     (cell,) = read_cells("cell")
