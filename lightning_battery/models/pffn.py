@@ -136,7 +136,7 @@ class PFFN(NetworkModel):
         heads: int = 2,
         feedforward: int = 12,
         dropout: float = 0.1,
-        scaling: Literal["standard", "minmax"] = "minmax",
+        scaling: Literal["standard", "minmax"] = "standard",
         center_target: bool = False,
         lr: float = 0.1,
         momentum: float = 0.85,
