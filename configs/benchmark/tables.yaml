@@ -1,6 +1,28 @@
 # What `benchmark` runs by default. `paper` is RMSE and MAPE on each test set in turn.
 methods:
   title: The five methods and the ensemble
+  remark: |
+    The second table is Dong's Table XII, from PFFN's runs. These cells have no time series and no
+    temperature curves, so the networks run on fewer channels than in the papers. Closed-form
+    methods barely depend on the seed; their uncertainty is the bootstrap interval.
+
+    - **PFFN** is close to its paper on the primary test. Its secondary RMSE is higher, and swings
+      with the seed even after averaging three.
+    - **Hybrid CNN** matches its paper but for the primary RMSE, which rests on the few cells that
+      live beyond 1,500 cycles.
+    - **ECA** stays well short of its paper, which gives no training recipe. Adaptive dropout does
+      not saturate, and most seeds nearly double the life of b1c0, a cell that the shift check
+      flags. Cross-validation on the training cells favoured a centred target; other weight decays,
+      a lower rate, min-max scaling and dropout before the linear layer did no better.
+      The horizon sweep shows that the plain hybrid also suffers at 80 cycles.
+    - **RF-ABC-GRNN** does not reach its published figures, which do not follow from the paper's
+      description: a GRNN cannot predict beyond its training lives. The baselines show the two
+      variants that cross-validated better.
+    - **VGG16 + GPR** was published on one random split with V/I/T images, so its paper's figure
+      stands under Fei's Table 5.
+    - **The ensemble** beats Xu, Jiang and Dong on three of their four figures. Its secondary RMSE
+      is above all three, because it underestimates three cells that live beyond 1,800 cycles; all
+      three are flagged. See [how choices were made](methods.md#how-choices-were-made).
   seeds: 5
   by_range: true
   rows:
@@ -13,6 +35,12 @@ methods:
 
 ranges:
   title: The ensemble's 90% ranges, and batches that it has not seen
+  remark: |
+    Width is the median range over the predicted life. A held-out batch is predicted from all cells
+    of the other two. "Adapted" rows are 20 random draws of five of its cells for `adapt`, scored on
+    the rest. Adapting removes much of the error of the first two batches. The third has little
+    shared bias, so five cells only add noise. The first batch shows the limit of the shift check:
+    most of its cells pass, and the ranges still miss too many.
   every_row: {config: ensemble.yaml, set: {calibration_folds: 10}}
   rows:
     - {name: Standard split}
@@ -25,6 +53,12 @@ ranges:
 
 baselines:
   title: Baselines
+  remark: |
+    Papers' figures are from Xu's Table II, for the Transformer from Dong's Table VIII, and for the
+    GRNN and ABC rows from Zhang's Table 2, at 80 cycles. None of the papers gives these baselines'
+    settings, and Xu's GRU has features of its own, so gaps are expected. The variance model has no
+    such freedom, and agrees. A short run is one seed for half the steps.
+    The hybrid's domain branch alone does as well as the whole network.
   rows:
     - {name: Mean log life, config: mean.yaml}
     - {name: "Elastic net, variance", config: elastic_variance.yaml, paper: [138.39, 13.19, 196.01, 11.41]}
@@ -48,6 +82,8 @@ baselines:
 
 horizons:
   title: Fewer cycles
+  remark: |
+    One seed each. A short run is one seed for half the steps.
   x_label: Horizon (cycles)
   every_row: {sweep: {data.horizon: [40, 50, 60, 70, 80, 90, 100]}}
   rows:
@@ -63,6 +99,9 @@ horizons:
 
 xu3:
   title: "Xu, Table III: ways to ensemble"
+  remark: |
+    The averaged seeds each train on one cosine, without restarts. The three ways differ by less
+    than their intervals.
   every_row: {config: hybrid.yaml}
   rows:
     - name: Three seeds averaged
@@ -75,6 +114,10 @@ xu3:
 
 xu4:
   title: "Xu, Table IV: feature selection"
+  remark: |
+    Here the procedures choose the features, and arrive at other lists than the paper's. Spearman
+    beats Pearson on the primary test, as published. No more than eight features pass Pearson's
+    threshold, so elimination changes nothing there.
   every_row: {config: hybrid.yaml}
   rows:
     - {name: Pearson, set: {model.selection: pearson}, paper: [144.72, 11.38, 222.46, 17.1]}
@@ -84,6 +127,9 @@ xu4:
 
 dong9:
   title: "Dong, Table IX: cycle branch + domain branch"
+  remark: |
+    Dong's ablations are single short runs, of one seed for half the steps. Differences within the
+    intervals say nothing.
   every_row: &dong {config: pffn.yaml, set: *short}
   rows:
     - {name: Encoder + dense, set: {model.domain_branch: dense}, paper: [163.47, 11.06, 235.99, 20.03]}
@@ -95,6 +141,8 @@ dong9:
 
 dong10:
   title: "Dong, Table X: feature selection"
+  remark: |
+    Short runs. The paper's final list was partly picked by hand, so the procedure does not give it.
   every_row: *dong
   rows:
     - {name: Pearson, set: {model.selection: pearson_top}, paper: [124.43, 9.42, 268.98, 22.14]}
@@ -104,6 +152,10 @@ dong10:
 
 dong11:
   title: "Dong, Table XI: domain features and the search"
+  remark: |
+    Short runs. Each search had only eight trials of 100 steps on three folds, which favours
+    settings that learn fast. It shows that the searches run, and cannot rank them.
+    The random and Bayesian searches share their first five trials, and here their best.
   every_row: *dong
   rows:
     - {name: No domain features, config: transformer.yaml, paper: [366.34, 27.72, 564.01, 43.9]}
@@ -116,6 +168,9 @@ dong11:
 
 dong_figure5:
   title: "Dong, Figure 5: the number of domain features"
+  remark: |
+    Short runs, adding Dong's features in order of their correlation with life. With one feature the
+    layer norm leaves nothing of it.
   x_label: Domain features
   every_row: {<<: *dong, name: PFFN}
   rows:
@@ -128,6 +183,10 @@ dong_figure5:
 
 fei5:
   title: "Fei, Table 5: deep and handcrafted features"
+  remark: |
+    Fei's tables use three stratified 70/30 splits where the paper has one, with curve-variant
+    images and the 18 handcrafted features that need no time series. Combining both kinds helps, as
+    published. Our wrapper does not: with 86 training cells it mostly fits its own score.
   <<: &fei {split: random, seeds: 3, every_row: {config: vgg_gpr.yaml}}
   rows:
     - {name: Deep, set: {data.features: [], model.selection: all}, paper: [186, 13.1]}
@@ -142,6 +201,8 @@ fei5:
 
 fei6:
   title: "Fei, Table 6: with the charge policy (formulation 2)"
+  remark: |
+    Most policies occur once or twice, so as a category they add little. The paper found the same.
   <<: *fei
   rows:
     - {name: Deep, set: {data.features: [charge_policy], model.selection: all}, paper: [224, 13.8]}
@@ -156,6 +217,9 @@ fei6:
 
 fei7:
   title: "Fei, Table 7: ways to reduce the features"
+  remark: |
+    The compressions keep 20 components; the paper gives no number. The wrapper's lead over PCA does
+    not appear here.
   <<: *fei
   rows:
     - {name: Wrapper, paper: [112, 8.2]}
@@ -167,6 +231,9 @@ fei7:
 
 fei8:
   title: "Fei, Table 8: heads"
+  remark: |
+    GPR and SVR lead, as published. The paper does not describe its CNN head, and ours does far
+    better.
   <<: *fei
   rows:
     - {name: "GPR, selected", paper: [112, 8.2]}

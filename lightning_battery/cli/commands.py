@@ -13,12 +13,9 @@ from lightning_battery.errors import InputError, listed, printable
 from lightning_battery.files import check_output, require_new, to_csv, to_json, write_csv
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import readable, stream_cells
-from lightning_battery.reporting.console import format_table, number, score_table
+from lightning_battery.reporting.console import MOST_SHOWN, format_table, number, score_table
 
 logger = logging.getLogger(__name__)
-
-MOST_ROWS = 200
-"""How many predictions the screen shows when a file gets them all."""
 
 
 def _options(args: Namespace, keep_cycles: int | None = None) -> ReadOptions:
@@ -78,7 +75,7 @@ def predict(args: Namespace) -> None:
 
     predictor = Predictor.load(args.ckpt_path)
     table = predict(predictor, args.cells, _options(args), args.out, args.coverage, args.explain)
-    shown = table.head(MOST_ROWS) if args.out else table
+    shown = table.head(MOST_SHOWN) if args.out else table
     print(_predictions_in_text(in_text(shown) if args.explain else shown[COLUMNS]))
     if args.out:
         logger.info("Wrote %d cells to %s.", len(table), args.out)
@@ -107,7 +104,7 @@ def inspect(args: Namespace) -> None:
     drawn: list[Cell] = []
     for cell in _cells(args, args.horizon):
         descriptions.append(describe(cell, args.horizon))
-        if args.plot and len(drawn) < MOST_ROWS:
+        if args.plot and len(drawn) < MOST_SHOWN:
             drawn.append(replace(cell, traces={}))
     print(to_json(descriptions) if args.json else _describe_in_text(descriptions), end="")
     if args.plot:

@@ -7,8 +7,6 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell, Curves, Trace
 
-STATISTICS = ("min", "max", "mean", "variance", "median", "skewness", "area")
-
 
 def curves_of(cell: Cell) -> Curves:
     """The curves of a cell that was checked to have them."""
@@ -52,7 +50,7 @@ def moments(values: Array) -> tuple[Array, Array, Array]:
 
 
 def summarise(rows: Array, step: float | Array) -> Array:
-    """(7, cycles): the `STATISTICS` of (cycles, samples) whose samples lie `step` apart."""
+    """(7, cycles): minimum, maximum, mean, variance, median, skewness and area of each row."""
     variance, skewness, _ = moments(rows)
     ordered = np.sort(rows, axis=1)
     count = rows.shape[1]

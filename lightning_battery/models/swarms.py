@@ -1,14 +1,12 @@
 """Population searches for the minimum of a function within bounds."""
 
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
 
 Objective = Callable[[Array], float]
-Search = Literal["bees", "particles"]
 
 
 def bee_colony(

@@ -9,6 +9,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from lightning_battery.errors import printable
 
+MOST_SHOWN = 200
+"""How many cells a plot draws, and the screen lists when a file gets them all."""
+
 SCORE_COLUMNS = {
     "cells": ("cells", ".0f"),
     "rmse": ("RMSE", ".1f"),

@@ -29,8 +29,10 @@ RANGES = {
 }
 """Dong's Table XII: the share of life still ahead in percent, and the published mean error."""
 
+_A123 = "the 124 A123 cells of Severson et al. 2019 (CC BY 4.0)"
 _PREAMBLE = """\
-Made by `benchmark` on {cells} cells. RMSE is in cycles and MAPE in percent, as the mean ± the
+Made by `benchmark --data.cells CELLS` on {cells}.
+RMSE is in cycles and MAPE in percent, as the mean ± the
 standard deviation over runs. In brackets is the 95% bootstrap interval over test cells. Cells
 marked as outliers are left out. "Paper" is the published RMSE / MAPE, not a measurement of ours.
 """
@@ -128,8 +130,9 @@ class Results:
     """The sections of a benchmark. Papers' figures and remarks appear only for the A123 cells."""
 
     def __init__(self, sections: list[Section], cells: Sequence[Cell]) -> None:
-        self.sections, self.cells = sections, len(cells)
+        self.sections = sections
         self.is_a123 = len(cells) == 124 and {cell.cell_id for cell in cells} >= TRAIN
+        self.cells = _A123 if self.is_a123 else f"{len(cells)} cells"
         self.is_simulated = any(cell.simulated for cell in cells)
         self.table = pd.DataFrame(
             {"table": section.key} | row

@@ -22,7 +22,7 @@ from lightning_battery.models import LifeModel
 from lightning_battery.models.record import KnownCells
 from lightning_battery.models.saved import read_checkpoint
 from lightning_battery.reporting import tracking
-from lightning_battery.reporting.console import progress_bars
+from lightning_battery.reporting.console import MOST_SHOWN, progress_bars
 from lightning_battery.reporting.report import Report
 from lightning_battery.training.callbacks import EpochBar, ResumePoint
 from lightning_battery.training.companions import Companions
@@ -73,7 +73,7 @@ def fit(experiment: Experiment) -> Run | None:
     metrics = summarise(explained, model, data)
     write_csv(folder / "predictions.csv", predictions)
     write_text(folder / "metrics.json", to_json(metrics))
-    report = Report(experiment.name, model, data.fleet, explained, metrics)
+    report = Report(experiment.name, model, data.fleet[:MOST_SHOWN], explained, metrics)
     write_text(folder / "report.html", report.html())
     resume_file.unlink(missing_ok=True)
     if tracker:
@@ -125,10 +125,12 @@ def prepare(experiment: Experiment) -> None:
             model.record.data = data.split_settings
         elif (
             model.recipe.horizon != data.horizon
+            or not set(model.recipe.features) <= set(table.recipe.features)
+            or model.recipe.channels not in ((), table.recipe.channels)
             or KnownCells.of(table, []).fingerprint != model.record.training.fingerprint
         ):
             raise InputError(
-                f"{path}: was trained on other cells or another horizon. Resume with the "
+                f"{path}: was trained on other cells or other inputs. Resume with the "
                 "config.yaml of its run."
             )
 

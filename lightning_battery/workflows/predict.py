@@ -14,9 +14,7 @@ from lightning_battery.inference.scores import score
 from lightning_battery.inference.shift import in_words
 from lightning_battery.readers.options import ReadOptions, Unreadable
 from lightning_battery.readers.sources import Paths, readable, stream_cells
-
-MOST_CURVES = 200
-"""How many cells a report draws."""
+from lightning_battery.reporting.console import MOST_SHOWN
 
 
 def predict(
@@ -46,7 +44,7 @@ def predict(
                 unread.append(result)
             elif is_report:
                 observed.append((result.split or "cells", result.cycle_life, result.outlier))
-                if len(drawn) < MOST_CURVES:
+                if len(drawn) < MOST_SHOWN:
                     drawn.append(replace(result, traces={}))
             yield result
 
