@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from lightning_battery.cells.life import end_of_life
-
-Array = NDArray[Any]
+from lightning_battery.cells.conditions import Conditions
+from lightning_battery.cells.life import Array, end_of_life
 
 GRID_POINTS = 1000
 """Voltages on which a discharge curve is sampled."""
@@ -18,10 +16,13 @@ GRID_POINTS = 1000
 EARLY_CYCLES = 10
 """The cycles from which a cell's window, and its rating if none is stated, are taken."""
 
+WHOLE_DEPTH = 0.85
+
 COLUMNS = {
     "discharge_capacity_ah": "discharge_capacity",
     "charge_capacity_ah": "charge_capacity",
     "discharge_current_a": "discharge_current",
+    "charge_current_a": "charge_current",
     "internal_resistance_ohm": "resistance",
     "temperature_min_c": "temperature",
     "temperature_mean_c": "temperature",
@@ -86,6 +87,9 @@ class Cell:
         simulated: Whether the simulator made the cell.
         notes: What the reader found worth saying.
         read_repairs: What the reader mended in the rows, such as a clock that jumped.
+        stated_conditions: The test conditions that the source or the user gave.
+        basis_capacity_ah: What 100% health means where that is not the rating, as when every
+            recorded discharge is partial.
     """
 
     cell_id: str
@@ -101,6 +105,8 @@ class Cell:
     simulated: bool = False
     notes: tuple[str, ...] = ()
     read_repairs: tuple[str, ...] = ()
+    stated_conditions: Conditions = field(default_factory=Conditions)
+    basis_capacity_ah: float | None = None
 
     @property
     def discharge_capacity_ah(self) -> pd.Series:
@@ -119,14 +125,41 @@ class Cell:
         return self.stated_capacity_ah or self._early_median("discharge_capacity_ah")
 
     @property
+    def full_health_ah(self) -> float:
+        """The capacity that counts as 100% health."""
+        return self.basis_capacity_ah or self.nominal_capacity_ah
+
+    @property
     def discharge_c_rate(self) -> float:
-        """The early discharge current over the rating; NaN where no current was recorded."""
-        return self._early_median("discharge_current_a") / self.nominal_capacity_ah
+        """The early discharge current over the rating, or else the stated rate, or else NaN."""
+        measured = self._early_median("discharge_current_a") / self.nominal_capacity_ah
+        return measured if measured > 0 else self.stated_conditions.discharge_c_rate or np.nan
+
+    @property
+    def conditions(self) -> Conditions:
+        """The stated conditions, with the gaps filled from the first cycles' measurements."""
+        rating = self.nominal_capacity_ah
+        # A cell is coolest at rest, when it is nearest to the chamber's temperature.
+        coolest = (
+            "temperature_min_c" if "temperature_min_c" in self.cycles else "temperature_mean_c"
+        )
+        measured = {
+            "temperature_c": self._early_median(coolest, signed=True),
+            "charge_c_rate": self._early_median("charge_current_a") / rating,
+            "discharge_c_rate": self._early_median("discharge_current_a") / rating,
+            "depth_of_discharge": self._depth,
+        }
+        gaps = {
+            name: value
+            for name, value in measured.items()
+            if np.isfinite(value) and getattr(self.stated_conditions, name) is None
+        }
+        return replace(self.stated_conditions, **gaps)
 
     @property
     def cycle_life(self) -> int | None:
         """The stated life, or else the measured one; None while the cell is still on test."""
-        return self.stated_life or end_of_life(self.discharge_capacity_ah, self.nominal_capacity_ah)
+        return self.stated_life or end_of_life(self.discharge_capacity_ah, self.full_health_ah)
 
     @property
     def signals(self) -> list[str]:
@@ -154,7 +187,16 @@ class Cell:
             traces={number: trace for number, trace in self.traces.items() if number <= cycle},
         )
 
-    def _early_median(self, column: str) -> float:
-        values = np.abs(self.cycles[column].to_numpy()) if column in self.cycles else np.empty(0)
-        values = values[values > 0][:EARLY_CYCLES]
-        return float(np.median(values)) if len(values) else float("nan")
+    @property
+    def _depth(self) -> float:
+        """The early discharges over a stated rating. Whole ones often fall a little short of it."""
+        early = self.basis_capacity_ah or self._early_median("discharge_capacity_ah")
+        depth = early / (self.stated_capacity_ah or np.nan)
+        return 1.0 if depth > WHOLE_DEPTH else depth
+
+    def _early_median(self, column: str, signed: bool = False) -> float:
+        values = self.cycles[column].to_numpy() if column in self.cycles else np.empty(0)
+        values = values[np.abs(values) > 0][:EARLY_CYCLES]
+        return (
+            float(np.median(values if signed else np.abs(values))) if len(values) else float("nan")
+        )

@@ -1,31 +1,109 @@
 """End of life from a capacity record."""
 
+import math
+from typing import Any
+
+import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
 
 END_OF_LIFE = 0.8
-STOPPED_AT_END = 0.805
+STOPPED_WITHIN = 0.005
+"""Tests are often stopped this close above the threshold."""
+
 MEDIAN_CYCLES = 11
+LASTING_READINGS = 10
+"""A fall or a recovery counts once it has held for this many readings."""
+
+DIP = 0.06
+"""Health that later rises by this much was in a dip. A rest brings back less."""
+
+SPARSE_CYCLES = 5
+"""Readings that are typically this far apart are check-ups, and each one counts."""
+
+
+def is_sparse(cycle: Array) -> bool:
+    """Whether a record has only check-ups."""
+    return len(cycle) > 1 and bool(np.median(np.diff(cycle)) >= SPARSE_CYCLES)
+
+
+def settle(cycle: Array, values: Array) -> Array:
+    """The centred running median, which passes over single bad readings."""
+    if not len(values):
+        return values
+    if is_sparse(cycle):
+        return np.median(sliding_window_view(np.pad(values, 1, "edge"), 3), axis=1)
+    padded = np.pad(values, MEDIAN_CYCLES // 2, constant_values=np.nan)
+    return median_of_known(sliding_window_view(padded, MEDIAN_CYCLES))
+
+
+def median_of_known(rows: Array) -> Array:
+    """`np.nanmedian` of each row, several times faster."""
+    ordered, count = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1)
+    row = np.arange(len(rows))
+    return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
 
 
 def smoothed(capacity_ah: pd.Series) -> pd.Series:
-    """The centred rolling median, which passes over single bad cycles."""
+    """`settle` for the cycles that have a discharge."""
     measured = capacity_ah[capacity_ah > 0]
-    return measured.rolling(MEDIAN_CYCLES, center=True, min_periods=1).median()
+    return pd.Series(settle(measured.index.to_numpy(), measured.to_numpy(float)), measured.index)
 
 
-def end_of_life(capacity_ah: pd.Series, nominal_ah: float) -> int | None:
-    """The first cycle whose rolling median is under 80% of nominal, or None if there is none.
+def lasting_health(cycle: Array, health: Array) -> Array:
+    """The level that health has fallen to for good, at each reading. It never rises.
 
-    Tests are often stopped on reaching the threshold, so a record that ends at or under
-    80.5% has a life of its last cycle plus one.
+    Neither a slow start nor a dip that recovers lowers it.
     """
-    health = smoothed(capacity_ah) / nominal_ah
-    if len(health) < 5:
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+    def ahead(running: Any, values: Array, count: int) -> Array:
+        return running(values, count, mode="nearest", origin=-(count // 2))
+
+    def best_later(values: Array) -> Array:
+        return np.maximum.accumulate(values[::-1])[::-1]
+
+    settled = settle(cycle, health)
+    level = ahead(maximum_filter1d, settled, LASTING_READINGS)
+    recovery = best_later(ahead(minimum_filter1d, settled, LASTING_READINGS))
+    level = np.where(recovery > level + DIP, recovery, level)
+    # A smaller recovery counts too if it holds for an eighth of the record.
+    long = max(LASTING_READINGS, len(settled) // 8)
+    level = np.maximum(level, best_later(ahead(minimum_filter1d, settled, long)))
+    peak = int(np.flatnonzero(settled > level.max() - 1e-12).max(initial=0))
+    level[:peak] = level.max()
+    return np.minimum.accumulate(level)
+
+
+def first_under(cycle: Array, lasting: Array, threshold: float) -> int | None:
+    """The first cycle at which `lasting` is under the threshold, on a line between readings."""
+    row = int(np.searchsorted(-lasting, -threshold, "right"))
+    if row == len(cycle):
         return None
-    if (below := health < END_OF_LIFE).any():
-        return int(below.idxmax())
+    if row == 0:
+        return int(cycle[0])
+    share = (lasting[row - 1] - threshold) / (lasting[row - 1] - lasting[row])
+    return int(cycle[row - 1]) + math.floor(share * (cycle[row] - cycle[row - 1])) + 1
+
+
+def end_of_life(
+    capacity_ah: pd.Series, nominal_ah: float, threshold: float = END_OF_LIFE
+) -> int | None:
+    """The cycle from which health stays under the threshold, or None if there is none.
+
+    Tests are often stopped on reaching the threshold, so a record that ends within half a point
+    of it has a life of its last cycle plus one.
+    """
+    measured = capacity_ah[capacity_ah > 0]
+    cycle, health = measured.index.to_numpy(), measured.to_numpy(float) / nominal_ah
+    if len(cycle) < 5 and not is_sparse(cycle):
+        return None
+    lasting = lasting_health(cycle, health)
+    if (life := first_under(cycle, lasting, threshold)) is not None:
+        return life
     # A last discharge that a running test cut short lies far under its neighbours.
-    last = capacity_ah[health.index[-1]] / nominal_ah
-    if last <= STOPPED_AT_END and health.iloc[-1] - last < 0.02:
-        return int(health.index[-1]) + 1
-    return None
+    stopped = health[-1] <= threshold + STOPPED_WITHIN and lasting[-1] - health[-1] < 0.02
+    return int(cycle[-1]) + 1 if stopped and not is_sparse(cycle) else None

@@ -39,13 +39,13 @@ class Discharge:
         return np.interp(grid, self.voltage_v[::-1], self.temperature_c[::-1])
 
 
-def main_current(current_a: Array, discharged_ah: Array) -> float:
-    """The current at which most of the charge leaves: a median weighted by charge."""
+def main_current(current_a: Array, moved_ah: Array) -> float:
+    """The current at which most of the charge flows: a median weighted by charge."""
     middle = float(current_a[len(current_a) // 2])
     if current_a.max() - current_a.min() < 0.1 * SAME_CURRENT * abs(middle):
         return middle
     order = np.argsort(current_a)
-    moved = discharged_ah[order].cumsum()
+    moved = moved_ah[order].cumsum()
     return float(current_a[order[np.searchsorted(moved, moved[-1] / 2)]])
 
 

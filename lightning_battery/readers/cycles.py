@@ -24,7 +24,7 @@ def cut_cycles(
     starts, numbers, notes = number_cycles(rows, runs)
     bounds = np.append(starts, len(rows))
     totals = _totals(rows, starts)
-    capacity, current = np.full((2, len(starts)), np.nan)
+    capacity, current, charge_current = np.full((3, len(starts)), np.nan)
     parts: dict[int, curves.Discharge] = {}
     traces, set_aside, unfinished = {}, [], None
     for i, span, has_more in find_discharges(rows, runs, starts):
@@ -36,12 +36,17 @@ def cut_cycles(
             parts[number] = curves.constant_current(rows[span])
             traces[number] = _trace(rows[bounds[i] : bounds[i + 1]])
             current[i] = parts[number].current_a
+            charge_current[i] = _charge_current(rows[bounds[i] : bounds[i + 1]])
             unfinished = number if span.stop == len(rows) else None
     if set_aside:
         notes.append(f"further discharge after the main one is not counted: {listed(set_aside, 3)}")
     sampled, remarks = _sample(parts, unfinished, window_v)
 
-    totals |= {"discharge_capacity_ah": capacity, "discharge_current_a": current}
+    totals |= {
+        "discharge_capacity_ah": capacity,
+        "discharge_current_a": current,
+        "charge_current_a": charge_current,
+    }
     table = pd.DataFrame(totals, index=pd.Index(numbers, name="cycle"))
     table = table[(np.isfinite(capacity) | (table["charge_capacity_ah"] > 0)) & (numbers > 0)]
     table = table.loc[:, table.notna().any() | (table.columns == "discharge_capacity_ah")]
@@ -71,6 +76,13 @@ def _totals(rows: Rows, starts: Array) -> dict[str, Array]:
             "temperature_max_c": np.maximum.reduceat(rows.temperature_c, starts),
             "internal_resistance_ohm": np.where(latest >= 0, rows.resistance_ohm[latest], np.nan),
         }
+
+
+def _charge_current(rows: Rows) -> float:
+    charging = (rows.current_a > 0) & (rows.charged_ah > 0)
+    if not charging.any():
+        return np.nan
+    return curves.main_current(rows.current_a[charging], rows.charged_ah[charging])
 
 
 def _sample(

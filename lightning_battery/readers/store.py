@@ -12,12 +12,15 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell, Curves, Trace
+from lightning_battery.cells.conditions import Conditions
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, atomic
 from lightning_battery.readers.hdf5 import open_hdf5, read_array
 from lightning_battery.readers.options import Source
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds test conditions and the basis capacity to a cell's facts."""
+
 KEY = "lightning_battery_store"
 
 _ARRAYS = ("cycles", "curves", "traces")
@@ -48,6 +51,7 @@ def _write_cell(group: h5py.Group, cell: Cell) -> None:
     facts = {
         f.name: getattr(cell, f.name) for f in dataclasses.fields(cell) if f.name not in _ARRAYS
     }
+    facts["stated_conditions"] = dataclasses.asdict(cell.stated_conditions)
     text = json.dumps(facts | {"columns": list(cell.cycles)}, default=lambda value: value.item())
     put("facts", np.frombuffer(text.encode(), np.uint8))
     put("cycles", cell.cycles.reset_index().to_numpy(float))
@@ -94,4 +98,5 @@ def _load(path: Path, position: int) -> Cell:
                     time, voltage, current, None if np.isnan(heat[0]) else heat
                 )
         facts |= {name: tuple(facts[name]) for name in ("notes", "read_repairs")}
+        facts["stated_conditions"] = Conditions(**facts.get("stated_conditions", {}))
         return Cell(cycles=cycles, curves=curves, traces=traces, **facts)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import COLUMNS, Array, Cell, Curves
+from lightning_battery.cells.conditions import Conditions
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.delimited import TextSheet
 from lightning_battery.readers.formats import find_sheet
@@ -29,6 +30,16 @@ Facts = dict[str, Any]
 """Fields of a `Cell` that `cells.csv` gives."""
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
+
+# Each number of `cells.csv` lies above the first bound, and at most at the second.
+_RANGES = {
+    "nominal_capacity_ah": (0, np.inf, "a rating above zero"),
+    "basis_capacity_ah": (0, np.inf, "a capacity above zero, or nothing"),
+    "temperature_c": (-100, 200, "degrees Celsius"),
+    "charge_c_rate": (0, 1000, "a rate above zero, such as 0.5"),
+    "discharge_c_rate": (0, 1000, "a rate above zero, such as 0.5"),
+    "depth_of_discharge": (0, 1.2, "a share, such as 0.8 for 80%"),
+}
 
 
 def named(folder: Path, name: str) -> Path | None:
@@ -100,26 +111,37 @@ class _Table:
 
 
 def read_facts(path: Path) -> dict[str, Facts]:
-    """The rating, life, split, policy, batch and outlier mark of each cell in `cells.csv`."""
-    texts = ["split", "charge_policy", "batch", "outlier"]
-    table = _Table(path, ["cell_id"], ["nominal_capacity_ah", "cycle_life", *texts])
+    """What `cells.csv` says of each cell."""
+    texts = ["split", "charge_policy", "batch", "outlier", "chemistry"]
+    table = _Table(path, ["cell_id"], [*_RANGES, "cycle_life", *texts])
     table.refuse(table.rows["cell_id"].duplicated(), "cell_id", "a name that no other line has")
-    rating, life = table.numbers("nominal_capacity_ah"), table.numbers("cycle_life", whole=True)
-    table.refuse(rating <= 0, "nominal_capacity_ah", "a rating above zero")
-    table.refuse(life == 0, "cycle_life", "a life above zero, or nothing")
     rows = table.rows.reindex(columns=["cell_id", *texts], fill_value="")
     rows[texts] = rows[texts].apply(lambda column: column.mask(is_blank(column), ""))
     table.refuse(~rows["outlier"].str.lower().isin(_TRUTH), "outlier", "true or false")
+    life = table.numbers("cycle_life", whole=True)
+    table.refuse(life == 0, "cycle_life", "a life above zero, or nothing")
+    for name, (above, most, wanted) in _RANGES.items():
+        values = table.numbers(name)
+        table.refuse((values <= above) | (values > most), name, wanted)
+        rows[name] = pd.Series(values, rows.index, object).where(~np.isnan(values), None)
     return {
         row.cell_id: {
-            "stated_capacity_ah": None if np.isnan(ah) else float(ah),
+            "stated_capacity_ah": row.nominal_capacity_ah,
+            "basis_capacity_ah": row.basis_capacity_ah,
             "stated_life": None if np.isnan(cycles) else int(cycles),
             "split": _column_name(row.split) or row.split or None,
             "charge_policy": row.charge_policy or None,
             "batch": row.batch or None,
             "outlier": _TRUTH[row.outlier.lower()],
+            "stated_conditions": Conditions(
+                row.chemistry or None,
+                row.temperature_c,
+                row.charge_c_rate,
+                row.discharge_c_rate,
+                row.depth_of_discharge,
+            ),
         }
-        for row, ah, cycles in zip(rows.itertuples(), rating, life, strict=True)
+        for row, cycles in zip(rows.itertuples(), life, strict=True)
     }
 
 

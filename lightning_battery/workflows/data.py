@@ -1,6 +1,7 @@
 """The commands that only read data: `inspect`, `prepare` and `download`. No torch."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ def describe(cell: Cell, horizon: int) -> dict[str, Any]:
     notes = list(cell.notes)
     if cell.simulated:
         notes.insert(0, "SIMULATED")
-    if cell.stated_capacity_ah is None and len(settled):
+    if not (cell.stated_capacity_ah or cell.basis_capacity_ah) and len(settled):
         notes.append("no rating is stated, so early capacity stands in; see --nominal_capacity_ah")
     return {
         "cell_id": cell.cell_id,
@@ -32,9 +33,11 @@ def describe(cell: Cell, horizon: int) -> dict[str, Any]:
         "cycle_life": cell.cycle_life,
         "nominal_capacity_ah": cell.nominal_capacity_ah,
         "nominal_capacity_is_stated": cell.stated_capacity_ah is not None,
-        "state_of_health": settled.iloc[-1] / cell.nominal_capacity_ah if len(settled) else None,
+        "state_of_health": settled.iloc[-1] / cell.full_health_ah if len(settled) else None,
         "voltage_window_v": cell.curves.window_v if cell.curves else None,
         "discharge_c_rate": cell.discharge_c_rate if len(settled) else None,
+        "basis_capacity_ah": cell.basis_capacity_ah,
+        "conditions": asdict(cell.conditions),
         "split": cell.split,
         "charge_policy": cell.charge_policy,
         "batch": cell.batch,

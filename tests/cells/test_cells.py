@@ -31,6 +31,23 @@ def test_one_bad_cycle_does_not_end_a_life(cycle):
     assert end_of_life(capacity, 1.0) is None
 
 
+@pytest.mark.parametrize(
+    ("cycles", "factor"),
+    [(slice(1, 12), 0.6), (slice(50, 57), 0.75), (slice(50, 90), 0.75), (slice(120, 150), 0.9)],
+    ids=["slow start", "short dip", "long dip", "shallow dip"],
+)
+def test_a_fall_that_does_not_last_does_not_end_a_life(cycles, factor):
+    capacity = fade(300)
+    capacity.loc[cycles] *= factor
+    assert end_of_life(capacity, 1.0) == 201
+
+
+def test_check_ups_give_the_life_between_them():
+    assert end_of_life(fade(400)[[1, 90, 180, 270]], 1.0) == 201
+    assert end_of_life(fade(400)[[1, 100, 198]], 1.0) is None
+    assert end_of_life(fade(400), 1.0, threshold=0.7) == 301
+
+
 def test_the_rule_gives_the_published_lives():
     for cell in read_cells(real("a123"), keep_cycles=1):
         if cell.cell_id != "b2c1":
