@@ -1,19 +1,23 @@
-"""Predict the cycle life of lithium-ion cells from their first 100 cycles."""
+"""Say how long a battery cell will last, as early as that can be said."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lightning_battery.cells.cell import Cell
+    from lightning_battery.cells.conditions import Conditions
     from lightning_battery.errors import InputError
+    from lightning_battery.forecasting.forecaster import Forecaster
     from lightning_battery.inference.predictor import Predictor
     from lightning_battery.readers.sources import read_cells
 
-__all__ = ["Cell", "InputError", "Predictor", "read_cells"]
+__all__ = ["Cell", "Conditions", "Forecaster", "InputError", "Predictor", "read_cells"]
 
 # Imported on first use, so that `--help` and the data commands do not wait for torch.
 _HOMES = {
     "Cell": "cells.cell",
+    "Conditions": "cells.conditions",
+    "Forecaster": "forecasting.forecaster",
     "InputError": "errors",
     "Predictor": "inference.predictor",
     "read_cells": "readers.sources",

@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 StrPath = str | os.PathLike[str]
 
 _TABLES = ("cells.csv", "cycles.csv")
-_OWN_HEADERS = (b"cell_id,predicted_cycle_life,", b"cell_id,delta_q_variance,")
+_OWN_HEADERS = (
+    b"cell_id,predicted_cycle_life,",
+    b"cell_id,delta_q_variance,",
+    b"cell_id,last_cycle,state_of_health,",
+    b"cell_id,cycle,state_of_health,lower,upper",
+)
 
 
 def bundled(folder: str) -> Path:

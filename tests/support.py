@@ -15,6 +15,10 @@ from lightning_battery.cli import main
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("LIGHTNING_BATTERY_DATA", ROOT.parent / "shared" / "data")).resolve()
 BRIEFLY = ["--trainer.max_epochs=2", "--snapshots.period=1", "--data.passes_per_epoch=2"]
+BRIEF_FORECASTER = [
+    *("--trainer.max_epochs=2", "--data.steps_per_epoch=3", "--data.batch_size=32"),
+    *("--model.members=1", "--model.width=8", "--workers=1"),
+]
 
 
 @dataclass

@@ -52,11 +52,30 @@ def _add_spreading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to use instead")
 
 
+def _add_forecast(parser: argparse.ArgumentParser) -> None:
+    _add_cells(parser)
+    add = parser.add_argument
+    add("--end_of_life", type=float, default=0.8, metavar="H", help="0.6 to 0.95 (default 0.8)")
+    add("--at_cycle", type=_count, metavar="N", help="cut each of CELLS here, for a look back")
+    add(
+        "--reference",
+        nargs="+",
+        action="extend",
+        metavar="CELLS",
+        help="more cells to draw on, which get no row",
+    )
+    add("--alone", action="store_true", help="use no references, not even the other CELLS")
+    add("--coverage", type=float, default=0.9, help="of the ranges (default 0.9)")
+    add("--ckpt_path", metavar="F", help="a checkpoint; by default the bundled forecaster")
+    add("--out", type=Path, metavar="F", help="also write .csv, .json or .html")
+    add("--curves", type=Path, metavar="F.csv", help="also write the fade curves")
+
+
 def _build() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="lightning-battery",
-        description="Predict the cycle life of lithium-ion cells from their first cycles.",
-        epilog="Start with: lightning-battery fit --config pffn.yaml",
+        description="Say how long a battery cell will last, as early as that can be said.",
+        epilog="Start with: lightning-battery forecast exports/ --out report.html",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -67,6 +86,7 @@ def _build() -> argparse.ArgumentParser:
             name, help=text, description=text, epilog=epilog, allow_abbrev=False, add_help=own_help
         )
 
+    _add_forecast(command("forecast", "give each cell's fade curve and life, at any age"))
     command("fit", "train a model, and write its checkpoint, scores and report", own_help=False)
     for name, cells in (("validate", "validation"), ("test", "test")):
         command(name, f"score a checkpoint on the {cells} cells", own_help=False).add_argument(

@@ -1,6 +1,7 @@
 """One function per command: call its workflow, and print the result."""
 
 import logging
+import re
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
@@ -34,8 +35,85 @@ def _cells(args: Namespace, keep_cycles: int) -> Iterator[Cell]:
     return readable(stream_cells(args.cells, _options(args, keep_cycles)))
 
 
+def forecast(args: Namespace) -> None:
+    """Forecast."""
+    inputs = [*args.cells, *(args.reference or ())]
+    check_output(args.out, (".csv", ".json", ".html"), inputs)
+    check_output(args.curves, (".csv",), inputs)
+    if args.out and args.curves and args.out.resolve() == args.curves.resolve():
+        raise InputError(f"{args.out}: is both --out and --curves. Give each a file of its own.")
+    from lightning_battery.forecasting.forecaster import Forecaster
+    from lightning_battery.workflows.forecast import forecast, write_forecast
+
+    result = forecast(
+        Forecaster.load(args.ckpt_path),
+        args.cells,
+        _options(args),
+        args.reference,
+        end_of_life=args.end_of_life,
+        at_cycle=args.at_cycle,
+        alone=args.alone,
+        coverage=args.coverage,
+    )
+    write_forecast(result, args.out, args.curves)
+    print(_forecasts_in_text(result.table.head(MOST_SHOWN) if args.out else result.table))
+    for path in filter(None, (args.out, args.curves)):
+        logger.info("Wrote %s.", path)
+
+
+def _forecasts_in_text(table: pd.DataFrame) -> str:
+    """The numbers, then each remark once with the cells that it is about."""
+    rows, remarks = [], dict[str, list[str]]()
+    for row in table.to_dict("records"):
+        lives = ("predicted_cycle_life", "remaining_cycles", "lower", "upper")
+        status = "finished" if row["finished"] else "running" if row["last_cycle"] else "-"
+        rows.append(
+            [
+                row["cell_id"],
+                str(row["last_cycle"]),
+                number(row["state_of_health"], ".1%"),
+                *(number(row[name], ".0f") for name in lives),
+                str(row["references"]),
+                status + ("" if row["in_distribution"] or status == "-" else ", FLAGGED"),
+            ]
+        )
+        for remark in row["note"].split("; ") if row["last_cycle"] else [row["note"]]:
+            if not remark.startswith("finished: it has fallen"):
+                shared = re.sub(r"(\d+ of )?\d+ references?", "references", remark)
+                remarks.setdefault(shared, []).append(row["cell_id"])
+    header = ["cell_id", "cycle", "health", "life", "left", "lower", "upper", "refs", "status"]
+    return "\n".join(
+        [format_table(header, rows, text_last=True), "", *_by_cell(remarks, len(rows))]
+    )
+
+
+def _by_cell(remarks: dict[str, list[str]], cells: int) -> list[str]:
+    return [
+        printable(f"{'all cells' if len(ids) == cells > 1 else listed(ids)}: {remark}")
+        for remark, ids in remarks.items()
+    ]
+
+
 def fit(args: Namespace) -> None:
     """Train."""
+    from lightning_battery.workflows.configs import names_forecaster
+
+    (_fit_forecaster if names_forecaster(args.rest) else _fit_method)(args)
+
+
+def _fit_forecaster(args: Namespace) -> None:
+    from lightning_battery.reporting.forecast_results import headline_table
+    from lightning_battery.workflows.fit_forecaster import ForecasterExperiment, fit_forecaster
+
+    if run := fit_forecaster(ForecasterExperiment(args.rest)):
+        if run.metrics["splits"]:
+            print(format_table(*headline_table(run.metrics["splits"])))
+        if run.metrics["simulated"]:
+            print("This forecaster was trained on SIMULATED cells.")
+        print(f"Wrote {run.folder}: open report.html, or forecast with its model.ckpt.")
+
+
+def _fit_method(args: Namespace) -> None:
     from lightning_battery.workflows.experiment import Experiment
     from lightning_battery.workflows.fit import fit
 
@@ -135,11 +213,7 @@ def _describe_in_text(cells: list[dict[str, Any]]) -> str:
         repaired = [f"repaired {listed(cell['repairs'], 8)}"] if cell["repairs"] else []
         for line in (f"signals: {', '.join(cell['signals']) or 'none'}", *cell["notes"], *repaired):
             details.setdefault(line, []).append(cell["cell_id"])
-    lines = [
-        printable(f"{'all cells' if len(ids) == len(cells) > 1 else listed(ids)}: {line}")
-        for line, ids in details.items()
-    ]
-    return "\n".join([format_table(header, rows), "", *lines, ""])
+    return "\n".join([format_table(header, rows), "", *_by_cell(details, len(cells)), ""])
 
 
 def features(args: Namespace) -> None:
@@ -190,6 +264,27 @@ def tune(args: Namespace) -> None:
 
 def benchmark(args: Namespace) -> None:
     """Measure."""
+    from lightning_battery.workflows.configs import find_config, is_forecaster_config
+
+    is_forecaster = all(is_forecaster_config(find_config(name)) for name in args.config or ())
+    (_benchmark_forecaster if args.config and is_forecaster else _benchmark_methods)(args)
+    logger.info("Wrote %s: results.md, results.csv, plots/", args.out)
+
+
+def _benchmark_forecaster(args: Namespace) -> None:
+    if args.horizons or args.tables or args.split or len(args.config) > 1:
+        raise InputError(
+            "The forecaster has protocols of its own. Give one config, and no --horizons, "
+            "--tables or --split."
+        )
+    from lightning_battery.workflows.benchmark_forecaster import benchmark_forecaster
+
+    settings = ["--config", *args.config, *args.rest]
+    spreading = args.workers, args.cluster
+    print(benchmark_forecaster(settings, args.out, args.seeds, *spreading, args.wandb).markdown())
+
+
+def _benchmark_methods(args: Namespace) -> None:
     from lightning_battery.workflows import suite
     from lightning_battery.workflows.benchmark import benchmark
     from lightning_battery.workflows.configs import as_settings
@@ -203,7 +298,6 @@ def benchmark(args: Namespace) -> None:
         tables, settings, args.out, args.seeds, args.split, args.workers, args.cluster, args.wandb
     )
     print(results.markdown())
-    logger.info("Wrote %s: results.md, results.csv, plots/", args.out)
 
 
 def adapt(args: Namespace) -> None:

@@ -23,6 +23,11 @@ def covers(window_v: tuple[float, float], wanted_v: tuple[float, float]) -> bool
     )
 
 
+def same_window(one_v: tuple[float, float], other_v: tuple[float, float]) -> bool:
+    """Whether each covers the other."""
+    return covers(one_v, other_v) and covers(other_v, one_v)
+
+
 def rating(cell: Cell, model_ah: float) -> float:
     """The cell's rating as a model rated `model_ah` should see it.
 

@@ -103,7 +103,7 @@ class Familiarity:
             )
         if cell.curves and recipe.window_v:
             own, wanted = cell.curves.window_v, recipe.window_v
-            if not (grid.covers(own, wanted) and grid.covers(wanted, own)):
+            if not grid.same_window(own, wanted):
                 concerns.append(
                     f"its voltage window is {own[0]:.3g} to {own[1]:.3g} V, the training cells' "
                     f"{wanted[0]:.3g} to {wanted[1]:.3g} V"

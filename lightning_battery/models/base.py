@@ -8,6 +8,7 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
+from lightning_battery import checkpoints
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError, brief, choose
 from lightning_battery.features.recipe import Recipe
@@ -152,9 +153,9 @@ class LifeModel(pl.LightningModule):
         self.split_metrics.clear()
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint[saved.KEY] = saved.pack(
+        checkpoint[checkpoints.KEY] = saved.pack(
             {
-                "format": saved.FORMAT,
+                "format": checkpoints.FORMAT,
                 "model": type(self).__name__,
                 "seed": self.seed,
                 "selected": self.selected,
@@ -166,21 +167,14 @@ class LifeModel(pl.LightningModule):
         )
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        state = saved.unpack(checkpoint[saved.KEY])
+        state = saved.unpack(checkpoint[checkpoints.KEY])
         self.seed, self.selected = state["seed"], state["selected"]
         self.recipe, self.record = state["recipe"], state["record"]
         self._restore(state["fitted"])
 
     def save(self, path: StrPath, resume_from: dict[str, Any] | None = None) -> None:
         """Write a checkpoint, with the loop and optimiser state of `resume_from` if given."""
-        checkpoint = {
-            **(resume_from or {}),
-            "pytorch-lightning_version": pl.__version__,
-            "hyper_parameters": dict(self.hparams),
-            "state_dict": {name: value.cpu() for name, value in self.state_dict().items()},
-        }
-        self.on_save_checkpoint(checkpoint)
-        saved.write_checkpoint(checkpoint, path)
+        checkpoints.write_module(self, path, resume_from)
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
@@ -196,9 +190,11 @@ class LifeModel(pl.LightningModule):
         Lightning's own loader imports whatever a file names as its instantiator. This one takes
         the class from `MODELS`, and loads with `weights_only=True` whatever the caller asks.
         """
-        checkpoint = saved.read_checkpoint(checkpoint_path)
+        checkpoint = checkpoints.read_checkpoint(checkpoint_path)
+        if checkpoint[checkpoints.KEY].get("model") == checkpoints.FORECASTER:
+            raise InputError(f"{checkpoint_path}: holds a forecaster. Use it with `forecast`.")
         try:
-            kind = choose(MODELS, checkpoint[saved.KEY]["model"], "model")
+            kind = choose(MODELS, checkpoint[checkpoints.KEY]["model"], "model")
             if not issubclass(kind, cls):
                 raise InputError(f"It holds a {kind.__name__}, not a {cls.__name__}.")
             model = kind(**(checkpoint["hyper_parameters"] | overrides))

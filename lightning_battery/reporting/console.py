@@ -1,6 +1,7 @@
 """What the terminal shows: progress on standard error, and plain tables."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -55,6 +56,19 @@ def format_table(
         ).rstrip()
         for line in lines
     )
+
+
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A table whose text stays text."""
+
+    def line(cells: Sequence[str]) -> str:
+        return (
+            "| "
+            + " | ".join(re.sub(r"([|<>*`\\])", r"\\\1", " ".join(c.split())) for c in cells)
+            + " |"
+        )
+
+    return "\n".join(map(line, [header, ["---"] * len(header), *rows]))
 
 
 def score_table(scores: Mapping[str, Mapping[str, float]]) -> tuple[list[str], list[list[str]]]:

@@ -1,8 +1,9 @@
 """Figures. They are built without pyplot, so they need no display and leave no state."""
 
+import base64
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -44,13 +45,19 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
+def inlined(figures: Mapping[str, Figure]) -> dict[str, str]:
+    """The figures as PNG in base64, for a page."""
+    return {name: base64.b64encode(render(figure)).decode() for name, figure in figures.items()}
+
+
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format of the path's extension."""
     with atomic(path) as scratch:
         scratch.write_bytes(render(figure, path.suffix[1:].lower()))
 
 
-def _plain_log(*axes: Axis) -> None:
+def plain_log(*axes: Axis) -> None:
+    """Label logarithmic axes with plain numbers."""
     for axis in axes:
         axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
         axis.set_major_formatter(ScalarFormatter())
@@ -83,7 +90,7 @@ def parity(predictions: pd.DataFrame) -> Figure:
     left.legend(frameon=False)
     right.axhline(0, color="k", linestyle="--", linewidth=0.8)
     right.set(xscale="log", xlabel="Observed life (cycles)", ylabel="Error (%)")
-    _plain_log(left.xaxis, left.yaxis, right.xaxis)
+    plain_log(left.xaxis, left.yaxis, right.xaxis)
     return figure
 
 
@@ -115,7 +122,7 @@ def fade_and_delta_q(
         scale.set_cmap(scale.get_cmap().with_extremes(bad="0.7"))
     for number, cell in enumerate(cells):
         color = scale.to_rgba(values[number : number + 1])[0] if scale else f"C{number}"
-        health = 100 * cell.discharge_capacity_ah / cell.nominal_capacity_ah
+        health = 100 * cell.discharge_capacity_ah / cell.full_health_ah
         marker = "." if len(health) < 30 else ""
         left.plot(
             health, color=color, linewidth=0.9, marker=marker, label=literal(cell.cell_id)[:40]
@@ -136,7 +143,7 @@ def fade_and_delta_q(
         bar = figure.colorbar(
             scale, ax=right, label=f"{'Observed' if lives is None else 'Predicted'} life (cycles)"
         )
-        _plain_log(bar.ax.yaxis)
+        plain_log(bar.ax.yaxis)
     elif len(cells) <= 10:
         left.legend(frameon=False, fontsize="small")
     return figure

@@ -1,13 +1,11 @@
 """`report.html`: one file that needs no network and runs no script."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from lightning_battery.cells.cell import Cell
@@ -15,7 +13,8 @@ from lightning_battery.errors import listed
 from lightning_battery.inference.shift import in_words
 from lightning_battery.models import LifeModel
 from lightning_battery.reporting import plots
-from lightning_battery.reporting.console import number, score_table
+from lightning_battery.reporting.console import score_table
+from lightning_battery.reporting.pages import render_page
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +77,9 @@ class Report:
 
     def html(self) -> str:
         """The page. Every name and note is escaped."""
-        environment = Environment(
-            loader=PackageLoader("lightning_battery.reporting", "."),
-            autoescape=True,
-            undefined=StrictUndefined,
-        )
-        environment.filters |= {"number": number, "in_words": in_words}
-        return environment.get_template("report.html.jinja").render(
+        return render_page(
+            "predictions",
+            in_words=in_words,
             title=self.title,
             method=type(self.model).__name__,
             recipe=self.model.recipe,
@@ -92,6 +87,6 @@ class Report:
             coverage=self.coverage,
             warnings=self._warnings(),
             scores=score_table(self.metrics["splits"]),
-            images={k: base64.b64encode(plots.render(f)).decode() for k, f in self.figures.items()},
+            images=plots.inlined(self.figures),
             rows=self.predictions.astype({"cycle_life": float}).to_dict("records"),
         )

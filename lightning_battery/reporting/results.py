@@ -1,6 +1,5 @@
 """A benchmark's results as CSV, Markdown and plots."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +15,7 @@ from lightning_battery.files import write_csv, write_text
 from lightning_battery.inference.scores import score
 from lightning_battery.readers.matr import TRAIN
 from lightning_battery.reporting import plots
-from lightning_battery.reporting.console import number
+from lightning_battery.reporting.console import markdown_table, number
 
 RESAMPLES = 2000
 
@@ -110,17 +109,6 @@ def _summarise(outcome: Outcome, with_paper: bool) -> Iterator[dict[str, Any]]:
         }
 
 
-def _markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return (
-            "| "
-            + " | ".join(re.sub(r"([|<>*`\\])", r"\\\1", " ".join(c.split())) for c in cells)
-            + " |"
-        )
-
-    return "\n".join(map(line, [header, ["---"] * len(header), *rows]))
-
-
 def _figure(row: pd.Series, metric: str, spec: str) -> str:
     mean, sd, low, high = (number(row[metric + end], spec) for end in ("", "_sd", "_low", "_high"))
     return f"{mean}{'' if sd == '-' else f' ± {sd}'} ({low} to {high})"
@@ -202,7 +190,7 @@ def _row_table(summary: pd.DataFrame) -> str:
             )
         rows.append(cells)
         previous = row["name"]
-    return _markdown(header, rows)
+    return markdown_table(header, rows)
 
 
 def _sweep_table(summary: pd.DataFrame) -> str:
@@ -212,7 +200,9 @@ def _sweep_table(summary: pd.DataFrame) -> str:
         figures = {row.x: f"{row.rmse:.0f} / {row.mape:.1f}" for row in line.itertuples()}
         labels = name, split.replace("_test", ""), str(line["runs"].min())
         rows.append([*labels, *(figures.get(place, "") for place in places)])
-    return _markdown(["RMSE / MAPE", "test set", "runs", *(f"{place:g}" for place in places)], rows)
+    return markdown_table(
+        ["RMSE / MAPE", "test set", "runs", *(f"{place:g}" for place in places)], rows
+    )
 
 
 def _range_table(outcome: Outcome) -> str:
@@ -225,6 +215,6 @@ def _range_table(outcome: Outcome) -> str:
         part = error[ahead.between(low, high, "left").to_numpy()]
         figures = part.min(), part.mean(), part.median(), part.max(), published
         rows.append([label, *(number(value, ".0f") for value in figures)])
-    return _markdown(
+    return markdown_table(
         ["life still ahead (%)", "least error", "mean", "median", "most", "paper's mean"], rows
     )

@@ -8,9 +8,8 @@ from pytorch_lightning.callbacks import Checkpoint, ProgressBar
 from pytorch_lightning.plugins.io import TorchCheckpointIO
 from rich.progress import Progress
 
+from lightning_battery.checkpoints import read_checkpoint, write_checkpoint
 from lightning_battery.files import StrPath
-from lightning_battery.models.base import LifeModel
-from lightning_battery.models.saved import read_checkpoint, write_checkpoint
 
 
 class EpochBar(ProgressBar):
@@ -33,7 +32,7 @@ class EpochBar(ProgressBar):
         )
 
     def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        losses = pl_module.record.losses if isinstance(pl_module, LifeModel) else []
+        losses = getattr(getattr(pl_module, "record", pl_module), "losses", [])
         text = f"Training, loss {losses[-1]:.5f}" if losses else "Training"
         self.progress.update(self.task, advance=1, description=text)
 

@@ -30,6 +30,8 @@ _BESIDE_THE_POINT = (
     r".*was called before the ``update`` method",
     r".*is not supported by the model summary",
     r".*Total length of `list` across ranks is zero",
+    # joblib replaces a worker whose memory has grown, and loses no job by it.
+    r"A worker stopped while some jobs were given to the executor",
 )
 
 
@@ -56,6 +58,19 @@ def quiet_single_thread() -> Iterator[None]:
                 logger.setLevel(level)
 
 
+def quiet_trainer(options: dict[str, Any], *callbacks: pl.Callback) -> pl.Trainer:
+    """A Trainer on one device that shows and writes nothing."""
+    return pl.Trainer(
+        devices=1,
+        logger=False,
+        callbacks=list(callbacks),
+        enable_checkpointing=False,
+        enable_model_summary=False,
+        enable_progress_bar=False,
+        **options,
+    )
+
+
 @dataclass(frozen=True)
 class Plan:
     """All that it takes to train a model, in a form that can be sent to another process."""
@@ -76,16 +91,7 @@ class Plan:
                 model.reinitialise(seed)  # type: ignore[operator]
                 arrays = *train.inputs(model.recipe), train.labels
                 batches = Batches(*arrays, self.batch_size, self.passes_per_epoch, shuffle=True)
-                trainer = pl.Trainer(
-                    devices=1,
-                    logger=False,
-                    callbacks=[self.snapshots],
-                    enable_checkpointing=False,
-                    enable_model_summary=False,
-                    enable_progress_bar=False,
-                    **self.trainer_options,
-                )
-                trainer.fit(model, batches)
+                quiet_trainer(self.trainer_options, self.snapshots).fit(model, batches)
                 model.trainer = None
         return model
 

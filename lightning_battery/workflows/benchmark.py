@@ -27,7 +27,7 @@ from lightning_battery.reporting.console import progress_bars
 from lightning_battery.reporting.results import Outcome, Results, Section
 from lightning_battery.training.plan import quiet_single_thread
 from lightning_battery.workflows import fit
-from lightning_battery.workflows.configs import as_arguments, find_config
+from lightning_battery.workflows.configs import as_arguments, find_config, model_name
 from lightning_battery.workflows.experiment import Experiment
 from lightning_battery.workflows.scoring import label_predictions
 from lightning_battery.workflows.suite import Row, Table
@@ -121,8 +121,7 @@ class _Job:
 
 def _applies(key: str, row: Row) -> bool:
     """Whether a setting for all runs exists for this row's model, as `model.weights` may not."""
-    model = read_yaml(find_config(row.config)).get("model")
-    name = str(model.get("class_path") if isinstance(model, dict) else model).rpartition(".")[2]
+    name = model_name(find_config(row.config))
     if not key.startswith("model.") or name not in MODELS:
         return True
     return (

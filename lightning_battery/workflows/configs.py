@@ -20,6 +20,22 @@ def find_config(name: str) -> Path:
     raise InputError(f"{name}: no such config, here or installed. {suggest(name, names)}")
 
 
+def model_name(config: Path) -> str:
+    """The name of the class that a config's model has."""
+    model = read_yaml(config).get("model")
+    return str(model.get("class_path") if isinstance(model, dict) else model).rpartition(".")[2]
+
+
+def is_forecaster_config(config: Path) -> bool:
+    """Whether a config trains the forecaster, and not a method for `predict`."""
+    return model_name(config) == "FadeModel"
+
+
+def names_forecaster(args: Sequence[str]) -> bool:
+    """Whether any config among the arguments does."""
+    return any(path and is_forecaster_config(path) for _, path in inline_configs(args))
+
+
 def inline_configs(args: Sequence[str]) -> Iterator[tuple[str, Path | None]]:
     """The arguments, with each config replaced by its content and given with its path.
 

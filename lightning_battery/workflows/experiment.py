@@ -6,20 +6,20 @@ import re
 import secrets
 from argparse import ArgumentError
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import pytorch_lightning as pl
 from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
-from lightning_battery.errors import InputError, brief
+from lightning_battery.errors import InputError, brief, listed
 from lightning_battery.models import LifeModel
 from lightning_battery.models.base import MODELS
 from lightning_battery.training import CellDataModule, SnapshotEnsemble
 from lightning_battery.training.callbacks import SafeCheckpointIO
 from lightning_battery.training.companions import Weighting
 from lightning_battery.training.plan import Plan, quiet_single_thread
-from lightning_battery.workflows.configs import inline_configs
+from lightning_battery.workflows.configs import inline_configs, is_forecaster_config
 
 _TRAINER_DEFAULTS = {
     "max_epochs": 400,
@@ -39,15 +39,11 @@ _SHARED_WITH_FOLDS = (
 )
 
 
-class Experiment(LightningCLI):
-    """The settings of one run, from the arguments that `fit` takes.
+class Settings(LightningCLI):
+    """What the runs of every model share. A subclass names its model and its data."""
 
-    Example:
-        `fit(Experiment(["--config", "pffn.yaml", "--data.cells", "cells/"]))`
-    """
-
-    model: LifeModel
-    datamodule: CellDataModule
+    model_kind: ClassVar[type[pl.LightningModule]]
+    data_kind: ClassVar[type[pl.LightningDataModule]]
 
     def __init__(
         self, args: Sequence[str], command: str = "fit", defaults: Mapping[str, Any] | None = None
@@ -58,8 +54,8 @@ class Experiment(LightningCLI):
         self.config_paths = [path for _, path in tokens if path]
         with quiet_single_thread():
             super().__init__(
-                LifeModel,
-                CellDataModule,
+                self.model_kind,
+                self.data_kind,
                 subclass_mode_model=True,
                 trainer_defaults=_TRAINER_DEFAULTS,
                 seed_everything_default=0,
@@ -72,16 +68,12 @@ class Experiment(LightningCLI):
             )
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
-        parser.add_lightning_class_args(SnapshotEnsemble, "snapshots")
         add = parser.add_argument
         add("--ckpt_path", type=str | None, help="The checkpoint to resume from, or to score.")
         add("--out", type=str | None, help="A new folder for the run; by default under runs/.")
-        add("--seeds", type=int, default=1, help="Runs of a network that are averaged.")
-        add("--weighting", type=Weighting, default="equal", help="How those runs are weighted.")
         add("--calibration_folds", type=int, default=5, help="Folds behind the ranges; 0 for none.")
         add("--workers", type=int | None, help="Processes for seeds and folds; one per core.")
         add("--wandb", type=bool, default=False, nargs="?", const=True, help="Also log to W&B.")
-        add("--search_space", type=dict[str, Any] | None, help="What `tune` varies.")
         parser.set_defaults(self.defaults)
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
@@ -92,7 +84,11 @@ class Experiment(LightningCLI):
         config = self.config
         if empty := self._emptied(parser):
             raise InputError(self._explain(f"{empty[0]} has no value", args))
-        if config.seeds < 1 or config.calibration_folds < 0 or config.calibration_folds == 1:
+        if (
+            config.get("seeds", 1) < 1
+            or config.calibration_folds < 0
+            or config.calibration_folds == 1
+        ):
             raise InputError("--seeds must be at least 1, and --calibration_folds 0 or at least 2.")
         if config.seed_everything is False:
             config.seed_everything = secrets.randbelow(2**31)
@@ -100,7 +96,8 @@ class Experiment(LightningCLI):
     def _emptied(self, parser: LightningArgumentParser) -> list[str]:
         """The settings left blank that cannot be. The parser lets null through for any type."""
         needed = {key for key, value in parser.get_defaults().items() if value is not None}
-        if kind := MODELS.get(self.config.model.class_path.rpartition(".")[2]):
+        kinds = {self.model_kind.__name__: self.model_kind, **MODELS}
+        if kind := kinds.get(self.config.model.class_path.rpartition(".")[2]):
             options = inspect.signature(kind).parameters.values()
             needed |= {f"model.init_args.{o.name}" for o in options if o.default is not None}
         blank = (key for key, value in self.config.items() if value is None and key in needed)
@@ -149,18 +146,58 @@ class Experiment(LightningCLI):
         config.out = config.ckpt_path = None
         return self.parser.dump(config, format="yaml")
 
-    def plan(self) -> Plan:
-        """How to train this experiment's model on other cells, in any process."""
-        options = {name: self.config.trainer[name] for name in _SHARED_WITH_FOLDS}
-        model, data = type(self.model)(**self.model.hparams), self.datamodule
-        snapshots = copy.copy(self.config_init.snapshots)
-        return Plan(model, options, snapshots, data.batch_size, data.passes_per_epoch)
+    @property
+    def fold_options(self) -> dict[str, Any]:
+        """The Trainer's settings that also hold for further seeds and folds."""
+        return {name: self.config.trainer[name] for name in _SHARED_WITH_FOLDS}
 
     def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
-        """The Trainer of the config, with the snapshot callback and safe checkpoints."""
+        """The Trainer of the config, with safe checkpoints."""
         settings = self.config_init.trainer
         plugins = settings.plugins if isinstance(settings.plugins, list) else [settings.plugins]
         overrides["plugins"] = [*filter(None, plugins), SafeCheckpointIO()]
+        settings = {**settings, "callbacks": copy.copy(settings.callbacks), **overrides}
+        try:
+            return self._instantiate_trainer(settings, list(callbacks))
+        except (MisconfigurationException, ValueError) as error:
+            raise InputError(f"The trainer's settings cannot be used: {brief(error)}") from error
+
+
+class Experiment(Settings):
+    """The settings of one run of a method, from the arguments that `fit` takes.
+
+    Example:
+        `fit(Experiment(["--config", "pffn.yaml", "--data.cells", "cells/"]))`
+    """
+
+    model_kind, data_kind = LifeModel, CellDataModule
+    model: LifeModel
+    datamodule: CellDataModule
+
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_lightning_class_args(SnapshotEnsemble, "snapshots")
+        add = parser.add_argument
+        add("--seeds", type=int, default=1, help="Runs of a network that are averaged.")
+        add("--weighting", type=Weighting, default="equal", help="How those runs are weighted.")
+        add("--search_space", type=dict[str, Any] | None, help="What `tune` varies.")
+        super().add_arguments_to_parser(parser)
+
+    def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
+        if any(map(is_forecaster_config, self.config_paths)):
+            raise InputError(
+                f"{listed(self.config_paths)}: the forecaster has no `{self.command}` of this "
+                "kind. Score it by itself, with `benchmark --config forecaster.yaml`."
+            )
+        super().parse_arguments(parser, args)
+
+    def plan(self) -> Plan:
+        """How to train this experiment's model on other cells, in any process."""
+        model, data = type(self.model)(**self.model.hparams), self.datamodule
+        snapshots = copy.copy(self.config_init.snapshots)
+        return Plan(model, self.fold_options, snapshots, data.batch_size, data.passes_per_epoch)
+
+    def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
+        """The Trainer of the config, with the snapshot callback."""
         if not self.model.learns_by_gradient:
             # There is nothing to repeat, to share out or to clip.
             overrides |= {
@@ -170,8 +207,4 @@ class Experiment(LightningCLI):
                 "gradient_clip_val": None,
                 "max_epochs": 1,
             }
-        settings = {**settings, "callbacks": copy.copy(settings.callbacks), **overrides}
-        try:
-            return self._instantiate_trainer(settings, [self.config_init.snapshots, *callbacks])
-        except (MisconfigurationException, ValueError) as error:
-            raise InputError(f"The trainer's settings cannot be used: {brief(error)}") from error
+        return super().build_trainer([self.config_init.snapshots, *callbacks], **overrides)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-from pytorch_lightning.utilities import rank_zero_only
 
 from lightning_battery.errors import InputError, listed
 from lightning_battery.inference.scores import score
@@ -15,6 +14,7 @@ from lightning_battery.training import CellDataModule
 from lightning_battery.training.datamodule import TRAIN, UNUSED, VALIDATION
 from lightning_battery.training.plan import quiet_single_thread
 from lightning_battery.workflows.experiment import Experiment
+from lightning_battery.workflows.runs import is_first_rank
 
 logger = logging.getLogger(__name__)
 
@@ -101,4 +101,4 @@ def evaluate(command: str, checkpoint: str, args: Sequence[str]) -> Scores | Non
     for key, value in results[0].items():
         split, _, metric = key.rpartition("/")
         scores.setdefault(split, {})[metric] = value
-    return scores if getattr(rank_zero_only, "rank", 0) == 0 else None
+    return scores if is_first_rank() else None

@@ -126,7 +126,8 @@ def test_the_wheel_works_in_an_empty_folder(tmp_path, store):
     script = (
         "import lightning_battery.cli as cli; assert 'installed' in cli.__file__; "
         f"assert cli.main({fit}) == 0; "
-        "assert cli.main(['predict', 'simulated:2', '--out', 'lives.html']) == 0"
+        "assert cli.main(['predict', 'simulated:2', '--out', 'lives.html']) == 0; "
+        "assert cli.main(['forecast', 'simulated:2', '--at_cycle=50', '--out', 'fade.html']) == 0"
     )
     subprocess.run(
         [sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": "installed"}, check=True

@@ -14,7 +14,7 @@ import pytest
 
 from lightning_battery.readers.store import write_store
 from lightning_battery.reporting.results import bootstrap
-from tests.support import BRIEFLY, ok
+from tests.support import BRIEF_FORECASTER, BRIEFLY, ok
 
 NAMES = ["<script>document.title='run'</script>", "=1+1", r"$\bad{$ [red]", "_電池\x1b[2J"]
 
@@ -149,8 +149,14 @@ def stored_by_wandb(folder):
             "data.cells",
             ("results", ["results.md"]),
         ),
+        (
+            ["fit", "--config", "forecaster.yaml", "--calibration_folds=2", *BRIEF_FORECASTER],
+            {"train/loss", "halfway, alone/mape", "predictions", "plots/Learning curve"},
+            "model",
+            ("model", ["model.ckpt"]),
+        ),
     ],
-    ids=["fit", "tune", "benchmark"],
+    ids=["fit", "tune", "benchmark", "forecaster"],
 )
 def test_wandb_offline(store, tmp_path, monkeypatch, args, keys, setting, artifact):
     import wandb

@@ -13,7 +13,7 @@ from lightning_battery.readers.store import write_store
 from tests import writers
 from tests.support import BRIEFLY, ROOT, command, in_new_process, ok, real, refused
 
-CONFIGS = sorted(path.name for path in (ROOT / "configs").glob("*.yaml"))
+CONFIGS = sorted({path.name for path in (ROOT / "configs").glob("*.yaml")} - {"forecaster.yaml"})
 NUMBERS = ["predicted_cycle_life", "lower", "upper"]
 
 

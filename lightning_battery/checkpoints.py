@@ -1,0 +1,81 @@
+"""Checkpoint files: written whole, and opened without running anything in them."""
+
+import io
+import pickle
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import torch
+
+from lightning_battery.errors import InputError
+from lightning_battery.files import StrPath, atomic
+from lightning_battery.readers.limits import check_archive
+
+if TYPE_CHECKING:
+    from pytorch_lightning import LightningModule
+
+FORMAT = 1
+KEY = "lightning_battery"
+
+FORECASTER = "FadeModel"
+"""The model that `forecast` takes. Every other one is for `predict`."""
+
+LOOP_STATE = ("epoch", "global_step", "loops", "optimizer_states", "lr_schedulers")
+"""What the Trainer needs to go on training."""
+
+
+def write_checkpoint(checkpoint: dict[str, Any], path: StrPath) -> None:
+    """Write the file whole, or leave what was there."""
+    buffer = io.BytesIO()
+    torch.save(checkpoint, buffer)
+    with atomic(path) as scratch:
+        scratch.write_bytes(buffer.getbuffer())
+
+
+def write_module(
+    module: "LightningModule", path: StrPath, loop_state: dict[str, Any] | None = None
+) -> None:
+    """Write a model as the Trainer would, with any of `LOOP_STATE`."""
+    checkpoint = {
+        **(loop_state or {}),
+        "pytorch-lightning_version": version("pytorch-lightning"),
+        "hyper_parameters": dict(module.hparams),
+        "state_dict": {name: value.cpu() for name, value in module.state_dict().items()},
+    }
+    module.on_save_checkpoint(checkpoint)
+    write_checkpoint(checkpoint, path)
+
+
+def read_checkpoint(path: StrPath) -> dict[str, Any]:
+    """Open a checkpoint of this package without running anything in it."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: no such checkpoint file. Give the model.ckpt that `fit` wrote.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_archive(path, archive)
+            # torch does not verify the checksums that it writes.
+            if archive.testzip() is not None:
+                raise zipfile.BadZipFile
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+    except InputError:
+        raise
+    except pickle.UnpicklingError as error:
+        raise InputError(
+            f"{path}: refused, because opening it would run code. Use a checkpoint from `fit`."
+        ) from error
+    except Exception as error:
+        raise InputError(
+            f"{path}: is truncated, damaged or not a checkpoint. Copy it again, or rerun `fit`."
+        ) from error
+    header = checkpoint.get(KEY) if isinstance(checkpoint, dict) else None
+    if not isinstance(header, dict) or not isinstance(header.get("format"), int):
+        raise InputError(f"{path}: is not a lightning_battery checkpoint. Use one from `fit`.")
+    if header["format"] > FORMAT:
+        raise InputError(
+            f"{path}: has format {header['format']}, and this version reads up to {FORMAT}. "
+            "Upgrade lightning_battery."
+        )
+    return checkpoint

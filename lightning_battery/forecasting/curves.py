@@ -1,0 +1,165 @@
+"""A second opinion from discharge curves, which show damage long before capacity does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.features import grid
+from lightning_battery.files import bundled
+from lightning_battery.forecasting.outlook import Opinion
+
+if TYPE_CHECKING:
+    from lightning_battery.inference.predictor import Predictor
+
+HORIZONS = (20, 40, 60, 80, 100)
+"""Curves are read up to the last of these that a cell has reached."""
+
+BUNDLED_AH, BUNDLED_WINDOW_V = 1.1, (2.0, 3.5)
+"""The bundled ensembles' cell type, so that other cells need not wait for them to load."""
+
+BANDS = 25
+FEWEST_FINISHED, MOST_REFERENCES = 8, 120
+LEAST_SPREAD = 0.02
+PENALTIES = np.geomspace(0.03, 30, 7)
+
+
+def _horizon(cell: Cell) -> int | None:
+    last = min(cell.curves.cycle.max(initial=0) + 5, cell.last_cycle) if cell.curves else 0
+    return max((horizon for horizon in HORIZONS if horizon <= last), default=None)
+
+
+@cache
+def bundled_ensemble(horizon: int) -> "Predictor":
+    """The ensemble that `predict` uses, or its like for a younger cell."""
+    from lightning_battery.inference.predictor import Predictor
+
+    name = "ensemble.ckpt" if horizon == HORIZONS[-1] else f"early/ensemble_{horizon}.ckpt"
+    return Predictor.load(bundled("checkpoints") / name)
+
+
+def bundled_horizon(cell: Cell) -> int | None:
+    """Which bundled ensemble reads the cell; None if it is too young, or of another type."""
+    if not cell.curves or abs(grid.rating(cell, BUNDLED_AH) / BUNDLED_AH - 1) > 0.02:
+        return None
+    return _horizon(cell) if grid.same_window(cell.curves.window_v, BUNDLED_WINDOW_V) else None
+
+
+def ensemble_opinion(predictor: "Predictor", cell: Cell) -> Opinion | None:
+    """The ensemble's life, with the spread that its range implies."""
+    row = predictor.predict(cell).iloc[0]
+    life = row["predicted_cycle_life"]
+    # A Student's t with four degrees of freedom holds 90% within 2.13 spreads.
+    return Opinion(np.log(life), np.log(row["upper"] / life) / 2.13) if life > 0 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """All that is kept of a cell's curves.
+
+    Attributes:
+        window_v: Their lowest and highest voltage.
+        figures: For each horizon that they reach, how they have changed by then.
+    """
+
+    window_v: tuple[float, float]
+    figures: dict[int, Array]
+
+    @classmethod
+    def of(cls, cell: Cell) -> "Sketch | None":
+        """None if the cell has too few curves."""
+        if not cell.curves or not (last := _horizon(cell)):
+            return None
+        curves = cell.curves.until(last)
+        points = curves.capacity_ah.shape[1]
+        edges = np.unique(np.arange(BANDS) * points // BANDS)
+        bands = np.add.reduceat(curves.capacity_ah, edges, axis=1) / np.diff(edges, append=points)
+        sound = np.isfinite(bands).all(axis=1) & (bands[:, -1] > 0)
+        cycle, bands = curves.cycle[sound], bands[sound] / cell.nominal_capacity_ah
+        figures = {
+            horizon: _figures(cycle[cycle <= horizon], bands[cycle <= horizon], horizon)
+            for horizon in HORIZONS
+            if horizon <= last and ((cycle > horizon / 2) & (cycle <= horizon)).sum() >= 2
+        }
+        return cls(curves.window_v, figures) if figures and len(edges) == BANDS else None
+
+
+def _trend(cycle: Array, bands: Array) -> Array:
+    """The median of slopes between curves half the stretch apart, which broken curves leave be."""
+    half = len(cycle) // 2
+    steps = (cycle[-half:] - cycle[:half])[:, None]
+    return np.median((bands[-half:] - bands[:half]) / steps, axis=0)
+
+
+def _figures(cycle: Array, bands: Array, horizon: int) -> Array:
+    """Five summaries as the ensemble has them, then the late trend along the curve."""
+    settled, late = cycle >= min(8, cycle[-2]), cycle > horizon / 2
+    trend, late_trend = (horizon * _trend(cycle[part], bands[part]) for part in (settled, late))
+    sizes = np.log(np.array([trend.std(), abs(trend.min()), late_trend.std()]) + 1e-5)
+    first = np.median(bands[:5, -1])
+    rise = np.quantile(bands[:, -1], 0.9) / first - 1
+    return np.concatenate([sizes, [first, rise], np.arcsinh(late_trend / 0.005)])
+
+
+def reference_opinion(
+    own: Sketch, references: Sequence[tuple[Sketch, int, bool]]
+) -> tuple[Opinion, int] | None:
+    """A ridge regression of log life on the references' curves, and their number.
+
+    Args:
+        own: The cell's curves.
+        references: The most alike first: curves, a life or else the age, and whether it is a life.
+    """
+    horizon = max(own.figures)
+    usable = [
+        (sketch.figures[horizon], np.log(cycles), finished)
+        for sketch, cycles, finished in references
+        if horizon in sketch.figures
+        and cycles > horizon
+        and grid.same_window(sketch.window_v, own.window_v)
+    ][:MOST_REFERENCES]
+    if sum(finished for _, _, finished in usable) < FEWEST_FINISHED:
+        return None
+    x, y, finished = map(np.array, zip(*usable, strict=True))
+    # The bands of one curve share a scale, and together weigh as much as three summaries.
+    scale = x.std(axis=0) + 1e-9
+    scale[-BANDS:] = np.sqrt((scale[-BANDS:] ** 2).sum() / 3)
+    centre = x.mean(axis=0)
+    opinion = _censored_ridge(
+        (x - centre) / scale, y, finished, (own.figures[horizon] - centre) / scale
+    )
+    return opinion, len(y)
+
+
+def _censored_ridge(x: Array, y: Array, finished: Array, at: Array) -> Opinion:
+    """A running cell's life is taken as what the fit expects of one that has come so far."""
+    from scipy.special import erfcx
+
+    left, sizes, right = np.linalg.svd(x, full_matrices=False)
+    shrink = sizes**2 / (sizes**2 + PENALTIES[:, None])
+    leverage = 1 / len(y) + shrink @ (left**2).T
+    filled, doubt = y, np.zeros(len(y))
+    for _ in range(1 if finished.all() else 15):
+        centred = filled - filled.mean()
+        left_out = (centred - (shrink * (centred @ left)) @ left.T) / (1 - leverage)
+        best = (left_out**2).mean(axis=1).argmin()
+        spread = np.sqrt((left_out[best] ** 2 + doubt).mean() + LEAST_SPREAD**2)
+        expected = filled - left_out[best]
+        bound = ((y - expected) / spread).clip(min=-20)
+        excess = np.sqrt(2 / np.pi) / erfcx(bound / np.sqrt(2))
+        filled = np.where(finished, y, expected + spread * excess)
+        doubt = ~finished * spread**2 * (1 + bound * excess - excess**2).clip(0, 1)
+    inverse = 1 / (sizes**2 + PENALTIES[best])
+    along = right @ at
+    log_life = filled.mean() + (along * inverse * sizes) @ ((filled - filled.mean()) @ left)
+    remoteness = along**2 @ inverse + (at @ at - along @ along) / PENALTIES[best]
+    return Opinion(float(log_life), float(spread * np.sqrt(1 + remoteness + 2 / finished.sum())))
+
+
+def agree(opinions: Sequence[Opinion]) -> Opinion:
+    """Their weighted mean. They read the same curves, so it is no surer than the surest."""
+    lives, spreads = np.array(opinions).T
+    return Opinion(float(np.average(lives, weights=spreads**-2)), float(spreads.min()))

@@ -1,0 +1,52 @@
+"""A cell boiled down to what a forecast needs, so that a fleet of any size fits in memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.forecasting.curves import Sketch, bundled_horizon, ensemble_opinion
+from lightning_battery.forecasting.history import History
+from lightning_battery.forecasting.outlook import Opinion
+
+if TYPE_CHECKING:
+    from lightning_battery.inference.predictor import Predictor
+
+Ensembles = Callable[[int], "Predictor"]
+"""Gives the ensemble for a horizon."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One cell or reference.
+
+    Attributes:
+        history: As far as the forecast may know it.
+        whole: The same before any cut, for plots alone.
+        is_rated: Whether 100% health is stated, and not the early capacity.
+        sketch: What its discharge curves show.
+        ensemble: The bundled ensemble's opinion, if the cell is of its type.
+    """
+
+    history: History
+    whole: History
+    is_rated: bool
+    sketch: Sketch | None
+    ensemble: Opinion | None
+
+    @classmethod
+    def of(
+        cls, cell: Cell, at_cycle: int | None = None, ensembles: Ensembles | None = None
+    ) -> "Subject":
+        """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help."""
+        history = whole = History.of(cell)
+        if at_cycle is not None:
+            cell = replace(cell.until(at_cycle), stated_life=whole.until(at_cycle).stated_life)
+            history = History.of(cell)
+        opinion = None
+        horizon = bundled_horizon(cell) if len(history) else None
+        if ensembles and horizon and history.life(END_OF_LIFE) is None:
+            opinion = ensemble_opinion(ensembles(horizon), cell)
+        is_rated = bool(cell.stated_capacity_ah or cell.basis_capacity_ah)
+        return cls(history, whole, is_rated, Sketch.of(cell) if len(history) else None, opinion)

@@ -1,0 +1,135 @@
+"""`benchmark` for the forecaster: every study held out in turn, resumable fold by fold."""
+
+import hashlib
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+
+import pandas as pd
+
+from lightning_battery.errors import InputError
+from lightning_battery.forecasting import batterylife
+from lightning_battery.forecasting.folds import Fold, calibrate_apart, held_out_rows
+from lightning_battery.forecasting.module import FadeModel
+from lightning_battery.forecasting.studies import Studies, hold_out
+from lightning_battery.parallel import as_finished
+from lightning_battery.reporting import tracking
+from lightning_battery.reporting.console import progress_bars
+from lightning_battery.reporting.forecast_page import ForecastResults
+from lightning_battery.training.plan import quiet_single_thread
+from lightning_battery.workflows.fit_forecaster import ForecasterExperiment
+
+logger = logging.getLogger(__name__)
+
+SEEDS = 3
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One fit. It returns its model, so that workers need no shared disk to write to."""
+
+    fold: Fold
+    held: Studies
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of the settings and the cells."""
+        fold, data = self.fold, self.fold.data
+        variation = data.steps_per_epoch, data.batch_size, data.retold_share, data.invented_share
+        digest = hashlib.sha256(
+            repr((fold.settings, fold.trainer_options, fold.seed, variation)).encode()
+        )
+        for study in data.studies.values():
+            for history in study:
+                digest.update(history.readings + repr(history).encode())
+        return digest.hexdigest()[:16]
+
+    def __call__(self) -> tuple[str, FadeModel]:
+        return self.key, self.fold()
+
+
+def benchmark_forecaster(
+    args: Sequence[str],
+    folder: Path,
+    seeds: int | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    wandb: bool = False,
+) -> ForecastResults:
+    """Train what `folder` does not hold yet, run the protocols, and write the page there.
+
+    Args:
+        args: As for `fit`.
+        folder: Where the folds' checkpoints and the results are kept.
+        seeds: Each one deals the studies into folds anew, and trains anew.
+        workers: Local processes; one per core by default.
+        cluster: The address of a Dask scheduler to use instead.
+        wandb: Whether to log the results to W&B too.
+    """
+    experiment = ForecasterExperiment(args, "benchmark")
+    data, folds = experiment.datamodule, experiment.config.calibration_folds
+    if not folds:
+        raise InputError("The benchmark scores held-out cells. Give --calibration_folds 2 or more.")
+    every_seed = range(seeds or SEEDS)
+    rounds = [
+        [
+            _Job(experiment.fold(part, seed), held)
+            for part, held in hold_out(data.studies, folds, seed)
+        ]
+        for seed in every_seed
+    ]
+    splits = _batterylife(data.cells, data.studies)
+    split_jobs = [_Job(experiment.fold(splits["train"], seed), {}) for seed in every_seed if splits]
+    tracker = tracking.start("benchmark", folder, {"args": list(args)}) if wandb else None
+    jobs = [job for round_ in rounds for job in round_] + split_jobs
+    models = _train(jobs, folder / "runs", workers, cluster)
+
+    scorings = [partial(_split_rows, models[job.key], splits, job.fold.seed) for job in split_jobs]
+    for round_ in rounds:
+        with quiet_single_thread():
+            calibrate_apart([models[job.key] for job in round_], [job.held for job in round_])
+        scorings += [partial(_fold_rows, models[job.key], job) for job in round_]
+    with progress_bars() as progress:
+        finished = as_finished(scorings, workers, cluster)
+        rows = pd.concat(progress.track(finished, len(scorings), description="Scores"))
+    rows = rows.sort_values(["seed", "study"], kind="stable", ignore_index=True)
+    results = ForecastResults(rows, data.provenance, folds)
+    results.write(folder)
+    if tracker:
+        tracking.finish_benchmark(tracker, results.table, results.figures, folder / "results.md")
+    return results
+
+
+def _batterylife(cells: str | list[str], studies: Studies) -> dict[str, Studies]:
+    """Its split, if that lies in a folder of studies and names any of their cells."""
+    for folder in [cells] if isinstance(cells, str) else cells:
+        if (path := Path(folder, batterylife.SPLIT_FILE)).is_file():
+            splits = batterylife.read_split(path, studies)
+            return splits if splits["train"] and splits["test"] else {}
+    return {}
+
+
+def _train(
+    jobs: list[_Job], folder: Path, workers: int | None, cluster: str | None
+) -> dict[str, FadeModel]:
+    paths = {job.key: folder / f"{job.key}.ckpt" for job in jobs}
+    waiting = [job for job in jobs if not paths[job.key].exists()]
+    logger.info("%d runs, of which %d are finished.", len(jobs), len(jobs) - len(waiting))
+    with progress_bars() as progress:
+        finished = as_finished(waiting, workers, cluster)
+        for key, model in progress.track(finished, len(waiting), description="Runs"):
+            model.save(paths[key])
+    return {key: FadeModel.load_from_checkpoint(path) for key, path in paths.items()}
+
+
+def _fold_rows(model: FadeModel, job: _Job) -> pd.DataFrame:
+    fold = job.fold
+    with quiet_single_thread():
+        return held_out_rows(model, job.held, fold.seed, fold.data.studies).assign(seed=fold.seed)
+
+
+def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.DataFrame:
+    with quiet_single_thread():
+        return batterylife.split_rows(model.committee, splits).assign(seed=seed)

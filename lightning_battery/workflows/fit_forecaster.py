@@ -1,0 +1,108 @@
+"""`fit` for the forecaster: train, calibrate on held-out studies, and write a run's folder."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from lightning_battery.errors import InputError
+from lightning_battery.files import to_json, write_csv, write_text
+from lightning_battery.forecasting.datamodule import StudyDataModule
+from lightning_battery.forecasting.folds import Fold, calibrate_apart, held_out_rows
+from lightning_battery.forecasting.module import FadeModel
+from lightning_battery.forecasting.studies import Studies, hold_out
+from lightning_battery.parallel import SideJobs
+from lightning_battery.reporting import tracking
+from lightning_battery.reporting.forecast_results import FitReport
+from lightning_battery.training.plan import quiet_single_thread
+from lightning_battery.workflows import runs
+from lightning_battery.workflows.experiment import Settings
+
+logger = logging.getLogger(__name__)
+
+
+class ForecasterExperiment(Settings):
+    """The settings of one run of the forecaster, from the arguments that `fit` takes."""
+
+    model_kind, data_kind = FadeModel, StudyDataModule
+    model: FadeModel
+    datamodule: StudyDataModule
+
+    def fold(self, training: Studies, seed: int) -> Fold:
+        """The same fit on other cells."""
+        data = self.datamodule.limited_to(training)
+        return Fold(dict(self.model.hparams), data, self.fold_options, seed)
+
+
+def fit_forecaster(experiment: ForecasterExperiment) -> runs.Run | None:
+    """Run an experiment. Under DDP only the first rank writes, and the others return None."""
+    config, studies = experiment.config, experiment.datamodule.studies
+    folder = runs.choose_folder(experiment)
+    if config.ckpt_path:
+        _check_resumable(experiment)
+    tracker, loggers = runs.begin(experiment, folder)
+    folds = config.calibration_folds if runs.is_first_rank() else 0
+    parts = hold_out(studies, folds, experiment.seed) if folds else []
+    jobs = [experiment.fold(training, experiment.seed) for training, _ in parts]
+    spare = (config.workers or joblib.cpu_count()) - 1
+    with (
+        runs.training(experiment, folder, loggers, save_every=1) as (trainer, progress),
+        closing(SideJobs(jobs, spare, Fold.__module__)) as side,
+    ):
+        runs.train(experiment, trainer, folder)
+        task = progress.add_task("Folds", total=len(jobs), visible=bool(jobs))
+        models = side.results(lambda: progress.advance(task))
+    if not runs.is_first_rank():
+        return None
+
+    model = experiment.model
+    predictions = _calibrate(model, models, [held for _, held in parts], experiment.seed)
+    model.save(folder / runs.MODEL_FILE, runs.loop_state(folder))
+    report = FitReport(experiment.name, model, predictions)
+    provenance = model.committee.provenance
+    metrics: dict[str, Any] = {
+        "splits": report.scores,
+        "model": type(model).__name__,
+        "seed": experiment.seed,
+        "simulated": provenance.simulated,
+        "studies": provenance.studies,
+        "held_out": provenance.held_out,
+    }
+    write_csv(folder / "predictions.csv", predictions)
+    write_text(folder / "metrics.json", to_json(metrics))
+    write_text(folder / "report.html", report.html())
+    (folder / runs.RESUME_FILE).unlink(missing_ok=True)
+    if tracker:
+        tracking.finish_fit(tracker, metrics, predictions, report.figures, folder / runs.MODEL_FILE)
+    return runs.Run(folder, metrics, predictions)
+
+
+def _check_resumable(experiment: ForecasterExperiment) -> None:
+    path = experiment.config.ckpt_path
+    saved = FadeModel.load_from_checkpoint(path)
+    runs.check_resumable(experiment, saved)
+    if saved.committee.provenance.fingerprints != experiment.datamodule.provenance.fingerprints:
+        raise InputError(
+            f"{path}: was trained on other cells. Resume with the config.yaml of its run."
+        )
+
+
+def _calibrate(
+    model: FadeModel, folds: Sequence[FadeModel], held: Sequence[Studies], seed: int
+) -> pd.DataFrame:
+    """Calibrate the model by its folds, and give their forecasts of the held-out cells."""
+    if not folds:
+        model.calibrate([], None)
+        return held_out_rows(model, {}, seed)
+    is_one_study = len(model.committee.provenance.studies) == 1
+    if is_one_study:
+        logger.warning(
+            "There is one study, so the ranges are calibrated for cells like these only."
+        )
+    with quiet_single_thread():
+        model.calibrate(calibrate_apart(folds, held), "cells" if is_one_study else "studies")
+        rows = [held_out_rows(*pair, seed) for pair in zip(folds, held, strict=True)]
+    return pd.concat(rows, ignore_index=True)

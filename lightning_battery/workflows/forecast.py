@@ -1,0 +1,72 @@
+"""`forecast`: from paths to a table, and to CSV, JSON or HTML."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.errors import InputError
+from lightning_battery.files import to_json, write_csv, write_text
+from lightning_battery.forecasting.curves import HORIZONS
+from lightning_battery.forecasting.forecaster import COLUMNS, NO_FORECAST, Forecaster
+from lightning_battery.forecasting.result import Forecast
+from lightning_battery.readers.options import ReadOptions, Unreadable
+from lightning_battery.readers.sources import Paths, readable, stream_cells
+
+
+def forecast(
+    forecaster: Forecaster,
+    paths: Paths,
+    options: ReadOptions,
+    references: Paths | None,
+    *,
+    end_of_life: float,
+    at_cycle: int | None,
+    alone: bool,
+    coverage: float,
+) -> Forecast:
+    """Forecast cells as they are read. Those that could not be read come last, with the reason."""
+    options = replace(options, keep_cycles=HORIZONS[-1])
+    unread: list[Unreadable] = []
+
+    def results() -> Iterator[Cell | Unreadable]:
+        for result in stream_cells(paths, options):
+            if isinstance(result, Unreadable):
+                unread.append(result)
+            yield result
+
+    result = forecaster.forecast(
+        readable(results()),
+        end_of_life,
+        at_cycle=at_cycle,
+        reference=readable(stream_cells(references, options)) if references else None,
+        alone=alone,
+        coverage=coverage,
+    )
+    table = result.table
+    if table["predicted_cycle_life"].isna().all():
+        others = f" Nor were the other {len(table) - 1}." if len(table) > 1 else ""
+        fix = "Raise --at_cycle, or see" if at_cycle else "See"
+        raise InputError(
+            f"{table['cell_id'][0]} was {table['note'][0]}.{others} {fix} what `inspect` finds."
+        )
+    rows = [NO_FORECAST | {"cell_id": u.cell_id, "note": f"not read: {u.reason}"} for u in unread]
+    failures = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    return replace(result, table=pd.concat([table, failures], ignore_index=True))
+
+
+def write_forecast(result: Forecast, out: Path | None, curves: Path | None) -> None:
+    """Write the table in the format of the path's extension, and the curves as CSV."""
+    kind = out.suffix.lower() if out else None
+    if out and kind == ".html":
+        from lightning_battery.reporting.forecast_report import forecast_html
+
+        write_text(out, forecast_html(result))
+    elif out and kind == ".json":
+        write_text(out, to_json(result.table.to_dict("records")))
+    elif out:
+        write_csv(out, result.table)
+    if curves:
+        write_csv(curves, result.curves)

@@ -1,0 +1,83 @@
+"""What discharge curves add to a forecast, on the A123 cells, with nothing trained on a test cell.
+
+Usage: python scripts/forecast_curves.py A123_CELLS BENCHMARK_FOLDER
+
+The forecaster is a fold of `benchmark --config forecaster.yaml` that never saw these cells. The
+ensembles are fitted here, on the 41 training cells of the standard split.
+"""
+
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from lightning_battery import Cell, Forecaster, Predictor, read_cells
+from lightning_battery.forecasting.committee import Committee
+from lightning_battery.reporting.console import markdown_table
+from lightning_battery.workflows import fit
+from lightning_battery.workflows.experiment import Experiment
+
+AGES = (20, 40, 60, 80, 100, 200, 400)
+SPLITS = ("primary_test", "secondary_test")
+
+
+@cache
+def ensemble(horizon: int) -> Predictor:
+    """As the bundled one of that horizon."""
+    args = ["--config=ensemble.yaml", f"--data.cells={sys.argv[1]}", f"--data.horizon={horizon}"]
+    args += ["--workers=1", *["--model.members=[process,curve,late_curve]"] * (horizon < 100)]
+    experiment = Experiment(args)
+    fit.prepare(experiment)
+    fit.train(experiment)
+    return Predictor(experiment.model)
+
+
+def without_curves(cells: list[Cell]) -> list[Cell]:
+    """The same cells with capacity alone."""
+    return [replace(cell, curves=None) for cell in cells]
+
+
+def scores(committee: Committee, train: list[Cell], test: list[Cell], age: int) -> dict[str, tuple]:
+    """MAPE and coverage of each way to forecast the test cells at an age."""
+    test = [cell for cell in test if (cell.cycle_life or 0) > age]
+    lives = np.array([cell.cycle_life for cell in test])
+    typed, untyped = Forecaster(committee, ensemble), Forecaster(committee, None)
+    tables = {
+        "predict": ensemble(min(age, 100)).predict(test),
+        "alone, capacity only": untyped.forecast(test, at_cycle=age, alone=True).table,
+        "alone, with the ensemble": typed.forecast(test, at_cycle=age, alone=True).table,
+        "41 references, capacity only": untyped.forecast(
+            without_curves(test), at_cycle=age, reference=train
+        ).table,
+        "41 references, their curves": untyped.forecast(test, at_cycle=age, reference=train).table,
+        "41 references and the ensemble": typed.forecast(test, at_cycle=age, reference=train).table,
+    }
+    return {
+        name: (
+            100 * np.abs(table["predicted_cycle_life"] / lives - 1).mean(),
+            100 * ((table["lower"] <= lives) & (lives <= table["upper"])).mean(),
+        )
+        for name, table in tables.items()
+    }
+
+
+def main() -> None:
+    """Print one table for each test set, averaged over the folds that fit."""
+    cells = [cell for cell in read_cells(sys.argv[1], keep_cycles=100) if not cell.outlier]
+    folds = map(Committee.load, sorted(Path(sys.argv[2], "runs").glob("*.ckpt")))
+    unseen = [fold for fold in folds if "a123" not in fold.provenance.studies]
+    train = [cell for cell in cells if cell.split == "train"]
+    for split in SPLITS:
+        test = [cell for cell in cells if cell.split == split]
+        runs = [[scores(fold, train, test, age) for fold in unseen] for age in AGES]
+        rows = [
+            [name, *("{:.1f} ({:.0f})".format(*np.mean([r[name] for r in at], 0)) for at in runs)]
+            for name in runs[0][0]
+        ]
+        print(markdown_table([split.replace("_", " "), *map(str, AGES)], rows), end="\n\n")
+
+
+if __name__ == "__main__":
+    main()
