@@ -19,6 +19,7 @@ MOST_REFERENCES = 20
 """How many of a cell's references the network sees. The others are only ranked."""
 
 CHUNK = 12
+NEAR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ def _examine_some(
     used = episodes.usable[:, 1:, asked].reshape(len(cells), 2, shortlist.shape[1]).any(1).numpy()
     foreign = used & ~same_kind(archive, cast.cells, shortlist)
     for i, cell in enumerate(cells):
-        age, ahead = archive.histories[cell].age, levels < health[i]
+        age, ahead = archive.histories[cell].age, _ahead(levels, health[i])
         quantiles = (
             np.log(age) + verdict.location[i, :, None] + verdict.scale[i, :, None] * errors[i]
         )
@@ -110,3 +111,9 @@ def _starting_health(history: History, end_of_life: float) -> float:
     """Where the curve begins. A cell that is still waking up is taken to pass the threshold."""
     health = float(history.lasting[-1])
     return health if history.life(end_of_life) else max(health, end_of_life + 1e-6)
+
+
+def _ahead(levels: Array, health: float) -> Array:
+    """The levels to keep. One within the noise would kink the band, unless it is a usual end."""
+    is_usual = np.round(100 * levels, 6) % 5 == 0
+    return levels < health - NEAR * ~is_usual
