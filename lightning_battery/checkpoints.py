@@ -11,7 +11,7 @@ import torch
 
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, atomic
-from lightning_battery.readers.limits import check_archive
+from lightning_battery.readers.formats.limits import check_archive
 
 if TYPE_CHECKING:
     from pytorch_lightning import LightningModule

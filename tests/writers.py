@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from lightning_battery.readers.simulator import SimulatedCell, simulated_id
+from lightning_battery.readers.datasets.simulator import SimulatedCell, simulated_id
 
 START = pd.Timestamp("2024-03-14 09:00:00")
 

@@ -11,11 +11,12 @@ from pathlib import Path
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
-from lightning_battery.readers import simulator, store
-from lightning_battery.readers.folders import export_sources
-from lightning_battery.readers.formats import file_kind
-from lightning_battery.readers.hdf5 import open_hdf5
-from lightning_battery.readers.matr import BATCHES, STORE_NAME, matr_sources
+from lightning_battery.readers import store
+from lightning_battery.readers.cyclers.folders import export_sources
+from lightning_battery.readers.datasets import simulator
+from lightning_battery.readers.datasets.matr import BATCHES, STORE_NAME, matr_sources
+from lightning_battery.readers.formats.detection import file_kind
+from lightning_battery.readers.formats.hdf5 import open_hdf5
 from lightning_battery.readers.options import DateOrder, Folders, ReadOptions, Source, Unreadable
 from lightning_battery.readers.tables import named, table_sources
 

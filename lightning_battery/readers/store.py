@@ -15,7 +15,7 @@ from lightning_battery.cells.cell import Array, Cell, Curves, Trace
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, atomic
-from lightning_battery.readers.hdf5 import open_hdf5, read_array
+from lightning_battery.readers.formats.hdf5 import open_hdf5, read_array
 from lightning_battery.readers.options import Source
 
 FORMAT = 2

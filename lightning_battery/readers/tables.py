@@ -16,13 +16,13 @@ import pandas as pd
 from lightning_battery.cells.cell import COLUMNS, Array, Cell, Curves
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.errors import InputError, listed
-from lightning_battery.readers.delimited import TextSheet
-from lightning_battery.readers.formats import find_sheet
-from lightning_battery.readers.hdf5 import open_hdf5, read_array
-from lightning_battery.readers.limits import CYCLE_NUMBER
+from lightning_battery.readers.formats.delimited import TextSheet
+from lightning_battery.readers.formats.detection import find_sheet
+from lightning_battery.readers.formats.hdf5 import open_hdf5, read_array
+from lightning_battery.readers.formats.limits import CYCLE_NUMBER
+from lightning_battery.readers.formats.sheets import Sheet
+from lightning_battery.readers.formats.text import LEGACY, is_blank, to_numbers
 from lightning_battery.readers.options import Source, Unreadable
-from lightning_battery.readers.sheets import Sheet
-from lightning_battery.readers.text import LEGACY, is_blank, to_numbers
 
 logger = logging.getLogger(__name__)
 

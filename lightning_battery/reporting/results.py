@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from lightning_battery.cells.cell import Cell
 from lightning_battery.files import write_csv, write_text
 from lightning_battery.inference.scores import score
-from lightning_battery.readers.matr import TRAIN
+from lightning_battery.readers.datasets.matr import TRAIN
 from lightning_battery.reporting import plots
 from lightning_battery.reporting.console import markdown_table, number
 

@@ -20,8 +20,8 @@ from lightning_battery.files import to_json, write_text
 from lightning_battery.inference.predictor import Predictor
 from lightning_battery.models.base import MODELS
 from lightning_battery.parallel import as_finished
+from lightning_battery.readers.formats.text import read_yaml
 from lightning_battery.readers.sources import readable, stream_cells
-from lightning_battery.readers.text import read_yaml
 from lightning_battery.reporting import tracking
 from lightning_battery.reporting.console import progress_bars
 from lightning_battery.reporting.results import Outcome, Results, Section

@@ -7,7 +7,7 @@ from typing import Any
 
 from lightning_battery.errors import InputError, suggest
 from lightning_battery.files import bundled
-from lightning_battery.readers.text import read_yaml
+from lightning_battery.readers.formats.text import read_yaml
 
 
 def find_config(name: str) -> Path:

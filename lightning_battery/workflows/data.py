@@ -11,7 +11,7 @@ from lightning_battery.cells.life import smoothed
 from lightning_battery.cells.repairs import repair
 from lightning_battery.files import StrPath
 from lightning_battery.parallel import in_order
-from lightning_battery.readers.matr import STORE_NAME
+from lightning_battery.readers.datasets.matr import STORE_NAME
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import Paths, find_cells, load, readable
 from lightning_battery.readers.store import write_store
@@ -69,7 +69,7 @@ def prepare(
 
 def download(folder: Path, url: str | None = None) -> Path:
     """Fetch and check the A123 batches, then prepare them. Returns the store."""
-    from lightning_battery.readers.download import download_a123
+    from lightning_battery.readers.datasets.download import download_a123
 
     paths = download_a123(folder, url)
     store = folder / STORE_NAME

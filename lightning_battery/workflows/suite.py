@@ -7,7 +7,7 @@ from typing import Any
 
 from lightning_battery.errors import choose
 from lightning_battery.files import bundled
-from lightning_battery.readers.text import read_yaml
+from lightning_battery.readers.formats.text import read_yaml
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from lightning_battery import InputError, read_cells
 from lightning_battery.features.table import domain_features
-from lightning_battery.readers import limits
-from lightning_battery.readers.exports import open_export
-from lightning_battery.readers.simulator import SimulatedCell
+from lightning_battery.readers.cyclers.exports import open_export
+from lightning_battery.readers.datasets.simulator import SimulatedCell
+from lightning_battery.readers.formats import limits
 from tests import writers
 from tests.support import DATA, ok, real, refused
 

@@ -8,8 +8,8 @@ import pytest
 from lightning_battery import read_cells
 from lightning_battery.features.recipe import Early, fit_recipe
 from lightning_battery.features.table import domain_features
-from lightning_battery.readers import stitching
-from lightning_battery.readers.exports import Export
+from lightning_battery.readers.cyclers import stitching
+from lightning_battery.readers.cyclers.exports import Export
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import stream_cells
 from tests import writers

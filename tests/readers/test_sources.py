@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 from lightning_battery import InputError, read_cells
-from lightning_battery.readers import download
+from lightning_battery.readers.datasets import download
+from lightning_battery.readers.formats.text import read_yaml
 from lightning_battery.readers.store import write_store
-from lightning_battery.readers.text import read_yaml
 from tests import writers
 from tests.support import ok, real, refused
 

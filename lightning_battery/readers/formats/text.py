@@ -11,7 +11,7 @@ import yaml
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError, brief
-from lightning_battery.readers import limits
+from lightning_battery.readers.formats import limits
 
 LEGACY = "cp1252"
 BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.readers.text import to_numbers
+from lightning_battery.readers.formats.text import to_numbers
 
 CLOCK_CHANGE_S = 3700
 """How far a wall clock may run backwards, as it does when summer time ends."""

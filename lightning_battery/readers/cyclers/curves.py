@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lightning_battery.cells.cell import GRID_POINTS, Array
-from lightning_battery.readers.rows import Rows
+from lightning_battery.readers.cyclers.rows import Rows
 
 SAME_CURRENT = 0.05
 SHORT_OF_CUTOFF = 0.15

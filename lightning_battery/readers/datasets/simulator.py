@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.readers.cycles import cut_cycles
+from lightning_battery.readers.cyclers.cycles import cut_cycles
+from lightning_battery.readers.cyclers.rows import Rows, integrate
 from lightning_battery.readers.options import Source
-from lightning_battery.readers.rows import Rows, integrate
 
 CELLS = 60
 KEEP_CYCLES = 100

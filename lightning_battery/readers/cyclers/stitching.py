@@ -9,13 +9,13 @@ import numpy as np
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
-from lightning_battery.readers.clocks import CLOCK_CHANGE_S
-from lightning_battery.readers.conversion import Reading
-from lightning_battery.readers.cycles import cut_cycles
-from lightning_battery.readers.exports import Export
-from lightning_battery.readers.numbering import count_cycles
+from lightning_battery.readers.cyclers.clocks import CLOCK_CHANGE_S
+from lightning_battery.readers.cyclers.conversion import Reading
+from lightning_battery.readers.cyclers.cycles import cut_cycles
+from lightning_battery.readers.cyclers.exports import Export
+from lightning_battery.readers.cyclers.numbering import count_cycles
+from lightning_battery.readers.cyclers.rows import Rows
 from lightning_battery.readers.options import ReadOptions
-from lightning_battery.readers.rows import Rows
 
 FIRST_ROWS = 20_000
 LONG_PAUSE_DAYS = 14

@@ -9,12 +9,12 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
-from lightning_battery.readers import clocks
-from lightning_battery.readers.limits import CYCLE_NUMBER
-from lightning_battery.readers.rows import Rows, changes, charge_moved, signed_current
-from lightning_battery.readers.sheets import Sheet
-from lightning_battery.readers.text import is_blank, to_numbers
-from lightning_battery.readers.vendors import UNITS, Column
+from lightning_battery.readers.cyclers import clocks
+from lightning_battery.readers.cyclers.rows import Rows, changes, charge_moved, signed_current
+from lightning_battery.readers.cyclers.vendors import UNITS, Column
+from lightning_battery.readers.formats.limits import CYCLE_NUMBER
+from lightning_battery.readers.formats.sheets import Sheet
+from lightning_battery.readers.formats.text import is_blank, to_numbers
 
 MOST_BAD_ROWS = 0.01
 CAPACITIES = ("capacity", "charge_capacity", "discharge_capacity")

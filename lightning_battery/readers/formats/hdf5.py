@@ -9,7 +9,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError, brief
-from lightning_battery.readers import limits
+from lightning_battery.readers.formats import limits
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from pathlib import Path
 import pandas as pd
 
 from lightning_battery.errors import InputError
-from lightning_battery.readers.sheets import IsHeader, Sheet, decimal_mark
-from lightning_battery.readers.text import detect_encoding
+from lightning_battery.readers.formats.sheets import IsHeader, Sheet, decimal_mark
+from lightning_battery.readers.formats.text import detect_encoding
 
 HEAD_BYTES = 2**20
 HEADER_LINES = 10_000

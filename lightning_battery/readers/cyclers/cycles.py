@@ -5,9 +5,14 @@ import pandas as pd
 
 from lightning_battery.cells.cell import EARLY_CYCLES, Array, Cell, Curves, Trace
 from lightning_battery.errors import listed
-from lightning_battery.readers import curves
-from lightning_battery.readers.numbering import Runs, find_discharges, flowing, number_cycles
-from lightning_battery.readers.rows import Rows
+from lightning_battery.readers.cyclers import curves
+from lightning_battery.readers.cyclers.numbering import (
+    Runs,
+    find_discharges,
+    flowing,
+    number_cycles,
+)
+from lightning_battery.readers.cyclers.rows import Rows
 
 # The least that a full discharge lowers the voltage, and the same for one that the file cuts off.
 FULL_DROP_V, UNFINISHED_DROP_V = 0.05, 0.5

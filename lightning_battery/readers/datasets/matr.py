@@ -14,8 +14,8 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell, Curves, Trace
 from lightning_battery.errors import listed
-from lightning_battery.readers.curves import main_current
-from lightning_battery.readers.hdf5 import open_hdf5, read_array
+from lightning_battery.readers.cyclers.curves import main_current
+from lightning_battery.readers.formats.hdf5 import open_hdf5, read_array
 from lightning_battery.readers.options import Source
 
 logger = logging.getLogger(__name__)

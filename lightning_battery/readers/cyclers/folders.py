@@ -11,19 +11,19 @@ from pathlib import Path
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
-from lightning_battery.readers.cycles import cut_cycles
-from lightning_battery.readers.exports import BINARY_ADVICE, Export, open_export
-from lightning_battery.readers.formats import first_lines
-from lightning_battery.readers.options import ReadOptions, Source
-from lightning_battery.readers.stitching import (
+from lightning_battery.readers.cyclers.cycles import cut_cycles
+from lightning_battery.readers.cyclers.exports import BINARY_ADVICE, Export, open_export
+from lightning_battery.readers.cyclers.stitching import (
     in_order,
     overlap,
     pause_s,
     read_exports,
     repeated_rows,
 )
+from lightning_battery.readers.cyclers.vendors import read_column_map
+from lightning_battery.readers.formats.detection import first_lines
+from lightning_battery.readers.options import ReadOptions, Source
 from lightning_battery.readers.tables import Facts, cell_name, named, read_facts
-from lightning_battery.readers.vendors import read_column_map
 
 logger = logging.getLogger(__name__)
 

@@ -4,12 +4,12 @@ import zipfile
 from pathlib import Path
 
 from lightning_battery.errors import InputError
-from lightning_battery.readers import limits
-from lightning_battery.readers.binaries import NewareBinary, find_parquet
-from lightning_battery.readers.delimited import find_text, head_lines
-from lightning_battery.readers.sheets import IsHeader, Sheet, damaged
-from lightning_battery.readers.text import detect_encoding
-from lightning_battery.readers.workbooks import PEEK_ROWS, find_workbook, worksheets
+from lightning_battery.readers.formats import limits
+from lightning_battery.readers.formats.binaries import NewareBinary, find_parquet
+from lightning_battery.readers.formats.delimited import find_text, head_lines
+from lightning_battery.readers.formats.sheets import IsHeader, Sheet, damaged
+from lightning_battery.readers.formats.text import detect_encoding
+from lightning_battery.readers.formats.workbooks import PEEK_ROWS, find_workbook, worksheets
 
 _SIGNATURES = {
     b"PK\x03\x04": "zip",

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from lightning_battery.readers.sheets import IsHeader, Sheet, decimal_mark
+from lightning_battery.readers.formats.sheets import IsHeader, Sheet, decimal_mark
 
 PEEK_ROWS = 200
 

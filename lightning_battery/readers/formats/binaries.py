@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.errors import import_extra
-from lightning_battery.readers import limits
-from lightning_battery.readers.sheets import IsHeader, Sheet
+from lightning_battery.readers.formats import limits
+from lightning_battery.readers.formats.sheets import IsHeader, Sheet
 
 
 class ParquetSheet(Sheet):

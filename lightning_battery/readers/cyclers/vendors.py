@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lightning_battery.errors import InputError, choose
-from lightning_battery.readers.text import read_yaml
+from lightning_battery.readers.formats.text import read_yaml
 
 _SECONDS = {"s sec secs second seconds hmins hminsms hhmmss": 1.0, "ms": 1e-3}
 _SECONDS |= {"min mins minute minutes": 60.0, "h hr hrs hour hours": 3600.0, "d day days": 86400.0}

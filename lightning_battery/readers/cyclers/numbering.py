@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lightning_battery.cells.cell import EARLY_CYCLES, Array
-from lightning_battery.readers.rows import Rows, changes
+from lightning_battery.readers.cyclers.rows import Rows, changes
 
 REST = 5e-4
 """Currents under this share of the largest so far are a resting channel's noise."""

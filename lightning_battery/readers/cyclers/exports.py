@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from lightning_battery.errors import InputError
-from lightning_battery.readers import clocks
-from lightning_battery.readers.conversion import Converter, Reading
-from lightning_battery.readers.formats import file_kind, find_sheet
-from lightning_battery.readers.sheets import Sheet
-from lightning_battery.readers.text import to_numbers
-from lightning_battery.readers.vendors import Column, Vendor, identify
+from lightning_battery.readers.cyclers import clocks
+from lightning_battery.readers.cyclers.conversion import Converter, Reading
+from lightning_battery.readers.cyclers.vendors import Column, Vendor, identify
+from lightning_battery.readers.formats.detection import file_kind, find_sheet
+from lightning_battery.readers.formats.sheets import Sheet
+from lightning_battery.readers.formats.text import to_numbers
 
 BINARY_ADVICE = {
     "res": "is Arbin's binary database. Export it as xlsx or CSV with MITS Pro's Data Pro.",
