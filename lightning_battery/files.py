@@ -59,17 +59,21 @@ def require_new(path: StrPath) -> Path:
     return Path(path)
 
 
+def is_among(path: Path, inputs: Sequence[StrPath]) -> bool:
+    """Whether a path is one of the inputs, or lies inside one."""
+    return any(path.resolve().is_relative_to(Path(source).resolve()) for source in inputs)
+
+
 def check_output(path: Path | None, suffixes: Sequence[str], inputs: Sequence[StrPath]) -> None:
     """Refuse, before any work, a path of the wrong kind or one that would replace an input."""
     if path is None:
         return
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(f"{path}: must be a file that ends in {' or '.join(suffixes)}. Rename it.")
-    is_read = any(path.resolve().is_relative_to(Path(source).resolve()) for source in inputs)
     if (
         path.is_file()
         and path.suffix.lower() == ".csv"
-        and (is_read or path.name.lower() in _TABLES)
+        and (is_among(path, inputs) or path.name.lower() in _TABLES)
     ):
         with path.open("rb") as file:
             if not file.read(64).startswith(_OWN_HEADERS):

@@ -12,7 +12,10 @@ START = pd.Timestamp("2024-03-14 09:00:00")
 def log(number=0, cycles=4, start=START):
     """A cycler's whole log, with every convention that a layout may want."""
     rows = SimulatedCell(number).rows(cycles)
-    t = pd.DataFrame(vars(rows)).astype({"counter": int})
+    return completed(pd.DataFrame(vars(rows)).astype({"counter": int}), start)
+
+
+def completed(t, start):
     t["sign"] = np.sign(t.current_a).astype(int)
     t["step"] = (t.sign != t.sign.shift()).cumsum()
     t["row"] = np.arange(1, len(t) + 1)

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.conditions import Conditions
-from lightning_battery.cells.life import Array, end_of_life
+from lightning_battery.cells.kinds import AGEING, Kinds, classify
+from lightning_battery.cells.life import Array, end_of_life, is_sparse
 
 GRID_POINTS = 1000
 """Voltages on which a discharge curve is sampled."""
@@ -30,6 +32,9 @@ COLUMNS = {
     "charge_time_s": "charge_time",
 }
 """The columns that a per-cycle table may have, and the signal to which each belongs."""
+
+MARKS = ("discharge_start_v", "discharge_end_v", "pause_s")
+"""Further columns, which say what kind of cycle it was and are no input to any model."""
 
 
 class Trace(NamedTuple):
@@ -75,7 +80,7 @@ class Cell:
 
     Attributes:
         cell_id: The cell's name.
-        cycles: One row per cycle, indexed by cycle number, with any of `COLUMNS`.
+        cycles: One row per cycle, indexed by cycle number, with any of `COLUMNS` and `MARKS`.
         curves: Q(V) and T(V) of the discharges.
         traces: Time series by cycle number.
         stated_capacity_ah: The rating, if the source or the user gave one.
@@ -90,6 +95,7 @@ class Cell:
         stated_conditions: The test conditions that the source or the user gave.
         basis_capacity_ah: What 100% health means where that is not the rating, as when every
             recorded discharge is partial.
+        stated_kinds: Kinds of cycles that the source or the user gave, by cycle number.
     """
 
     cell_id: str
@@ -107,6 +113,7 @@ class Cell:
     read_repairs: tuple[str, ...] = ()
     stated_conditions: Conditions = field(default_factory=Conditions)
     basis_capacity_ah: float | None = None
+    stated_kinds: Mapping[int, str] = field(default_factory=dict, repr=False)
 
     @property
     def discharge_capacity_ah(self) -> pd.Series:
@@ -119,10 +126,34 @@ class Cell:
         capacity = self.discharge_capacity_ah
         return int(capacity.index[-1]) if len(capacity) else 0
 
+    @cached_property
+    def classified(self) -> Kinds:
+        """The kinds as arrays. For the package's own use; `kinds` is the stable form."""
+        return classify(self.cycles, self.stated_kinds, self.basis_capacity_ah is not None)
+
+    @property
+    def kinds(self) -> pd.Series:
+        """What each discharge is: ageing, formation, check_up, rate_test, partial, pulse or dip."""
+        return self.classified.as_series()
+
+    @property
+    def like_capacity_ah(self) -> pd.Series:
+        """The capacity of the like discharges from which health is read, by cycle number."""
+        kinds = self.classified
+        cycle = pd.Index(kinds.cycle[kinds.shows_health], name="cycle")
+        return pd.Series(kinds.capacity_ah[kinds.shows_health], cycle, name="discharge_capacity_ah")
+
     @property
     def nominal_capacity_ah(self) -> float:
-        """The stated rating, or else the median capacity of the first discharges."""
-        return self.stated_capacity_ah or self._early_median("discharge_capacity_ah")
+        """The stated rating, or else the median capacity of the first like discharges."""
+        return self.stated_capacity_ah or self._early_capacity_ah
+
+    @property
+    def _early_capacity_ah(self) -> float:
+        kinds = self.classified
+        like = kinds.shows_health if kinds.shows_health.any() else slice(None)
+        capacity = kinds.capacity_ah[like][: 1 if is_sparse(kinds.cycle[like]) else EARLY_CYCLES]
+        return float(np.median(capacity)) if len(capacity) else float("nan")
 
     @property
     def full_health_ah(self) -> float:
@@ -149,7 +180,7 @@ class Cell:
             "discharge_c_rate": self._early_median("discharge_current_a") / rating,
             "depth_of_discharge": self._depth,
         }
-        gaps = {
+        gaps: dict[str, Any] = {
             name: value
             for name, value in measured.items()
             if np.isfinite(value) and getattr(self.stated_conditions, name) is None
@@ -159,7 +190,7 @@ class Cell:
     @property
     def cycle_life(self) -> int | None:
         """The stated life, or else the measured one; None while the cell is still on test."""
-        return self.stated_life or end_of_life(self.discharge_capacity_ah, self.full_health_ah)
+        return self.stated_life or end_of_life(self.like_capacity_ah, self.full_health_ah)
 
     @property
     def signals(self) -> list[str]:
@@ -195,7 +226,12 @@ class Cell:
         return 1.0 if depth > WHOLE_DEPTH else depth
 
     def _early_median(self, column: str, signed: bool = False) -> float:
-        values = self.cycles[column].to_numpy() if column in self.cycles else np.empty(0)
+        """Over the first ageing cycles that have a reading."""
+        if column not in self.cycles:
+            return float("nan")
+        kinds = self.classified
+        others = kinds.cycle[kinds.kind != AGEING]
+        values = self.cycles[column].to_numpy(float)[~np.isin(self.cycles.index, others)]
         values = values[np.abs(values) > 0][:EARLY_CYCLES]
         return (
             float(np.median(values if signed else np.abs(values))) if len(values) else float("nan")

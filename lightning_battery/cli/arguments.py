@@ -103,6 +103,9 @@ def _build() -> argparse.ArgumentParser:
     _add_cells(inspect := command("inspect", "show what was read and what was repaired"))
     inspect.add_argument("--json", action="store_true", help="print JSON")
     inspect.add_argument("--plot", type=Path, metavar="F.png", help="draw fade and dQ curves")
+    inspect.add_argument(
+        "--cycles", type=Path, metavar="F.csv", help="write each cycle's kind and totals"
+    )
     _add_cells(features := command("features", "write the domain features in physical units"))
     features.add_argument("--out", type=Path, metavar="F.csv", help="by default, standard output")
     for reader in (inspect, features):

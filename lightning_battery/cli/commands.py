@@ -11,7 +11,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed, printable
-from lightning_battery.files import check_output, require_new, to_csv, to_json, write_csv
+from lightning_battery.files import check_output, is_among, require_new, to_csv, to_json, write_csv
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import readable, stream_cells
 from lightning_battery.reporting.console import MOST_SHOWN, format_table, number, score_table
@@ -175,16 +175,29 @@ def _predictions_in_text(table: pd.DataFrame) -> str:
 
 def inspect(args: Namespace) -> None:
     """Show what was read."""
-    from lightning_battery.workflows.data import describe
+    from lightning_battery.workflows.data import cycle_table, describe
 
     check_output(args.plot, (".png", ".svg", ".pdf"), args.cells)
-    descriptions = []
+    check_output(args.cycles, (".csv",), args.cells)
+    if (
+        args.cycles
+        and args.cycles.name.lower() == "cycles.csv"
+        and is_among(args.cycles, args.cells)
+    ):
+        raise InputError(
+            f"{args.cycles}: would be read in place of the files beside it. Rename it."
+        )
+    descriptions, tables = [], []
     drawn: list[Cell] = []
     for cell in _cells(args, args.horizon):
         descriptions.append(describe(cell, args.horizon))
+        if args.cycles:
+            tables.append(cycle_table(cell))
         if args.plot and len(drawn) < MOST_SHOWN:
             drawn.append(replace(cell, traces={}))
     print(to_json(descriptions) if args.json else _describe_in_text(descriptions), end="")
+    if args.cycles:
+        write_csv(args.cycles, pd.concat(tables))
     if args.plot:
         from lightning_battery.reporting import plots
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.kinds import AGEING
 from lightning_battery.features import grid
 from lightning_battery.files import bundled
 from lightning_battery.forecasting.outlook import Opinion
@@ -77,7 +78,9 @@ class Sketch:
         points = curves.capacity_ah.shape[1]
         edges = np.unique(np.arange(BANDS) * points // BANDS)
         bands = np.add.reduceat(curves.capacity_ah, edges, axis=1) / np.diff(edges, append=points)
-        sound = np.isfinite(bands).all(axis=1) & (bands[:, -1] > 0)
+        kinds = cell.classified
+        is_like = ~np.isin(curves.cycle, kinds.cycle[kinds.kind != AGEING])
+        sound = np.isfinite(bands).all(axis=1) & (bands[:, -1] > 0) & is_like
         cycle, bands = curves.cycle[sound], bands[sound] / cell.nominal_capacity_ah
         figures = {
             horizon: _figures(cycle[cycle <= horizon], bands[cycle <= horizon], horizon)

@@ -96,8 +96,10 @@ def _examine_some(
         quantiles = (
             np.log(age) + verdict.location[i, :, None] + verdict.scale[i, :, None] * errors[i]
         )
+        is_alone = not verdict.setting[i, ahead].any()
+        outlook = Outlook(age, health[i], levels[ahead], quantiles[ahead], is_alone)
         yield Finding(
-            Outlook(age, health[i], levels[ahead], quantiles[ahead]) if ahead.any() else None,
+            outlook if ahead.any() else None,
             len(weighed[i]),
             ranked[i],
             int(used[i].sum()),

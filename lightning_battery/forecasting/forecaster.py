@@ -113,7 +113,8 @@ class Forecaster:
                 outlook, sources = _with_curves(subject, finding, everyone)
                 row = self._row(subject, finding, outlook, sources, end_of_life, coverage)
             else:
-                row = NO_FORECAST | {"note": "not forecast: it has no usable discharge"}
+                note = "; ".join(["not forecast: it has no usable discharge", *subject.remarks])
+                row = NO_FORECAST | {"note": note}
             rows.append({"cell_id": subject.history.cell_id} | row)
             outlooks.append(outlook)
         table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
@@ -141,10 +142,10 @@ class Forecaster:
         remarks += notes.on_any(subject, self._committee.provenance, was_trained_on)
         is_strange = notes.has_odd_rating(history) or (is_running and finding.is_remote)
         return {
-            "last_cycle": history.age,
+            "last_cycle": subject.last_cycle,
             "state_of_health": history.state_of_health,
             "predicted_cycle_life": life,
-            "remaining_cycles": life - history.age if is_running else 0,
+            "remaining_cycles": life - subject.last_cycle if is_running else 0,
             "lower": lower,
             "upper": upper,
             "finished": not is_running,
@@ -161,6 +162,7 @@ def _with_curves(
     outlook, history = finding.outlook, subject.history
     if outlook is None:
         return None, []
+    outlook = outlook.running_at(subject.last_cycle)
     if life := history.life():
         return outlook.heeding(Opinion(np.log(life), 0))[0], []
     opinions = {"read by the bundled ensemble": subject.ensemble} if subject.ensemble else {}

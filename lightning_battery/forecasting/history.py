@@ -1,6 +1,7 @@
 """A cell's health by cycle: all that the forecasting network sees of it."""
 
 import hashlib
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.conditions import Conditions
+from lightning_battery.cells.kinds import AGEING, by_capacity, classify
 from lightning_battery.cells.life import (
     END_OF_LIFE,
     STOPPED_WITHIN,
@@ -51,10 +53,14 @@ class History:
 
     @classmethod
     def of(cls, cell: Cell) -> "History":
-        """The cell's discharges. A cell with none gives an empty history."""
-        capacity = cell.cycles["discharge_capacity_ah"]
-        cycle, values = capacity.index.to_numpy(int), capacity.to_numpy(float)
-        usable = np.isfinite(values) & (values > 0) & (cycle > 0)
+        """The cell's discharges under like conditions. A cell with none gives an empty history.
+
+        Steps in capacity are left in, because what they are shows only later. See `steadied`.
+        """
+        has_basis = cell.basis_capacity_ah is not None
+        kinds = classify(cell.cycles, cell.stated_kinds, has_basis, steps=False)
+        cycle, values = kinds.cycle.astype(int), kinds.capacity_ah
+        usable = kinds.shows_health & (cycle > 0)
         return cls(
             cell.cell_id,
             cycle[usable],
@@ -108,6 +114,11 @@ class History:
         is_over = keep.all() and (self.stated_life or 0) <= cycle + 1
         life = self.stated_life if is_over else None
         return replace(self, cycle=self.cycle[keep], health=self.health[keep], stated_life=life)
+
+    def steadied(self, kept: Collection[int] = ()) -> "History":
+        """Without the cycles that steps in capacity give away as unlike, but for those `kept`."""
+        like = (by_capacity(self.cycle, self.health) == AGEING) | np.isin(self.cycle, list(kept))
+        return replace(self, cycle=self.cycle[like], health=self.health[like])
 
     def life(self, level: float = END_OF_LIFE) -> int | None:
         """The cycle from which health stays under `level`, or None while that is to come."""

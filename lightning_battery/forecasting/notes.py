@@ -31,7 +31,7 @@ def on_finished(history: History, life: int, end_of_life: float) -> list[str]:
             f"it was never above {_percent(end_of_life)} health, so check the rating, or give "
             "basis_capacity_ah if its discharges are partial"
         ]
-    if life > history.age + 1:
+    if life > history.age + 1 and life == history.stated_life:
         return ["finished: its life is stated, and lies beyond its record"]
     return [f"finished: it has fallen to {_percent(end_of_life)} health"]
 
@@ -81,7 +81,7 @@ def on_any(subject: Subject, provenance: Provenance, was_trained_on: bool) -> li
         "the model's ranges are not calibrated": provenance.held_out is None,
         "no rating is stated, so early capacity stands in": not subject.is_rated,
     }
-    return [text for text, applies in remarks.items() if applies]
+    return [*subject.remarks, *(text for text, applies in remarks.items() if applies)]
 
 
 def _percent(share: float) -> str:

@@ -49,12 +49,21 @@ class Outlook:
         health: The cell's health then.
         levels: (levels,) falling, and all under `health`.
         log_remaining: (levels, logits), quantiles of the log of the cycles left to each level.
+        is_alone: Whether it rests on the cell's own fade, and nothing else.
     """
 
     age: int
     health: float
     levels: Array
     log_remaining: Array
+    is_alone: bool
+
+    def running_at(self, cycle: int) -> "Outlook":
+        """The outlook of a cell that has run on to `cycle` with no reading of its health."""
+        if cycle <= self.age:
+            return self
+        remaining = np.exp(self.log_remaining.clip(max=np.log(LONGEST_LIFE))) + self.age - cycle
+        return replace(self, age=cycle, log_remaining=np.log(remaining.clip(1)))
 
     def heeding(self, opinion: Opinion, own_say: float = 1) -> tuple["Outlook", float]:
         """The outlook after a second opinion, and that opinion's share in it from 0 to 1.
@@ -80,7 +89,8 @@ class Outlook:
         shift = (median - prior[MEDIAN]) * np.where(drops[:, None] < 1, tie, 1)
         centre = quantiles[:, MEDIAN, None]
         spread = np.sqrt(1 - tie**2 * (1 - narrowing**2))
-        heeded = replace(self, log_remaining=centre + shift + spread * (quantiles - centre))
+        moved = centre + shift + spread * (quantiles - centre)
+        heeded = replace(self, log_remaining=moved, is_alone=False)
         return heeded, max(1 - narrowing**2, min(abs(median - prior[MEDIAN]), 1))
 
     @cached_property
@@ -95,14 +105,17 @@ class Outlook:
     def _knots(self, coverage: float) -> Band:
         """Each (levels,), in cycles.
 
-        The forecast is the life with the least expected percentage error. Missing a short life
-        costs more percent than missing a long one, so it lies under the median of a wide range.
+        The forecast is the median. Alone, a range can span a factor of ten, and missing a short
+        life costs far more percent than missing a long one. There it is the life with the least
+        expected percentage error.
         """
         lives = self._lives
-        weights = np.gradient(PROBABILITIES) / lives
-        shares = (weights.cumsum(axis=1) - weights / 2) / weights.sum(axis=1, keepdims=True)
-        best = np.array([np.interp(0.5, *pair) for pair in zip(shares, lives, strict=True)])
-        best = np.maximum.accumulate(best)
+        best = lives[:, MEDIAN]
+        if self.is_alone:
+            weights = np.gradient(PROBABILITIES) / lives
+            shares = (weights.cumsum(axis=1) - weights / 2) / weights.sum(axis=1, keepdims=True)
+            pairs = zip(shares, lives, strict=True)
+            best = np.maximum.accumulate([np.interp(0.5, *pair) for pair in pairs])
         edge = np.log((1 + coverage) / (1 - coverage))
         lower, upper = np.array([np.interp([-edge, edge], LOGITS, row) for row in lives]).T
         return Band(best, np.minimum(lower, best), np.maximum(upper, best))

@@ -41,12 +41,12 @@ class Picture:
         """Frame a cell whose forecast is `life`, with a range up to `upper`."""
         history, whole = subject.history, subject.whole
         readings = np.column_stack([whole.cycle, whole.health])
-        known = len(history)
+        known = np.searchsorted(whole.cycle, subject.last_cycle, "right")
         later_life = whole.life(end_of_life) if not history.life(end_of_life) else None
         # A very wide range would squeeze the record into a corner.
-        right = np.nanmax([np.minimum(upper, 2.2 * life), later_life or 0, history.age, 10])
+        right = np.nanmax([np.minimum(upper, 2.2 * life), later_life or 0, subject.last_cycle, 10])
         top = max(np.quantile(whole.health, 0.98) if len(whole) else 1, end_of_life + 0.05)
-        bottom = min(end_of_life - 0.05, history.state_of_health - 0.02 if known else 1)
+        bottom = min(end_of_life - 0.05, history.state_of_health - 0.02 if len(history) else 1)
         frame = float(1.05 * right), (float(bottom), float(top + 0.015))
         return cls(readings[:known], readings[known:], curve, end_of_life, later_life, *frame)
 

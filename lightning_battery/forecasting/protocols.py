@@ -126,16 +126,17 @@ def _curve_error(outlook: Outlook, whole: History) -> float:
 
 def forecasts(committee: Committee, trial: Trial) -> Iterator[dict[str, Any]]:
     """One row for each cell of a trial."""
-    cut = [history.until(age) for history, age in trial.cells]
+    cut = [history.until(age).steadied() for history, age in trial.cells]
+    references = [reference.steadied() for reference in trial.references]
     if trial.company == MUTUAL:
-        everyone = examine(committee, trial.references, mutual=True)
+        everyone = examine(committee, references, mutual=True)
         by_name = dict(zip((cell.cell_id for cell in trial.references), everyone, strict=True))
         findings = [by_name[history.cell_id] for history in cut]
     else:
-        findings = list(examine(committee, cut, trial.references, end_of_life=trial.level))
+        findings = list(examine(committee, cut, references, end_of_life=trial.level))
     for (whole, age), history, finding in zip(trial.cells, cut, findings, strict=True):
         ended = history.life(trial.level)
-        outlook = finding.outlook
+        outlook = finding.outlook and finding.outlook.running_at(whole.until(age).age)
         lives = [ended] * 3 if ended or not outlook else outlook.lives(trial.level, COVERAGE)
         yield _row(trial, whole, age, FORECASTER, *lives) | {
             "curve_error": _curve_error(outlook, whole) if outlook else np.nan,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.remarks import on_kinds, on_rating
 from lightning_battery.forecasting.curves import Sketch, bundled_horizon, ensemble_opinion
 from lightning_battery.forecasting.history import History
 from lightning_battery.forecasting.outlook import Opinion
@@ -24,6 +25,8 @@ class Subject:
     Attributes:
         history: As far as the forecast may know it.
         whole: The same before any cut, for plots alone.
+        last_cycle: Its last discharge of any kind.
+        remarks: What was left out of its history, and why.
         is_rated: Whether 100% health is stated, and not the early capacity.
         sketch: What its discharge curves show.
         ensemble: The bundled ensemble's opinion, if the cell is of its type.
@@ -31,6 +34,8 @@ class Subject:
 
     history: History
     whole: History
+    last_cycle: int
+    remarks: list[str]
     is_rated: bool
     sketch: Sketch | None
     ensemble: Opinion | None
@@ -42,11 +47,16 @@ class Subject:
         """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help."""
         history = whole = History.of(cell)
         if at_cycle is not None:
-            cell = replace(cell.until(at_cycle), stated_life=whole.until(at_cycle).stated_life)
+            is_over = cell.last_cycle <= at_cycle and (cell.stated_life or 0) <= at_cycle + 1
+            cell = replace(cell.until(at_cycle), stated_life=cell.stated_life if is_over else None)
             history = History.of(cell)
+        history = history.steadied(cell.stated_kinds)
         opinion = None
         horizon = bundled_horizon(cell) if len(history) else None
         if ensembles and horizon and history.life(END_OF_LIFE) is None:
             opinion = ensemble_opinion(ensembles(horizon), cell)
         is_rated = bool(cell.stated_capacity_ah or cell.basis_capacity_ah)
-        return cls(history, whole, is_rated, Sketch.of(cell) if len(history) else None, opinion)
+        sketch = Sketch.of(cell) if len(history) else None
+        last_cycle = int(cell.classified.cycle.max(initial=0))
+        remarks = [*on_kinds(cell), *on_rating(cell)]
+        return cls(history, whole, last_cycle, remarks, is_rated, sketch, opinion)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.remarks import on_rating
 from lightning_battery.errors import InputError, listed
 from lightning_battery.features.table import FeatureTable, tabulate
 from lightning_battery.files import StrPath, bundled
@@ -132,7 +133,9 @@ class Predictor:
                 record, coverage
             ),
         }
-        return [remark for remark, applies in remarks.items() if applies]
+        return [remark for remark, applies in remarks.items() if applies] + on_rating(
+            cell.until(self.horizon)
+        )
 
     def adapt(self, cells: Iterable[Cell]) -> "Predictor":
         """A new predictor whose bias and ranges are corrected by finished cells of a new batch.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from lightning_battery.cells.cell import Cell
@@ -46,10 +47,17 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Source:
-    """A cell that has been found but not yet read. It can be sent to another process."""
+    """A cell that has been found but not yet read. It can be sent to another process.
+
+    Attributes:
+        cell_id: Its name.
+        load: Reads it.
+        folder: Where a name from a file or a folder comes from, to tell it from its namesakes.
+    """
 
     cell_id: str
     load: Callable[[], Cell]
+    folder: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -2,23 +2,22 @@
 
 import logging
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
-from lightning_battery.readers import store
-from lightning_battery.readers.cyclers.folders import export_sources
-from lightning_battery.readers.datasets import simulator
-from lightning_battery.readers.datasets.matr import BATCHES, STORE_NAME, matr_sources
-from lightning_battery.readers.formats.detection import file_kind
-from lightning_battery.readers.formats.hdf5 import open_hdf5
+from lightning_battery.readers.datasets.matr import matr_sources
+from lightning_battery.readers.finder import Finder
+from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.options import DateOrder, Folders, ReadOptions, Source, Unreadable
-from lightning_battery.readers.tables import named, table_sources
+from lightning_battery.readers.tables import (
+    cell_name,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +39,7 @@ def read_cells(
     date_order: DateOrder = "auto",
     keep_cycles: int | None = None,
 ) -> list[Cell]:
-    """Read cycler exports, cell tables, A123 batches or prepared stores.
+    """Read cycler exports, per-cycle tables, public data sets or prepared stores.
 
     A cell that cannot be read is logged and left out. If none can, `InputError` is raised.
 
@@ -80,9 +79,9 @@ def readable(results: Iterable[Cell | Unreadable]) -> Iterator[Cell]:
         # The last failure is held back until it is known not to be the error itself.
         while len(waiting) > (not any_cell):
             failure = waiting.pop(0)
-            logger.warning("Left out %s: %s", failure.cell_id, failure.reason)
+            logger.warning("Left out %s: %s", failure.cell_id, as_given(failure.reason))
     if waiting:
-        raise InputError(waiting[0].reason)
+        raise InputError(as_given(waiting[0].reason))
 
 
 def load(source: Source, options: ReadOptions) -> Cell | Unreadable:
@@ -90,7 +89,9 @@ def load(source: Source, options: ReadOptions) -> Cell | Unreadable:
     try:
         cell = source.load()
     except InputError as error:
-        return Unreadable(source.cell_id, str(error))
+        return Unreadable(source.cell_id, as_given(str(error)))
+    except MemoryError:
+        return Unreadable(source.cell_id, "memory ran out while reading it. Split its files.")
     rating = cell.stated_capacity_ah or options.nominal_capacity_ah
     return replace(cell, cell_id=source.cell_id, stated_capacity_ah=rating).trimmed(
         options.keep_cycles
@@ -100,7 +101,7 @@ def load(source: Source, options: ReadOptions) -> Cell | Unreadable:
 def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
     """The cells under some paths, each with a name of its own."""
     paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    finder = _Finder(options)
+    finder = Finder(options)
     for path in dict.fromkeys(map(Path, paths)):
         try:
             finder.add(path)
@@ -109,13 +110,14 @@ def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
                 f"{error.filename or path}: cannot be opened ({error.strerror}). Check access."
             ) from error
     sources, seen = [], Counter[str]()
-    for source in [*finder.sources, *matr_sources(finder.batches, options.keep_cycles)]:
+    found = [*finder.sources, *matr_sources(finder.batches, options.keep_cycles)]
+    for source in _with_folders(found):
         seen[source.cell_id] += 1
-        if (count := seen[source.cell_id]) > 1:
+        if (number := seen[source.cell_id]) > 1:
             logger.warning(
-                "Another cell is named %s; it gets the suffix (%d).", source.cell_id, count
+                "Another cell is named %s; it gets the suffix (%d).", source.cell_id, number
             )
-            source = replace(source, cell_id=f"{source.cell_id} ({count})")
+            source = replace(source, cell_id=f"{source.cell_id} ({number})")
         sources.append(source)
     if not sources:
         raise InputError(
@@ -124,71 +126,17 @@ def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
     return sources
 
 
-class _Finder:
-    """Walks paths. A123 batches are set aside, because their cells run across files."""
-
-    def __init__(self, options: ReadOptions) -> None:
-        self.options = options
-        self.sources: list[Source] = []
-        self.batches: list[Path] = []
-        self.visited: set[Path] = set()
-
-    def add(self, path: Path) -> None:
-        if path.is_dir():
-            self._add_folder(path, nested=False)
-        elif path.is_file():
-            is_table = path.name.lower() in ("cycles.csv", "cells.csv", "curves.h5")
-            if is_table and (cycles := named(path.parent, "cycles.csv")):
-                self.sources += table_sources(cycles)
-            elif path.name.lower() == "cells.csv":
-                self._add_folder(path.parent, nested=False)
-            elif not self._add_hdf5(path):
-                self.sources += export_sources(path.parent, [path], self.options, alone=True)
-        elif match := re.fullmatch(r"simulated(?::(\d{1,6}))?", str(path)):
-            count = int(match[1] or simulator.CELLS)
-            self.sources += simulator.simulated_sources(count, self.options.keep_cycles)
-        else:
-            raise InputError(f"{path}: no such file or folder. Check the path.")
-
-    def _add_folder(self, folder: Path, nested: bool) -> None:
-        if folder.resolve() in self.visited:
-            return
-        self.visited.add(folder.resolve())
-        if cycles := named(folder, "cycles.csv"):
-            self.sources += table_sources(cycles)
-            return
-        entries = [p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$", "__"))]
-        files = [
-            p for p in entries if (p.is_file() or not p.exists()) and p.name.lower() != "cells.csv"
-        ]
-        if (folder / STORE_NAME).is_file():
-            # `download` made it from the batches beside it, which would give each cell twice.
-            files = [p for p in files if not p.name.startswith(tuple(BATCHES))]
-        exports = []
-        for path in files:
-            try:
-                exports += [] if self._add_hdf5(path) else [path]
-            except InputError as error:
-                self.sources.append(Source(path.stem, Unreadable(path.stem, str(error)).fail))
-        self.sources += export_sources(folder, exports, self.options, nested)
-        for entry in filter(Path.is_dir, entries):
-            self._add_folder(entry, nested=True)
-
-    def _add_hdf5(self, path: Path) -> bool:
-        """Take a store or an A123 batch. Returns whether the file is HDF5."""
-        try:
-            if file_kind(path) != "hdf5":
-                return False
-        except (InputError, OSError):
-            return False  # The reader of exports reports it, with the cell that it belongs to.
-        with open_hdf5(path) as file:
-            if store.KEY in file.attrs:
-                self.sources += store.store_sources(path, file)
-            elif "batch_date" in file:
-                self.batches.append(path)
-            else:
-                raise InputError(
-                    f"{path}: is HDF5, but neither a prepared store nor an A123 batch. "
-                    "Curves need a cycles.csv beside them."
-                )
-        return True
+def _with_folders(sources: list[Source]) -> Iterator[Source]:
+    """Namesakes from different folders get as much of their folders' names as tells them apart."""
+    namesakes: dict[str, set[Path]] = {}
+    for source in sources:
+        if source.folder:
+            namesakes.setdefault(source.cell_id, set()).add(source.folder.resolve())
+    for source in sources:
+        if source.folder and len(folders := namesakes[source.cell_id]) > 1:
+            depth = next(
+                n for n in count(1) if len({f.parts[-n:] for f in folders}) == len(folders)
+            )
+            name = "/".join([*source.folder.resolve().parts[-depth:], source.cell_id])
+            source = replace(source, cell_id=cell_name(name))
+        yield source

@@ -19,7 +19,7 @@ from lightning_battery.readers.formats.hdf5 import open_hdf5, read_array
 from lightning_battery.readers.options import Source
 
 FORMAT = 2
-"""Format 2 adds test conditions and the basis capacity to a cell's facts."""
+"""Format 2 adds test conditions, the basis capacity and stated kinds to a cell's facts."""
 
 KEY = "lightning_battery_store"
 
@@ -52,6 +52,7 @@ def _write_cell(group: h5py.Group, cell: Cell) -> None:
         f.name: getattr(cell, f.name) for f in dataclasses.fields(cell) if f.name not in _ARRAYS
     }
     facts["stated_conditions"] = dataclasses.asdict(cell.stated_conditions)
+    facts["stated_kinds"] = {str(cycle): kind for cycle, kind in cell.stated_kinds.items()}
     text = json.dumps(facts | {"columns": list(cell.cycles)}, default=lambda value: value.item())
     put("facts", np.frombuffer(text.encode(), np.uint8))
     put("cycles", cell.cycles.reset_index().to_numpy(float))
@@ -99,4 +100,5 @@ def _load(path: Path, position: int) -> Cell:
                 )
         facts |= {name: tuple(facts[name]) for name in ("notes", "read_repairs")}
         facts["stated_conditions"] = Conditions(**facts.get("stated_conditions", {}))
+        facts["stated_kinds"] = {int(n): kind for n, kind in facts.get("stated_kinds", {}).items()}
         return Cell(cycles=cycles, curves=curves, traces=traces, **facts)

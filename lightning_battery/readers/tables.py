@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.cell import COLUMNS, Array, Cell, Curves
+from lightning_battery.cells.cell import COLUMNS, MARKS, Array, Cell, Curves
 from lightning_battery.cells.conditions import Conditions
-from lightning_battery.errors import InputError, listed
+from lightning_battery.cells.kinds import KINDS
+from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.readers.formats.delimited import TextSheet
 from lightning_battery.readers.formats.detection import find_sheet
 from lightning_battery.readers.formats.hdf5 import open_hdf5, read_array
@@ -29,6 +30,8 @@ logger = logging.getLogger(__name__)
 Facts = dict[str, Any]
 """Fields of a `Cell` that `cells.csv` gives."""
 
+_REQUIRED = ["cell_id", "cycle", "discharge_capacity_ah"]
+_DERIVED = ("coulombic_efficiency", "equivalent_full_cycles", "state_of_health")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 
 # Each number of `cells.csv` lies above the first bound, and at most at the second.
@@ -71,14 +74,16 @@ class _Table:
         if twice := [name for name in wanted if names.count(name) > 1]:
             raise InputError(f"{path}: has two columns named {twice[0]}. Remove one.")
         for name in set(names) - set(wanted):
-            if near := difflib.get_close_matches(name, set(optional) - set(wanted), 1, 0.75):
+            if name not in _DERIVED and (
+                near := difflib.get_close_matches(name, set(optional) - set(wanted), 1, 0.75)
+            ):
                 logger.warning(
                     "%s: column %s was not used. Is it meant as %s?", path, name, near[0]
                 )
         table = sheet.read([names.index(name) for name in wanted], text=True)
         table = table.rename(columns=dict(enumerate(names))).astype("str").fillna("")
         table = table.apply(lambda column: column.str.strip(" \t\xa0\x1a"))
-        table["cell_id"] = table["cell_id"].map(cell_name)
+        table["cell_id"] = table["cell_id"].str.normalize("NFC").str.replace("\xa0", " ")
         self.rows = table[(table != "").any(axis=1) & (table["cell_id"].str.lower() != "cell_id")]
         for note in sheet.notes:
             logger.warning("%s: %s.", path, note)
@@ -112,7 +117,7 @@ class _Table:
 
 def read_facts(path: Path) -> dict[str, Facts]:
     """What `cells.csv` says of each cell."""
-    texts = ["split", "charge_policy", "batch", "outlier", "chemistry"]
+    texts = ["split", "charge_policy", "batch", "outlier", "chemistry", "kinds"]
     table = _Table(path, ["cell_id"], [*_RANGES, "cycle_life", *texts])
     table.refuse(table.rows["cell_id"].duplicated(), "cell_id", "a name that no other line has")
     rows = table.rows.reindex(columns=["cell_id", *texts], fill_value="")
@@ -133,6 +138,7 @@ def read_facts(path: Path) -> dict[str, Facts]:
             "charge_policy": row.charge_policy or None,
             "batch": row.batch or None,
             "outlier": _TRUTH[row.outlier.lower()],
+            "stated_kinds": _listed_kinds(path, row.Index, row.kinds),
             "stated_conditions": Conditions(
                 row.chemistry or None,
                 row.temperature_c,
@@ -145,20 +151,62 @@ def read_facts(path: Path) -> dict[str, Facts]:
     }
 
 
+def _listed_kinds(path: Path, line: int, text: str) -> dict[int, str]:
+    """From text such as `1-3 formation 50 check_up`."""
+    pattern = r"(\d{1,6})(?:\s*-\s*(\d{1,6}))?[\s:=]*([a-z]+(?:[-_ ][a-z]+)?)"
+    kinds: dict[int, str] = {}
+    if re.sub(pattern, "", text.lower()).strip(" ,;"):
+        raise InputError(
+            f"{path}: line {line} has {text!r} as its kinds. Write as in: 1-3 formation"
+        )
+    for first, last, word in re.findall(pattern, text.lower()):
+        if (kind := _column_name(word)) not in KINDS:
+            raise InputError(f"{path}: line {line} names the kind {word!r}. {suggest(kind, KINDS)}")
+        kinds |= dict.fromkeys(range(int(first), int(last or first) + 1), kind)
+    return kinds
+
+
+def with_facts(cell: Cell, facts: Facts) -> Cell:
+    """The cell with all that `cells.csv` states. What it leaves empty stays as the file had it."""
+    stated = {name: value for name, value in facts.items() if value}
+    conditions = {
+        k: v for k, v in vars(facts.get("stated_conditions", Conditions())).items() if v is not None
+    }
+    stated["stated_conditions"] = replace(cell.stated_conditions, **conditions)
+    stated["stated_kinds"] = {**cell.stated_kinds, **facts.get("stated_kinds", {})}
+    return replace(cell, **stated)
+
+
+def is_cell_table(path: Path) -> bool:
+    """Whether a table has the three columns of `cycles.csv`, under any file name."""
+    return (
+        find_sheet(path, lambda header: set(_REQUIRED) <= set(map(_column_name, header)))
+        is not None
+    )
+
+
 def table_sources(cycles_path: Path) -> Iterator[Source]:
     """The cells of a `cycles.csv`, in the order of `cells.csv` where there is one."""
     facts_path, curves_path = (named(cycles_path.parent, n) for n in ("cells.csv", "curves.h5"))
     facts = read_facts(facts_path) if facts_path else {}
-    optional = [*COLUMNS, "charge_time_min"]
-    table = _Table(cycles_path, ["cell_id", "cycle", optional.pop(0)], optional)
+    optional = [
+        name for name in (*COLUMNS, *MARKS, "charge_time_min", "kind") if name not in _REQUIRED
+    ]
+    table = _Table(cycles_path, _REQUIRED, optional)
     cycle = table.numbers("cycle", whole=True)
     table.refuse(np.isnan(cycle), "cycle", "the cycle's number")
-    columns = {name: table.numbers(name) for name in COLUMNS if name in table.rows}
+    columns = {name: table.numbers(name) for name in (*COLUMNS, *MARKS) if name in table.rows}
     if "charge_time_min" in table.rows:
         columns["charge_time_s"] = 60 * table.numbers("charge_time_min")
     table.refuse(columns["discharge_capacity_ah"] < 0, "discharge_capacity_ah", "it without a sign")
     values = pd.DataFrame(columns, index=pd.Index(cycle.astype(int), name="cycle"))
-    groups = dict(iter(values.groupby(table.rows["cell_id"].to_numpy(), sort=False)))
+    groups = dict(iter(values.groupby(table.rows["cell_id"].array, sort=False)))
+    kinds: dict[str, dict[int, str]] = {}
+    if "kind" in table.rows:
+        words = table.rows["kind"].map(_column_name)
+        table.refuse(~words.isin(["", *KINDS]), "kind", f"one of {listed(KINDS, 9)}")
+        for name, number, word in zip(table.rows["cell_id"], values.index, words, strict=True):
+            kinds.setdefault(name, {}).update({number: word} if word else {})
     if not groups:
         raise InputError(f"{cycles_path}: has a header but no rows. Add the cycles.")
     if curves_path:
@@ -170,7 +218,8 @@ def table_sources(cycles_path: Path) -> Iterator[Source]:
         if cell_id not in groups:
             yield Source(cell_id, Unreadable(cell_id, f"{cycles_path}: has no rows for it.").fail)
             continue
-        cell = Cell(cell_id, groups[cell_id], **facts.get(cell_id, {}))
+        cell = Cell(cell_id, groups[cell_id], stated_kinds=kinds.get(cell_id, {}))
+        cell = with_facts(cell, facts.get(cell_id, {}))
         yield Source(cell_id, partial(_load, cell, cycles_path, curves_path))
 
 
@@ -207,9 +256,13 @@ def _curves(file: Any, cell_id: str) -> Curves | None:
     down, up = np.argsort(-voltage), np.argsort(cycle)
 
     def read(group: str) -> Array | None:
-        if group not in file or cell_id not in file[group]:
+        if group not in file:
             return None
-        rows = read_array(file[group][cell_id])
+        # The tables' names lose the spaces around them, and those here must too.
+        keys = [cell_id] if cell_id in file[group] else file[group]
+        if (key := next((k for k in keys if cell_name(k).strip() == cell_id), None)) is None:
+            return None
+        rows = read_array(file[group][key])
         if rows.shape != (len(cycle), len(voltage)):
             raise ValueError(f"{group}/{cell_id} is {rows.shape}, not cycles x voltages")
         return rows[up][:, down].astype(np.float32)

@@ -5,6 +5,7 @@ import io
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.kinds import KINDS
 from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.remarks import pauses
 from lightning_battery.cells.repairs import repair
 from lightning_battery.files import atomic
 
@@ -122,7 +125,8 @@ def fade_and_delta_q(
         scale.set_cmap(scale.get_cmap().with_extremes(bad="0.7"))
     for number, cell in enumerate(cells):
         color = scale.to_rgba(values[number : number + 1])[0] if scale else f"C{number}"
-        health = 100 * cell.discharge_capacity_ah / cell.full_health_ah
+        health = 100 * cell.like_capacity_ah / cell.full_health_ah
+        _mark_kinds(left, cell, color)
         marker = "." if len(health) < 30 else ""
         left.plot(
             health, color=color, linewidth=0.9, marker=marker, label=literal(cell.cell_id)[:40]
@@ -144,9 +148,30 @@ def fade_and_delta_q(
             scale, ax=right, label=f"{'Observed' if lives is None else 'Predicted'} life (cycles)"
         )
         plain_log(bar.ax.yaxis)
-    elif len(cells) <= 10:
-        left.legend(frameon=False, fontsize="small")
+    lines = {str(line.get_label()): line for line in left.lines if len(cells) <= 10}
+    marks = {str(mark.get_label()): mark for mark in left.collections}
+    if shown := {name: item for name, item in (lines | marks).items() if not name.startswith("_")}:
+        left.legend(shown.values(), shown, frameon=False, fontsize="small")
     return figure
+
+
+def _mark_kinds(axes: Axes, cell: Cell, color: Any) -> None:
+    """The discharges that are left out of health, and the pauses."""
+    kinds = cell.classified
+    for kind, marker in zip(KINDS, ".so^v+x", strict=True):
+        if (marked := (kinds.kind == kind) & ~kinds.shows_health).any():
+            percent = np.minimum(100 * kinds.capacity_ah[marked] / cell.full_health_ah, 114)
+            axes.scatter(
+                kinds.cycle[marked],
+                percent,
+                14,
+                [color],
+                marker=marker,
+                label=kind.replace("_", " "),
+            )
+    if paused := list(pauses(cell)):
+        edge = axes.get_xaxis_transform()
+        axes.vlines(paused, 0, 0.05, [color], transform=edge, label="pause")
 
 
 def learning_curve(losses: Sequence[float], snapshot_epochs: Sequence[int]) -> Figure:

@@ -6,9 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells import remarks
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.kinds import PARTIAL
 from lightning_battery.cells.life import smoothed
 from lightning_battery.cells.repairs import repair
+from lightning_battery.errors import listed
 from lightning_battery.files import StrPath
 from lightning_battery.parallel import in_order
 from lightning_battery.readers.datasets.matr import STORE_NAME
@@ -21,8 +27,11 @@ from lightning_battery.reporting.console import progress_bars
 def describe(cell: Cell, horizon: int) -> dict[str, Any]:
     """What was read, and what a model with this horizon would see repaired."""
     capacity = cell.discharge_capacity_ah
-    settled = smoothed(capacity)
-    notes = list(cell.notes)
+    settled = smoothed(cell.like_capacity_ah)
+    notes = [*cell.notes, *remarks.on_kinds(cell), *remarks.on_life(cell), *remarks.on_rating(cell)]
+    if paused := remarks.pauses(cell):
+        spans = (f"{seconds / 3600:,.1f} h in cycle {cycle}" for cycle, seconds in paused.items())
+        notes.append(f"the test paused for {listed(spans, 3)}")
     if cell.simulated:
         notes.insert(0, "SIMULATED")
     if not (cell.stated_capacity_ah or cell.basis_capacity_ah) and len(settled):
@@ -48,7 +57,25 @@ def describe(cell: Cell, horizon: int) -> dict[str, Any]:
         "notes": notes,
         "discharge_cycles": capacity.index.tolist(),
         "discharge_capacity_ah": capacity.tolist(),
+        "kinds": cell.kinds.reindex(capacity.index, fill_value=PARTIAL).tolist(),
+        "pauses": [{"cycle": cycle, "pause_s": seconds} for cycle, seconds in paused.items()],
     }
+
+
+def cycle_table(cell: Cell) -> pd.DataFrame:
+    """One row for each cycle, in a form that is read back as cell tables."""
+    cycles = cell.cycles
+    discharged = cycles["discharge_capacity_ah"]
+    charged = cycles.get("charge_capacity_ah", discharged * np.nan)
+    table = cycles.assign(
+        kind=cell.kinds,
+        state_of_health=cell.like_capacity_ah / cell.full_health_ah,
+        coulombic_efficiency=discharged / charged.where(charged > 0),
+        equivalent_full_cycles=discharged.fillna(0).cumsum() / cell.nominal_capacity_ah,
+    )
+    first = ["cell_id", "cycle", "kind", "discharge_capacity_ah"]
+    table = table.rename_axis("cycle").reset_index().assign(cell_id=cell.cell_id)
+    return table[[*first, *table.columns.drop(first)]]
 
 
 def prepare(

@@ -1,6 +1,8 @@
 """Reading a large Arbin CSV and cutting it into cycles, beside `pandas.read_csv` alone.
 
-Usage: python scripts/speed/reading.py [ROWS ...]
+Usage: python scripts/speed/reading.py [--narrow] [ROWS ...]
+
+With --narrow the file has five columns, and the first two readers run once each.
 """
 
 import os
@@ -24,7 +26,10 @@ from lightning_battery import read_cells
 CYCLE_ROWS, BLOCK_CYCLES = 1000, 200
 
 
-def write(path: Path, rows: int) -> None:
+NARROW = ["Test_Time(s)", "Cycle_Index", "Current(A)", "Voltage(V)", "Discharge_Capacity(Ah)"]
+
+
+def write(path: Path, rows: int, is_narrow: bool) -> None:
     """Cycles of 1,000 rows, five seconds apart, with Arbin's usual fourteen columns."""
     random = np.random.default_rng(0)
     options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
@@ -52,6 +57,7 @@ def write(path: Path, rows: int) -> None:
                 "Internal_Resistance(Ohm)": np.full(len(row), 0.016713),
                 "Aux_Temperature_1(C)": random.normal(30, 0.1, len(row)).round(4),
             }
+            table = {name: table[name] for name in (NARROW if is_narrow else table)}
             if not start:
                 file.write(",".join(table).encode() + b"\n")
             pyarrow.csv.write_csv(pyarrow.table(table), file, options)
@@ -73,20 +79,23 @@ def measure(reader: str, path: Path) -> tuple[float, float]:
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def main(sizes: list[int]) -> None:
+def main(sizes: list[int], is_narrow: bool) -> None:
     """Print the best of three runs of each reader, each in a process of its own."""
+    readers = list(READERS)[: 2 if is_narrow else None]
     for rows in sizes:
         with tempfile.TemporaryDirectory() as folder:
-            write(path := Path(folder, "cell.csv"), rows)
+            write(path := Path(folder, "cell.csv"), rows, is_narrow)
             with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
                 rounds = [
-                    [pool.submit(measure, r, path).result() for r in READERS] for _ in range(3)
+                    [pool.submit(measure, reader, path).result() for reader in readers]
+                    for _ in range(1 if is_narrow else 3)
                 ]
         best = np.min(rounds, axis=0)
-        for reader, (seconds, memory) in zip(READERS, best, strict=True):
+        for reader, (seconds, memory) in zip(readers, best, strict=True):
             ratio = seconds / best[0, 0]
             print(f"{rows:,} rows, {reader}: {seconds:.2f} s, ratio {ratio:.2f}, {memory:.2f} GB")
 
 
 if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or [2_000_000, 20_000_000])
+    sizes = [int(size) for size in sys.argv[1:] if size != "--narrow"]
+    main(sizes or [2_000_000, 20_000_000], "--narrow" in sys.argv)

@@ -65,12 +65,15 @@ def test_calibration_recovers_a_distribution_from_censored_errors():
 
 def lognormal_outlook(spread):
     quantiles = np.log(1000) + spread * stats.norm.ppf(PROBABILITIES)
-    return Outlook(0, 1.0, np.array([0.9, 0.8, 0.7]), quantiles + np.log([[0.5], [1], [1.5]]))
+    return Outlook(0, 1.0, np.array([0.9, 0.8, 0.7]), quantiles + np.log([[0.5], [1], [1.5]]), True)
 
 
 def test_a_lognormal_life_has_its_textbook_forecast_and_range():
     best, lower, upper = lognormal_outlook(0.4).lives(0.8, 0.9)
     assert best == pytest.approx(1000 * np.exp(-(0.4**2)), rel=0.005)
+    assert replace(lognormal_outlook(0.4), is_alone=False).lives(0.8, 0.9).best == pytest.approx(
+        1000
+    )
     assert [lower, upper] == pytest.approx(1000 * np.exp([-0.658, 0.658]), rel=0.005)
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from lightning_battery import InputError, read_cells
 from lightning_battery.features.table import domain_features
+from lightning_battery.readers.cyclers import pieces
 from lightning_battery.readers.cyclers.exports import open_export
 from lightning_battery.readers.datasets.simulator import SimulatedCell
 from lightning_battery.readers.formats import limits
@@ -231,3 +232,21 @@ def test_size_limits(monkeypatch):
         file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(InputError, match="over the limit of 32 GiB"):
         read_cells("huge.csv")
+
+
+@pytest.mark.parametrize("vendor", writers.LAYOUTS)
+def test_a_long_export_in_pieces_gives_the_same_cell(vendor, monkeypatch):
+    path = writers.write_export(Path("cell.csv"), writers.log(2, 40), vendor)
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([*lines[:990], "", *lines[990:], lines[-1][:12]]))
+    (whole,) = read_cells(path, keep_cycles=20)
+    monkeypatch.setattr(pieces, "LONG_BYTES", 0)
+    monkeypatch.setattr(pieces, "PIECE_ROWS", 1000)
+    thinned, thin = [], pieces._thin
+    monkeypatch.setattr(pieces, "_thin", lambda rows: thinned.append(t := thin(rows)) or t)
+    (cell,) = read_cells(path, keep_cycles=20)
+    assert 0 < len(thinned[0]) < 400 and cell.read_repairs == whole.read_repairs
+    exact = whole.cycles.columns.difference(["temperature_mean_c"])
+    pd.testing.assert_frame_equal(cell.cycles[exact], whole.cycles[exact], rtol=1e-6)
+    pd.testing.assert_frame_equal(cell.cycles, whole.cycles, rtol=0.02)
+    assert cell.curves.capacity_ah == pytest.approx(whole.curves.capacity_ah, abs=1e-6)

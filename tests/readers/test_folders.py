@@ -126,3 +126,65 @@ def test_the_calce_cell():
     image, features = recipe.extract(early)
     assert image.shape == (3, 100, 100) and image[:2].std(axis=(1, 2)).all() and not image[2].any()
     assert "temperature" in dropped and features["capacity_last"] == pytest.approx(1.096, abs=5e-4)
+
+
+def ids(path):
+    return [cell.cell_id for cell in read_cells(path)]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("cell_7", "cell_8", "cell_9"),
+        ("a_ch1", "b_ch2", "c_ch3"),
+        ("NMC cell A", "NMC cell B", "x"),
+    ],
+)
+def test_cells_that_ran_one_after_the_other_are_kept_apart_by_their_names(names):
+    in_parts("lab/group", names)
+    assert ids("lab") == list(names)
+    assert len(read_cells("lab", folders="cell")) == 1
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("c7_part1", "c7_part2", "c7_part3"),
+        ("c7_2024-03-14", "c7_2024-03-15", "c7_2024-03-16"),
+        ("c7_01_GCPL_C03", "c7_02_MB_C03", "c7_03_GCPL_C03"),
+    ],
+)
+def test_parts_and_linked_techniques_are_one_cell_even_in_a_fleet(names):
+    in_parts("lab", names, vendor="biologic" if "GCPL" in names[0] else "arbin")
+    assert ids("lab") == ["lab"]
+    writers.write_export(Path("lab/c8.csv"), writers.log(1))
+    assert [cell.last_cycle for cell in read_cells("lab")] == [9, 4]
+
+
+def test_undated_rows_that_began_at_one_time_are_replicates():
+    for number, name in enumerate(("left", "right")):
+        path = writers.write_export(Path(f"lab/group/{name}.mpt"), writers.log(number), "biologic")
+        path.write_text("Acquisition started on : 03/14/2024 09:00:00\n" + path.read_text())
+    assert ids("lab") == ["left", "right"]
+
+
+def test_namesakes_keep_their_folders():
+    for number, name in enumerate(("A/ch1", "A/ch2", "B/ch1", "B/ch3")):
+        writers.write_export(Path(f"lab/{name}.csv"), writers.log(number))
+    assert ids("lab") == ["A/ch1", "ch2", "B/ch1", "ch3"]
+    assert ids(["lab/A/ch1.csv", "lab/B/ch1.csv"]) == ["A/ch1", "B/ch1"]
+
+
+def test_a_summary_beside_its_records_is_no_second_cell():
+    writers.write_export(Path("lab/x_Channel_1_Wb_1.csv"), LOG)
+    for channel in (1, 2):
+        path = Path(f"lab/x_Channel_{channel}_StatisticByCycle.csv")
+        writers.write_export(path, LOG.groupby("counter").tail(1))
+    assert ids("lab") == ["x_Channel_1_Wb_1", "x_Channel_2_StatisticByCycle"]
+
+
+@pytest.mark.parametrize("names", [("run-1-1-12", "run-1-2-13"), ("export (1)", "export (2)")])
+def test_undated_files_whose_names_leave_a_doubt_are_kept_apart(names):
+    for number, name in enumerate(names):
+        writers.write_export(Path(f"lab/{name}.mpt"), writers.log(number), "biologic")
+    assert ids("lab") == list(names)

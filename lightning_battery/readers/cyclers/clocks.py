@@ -9,6 +9,16 @@ from lightning_battery.readers.formats.text import to_numbers
 CLOCK_CHANGE_S = 3700
 """How far a wall clock may run backwards, as it does when summer time ends."""
 
+TIME_UNITS = {
+    1e-9: "nanoseconds",
+    1e-6: "microseconds",
+    1e-3: "milliseconds",
+    1.0: "seconds",
+    60.0: "minutes",
+    3600.0: "hours",
+    86400.0: "days",
+}
+
 _DURATION = r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[-.]))?(\d+):(\d\d?):(\d\d?(?:[.,]\d*)?)"
 _DATE = r"^(\d\d?)([./-])(\d\d?)[./-](\d{4}|\d\d)\b,?"
 _EXCEL_EPOCH_DAYS = 25569
@@ -94,9 +104,7 @@ def unit_from_dates(time: Array, seconds: Array) -> float | None:
         if long.any()
         else waited[useful].sum() / elapsed[useful].sum()
     )
-    return next(
-        (unit for unit in (1e-3, 1.0, 60.0, 3600.0, 86400.0) if 0.5 < ratio / unit < 2), None
-    )
+    return next((unit for unit in TIME_UNITS if 0.5 < ratio / unit < 2), None)
 
 
 def stray_rows(time: Array) -> Array:

@@ -10,15 +10,22 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers import clocks
-from lightning_battery.readers.cyclers.rows import Rows, changes, charge_moved, signed_current
-from lightning_battery.readers.cyclers.vendors import UNITS, Column
+from lightning_battery.readers.cyclers.headers import UNITS, Column
+from lightning_battery.readers.cyclers.rows import (
+    Rows,
+    changes,
+    charge_moved,
+    is_noise,
+    signed_current,
+)
 from lightning_battery.readers.formats.limits import CYCLE_NUMBER
 from lightning_battery.readers.formats.sheets import Sheet
 from lightning_battery.readers.formats.text import is_blank, to_numbers
 
 MOST_BAD_ROWS = 0.01
+SLOWEST_STEP_H = 700
 CAPACITIES = ("capacity", "charge_capacity", "discharge_capacity")
-_DISCHARGING = r"(?i)^d$|dchg|disch|^dis$"
+_DISCHARGING = r"(?i)^d$|dchg|disch|^dis$|^dch$|^ela$|放[电電]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +36,7 @@ class Reading:
         rows: In the project's units and signs.
         spans: The first and last date in seconds, under each order of day and month that fits.
         is_whole: False if reading stopped before the end of the file.
+        first_lines: The line numbers of its first hundred rows.
         notes: What is worth saying.
         repairs: What was mended.
     """
@@ -36,6 +44,7 @@ class Reading:
     rows: Rows
     spans: dict[bool, tuple[float, float]]
     is_whole: bool
+    first_lines: Array
     notes: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
 
@@ -53,7 +62,9 @@ class Converter:
         columns: dict[str, list[Column]],
         table: pd.DataFrame,
         day_first: bool | None,
+        trusts_units: bool,
     ) -> None:
+        self.trusts_units = trusts_units
         self.sheet, self.columns, self.day_first = sheet, dict(columns), day_first
         self.notes: list[str] = []
         self.repairs = list(self.sheet.notes)
@@ -97,8 +108,8 @@ class Converter:
     def convert(self, discharge_is_positive: bool, is_whole: bool) -> Reading:
         """Check the rows, mend what can be mended, and bring them to one convention."""
         clock = next(name for name in ("time", "step_time", "date") if name in self.columns)
-        voltage, current = self._required("voltage"), self._required("current")
-        time = self._seconds(clock).copy()
+        voltage, time = self._required("voltage"), self._seconds(clock).copy()
+        current = self._current(time)
         if len(voltage) > 9 and np.isclose(voltage[-1], np.nansum(voltage[:-1]), rtol=1e-3):
             self.notes.append("the last row is a spreadsheet's total and was left out")
             time[-1] = voltage[-1] = current[-1] = np.nan
@@ -116,6 +127,11 @@ class Converter:
         counter = self._counter()
         capacities = self._capacities(clocks.stray_rows(time) if clock == "time" else [])
         time = self._steady(time, clock, boundaries)
+        if not self.trusts_units:
+            self._check_pace(time, current)
+        if is_noise(current, voltage):
+            self.notes.append("its current is a resting channel's noise, so there is no discharge")
+            current = np.zeros(len(time))
         if discharge_is_positive:
             current = -current
         current, remarks = signed_current(current, voltage, self._discharging(), capacities)
@@ -127,7 +143,8 @@ class Converter:
             time, voltage, current, charged, discharged, counter, self._temperature(), resistance
         )
         spans = {order: (np.nanmin(s), np.nanmax(s)) for order, s in self._dates()[1].items()}
-        return Reading(rows, spans, is_whole, self.notes + notes + remarks, self.repairs)
+        lines = self.lines[self.table.index[:100]]
+        return Reading(rows, spans, is_whole, lines, self.notes + notes + remarks, self.repairs)
 
     def _dates(self) -> tuple[Array, dict[bool, Array]]:
         """Some rows spread over the file, and their dates."""
@@ -146,7 +163,7 @@ class Converter:
             is_stamp = pd.api.types.is_datetime64_any_dtype(values)
             numbers = to_numbers(values, self.sheet.decimal)
             if not is_stamp and (np.isfinite(numbers).any() or is_blank(values).all()):
-                factor = UNITS[clock].get(unit or "") or self._unit_from_dates(numbers)
+                factor = self._time_unit(clock, numbers, UNITS[clock].get(unit or ""))
                 if factor is None and np.isfinite(numbers).any():
                     raise self._unknown_unit(clock)
                 return numbers * (factor or 1)
@@ -155,9 +172,37 @@ class Converter:
         seconds = clocks.dates(values.reset_index(drop=True), order, self.sheet.decimal)
         return seconds - np.nanmin(seconds) if np.isfinite(seconds).any() else seconds
 
-    def _unit_from_dates(self, time: Array) -> float | None:
+    def _time_unit(self, clock: str, time: Array, named: float | None) -> float | None:
+        """The unit that the header names, unless the dates of the same rows contradict it."""
+        if named and (clock != "time" or self.trusts_units):
+            return named
         rows, readings = self._dates()
-        return next((clocks.unit_from_dates(time[rows], s) for s in readings.values()), None)
+        measured = [clocks.unit_from_dates(time[rows], seconds) for seconds in readings.values()]
+        if named in measured or not measured or measured[0] is None:
+            return named
+        if named:
+            units = clocks.TIME_UNITS
+            self.repairs.append(
+                f"time is in {units[measured[0]]} by the dates, not in {units[named]}; mended"
+            )
+        return measured[0]
+
+    def _check_pace(self, time: Array, current: Array) -> None:
+        """Refuse a clock by which every step lasts for months."""
+        turns = time[changes(np.sign(current)) & (current != 0)]
+        if len(turns) > 1 and (hours := np.median(np.diff(turns)) / 3600) > SLOWEST_STEP_H:
+            raise InputError(
+                f"a charge or discharge would last {hours:,.0f} hours, so the unit of time is "
+                "wrong. State it with --column_map."
+            )
+
+    def _current(self, time: Array) -> Array:
+        """From its column, or else from the charge that moved since the row before."""
+        if "current" in self.columns:
+            return self._required("current")
+        self.notes.append("there is no current column; it follows from dq and time")
+        moved, elapsed = self._required("charge_step"), np.diff(time, prepend=np.nan)
+        return 3600 * moved / np.where(elapsed > 0, elapsed, np.inf)
 
     def _account_for(self, needed: dict[str, Array]) -> None:
         """Rows with no number at all are titles and blanks. Rows with some are damaged data."""
@@ -224,9 +269,18 @@ class Converter:
         codes, states = pd.factorize(self._raw("state"), use_na_sentinel=False)
         return np.array([bool(re.search(_DISCHARGING, str(s).strip())) for s in states])[codes]
 
+    def _auxiliaries(self) -> Iterator[tuple[Array, str | None]]:
+        """Maccor's Aux columns can hold anything. The column after each gives its unit."""
+        beside = {column.position - 1 for column in self.columns.get("aux_unit", [])}
+        for position, unit in self.columns.get("aux", []):
+            if position in beside and len(written := self.table[position + 1].dropna()):
+                unit = re.sub(r"[^a-z]", "", str(written.iloc[0]).lower())
+            if unit in UNITS["temperature"]:
+                yield to_numbers(self.table[position], self.sheet.decimal), unit
+
     def _temperature(self) -> Array:
         """The first probe that is plugged in. Others read zero, or thousands of degrees."""
-        for values, unit in self._candidates("temperature"):
+        for values, unit in (*self._candidates("temperature"), *self._auxiliaries()):
             recorded = np.isfinite(values) & (values != 0)
             if unit in ("k", "kelvin"):
                 values = values - 273.15

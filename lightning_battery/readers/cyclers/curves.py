@@ -1,4 +1,4 @@
-"""Q(V) from the constant-current part of a discharge."""
+"""Q(V) from a discharge."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,9 @@ from lightning_battery.cells.cell import GRID_POINTS, Array
 from lightning_battery.readers.cyclers.rows import Rows
 
 SAME_CURRENT = 0.05
+STEADY_SHARE = 0.97
+"""A discharge is at constant current if so much of its charge leaves at the main one."""
+
 SHORT_OF_CUTOFF = 0.15
 """A discharge that ends this share of the window above the cut-off gives no curve."""
 
@@ -17,9 +20,8 @@ SMOOTHING_POINTS = 21
 
 @dataclass(frozen=True, eq=False)
 class Discharge:
-    """The samples of one discharge at its main current, with strictly falling voltage."""
+    """The samples of one discharge, with strictly falling voltage."""
 
-    current_a: float
     voltage_v: Array
     capacity_ah: Array
     temperature_c: Array
@@ -49,9 +51,18 @@ def main_current(current_a: Array, moved_ah: Array) -> float:
     return float(current_a[order[np.searchsorted(moved, moved[-1] / 2)]])
 
 
-def constant_current(rows: Rows) -> Discharge:
-    """Drop pauses and the constant-voltage tail, and pool samples that noise has put out of order.
+def before_cutoff(rows: Rows) -> Array:
+    """The rows under load, up to the first that reaches the lowest voltage."""
+    loaded = rows.current_a < 0.01 * rows.current_a.min()
+    voltage = rows.voltage_v[loaded]
+    lowest = voltage.min() + 0.003 * np.ptp(voltage)
+    return loaded & (np.arange(len(rows)) <= np.argmax(loaded & (rows.voltage_v <= lowest)))
 
+
+def sample_discharge(rows: Rows) -> Discharge:
+    """Drop rests and the constant-voltage tail, and pool samples that are out of order.
+
+    At constant power or in several steps there is no one current, and every row under load counts.
     On a plateau a fraction of a millivolt is worth more capacity than a hundred cycles of fade.
     Isotonic regression averages such samples where a running minimum would bias them.
     """
@@ -59,13 +70,19 @@ def constant_current(rows: Rows) -> Discharge:
 
     current = main_current(rows.current_a, rows.discharged_ah)
     steady = np.abs(rows.current_a - current) <= SAME_CURRENT * abs(current)
+    falling = before_cutoff(rows)
+    if (
+        rows.discharged_ah[steady & falling].sum()
+        < STEADY_SHARE * rows.discharged_ah[falling].sum()
+    ):
+        steady = falling
     fit = isotonic_regression(rows.voltage_v[steady], increasing=False)
     first = fit.blocks[:-1]
     capacity, temperature = (
         np.add.reduceat(column[steady], first) / fit.weights
         for column in (rows.discharged_ah.cumsum(), rows.temperature_c)
     )
-    return Discharge(current, fit.x[first], capacity, temperature)
+    return Discharge(fit.x[first], capacity, temperature)
 
 
 def voltage_grid(early: Sequence[Discharge], window_v: tuple[float, float] | None) -> Array:

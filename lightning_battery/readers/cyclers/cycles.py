@@ -1,21 +1,34 @@
 """From rows to a `Cell`: each cycle's totals, its discharge curve and its trace."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import EARLY_CYCLES, Array, Cell, Curves, Trace
+from lightning_battery.cells.kinds import AGEING, classify
 from lightning_battery.errors import listed
 from lightning_battery.readers.cyclers import curves
 from lightning_battery.readers.cyclers.numbering import (
     Runs,
+    as_counted,
     find_discharges,
     flowing,
     number_cycles,
 )
+from lightning_battery.readers.cyclers.pauses import find_pauses, without_pauses
 from lightning_battery.readers.cyclers.rows import Rows
 
 # The least that a full discharge lowers the voltage, and the same for one that the file cuts off.
 FULL_DROP_V, UNFINISHED_DROP_V = 0.05, 0.5
+
+WINDOW_CYCLES = 20
+"""The voltage window is that of the ageing cycles among these, which any horizon includes."""
+
+_MEASURED = (
+    *("discharge_capacity_ah", "discharge_current_a", "charge_current_a"),
+    *("discharge_start_v", "discharge_end_v"),
+)
 
 
 def cut_cycles(
@@ -23,38 +36,45 @@ def cut_cycles(
     rows: Rows,
     window_v: tuple[float, float] | None = None,
     keep_cycles: int | None = None,
+    is_counted: bool = False,
 ) -> Cell:
-    """Make a cell of rows, with curves and traces up to cycle `keep_cycles`."""
+    """Make a cell of rows, with curves and traces up to cycle `keep_cycles`.
+
+    With `is_counted` the counter is taken as it stands, as a data set's own numbers should be.
+    """
+    paused = find_pauses(rows.time_s, rows.current_a, rows.charged_ah + rows.discharged_ah)
+    rows = replace(rows, time_s=without_pauses(rows.time_s, *paused))
     runs = Runs.of(rows)
-    starts, numbers, notes = number_cycles(rows, runs)
+    starts, numbers, notes = as_counted(rows) if is_counted else number_cycles(rows, runs)
     bounds = np.append(starts, len(rows))
     totals = _totals(rows, starts)
-    capacity, current, charge_current = np.full((3, len(starts)), np.nan)
+    measured = np.full((len(starts), len(_MEASURED)), np.nan)
     parts: dict[int, curves.Discharge] = {}
     traces, set_aside, unfinished = {}, [], None
     for i, span, has_more in find_discharges(rows, runs, starts):
         number, whole = int(numbers[i]), totals["discharge_capacity_ah"][i]
-        capacity[i] = rows.discharged_ah[span].sum() if has_more else whole
-        if whole - capacity[i] > 0.01 * whole:
-            set_aside.append(f"cycle {number} ({whole - capacity[i]:.4g} Ah)")
-        if keep_cycles is None or number <= keep_cycles or len(parts) < EARLY_CYCLES:
-            parts[number] = curves.constant_current(rows[span])
-            traces[number] = _trace(rows[bounds[i] : bounds[i + 1]])
-            current[i] = parts[number].current_a
-            charge_current[i] = _charge_current(rows[bounds[i] : bounds[i + 1]])
+        cycle, discharge = rows[bounds[i] : bounds[i + 1]], rows[span]
+        capacity = discharge.discharged_ah.sum() if has_more else whole
+        measured[i] = capacity, *_conditions(cycle, discharge)
+        if whole - capacity > 0.01 * whole:
+            set_aside.append(f"cycle {number} ({whole - capacity:.4g} Ah)")
+        if keep_cycles is None or number <= keep_cycles or len(parts) < WINDOW_CYCLES:
+            parts[number], traces[number] = curves.sample_discharge(discharge), _trace(cycle)
             unfinished = number if span.stop == len(rows) else None
     if set_aside:
         notes.append(f"further discharge after the main one is not counted: {listed(set_aside, 3)}")
-    sampled, remarks = _sample(parts, unfinished, window_v)
 
-    totals |= {
-        "discharge_capacity_ah": capacity,
-        "discharge_current_a": current,
-        "charge_current_a": charge_current,
-    }
+    totals |= dict(zip(_MEASURED, measured.T, strict=True))
+    if len(paused[0]):
+        totals["pause_s"] = np.bincount(
+            starts.searchsorted(paused[0], "right") - 1, paused[1], len(starts)
+        )
     table = pd.DataFrame(totals, index=pd.Index(numbers, name="cycle"))
-    table = table[(np.isfinite(capacity) | (table["charge_capacity_ah"] > 0)) & (numbers > 0)]
+    table = table[(np.isfinite(measured[:, 0]) | (table["charge_capacity_ah"] > 0)) & (numbers > 0)]
     table = table.loc[:, table.notna().any() | (table.columns == "discharge_capacity_ah")]
+    early = classify(table.iloc[:WINDOW_CYCLES], {}, has_basis=False)
+    unlike = set(early.cycle[early.kind != AGEING])
+    sampled, remarks = _sample(parts, unfinished, unlike, window_v)
     cell = Cell(cell_id, table, sampled, traces, notes=(*notes, *remarks, *_holes(numbers)))
     return cell.trimmed(keep_cycles)
 
@@ -83,25 +103,34 @@ def _totals(rows: Rows, starts: Array) -> dict[str, Array]:
         }
 
 
-def _charge_current(rows: Rows) -> float:
-    charging = (rows.current_a > 0) & (rows.charged_ah > 0)
-    if not charging.any():
-        return np.nan
-    return curves.main_current(rows.current_a[charging], rows.charged_ah[charging])
+def _conditions(cycle: Rows, discharge: Rows) -> tuple[float, float, float, float]:
+    """The last four of `_MEASURED`."""
+    charging = (cycle.current_a > 0) & (cycle.charged_ah > 0)
+    charge_a = np.nan
+    if charging.any():
+        charge_a = curves.main_current(cycle.current_a[charging], cycle.charged_ah[charging])
+    loaded = discharge.current_a < 0
+    discharge_a = curves.main_current(discharge.current_a[loaded], discharge.discharged_ah[loaded])
+    voltage = discharge.voltage_v[loaded]
+    return discharge_a, charge_a, voltage[0], voltage.min()
 
 
 def _sample(
-    parts: dict[int, curves.Discharge], unfinished: int | None, window_v: tuple[float, float] | None
+    parts: dict[int, curves.Discharge],
+    unfinished: int | None,
+    unlike: set[int],
+    window_v: tuple[float, float] | None,
 ) -> tuple[Curves | None, list[str]]:
     """The curves of the discharges that reach the cut-off, and notes on those that do not."""
-    full = [part for n, part in parts.items() if n != unfinished and part.drop_v >= FULL_DROP_V]
+    ended = {n: part for n, part in parts.items() if n != unfinished and part.drop_v >= FULL_DROP_V}
+    full = [part for n, part in ended.items() if n not in unlike] or list(ended.values())
     full = full or [part for part in parts.values() if part.drop_v >= UNFINISHED_DROP_V]
     if not full:
         return None, ["there is no full discharge" + (", only part of one" if parts else "")]
     grid = curves.voltage_grid(full[:EARLY_CYCLES], window_v)
     whole = {number: part for number, part in parts.items() if part.reaches(grid)}
     notes = []
-    if short := [number for number in parts if number not in whole]:
+    if short := [number for number in parts if number not in whole and number not in unlike]:
         notes.append(f"no full discharge, down to {grid[-1]:g} V, in cycle {listed(short)}")
     capacity = curves.capacity_curves(list(whole.values()), grid)
     temperature = np.array([part.temperature_on(grid) for part in whole.values()], np.float32)

@@ -1,14 +1,19 @@
 """Recognising a cycler export, and reading as much of it as is wanted."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers import clocks
+from lightning_battery.readers.cyclers.column_map import ColumnMap
 from lightning_battery.readers.cyclers.conversion import Converter, Reading
-from lightning_battery.readers.cyclers.vendors import Column, Vendor, identify
+from lightning_battery.readers.cyclers.headers import Column, Vendor
+from lightning_battery.readers.cyclers.vendors import identify
+from lightning_battery.readers.formats.delimited import TextSheet, head_lines
 from lightning_battery.readers.formats.detection import file_kind, find_sheet
 from lightning_battery.readers.formats.sheets import Sheet
 from lightning_battery.readers.formats.text import to_numbers
@@ -16,8 +21,9 @@ from lightning_battery.readers.formats.text import to_numbers
 BINARY_ADVICE = {
     "res": "is Arbin's binary database. Export it as xlsx or CSV with MITS Pro's Data Pro.",
     "mpr": "is BioLogic's binary file. In EC-Lab, export it with Experiment > Export as Text.",
-    "old_matlab": "is a MATLAB file older than version 7.3. Export its table as CSV.",
 }
+
+_STARTED = r"(?i)(?:acquisition started on|start of test|started)\s*:\s*(\d[^\n\t,;]{7,30})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +39,30 @@ class Export:
     def path(self) -> Path:
         return self.sheet.path
 
+    @property
+    def positions(self) -> list[int]:
+        """The columns that are read."""
+        levels = [0, 1] if self.is_levelled else []
+        return [*(column.position for found in self.columns.values() for column in found), *levels]
+
+    @property
+    def is_levelled(self) -> bool:
+        """Whether it is Neware's export with cycle and step rows among the records."""
+        return self.vendor.name == "Neware" and self.sheet.header[:2] == ["", ""]
+
     def read(self, max_rows: int | None = None) -> Reading:
         """Parse the file, or its first `max_rows` lines."""
-        positions = [column.position for found in self.columns.values() for column in found]
-        levelled = self.vendor.name == "Neware" and self.sheet.header[:2] == ["", ""]
-        table = self.sheet.read([*positions, *([0, 1] if levelled else [])], max_rows)
-        converter = Converter(self.sheet, self.columns, table, self.day_first)
-        if levelled:
+        table = self.sheet.read(self.positions, max_rows)
+        return self.convert(table, is_whole=len(table) != max_rows)
+
+    def convert(self, table: pd.DataFrame, is_whole: bool) -> Reading:
+        """The rows of some of its lines."""
+        is_own = isinstance(self.vendor, ColumnMap)
+        converter = Converter(self.sheet, self.columns, table, self.day_first, is_own)
+        if self.is_levelled:
             converter.flatten()
         try:
-            return converter.convert(self.vendor.discharge_is_positive, len(table) != max_rows)
+            return converter.convert(self.vendor.discharge_is_positive, is_whole)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
 
@@ -56,6 +76,16 @@ class Export:
             return {}
         readings = clocks.date_readings(values, self.sheet.decimal, self.day_first)
         return {order: float(s[np.isfinite(s)][0]) for order, s in readings.items()}
+
+    def began(self) -> dict[bool, float]:
+        """The same from the lines above the header, for files whose rows have no dates."""
+        if not isinstance(self.sheet, TextSheet):
+            return {}
+        above = "\n".join(head_lines(self.path)[1][: self.sheet.header_line - 1])
+        if not (match := re.search(_STARTED, above)):
+            return {}
+        readings = clocks.date_readings(pd.Series([match[1]]), ".", self.day_first)
+        return {order: float(seconds[0]) for order, seconds in readings.items()}
 
 
 def open_export(path: Path, own: Vendor | None = None) -> Export | None:

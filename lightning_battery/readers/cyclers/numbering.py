@@ -33,6 +33,7 @@ class Runs:
     discharges: Array
     size_ah: Array
     largest_ah: Array
+    current_a: Array
 
     @classmethod
     def of(cls, rows: Rows) -> "Runs":
@@ -40,14 +41,15 @@ class Runs:
         active = np.flatnonzero(flowing(rows.current_a))
         down = rows.current_a[active] < 0
         if not len(active):
-            return cls(active, active, down, np.empty(0), np.empty(0))
+            return cls(active, active, down, *np.empty((3, 0)))
         turns = np.flatnonzero(changes(down))
         first, last = active[np.append(0, turns)], active[np.append(turns - 1, -1)]
         discharges = rows.current_a[first] < 0
         out, into = (np.add.reduceat(x, first) for x in (rows.discharged_ah, rows.charged_ah))
         size = np.where(discharges, out, into)
         largest = np.maximum(np.maximum.accumulate(size), size[: 2 * EARLY_CYCLES].max())
-        return cls(first, last, discharges, size, largest)
+        strongest = np.maximum.reduceat(np.abs(rows.current_a), first)
+        return cls(first, last, discharges, size, largest, strongest)
 
     def above(self, share: float) -> "Runs":
         """Those larger than `share` of the largest so far."""
@@ -61,10 +63,10 @@ def number_cycles(rows: Rows, runs: Runs) -> tuple[Array, Array, list[str]]:
     The cycler's counter is followed where it works. Where it is missing or stuck, a cycle begins
     with each charge that follows a discharge.
     """
-    counter, notes = rows.counter, []
-    ticks = np.flatnonzero(np.diff(counter) > 0) + 1
     real = runs.above(TRICKLE)
     ends = real.last[real.discharges]
+    counter, lapses = _rising(rows.counter, ends)
+    ticks, notes = np.flatnonzero(np.diff(counter) > 0) + 1, []
     if _runs_ahead(ticks[: 2 * EARLY_CYCLES], ends):
         counter, ticks = np.full(1, np.nan), ticks[:0]
         notes.append("the cycle counter runs ahead of the discharges and was ignored")
@@ -72,6 +74,8 @@ def number_cycles(rows: Rows, runs: Runs) -> tuple[Array, Array, list[str]]:
     if is_stuck and not notes:
         cause = "there is no cycle counter" if np.isnan(counter[0]) else "the cycle counter sticks"
         notes.append(f"{cause}; cycles were counted from the current")
+    if lapses:
+        notes.append(f"the cycle counter falls back {lapses} times; cycles were numbered on")
 
     first = counter[0]
     if np.isnan(first) or (first == 0 and not (len(ticks) and (ends >= ticks[0]).all())):
@@ -80,6 +84,41 @@ def number_cycles(rows: Rows, runs: Runs) -> tuple[Array, Array, list[str]]:
     steps = np.concatenate([[first], counter[ticks] - counter[ticks - 1], np.ones(len(splits))])
     order = np.argsort(starts, kind="stable")
     return starts[order], steps[order].cumsum().astype(int), notes
+
+
+def as_counted(rows: Rows) -> tuple[Array, Array, list[str]]:
+    """The same, from a counter that can be trusted."""
+    starts = np.append(0, np.flatnonzero(changes(rows.counter)))
+    if (np.diff(rows.counter[starts]) < 0).any():
+        return number_cycles(rows, Runs.of(rows))
+    return starts, rows.counter[starts].astype(int), []
+
+
+def _rising(counter: Array, discharge_ends: Array) -> tuple[Array, int]:
+    """A counter that never falls, and how often the cycler's did.
+
+    It may restart, or drop for a while and then go on. Each of its values is one cycle, but a
+    value with no discharge does not make one by falling or by coming back.
+    """
+    if not (np.diff(counter) < 0).any():
+        return counter, 0
+    starts = np.append(0, np.flatnonzero(changes(counter)))
+    values = counter[starts]
+    has_discharge = np.diff(np.searchsorted(discharge_ends, np.append(starts, len(counter)))) > 0
+    numbers, highest, is_open = [values[0]], values[0], not has_discharge[0]
+    for before, value, discharges in zip(values, values[1:], has_discharge[1:], strict=False):
+        if value < before:
+            step = int(discharges and not is_open)
+        elif before < highest <= value:
+            step = max(value - highest, int(discharges and not is_open))
+        else:
+            step = value - before
+        numbers.append(numbers[-1] + step)
+        is_open = not discharges and (step > 0 or is_open)
+        highest = max(highest, value)
+    return np.repeat(numbers, np.diff(starts, append=len(counter))), int(
+        (np.diff(values) < 0).sum()
+    )
 
 
 def _runs_ahead(ticks: Array, discharge_ends: Array) -> bool:
@@ -96,10 +135,12 @@ def _uncounted(halves: Runs, ticks: Array) -> tuple[Array, bool]:
     turns = np.flatnonzero(down[:-1] & ~down[1:] & (index[:-1] == index[1:])) + 1
     here = index[turns]
     again = np.append(index[down], -1)[np.searchsorted(np.flatnonzero(down), turns)] == here
-    # One extra discharge under a counter that worked until then is a check-up. The lab's own
-    # numbering stands.
+    # One extra discharge at another rate, under a counter that worked until then, is a check-up.
+    # The lab's own numbering stands.
+    following = np.append(np.flatnonzero(down), 0)[np.searchsorted(np.flatnonzero(down), turns)]
+    ratio = halves.current_a[following] / halves.current_a[turns - 1]
     extra = np.bincount(here[again], minlength=len(ticks) + 1)
-    check_up = (here > 0) & (extra[here] == 1) & (extra[here - 1] == 0)
+    check_up = (here > 0) & (extra[here] == 1) & (extra[here - 1] == 0) & (abs(ratio - 1) > 0.15)
     # A last charge opens a cycle too, unless this counter's cycles end with their charge.
     is_last = (here == len(ticks)) & (turns >= 2) & (index[(turns - 2).clip(0)] == here)
     return halves.first[turns[(again | is_last) & ~check_up]], bool((again & ~check_up).any())

@@ -7,6 +7,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
+from lightning_battery.readers.cyclers.pauses import find_pauses, without_pauses
 
 DISAGREEMENT = 0.02
 """The relative difference between a capacity column and integrated current that is reported."""
@@ -131,6 +132,26 @@ def increments(column: Array, expected: Array, boundaries: Array, one_way: bool)
     return added
 
 
+def _running_time(time: Array, current: Array, columns: Mapping[str, Array]) -> Array:
+    """The clock without its pauses, which the capacity columns help to find."""
+    moved = None
+    # With one direction's column missing, its charge would look like a pause.
+    if "capacity" in columns or len(columns) == 2:
+        steps = [np.abs(np.diff(column, prepend=column[0])) for column in columns.values()]
+        # A column that was reset in the row has counted no more than it shows.
+        counted = np.max(np.minimum(steps, np.abs(list(columns.values()))), axis=0)
+        moved = counted if counted.any() else None
+    return without_pauses(time, *find_pauses(time, current, moved))
+
+
+def is_noise(current: Array, voltage: Array) -> bool:
+    """Whether a resting channel's current only flickers: the voltage never answers it."""
+    starts = np.flatnonzero((current[1:] != 0) & (np.sign(current[1:]) != np.sign(current[:-1])))
+    if len(starts) < 3 or len(starts) < (current != 0).sum() / 4:
+        return False
+    return bool(np.median(np.abs(voltage[starts + 1] - voltage[starts])) < 5e-4)
+
+
 def charge_moved(
     time: Array, current: Array, columns: Mapping[str, Array], boundaries: Array
 ) -> tuple[Array, Array, list[str]]:
@@ -138,7 +159,7 @@ def charge_moved(
 
     The cycler integrates far more often than it logs, so its column is trusted where there is one.
     """
-    integral = integrate(time, current)
+    integral = integrate(_running_time(time, current, columns), current)
     boundaries = boundaries | changes(np.sign(current))
     moved, notes = [], []
     for name, sign in (("charge", 1), ("discharge", -1)):
@@ -161,7 +182,10 @@ def charge_moved(
                 f"current ({wanted:.4g} Ah)"
             )
             if flowing.sum() >= 20 and not 0.2 < total / max(wanted, 1e-300) < 5:
-                raise InputError(f"{words}, so a unit is wrong. State the units with --column_map.")
+                raise InputError(
+                    f"{words}, so the unit of time, current or capacity is wrong. State the units "
+                    "with --column_map."
+                )
             notes.append(f"{words}; the column was used")
         moved.append(counted)
     return moved[0], moved[1], notes

@@ -14,6 +14,7 @@ from lightning_battery.readers.cyclers.conversion import Reading
 from lightning_battery.readers.cyclers.cycles import cut_cycles
 from lightning_battery.readers.cyclers.exports import Export
 from lightning_battery.readers.cyclers.numbering import count_cycles
+from lightning_battery.readers.cyclers.pieces import is_long, read_in_pieces
 from lightning_battery.readers.cyclers.rows import Rows
 from lightning_battery.readers.options import ReadOptions
 
@@ -70,6 +71,15 @@ def overlap(earlier: Reading, later: Reading, day_first: bool | None) -> bool:
     return bool(pause_s(earlier, later, day_first) < -min(CLOCK_CHANGE_S, duration / 2))
 
 
+def _finishes_cycle(earlier: Rows, later: Rows) -> bool:
+    """Whether one file ends with a cycle's charge, and the next begins with its discharge."""
+    last, first = earlier.counter == earlier.counter[-1], later.counter == later.counter[0]
+    charged, discharged = earlier.charged_ah[last].sum(), later.discharged_ah[first].sum()
+    topped_up = later.charged_ah[first & (later.discharged_ah.cumsum() == 0)].sum()
+    is_open = earlier.discharged_ah[last].sum() < 0.01 * charged
+    return bool(is_open and charged > discharged / 2 and topped_up < 0.03 * discharged)
+
+
 @dataclass
 class _Record:
     """A cell's rows so far."""
@@ -105,9 +115,8 @@ class _Record:
         same_clock = skipped >= 0
         offset = self.counter_offset
         if not (first >= before and (first > 1 or same_clock)):
-            offset = np.nan_to_num(last.counter[-1] + 1 - first)
-        # A file's first row cannot know what flowed before it, unless the same test ran on.
-        step = np.clip(skipped, 0, 600)
+            offset = np.nan_to_num(last.counter[-1] + (not _finishes_cycle(last, rows)) - first)
+        step = max(np.nan_to_num(pause), 0)
         time = rows.time_s - rows.time_s[0] + last.time_s[-1] + step
         return replace(rows, time_s=time, counter=rows.counter + offset), offset, notes
 
@@ -137,9 +146,14 @@ def read_exports(cell_id: str, exports: Sequence[Export], options: ReadOptions) 
     """One cell from its files. If any of them is bad, there is no cell."""
     exports, day_first = in_order(exports)
     record = _Record(day_first)
-    for export in exports:
-        if record.add(export, options.last_cycle):
-            break
+    # Several files are compared row by row for repeats, so those are read whole.
+    if len(exports) == 1 and options.last_cycle is None and is_long(exports[0]):
+        reading = read_in_pieces(exports[0], options.keep_cycles)
+        record.parts, record.readings = [reading.rows], [(exports[0], reading)]
+    else:
+        for export in exports:
+            if record.add(export, options.last_cycle):
+                break
     source = f"read from {exports[0].path.name}"
     if len(exports) > 1:
         order = "name, as they have no dates" if day_first is None else "date"

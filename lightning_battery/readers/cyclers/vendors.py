@@ -1,103 +1,6 @@
-"""What each cycler calls its columns, and the units that they can have."""
+"""What each cycler calls its columns."""
 
-import re
-import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
-from pathlib import Path
-from typing import NamedTuple
-
-from lightning_battery.errors import InputError, choose
-from lightning_battery.readers.formats.text import read_yaml
-
-_SECONDS = {"s sec secs second seconds hmins hminsms hhmmss": 1.0, "ms": 1e-3}
-_SECONDS |= {"min mins minute minutes": 60.0, "h hr hrs hour hours": 3600.0, "d day days": 86400.0}
-_CAPACITY = {"ah ahr amphr": 1.0, "mah mahr mamphr": 1e-3, "uah": 1e-6}
-_UNITS = {
-    "time": _SECONDS,
-    "step_time": _SECONDS,
-    "voltage": {"v volt volts": 1.0, "mv millivolt": 1e-3},
-    "current": {"a amp amps ampere": 1.0, "ma mamps milliampere": 1e-3, "ua": 1e-6},
-    "capacity": _CAPACITY,
-    "charge_capacity": _CAPACITY,
-    "discharge_capacity": _CAPACITY,
-    "resistance": {"ohm ohms o": 1.0, "mohm mohms mo": 1e-3},
-    "temperature": {"c degc celsius oc k kelvin f degf fahrenheit": 1.0},
-}
-UNITS = {
-    quantity: {unit: factor for words, factor in units.items() for unit in words.split()}
-    for quantity, units in _UNITS.items()
-}
-"""The factor from each spelling of a unit to s, V, A, Ah or ohm."""
-
-PLAIN = ("date", "cycle", "step", "state", "channel")
-"""The quantities that have no unit."""
-
-
-class Column(NamedTuple):
-    """Where a quantity stands. A unit of None means that the file does not say."""
-
-    position: int
-    unit: str | None
-
-
-@dataclass(frozen=True)
-class Vendor:
-    """A cycler's export.
-
-    Attributes:
-        name: For messages.
-        marker: A column that tells this export from any other table with a voltage.
-        columns: For each quantity, patterns of its name, best first. They are matched against
-            the header in lower case, less its unit, spaces and punctuation. `name=unit` gives
-            the unit that the vendor means when the header has none.
-        discharge_is_positive: Whether the sign of the current must be turned.
-    """
-
-    name: str
-    marker: str
-    columns: Mapping[str, str] = field(default_factory=dict)
-    discharge_is_positive: bool = False
-
-    def locate(self, header: list[str]) -> dict[str, list[Column]]:
-        """The candidates for each quantity, best first; nothing if this is not such a header."""
-        readings = [_readings(text) for text in header]
-        if not any(re.fullmatch(self.marker, name) for ways in readings for name, _ in ways):
-            return {}
-        found: dict[str, list[Column]] = {}
-        for quantity, patterns in self.columns.items():
-            for pattern, _, default in (word.partition("=") for word in patterns.split()):
-                for position, ways in enumerate(readings):
-                    units = [unit for name, unit in ways if re.fullmatch(pattern, name)]
-                    if units:
-                        column = Column(position, units[0] or default or None)
-                        found.setdefault(quantity, []).append(column)
-        return found if _is_complete(found) else {}
-
-
-def _is_complete(found: Mapping[str, object]) -> bool:
-    return {"voltage", "current"} <= set(found) and bool({"time", "step_time", "date"} & set(found))
-
-
-def _squeeze(text: str) -> str:
-    text = re.sub("\u00c2?[\u00b5\u03bc]", "u", text)
-    return re.sub(r"[^a-z0-9|]", "", re.sub("[\u03a9\u03c9]", "ohm", text).lower())
-
-
-@lru_cache(maxsize=4096)
-def _readings(text: str) -> list[tuple[str, str | None]]:
-    """The ways to read a header as a name and a unit."""
-    text = unicodedata.normalize("NFKC", text).strip()
-    if match := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]](_\d+)?|(.+)/(.+)", text):
-        name, unit = match[1] or match[4], match[2] or match[5] or ""
-        # A micro sign that an encoding has mangled must not vanish and leave a valid unit.
-        unit = "?" if re.match(r"\s*[?\ufffd]+\s*a", unit, re.IGNORECASE) else _squeeze(unit)
-        return [(_squeeze(name), unit or None), (_squeeze(text), None)]
-    name, _, unit = text.lower().replace(" ", "_").rpartition("_")
-    is_unit = name and any(unit in units for units in UNITS.values())
-    return [(_squeeze(text), None)] + ([(_squeeze(name), unit)] if is_unit else [])
-
+from lightning_battery.readers.cyclers.headers import Column, Vendor
 
 _ARBIN = {
     "time": "testtime=s",
@@ -153,6 +56,8 @@ VENDORS = (
             "current": "amps=a mamps=ma current=a",
             "capacity": "amphr=ah mamphr=mah cap(acity)?=ah",
             "temperature": r"(log)?temp\d* evtemp",
+            "aux": r"aux\d+",
+            "aux_unit": r"units\d*",
             "resistance": "dcir=ohm",
         },
     ),
@@ -165,6 +70,7 @@ VENDORS = (
             "step": "ns",
             "voltage": "ecell ewe",
             "current": "i",
+            "charge_step": "dq",
             "capacity": "qqo capacity",
             "charge_capacity": "qcharge",
             "discharge_capacity": "qdischarge",
@@ -230,10 +136,59 @@ VENDORS = (
             "charge_capacity": "(cycle|step)?chargingcapacity",
             "discharge_capacity": "(cycle|step)?dischargingcapacity",
             "temperature": r"surfacetemperature(t\d)? temperaturet\d",
-            "resistance": "internalresistance",
+            "resistance": "internalresistance dcinternalresistance acinternalresistance",
+        },
+    ),
+    Vendor(
+        "Digatron",
+        "progtime|programmdauer",
+        {
+            "time": "progtime programmdauer",
+            "step_time": "steptime schrittdauer",
+            "date": "timestamp zeit",
+            "cycle": "cycle zyklus",
+            "step": "step schritt",
+            "state": "status zustand",
+            "voltage": "voltage=v spannung=v",
+            "current": "current=a strom=a",
+            "capacity": "capacity=ah ahaccu=ah ahakku=ah",
+            "temperature": r"temperature?\d* logtemp\d*",
+        },
+    ),
+    Vendor(
+        "Bitrode",
+        r"loopcounter\d*",
+        {
+            "time": "totaltime=s",
+            "step_time": "steptime=s",
+            "cycle": "loopcounter1? cycle",
+            "step": "step",
+            "state": "mode",
+            "voltage": "voltage=v",
+            "current": "current=a",
+            "capacity": "amphours=ah",
+            "temperature": r"temperature[a-z]?\d*",
         },
     ),
 )
+
+PLAIN_TABLE = Vendor(
+    "a plain table",
+    "(cell)?voltage|volts?|u|v",
+    {
+        "time": "(test|elapsed|total|run)?time t",
+        "date": "datetime timestamp date",
+        "cycle": "cycle(index|number|count|id|no)?",
+        "step": "step(index|number|id)?",
+        "voltage": "(cell)?voltage volts=v u v",
+        "current": "current amps=a i",
+        "charge_capacity": "chargecapacity",
+        "discharge_capacity": "dischargecapacity",
+        "temperature": r"(cell)?temp(erature)?\d*",
+        "resistance": "(internal)?resistance",
+    },
+)
+"""Names that mean the same everywhere. It assumes no unit that the header does not give."""
 
 
 def identify(
@@ -242,45 +197,11 @@ def identify(
     """The user's map if it fits, or else the vendor that explains most of a header."""
     if own and (columns := own.locate(header)):
         return own, columns
-    best = max(((vendor, vendor.locate(header)) for vendor in VENDORS), key=lambda x: len(x[1]))
+    found = {vendor.name: (vendor, vendor.locate(header)) for vendor in VENDORS}
+    best = max(found.values(), key=lambda pair: len(pair[1]))
+    # Files converted from Neware keep some of its columns.
+    if best[0].name == "Neware" and found["Battery Data Format"][1]:
+        best = found["Battery Data Format"]
+    if not best[1]:
+        best = PLAIN_TABLE, PLAIN_TABLE.locate(header)
     return best if best[1] else None
-
-
-@dataclass(frozen=True)
-class ColumnMap(Vendor):
-    """A user's own declaration. Its names are whole headers, and its units overrule theirs."""
-
-    units: Mapping[str, str] = field(default_factory=dict)
-
-    def locate(self, header: list[str]) -> dict[str, list[Column]]:
-        names = [text.strip().casefold() for text in header]
-        if not set(self.columns.values()) <= set(names):
-            return {}
-        return {
-            q: [Column(names.index(name), self.units.get(q))] for q, name in self.columns.items()
-        }
-
-
-def read_column_map(path: Path) -> ColumnMap:
-    """Read lines such as `current: {column: I, unit: mA}` and `cycle: Loop`."""
-    entries = {str(key).strip().lower(): value for key, value in read_yaml(path).items()}
-    turned = entries.pop("discharge_is_positive", False)
-    columns, units = {}, {}
-    try:
-        if not isinstance(turned, bool):
-            raise InputError("discharge_is_positive takes true or false.")
-        for quantity, entry in entries.items():
-            choose(dict.fromkeys([*UNITS, *PLAIN, "discharge_is_positive"]), quantity, "quantity")
-            entry = entry if isinstance(entry, dict) else {"column": entry}
-            if entry.keys() != ({"column", "unit"} if quantity in UNITS else {"column"}):
-                form = "{column: NAME, unit: UNIT}" if quantity in UNITS else "NAME"
-                raise InputError(f"Write it as `{quantity}: {form}`.")
-            columns[quantity] = str(entry["column"]).strip().casefold()
-            if quantity in UNITS:
-                units[quantity] = _squeeze(unicodedata.normalize("NFKC", str(entry["unit"])))
-                choose(UNITS[quantity], units[quantity], f"unit of {quantity}")
-        if not _is_complete(columns):
-            raise InputError("It must name the columns of voltage, current and time.")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return ColumnMap(path.name, "", columns, turned, units)

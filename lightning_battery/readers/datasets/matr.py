@@ -15,6 +15,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array, Cell, Curves, Trace
 from lightning_battery.errors import listed
 from lightning_battery.readers.cyclers.curves import main_current
+from lightning_battery.readers.cyclers.pauses import find_pauses, without_pauses
 from lightning_battery.readers.formats.hdf5 import open_hdf5, read_array
 from lightning_battery.readers.options import Source
 
@@ -150,12 +151,10 @@ def _early_cycles(file: h5py.File, row: int, keep: int) -> tuple[Curves, dict[in
     for index in range(len(links["t"])):
         minutes, volts, rate, heat, capacity, heat_curve = (read(name, index) for name in links)
         if len(minutes) > 1:
-            columns = (
-                np.maximum.accumulate(minutes - minutes[0]) * 60,
-                volts,
-                rate * NOMINAL_AH,
-                heat,
-            )
+            time, current = np.maximum.accumulate(minutes - minutes[0]) * 60, rate * NOMINAL_AH
+            # The first batch has gaps of hours. No step of these tests is silent for so long.
+            time = without_pauses(time, *find_pauses(time, np.ones_like(time)))
+            columns = time, volts, current, heat
             traces[index + 1] = Trace(*np.array(columns, np.float32))
         if len(capacity) == len(heat_curve) == len(voltage):
             curves[index + 1] = capacity, heat_curve

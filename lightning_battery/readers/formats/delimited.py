@@ -3,15 +3,23 @@
 import csv
 import re
 import warnings
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any, TextIO
 
 import pandas as pd
 
 from lightning_battery.errors import InputError
-from lightning_battery.readers.formats.sheets import IsHeader, Sheet, decimal_mark
+from lightning_battery.readers.formats.sheets import (
+    IsHeader,
+    Sheet,
+    damaged,
+    decimal_mark,
+    with_units,
+)
 from lightning_battery.readers.formats.text import detect_encoding
 
 HEAD_BYTES = 2**20
@@ -46,14 +54,41 @@ class TextSheet(Sheet):
             return pd.DataFrame(columns=columns)
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             table = self._parse([c for c in columns if c < self.width], max_rows, text)
+        return self._finish(table, columns, is_last=len(table) != max_rows)
+
+    def pieces(self, columns: list[int], rows: int) -> Iterator[pd.DataFrame]:
+        """The table as `read` gives it, so many rows at a time."""
+        columns = sorted(set(columns))
+        present = [column for column in columns if column < self.width]
+        try:
+            with self._body() as file:
+                tables = self._parser(None, False)(
+                    file, usecols=present, chunksize=rows, low_memory=False
+                )
+                table = next(tables)
+                for following in tables:
+                    yield self._finish(table, columns, is_last=False)
+                    table = following
+                yield self._finish(table, columns, is_last=True)
+        except (MemoryError, ValueError) as error:
+            raise damaged(self.path, error) from error
+
+    def _finish(self, table: pd.DataFrame, columns: list[int], is_last: bool) -> pd.DataFrame:
         table.index += self.header_line + 1
-        if len(table) != max_rows and self._is_cut_off(columns[-1]):
+        if is_last and self._is_cut_off(columns[-1]):
             self.notes = [f"line {table.index[-1]}, the last, is cut off and was left out"]
             table = table.iloc[:-1]
         return table.reindex(columns=columns)
 
-    def _parse(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
-        parse = partial(
+    @contextmanager
+    def _body(self) -> Iterator[TextIO]:
+        with self.path.open(encoding=self.encoding, errors="replace") as file:
+            for _ in range(self.header_line):
+                file.readline()
+            yield file
+
+    def _parser(self, max_rows: int | None, text: bool) -> Callable[..., Any]:
+        return partial(
             pd.read_csv,
             sep=self.delimiter,
             decimal=self.decimal if self.decimal != self.delimiter else ".",
@@ -66,6 +101,9 @@ class TextSheet(Sheet):
             skip_blank_lines=False,
             quoting=csv.QUOTE_NONE if self.whole_lines_quoted else csv.QUOTE_MINIMAL,
         )
+
+    def _parse(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
+        parse = self._parser(max_rows, text)
         # pandas reads fastest, and on all cores, from a path and with no choice of columns.
         if (
             self.header_line == 1
@@ -77,9 +115,7 @@ class TextSheet(Sheet):
                 warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
             ):
                 return parse(self.path.absolute(), skiprows=1, compression=None)[columns]
-        with self.path.open(encoding=self.encoding, errors="replace") as file:
-            for _ in range(self.header_line):
-                file.readline()
+        with self._body() as file:
             return parse(file, usecols=columns)
 
     def _is_cut_off(self, last_column: int) -> bool:
@@ -96,22 +132,38 @@ class TextSheet(Sheet):
             return False
         if len(cells) < len(earlier[-1]):
             return len(cells) <= last_column + 1 or len(cells) < min(map(len, earlier))
-        # A whole last field is as long as those above it, if they are all of one length.
-        lengths = {len(row[-1]) for row in earlier}
-        is_short = len(earlier) > 4 and len(cells[-1]) < min(lengths) and len(lengths) <= 2
-        return len(cells) <= last_column + 1 and is_short
+        above = [line.rpartition(self.delimiter)[2] for line in before[1:][-200:] if line]
+        return len(cells) <= last_column + 1 and _is_short(cells[-1], above)
+
+
+def _is_short(field: str, above: list[str]) -> bool:
+    """Whether a last field lacks characters that a fixed format gives to all those above it."""
+    if len(above) < 5 or not all(above):
+        return False
+    if not re.search(r"\w$", field):
+        return bool(re.search(r"\w$", above[-1]))
+    tails = {len(re.split(r"[.,]", text)[-1]) if re.search(r"[.,]", text) else -1 for text in above}
+    if tails == {-1}:
+        # Dates are as wide as each other. Plain whole numbers and words need not be.
+        return ":" in above[-1] and len(field) < min(map(len, above))
+    is_fixed = len(tails) == 1 and any(re.search(r"\d[.,]\d+0$|[eE:]", text) for text in above)
+    decimals = re.split(r"[.,]", field)[1:]
+    return is_fixed and (not decimals or len(decimals[-1]) < min(tails))
 
 
 def find_text(path: Path, is_header: IsHeader) -> Sheet | None:
     """The table under the first line that is a header, with any delimiter."""
     encoding, lines = head_lines(path)
     for number, line in enumerate(lines[:HEADER_LINES], start=1):
-        if len(line) > 2**16 or not re.search(r"[^\W\d]{3}|[a-z].*[a-z]", line, re.IGNORECASE):
+        if len(line) > 2**16 or not re.search(r"[^\W\d].*[^\W\d]", line, re.IGNORECASE):
             continue
         quoted = line.count('"') == 2 and line[0] == line[-1] == '"'
         for delimiter in sorted(DELIMITERS, key=line.count, reverse=True)[:2]:
             header = _split(line[1:-1] if quoted else line, delimiter)
             if is_header(header):
+                below = _split(lines[number], delimiter) if number < len(lines) else []
+                if named := with_units(header, below):
+                    header, number = named, number + 1
                 body = lines[number : number + 500]
                 rows = [_split(row.strip('"') if quoted else row, delimiter) for row in body]
                 _check_width(path, header, rows, number)

@@ -1,5 +1,6 @@
 """Telling a file's format from its content, whatever its extension says."""
 
+import re
 import zipfile
 from pathlib import Path
 
@@ -17,7 +18,9 @@ _SIGNATURES = {
     b"PAR1": "parquet",
     b"\x89HDF": "hdf5",
     b"MATLAB 7.3": "hdf5",
-    b"MATLAB 5": "old_matlab",
+    b"MATLAB 5": "matlab",
+    b"\x1f\x8b": "gzip",
+    **{bytes([0x80, protocol]): "pickle" for protocol in range(2, 6)},
     b"NEWARE": "neware",
     b"BIO-LOGIC MODULAR": "mpr",
     b"\x00\x01\x00\x00Standard Jet": "res",
@@ -26,7 +29,7 @@ _SIGNATURES = {
 
 
 def file_kind(path: Path) -> str:
-    """text, xlsx, xls, parquet, hdf5, neware, mpr, res, old_matlab, or binary for anything else."""
+    """text, json, xlsx, one of `_SIGNATURES`, or binary for anything else."""
     with path.open("rb") as file:
         head = file.read(4096)
     kind = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), None)
@@ -39,15 +42,17 @@ def file_kind(path: Path) -> str:
             raise InputError(f"{path}: is truncated or damaged. Export it again.") from error
         if any(name.endswith(".ndc") for name in names):
             return "neware"
-        return "xlsx" if any(name.startswith("xl/") for name in names) else "binary"
+        return "xlsx" if any(name.startswith("xl/") for name in names) else "zip"
     if kind is None and path.suffix.lower() in (".res", ".mpr") and b"\0" in head:
         return path.suffix.lower()[1:]
     text = head.decode(detect_encoding(head), errors="replace")
+    if kind is None and re.match(r'\s*\{\s*"', text):
+        return "json"
     return kind or ("binary" if "\0" in text[:256] else "text")
 
 
-def find_sheet(path: Path, is_header: IsHeader) -> Sheet | None:
-    """The table under the first row that `is_header` accepts."""
+def find_sheet(path: Path, is_header: IsHeader, summaries: bool = False) -> Sheet | None:
+    """The table under the first row that `is_header` accepts, perhaps one of `summaries`."""
     limits.check_file(path)
     kind = file_kind(path)
     try:
@@ -57,7 +62,7 @@ def find_sheet(path: Path, is_header: IsHeader) -> Sheet | None:
         if kind == "text":
             return find_text(path, is_header)
         if kind in ("xlsx", "xls"):
-            return find_workbook(path, is_header, kind)
+            return find_workbook(path, is_header, kind, summaries)
         return find_parquet(path, is_header) if kind == "parquet" else None
     except InputError:
         raise
@@ -71,4 +76,7 @@ def first_lines(path: Path) -> list[str]:
     if kind in ("xlsx", "xls"):
         sheets = worksheets(path, kind, PEEK_ROWS).values()
         return ["\t".join(map(str, row)) for rows in sheets for row in rows]
+    if kind == "parquet" and (sheet := find_sheet(path, lambda header: True)):
+        table = sheet.read(list(range(len(sheet.header))), PEEK_ROWS)
+        return table.set_axis(sheet.header, axis=1).to_csv(index=False).splitlines()
     return head_lines(path)[1] if kind == "text" else []

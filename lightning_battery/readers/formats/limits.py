@@ -9,6 +9,7 @@ from lightning_battery.errors import InputError
 GIB = 2**30
 FILE_BYTES = 32 * GIB
 UNPACKED_BYTES = 2 * GIB
+ARCHIVE_MEMBERS = 100_000
 ARRAY_BYTES = 2 * GIB
 YAML_BYTES = 2**20
 YAML_DEPTH = 32
@@ -31,7 +32,12 @@ def check_file(path: Path) -> None:
 
 def check_archive(path: Path, archive: zipfile.ZipFile) -> None:
     """Refuse a workbook or other archive that unpacks to too much."""
-    _check(path, "it unpacks to", sum(i.file_size for i in archive.infolist()), UNPACKED_BYTES)
+    check_unpacked(path, sum(member.file_size for member in archive.infolist()))
+
+
+def check_unpacked(path: Path, size: int) -> None:
+    """The same, by a size that is known or has been reached."""
+    _check(path, "it unpacks to", size, UNPACKED_BYTES)
 
 
 def check_array(path: Path, shape: tuple[int, ...], item_bytes: int) -> None:

@@ -10,6 +10,8 @@ import pandas as pd
 
 from lightning_battery.errors import InputError, brief
 
+_UNIT_CELL = r"[(\[][^()\[\]]{0,12}[)\]]|[mµ]?(V|A|Ah|W|Wh|s|Ohm)|h|min|.?[CK]"
+
 IsHeader = Callable[[list[str]], bool]
 
 
@@ -49,7 +51,19 @@ class Sheet:
 
 def damaged(path: Path, error: Exception) -> InputError:
     """The error for a file that its library cannot parse."""
+    if isinstance(error, MemoryError):
+        return InputError(f"{path}: memory ran out while reading it. Split it into smaller files.")
     return InputError(f"{path}: is truncated or damaged ({brief(error)}). Export it again.")
+
+
+def with_units(header: list[str], below: list[str]) -> list[str] | None:
+    """The header with the units that stand in the row below it; None if that row holds data."""
+    cells = [cell.strip() for cell in below]
+    filled = [cell for cell in cells if cell]
+    if len(filled) < 2 or not all(re.fullmatch(_UNIT_CELL, cell) for cell in filled):
+        return None
+    units = [cell.strip("[]() ") for cell in cells] + [""] * len(header)
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
 
 
 def decimal_mark(rows: list[list[str]]) -> str:

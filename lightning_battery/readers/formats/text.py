@@ -16,6 +16,13 @@ from lightning_battery.readers.formats import limits
 LEGACY = "cp1252"
 BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 
+_ASIAN_WORDS = {
+    "gb18030": "电压 电流 容量 循环 时间 电池",
+    "cp950": "電壓 電流 容量 循環 時間 電池",
+    "cp932": "電圧 電流 容量 サイクル 時間 電池",
+    "cp949": "전압 전류 용량 사이클 시간 배터리",
+}
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,8 +43,17 @@ def detect_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return LEGACY
+        return _asian_code_page(head) or LEGACY
     return "utf-8"
+
+
+def _asian_code_page(head: bytes) -> str | None:
+    """Most bytes are valid in all of them, so only a word that a battery log has can tell."""
+    for encoding, words in _ASIAN_WORDS.items():
+        text = head.decode(encoding, errors="replace")
+        if text.count("\ufffd") <= 1 and any(word in text for word in words.split()):
+            return encoding
+    return None
 
 
 def to_numbers(values: pd.Series, decimal: str = ".") -> Array:

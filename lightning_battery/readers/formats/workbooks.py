@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,9 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from lightning_battery.readers.formats.sheets import IsHeader, Sheet, decimal_mark
+from lightning_battery.readers.formats.sheets import IsHeader, Sheet, decimal_mark, with_units
 
 PEEK_ROWS = 200
+
+_ROW_NUMBER = r"(?i)data.?point|record.?(id|index|number)|rec#?|数据序号|记录序号"
+_PROBE = r"(?i)t\d+\b|.*(temp|温度)"
 
 
 @dataclass
@@ -22,6 +26,7 @@ class Workbook(Sheet):
     can_stop_early = False
     kind: str = "xlsx"
     header_rows: dict[str, int] = field(default_factory=dict)
+    probes: "_Probes | None" = None
 
     def _read(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
         parts: list[pd.DataFrame] = []
@@ -30,9 +35,35 @@ class Workbook(Sheet):
                 most = max_rows and max_rows + skip
                 rows = worksheets(self.path, self.kind, most, name)[name][skip:]
                 part = pd.DataFrame(rows, index=range(skip + 1, skip + 1 + len(rows)))
-                parts.append(part.reindex(columns=columns).replace("", None).infer_objects())
+                parts.append(
+                    part.reindex(columns=sorted({0, *columns})).replace("", None).infer_objects()
+                )
         self.breaks = list(itertools.accumulate(map(len, parts)))[:-1]
-        return pd.concat(parts).iloc[:max_rows]
+        table = pd.concat(parts).iloc[:max_rows]
+        return self.probes.joined(self, table) if self.probes else table
+
+
+@dataclass(frozen=True)
+class _Probes:
+    """Temperatures on sheets of their own, whose first column is that of the records.
+
+    Attributes:
+        header_rows: The row of each sheet's header.
+        columns: For each place in the workbook's header, the place on those sheets.
+    """
+
+    header_rows: dict[str, int]
+    columns: dict[int, int]
+
+    def joined(self, book: Workbook, table: pd.DataFrame) -> pd.DataFrame:
+        sheets = (
+            worksheets(book.path, book.kind, None, n)[n][r:] for n, r in self.header_rows.items()
+        )
+        side = pd.DataFrame(itertools.chain(*sheets)).reindex(columns=[0, *self.columns.values()])
+        side = side.drop_duplicates(0).set_index(0).replace("", None)
+        for place, column in self.columns.items():
+            table[place] = table[0].map(side[column]).infer_objects()
+        return table
 
 
 def worksheets(
@@ -58,18 +89,47 @@ def _peek(sheet: Any, max_rows: int) -> Iterator[list[Any]]:
         yield ["" if value is None else value for value in row]
 
 
-def find_workbook(path: Path, is_header: IsHeader, kind: str) -> Sheet | None:
-    """The first table of a workbook, with the sheets that continue it."""
-    book = None
-    for name, rows in worksheets(path, kind, PEEK_ROWS).items():
+def find_workbook(path: Path, is_header: IsHeader, kind: str, summaries: bool) -> Sheet | None:
+    """The first table of a workbook, with the sheets that continue it or hold its temperatures."""
+    book, sheets = None, worksheets(path, kind, PEEK_ROWS)
+    for name, rows in sheets.items():
         # Arbin's per-cycle summary has the same columns as its data.
-        if name.lower().startswith("statistic"):
+        if name.lower().startswith("statistic") and not summaries:
             continue
         for number, row in enumerate(rows, start=1):
-            header = [str(value).strip() for value in row]
+            header = _texts(row)
             if is_header(header):
+                if named := with_units(header, _texts(rows[number]) if rows[number:] else []):
+                    header, number = named, number + 1
                 book = book or Workbook(path, header, decimal_mark(rows[number:]), kind=kind)
                 if header == book.header:
                     book.header_rows[name] = number
                 break
+    if book and not summaries:
+        _add_probes(book, {n: rows for n, rows in sheets.items() if n not in book.header_rows})
     return book
+
+
+def _texts(row: list[Any]) -> list[str]:
+    return [str(value).strip() for value in row]
+
+
+def _add_probes(book: Workbook, sheets: dict[str, list[Any]]) -> None:
+    if not re.fullmatch(_ROW_NUMBER, book.header[0]):
+        return
+    found: dict[tuple[str, ...], dict[str, int]] = {}
+    for name, rows in sheets.items():
+        for number, header in enumerate(map(_texts, rows[:5]), start=1):
+            if header[:1] == book.header[:1] and any(re.match(_PROBE, text) for text in header):
+                found.setdefault(tuple(header), {})[name] = number
+    for names, header_rows in list(found.items())[:1]:
+        places = [place for place, text in enumerate(names) if re.match(_PROBE, text)]
+        book.probes = _Probes(header_rows, dict(enumerate(places, start=len(book.header))))
+        book.header = [
+            *book.header,
+            *(f"Temperature {n}{_unit(names[p])}" for n, p in enumerate(places, 1)),
+        ]
+
+
+def _unit(name: str) -> str:
+    return match[0] if (match := re.search(r"\([^()]*\)$", name)) else ""

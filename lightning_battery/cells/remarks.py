@@ -1,0 +1,62 @@
+"""What an engineer would want to be told of a record, in plain words."""
+
+import numpy as np
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.kinds import AGEING, KINDS, stretches
+from lightning_battery.cells.life import END_OF_LIFE, smoothed
+from lightning_battery.errors import listed
+
+_PLURALS = ("formation", "check-ups", "rate tests", "partial discharges", "pulses", "a dip")
+_WORDS = dict(zip(KINDS[1:], _PLURALS, strict=True))
+
+
+def _spans(cycle: np.ndarray, marked: np.ndarray) -> str:
+    """Such as `cycles 1 to 3, 50`."""
+    ends = [(cycle[run.start], cycle[run.stop - 1]) for run in stretches(marked)]
+    spans = listed((str(a) if a == b else f"{a} to {b}" for a, b in ends), 4)
+    return f"cycle{'s' * int(marked.sum() > 1)} {spans}"
+
+
+def on_kinds(cell: Cell) -> list[str]:
+    """Which discharges say nothing about health, and why."""
+    kinds = cell.classified
+    remarks = [
+        f"{_spans(kinds.cycle, marked)}: taken as {words}, and left out of health"
+        for kind, words in _WORDS.items()
+        if (marked := (kinds.kind == kind) & ~kinds.shows_health).any()
+    ]
+    if kinds.from_check_ups and (kinds.kind == AGEING).any():
+        source = (
+            "health comes from the check-ups" if kinds.shows_health.any() else "none shows health"
+        )
+        remarks.append(f"its ageing cycles are shallow or take a fixed charge, so {source}")
+    return remarks
+
+
+def on_life(cell: Cell) -> list[str]:
+    """Falls under the threshold that did not last."""
+    health = smoothed(cell.like_capacity_ah) / cell.full_health_ah
+    cycle, life = health.index.to_numpy(), cell.cycle_life or np.inf
+    under = (health.to_numpy() < END_OF_LIFE) & (cycle < life)
+    if not under.any() or under.all() or cell.stated_life:
+        return []
+    return [f"{_spans(cycle, under)}: under {END_OF_LIFE:.0%}, but not for good"]
+
+
+def on_rating(cell: Cell) -> list[str]:
+    """A rating that is a thousand times off."""
+    capacity = cell.like_capacity_ah
+    if not len(capacity) or not cell.stated_capacity_ah:
+        return []
+    early, rating = capacity.iloc[:10].median(), cell.stated_capacity_ah
+    if 0.005 < early / rating < 200:
+        return []
+    guess = f"is the rating in mAh? Give {rating / 1000:g}" if rating > early else "is that in mAh?"
+    return [f"its rating is {rating:g} Ah but it gives {early:.4g} Ah: {guess}"]
+
+
+def pauses(cell: Cell) -> dict[int, float]:
+    """The seconds for which the test stood still, by cycle."""
+    seconds = cell.cycles.get("pause_s")
+    return {} if seconds is None else seconds[seconds > 0].to_dict()

@@ -1,0 +1,71 @@
+"""Reading a long export a piece at a time, and thinning the rows whose curves are not wanted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.readers.cyclers.conversion import Reading
+from lightning_battery.readers.cyclers.cycles import WINDOW_CYCLES
+from lightning_battery.readers.cyclers.exports import Export
+from lightning_battery.readers.cyclers.numbering import count_cycles, flowing
+from lightning_battery.readers.cyclers.pauses import SHORTEST_PAUSE_S
+from lightning_battery.readers.cyclers.rows import Rows, changes
+from lightning_battery.readers.formats.delimited import TextSheet
+
+LONG_BYTES, PIECE_ROWS = 2**26, 200_000
+OVERLAP = 50
+"""Each piece is converted with so many rows of the one before, from which it carries on."""
+
+EVERY = 32
+
+
+def is_long(export: Export) -> bool:
+    """Whether it is worth reading in pieces, and can be."""
+    is_plain = isinstance(export.sheet, TextSheet) and not export.is_levelled
+    return is_plain and export.path.stat().st_size > LONG_BYTES
+
+
+def read_in_pieces(export: Export, keep_cycles: int | None) -> Reading:
+    """As `export.read`, but with far fewer rows beyond `keep_cycles`, and with no dates."""
+    assert isinstance(export.sheet, TextSheet)
+    parts: list[Rows] = []
+    notes, repairs, tail, is_thinned = [], [], pd.DataFrame(), False
+    for piece in export.sheet.pieces(export.positions, PIECE_ROWS):
+        reading = export.convert(pd.concat([tail, piece]) if parts else piece, is_whole=True)
+        rows, tail = reading.rows, piece.iloc[-OVERLAP:]
+        if parts:
+            seam = max((reading.first_lines < piece.index[0]).sum() - 1, 0)
+            rows = replace(rows, time_s=rows.time_s - rows.time_s[seam] + parts[-1].time_s[-1])
+            rows = rows[seam + 1 :]
+        if len(rows):
+            parts.append(_thin(rows) if is_thinned else rows)
+        if keep_cycles is not None and not is_thinned:
+            is_thinned = count_cycles(Rows.join(parts)) > max(keep_cycles, WINDOW_CYCLES) + 1
+        notes += reading.notes
+        repairs += reading.repairs
+    return Reading(
+        Rows.join(parts), {}, True, np.empty(0), [*dict.fromkeys(notes)], [*dict.fromkeys(repairs)]
+    )
+
+
+def _thin(rows: Rows) -> Rows:
+    """The rows around every change, each step's extremes and a few more. No charge is lost."""
+    current = rows.current_a * flowing(rows.current_a)
+    turns = changes(np.sign(current)) | changes(np.nan_to_num(rows.counter))
+    keep = turns | changes(rows.time_s // (SHORTEST_PAUSE_S / 4))
+    keep[1:] |= np.abs(np.diff(current)) > 0.02 * np.abs(current[1:])
+    keep[:-1] |= keep[1:]
+    keep[::EVERY] = keep[-1] = True
+    starts, step = np.append(0, np.flatnonzero(turns)), turns.cumsum()
+    for values in (rows.voltage_v, rows.temperature_c):
+        for extreme in (np.minimum, np.maximum):
+            keep |= (values == extreme.reduceat(values, starts)[step]) & changes(values)
+    keep |= changes(np.nan_to_num(rows.resistance_ohm)) & (
+        np.diff(rows.resistance_ohm, append=0) == 0
+    )
+    kept = np.flatnonzero(keep)
+    thinned = Rows(*(column[kept] for column in vars(rows).values()))
+    since = np.append(0, kept[:-1] + 1)
+    charged, discharged = (np.add.reduceat(x, since) for x in (rows.charged_ah, rows.discharged_ah))
+    return replace(thinned, charged_ah=charged, discharged_ah=discharged)

@@ -1,0 +1,153 @@
+"""Tables with one row for each cycle, as cyclers and people write them."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.errors import InputError
+from lightning_battery.readers.cyclers.exports import Export
+from lightning_battery.readers.cyclers.headers import UNITS, Column, Vendor
+from lightning_battery.readers.formats.detection import find_sheet
+from lightning_battery.readers.formats.limits import CYCLE_NUMBER
+from lightning_battery.readers.formats.sheets import Sheet
+from lightning_battery.readers.formats.text import is_blank, to_numbers
+
+_CYCLE = "cycles?(index|number|num|count|id|no)? cyc"
+_NAMES = Vendor(
+    "per-cycle table",
+    _CYCLE.replace(" ", "|"),
+    {
+        "cycle": _CYCLE,
+        "discharge_capacity": "(cycle)?discharg(e|ing)cap(acity)? dchgcap(acity)? capacitancedchg "
+        "ahout=ah mahout=mah qd(ischarge)? cap(acity)?",
+        "charge_capacity": "(cycle)?charg(e|ing)cap(acity)? chgcap(acity)? capacitancechg ahin=ah "
+        "mahin=mah qc(harge)?",
+        "current": "mincurrent dischargecurrent",
+        "voltage": "minvoltage",
+        "top": "maxvoltage",
+        "resistance": "internalresistance=ohm dcir=ohm",
+        "cell": "cell(id|name)? battery(id|name)? barcode channel(id)?",
+    },
+)
+_UNITS = UNITS | {"top": UNITS["voltage"]}
+_COLUMNS = {
+    "charge_capacity": "charge_capacity_ah",
+    "current": "discharge_current_a",
+    "voltage": "discharge_end_v",
+    "top": "discharge_start_v",
+    "resistance": "internal_resistance_ohm",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """A per-cycle table whose columns are known, and whose rows are not yet read."""
+
+    sheet: Sheet
+    columns: dict[str, list[Column]]
+
+    def read(self) -> Cell:
+        """The cell, with no curves."""
+        path, first = self.sheet.path, {name: found[0] for name, found in self.columns.items()}
+        table = self.sheet.read([column.position for column in first.values()])
+        numbers = {
+            name: to_numbers(table[c.position], self.sheet.decimal) for name, c in first.items()
+        }
+        cycle, capacity = numbers["cycle"], numbers["discharge_capacity"]
+        is_row, notes = np.isfinite(cycle), [f"read from {path.name} (a per-cycle table)"]
+        written = table[first["discharge_capacity"].position]
+        self._refuse(written, is_row & np.isnan(capacity) & ~is_blank(written), "capacity")
+        self._refuse(
+            table[first["cycle"].position],
+            is_row & ((cycle % 1 > 0) | (cycle < 0) | (cycle >= CYCLE_NUMBER)),
+            "cycle",
+        )
+        if not is_row.any():
+            raise InputError(f"{path}: has a header but no rows of cycles. Export it again.")
+        if "cell" in first and table[first["cell"].position][is_row].nunique() > 1:
+            raise InputError(
+                f"{path}: holds several cells. Name its columns cell_id, cycle and "
+                "discharge_capacity_ah, or give each cell a file."
+            )
+        unit = first["discharge_capacity"].unit
+        if unit is None:
+            notes.append("its capacity has no unit and was taken as Ah")
+        elif unit not in UNITS["capacity"]:
+            name = self.sheet.header[first["discharge_capacity"].position]
+            raise InputError(f"{path}: column {name!r} is not in Ah, mAh or µAh. Convert it.")
+        columns = {"discharge_capacity_ah": np.abs(capacity) * UNITS["capacity"][unit or "ah"]}
+        for name, column in _COLUMNS.items():
+            if name in first and (factor := _UNITS[name].get(first[name].unit or "")):
+                columns[column] = numbers[name] * factor
+        cycles = _in_order(path, pd.DataFrame(columns, cycle)[is_row])
+        for name in cycles.filter(like="capacity"):
+            if _accumulates(values := cycles[name].to_numpy()):
+                cycles[name] = np.diff(values, prepend=0)
+                notes.append(f"{name} adds up over the cycles, and was taken apart")
+        cycles["discharge_capacity_ah"] = cycles["discharge_capacity_ah"].where(lambda x: x > 0)
+        return Cell(path.stem, cycles, notes=tuple(notes), read_repairs=tuple(self.sheet.notes))
+
+    def _refuse(self, written: pd.Series, bad: Array, what: str) -> None:
+        if bad.any():
+            raise InputError(
+                f"{self.sheet.path}: line {written.index[bad][0]} has "
+                f"{str(written[bad].iloc[0])!r} as its {what}. Write a plain number there."
+            )
+
+
+def _in_order(path: Path, cycles: pd.DataFrame) -> pd.DataFrame:
+    """Numbered from 1 or later, and on across a restart of the counter."""
+    cycles = cycles[~cycles.reset_index().duplicated().to_numpy()]
+    number = cycles.index.to_numpy().astype(int)
+    steps = np.diff(number)
+    if not cycles.index.has_duplicates:
+        cycles, number = cycles.sort_index(), np.sort(number)
+    elif (steps == 0).any() or (steps < 0).mean() > 0.2:
+        raise InputError(f"{path}: has several rows for one cycle. Export one row for each cycle.")
+    else:
+        number = number[0] + np.append(0, steps.clip(1).cumsum())
+    return cycles.set_axis(pd.Index(number + (number[0] == 0), name="cycle"))
+
+
+def _accumulates(values: Array) -> bool:
+    steps = np.diff(values, prepend=0)
+    return len(values) > 2 and bool(
+        (steps >= 0).all()
+        and np.median(steps) > values[-1] / len(values) / 1.5
+        and values[-1] > 2.5 * values[0]
+    )
+
+
+def open_summary(path: Path) -> Summary | None:
+    """Recognise a per-cycle table by its header."""
+
+    def is_header(header: list[str]) -> bool:
+        return {"cycle", "discharge_capacity"} <= set(_NAMES.candidates(header))
+
+    sheet = find_sheet(path, is_header, summaries=True)
+    if sheet is None or not _one_row_each(sheet, _NAMES.candidates(sheet.header), 0.5):
+        return None
+    return Summary(sheet, _NAMES.candidates(sheet.header))
+
+
+def is_summary(export: Export) -> bool:
+    """Whether a file with the columns of records has one row for each cycle, as Arbin's has."""
+    columns, is_named = export.columns, re.search("(?i)statistic", export.path.stem)
+    if not {"cycle", "discharge_capacity"} <= set(columns):
+        return False
+    return bool(is_named) or (
+        export.sheet.can_stop_early and _one_row_each(export.sheet, columns, 1, 3)
+    )
+
+
+def _one_row_each(
+    sheet: Sheet, columns: dict[str, list[Column]], share: float, fewest: int = 0
+) -> bool:
+    position = columns["cycle"][0].position
+    cycle = to_numbers(sheet.read([position], 50)[position], sheet.decimal)
+    cycle = cycle[np.isfinite(cycle)]
+    return len(cycle) >= fewest and len(set(cycle)) >= share * len(cycle)

@@ -1,0 +1,154 @@
+"""Walking paths, and handing each file to the reader of its kind."""
+
+import logging
+import re
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from lightning_battery.errors import InputError
+from lightning_battery.readers import store
+from lightning_battery.readers.cyclers.folders import described, export_sources
+from lightning_battery.readers.cyclers.summaries import open_summary
+from lightning_battery.readers.datasets import simulator
+from lightning_battery.readers.datasets.matr import BATCHES, STORE_NAME
+from lightning_battery.readers.datasets.published import published_source
+from lightning_battery.readers.formats.archives import is_archive, unpack
+from lightning_battery.readers.formats.detection import file_kind, first_lines
+from lightning_battery.readers.formats.hdf5 import open_hdf5
+from lightning_battery.readers.options import ReadOptions, Source, Unreadable
+from lightning_battery.readers.tables import (
+    Facts,
+    is_cell_table,
+    named,
+    read_facts,
+    table_sources,
+)
+
+logger = logging.getLogger(__name__)
+
+
+class Finder:
+    """Walks paths. A123 batches are set aside, because their cells run across files."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.sources: list[Source] = []
+        self.batches: list[Path] = []
+        self.visited: set[Path] = set()
+        self.facts: dict[Path, dict[str, Facts]] = {}
+
+    def add(self, path: Path) -> None:
+        if path.is_dir():
+            self._add_folder(path, nested=False)
+        elif path.is_file():
+            self._add_file(path)
+        elif match := re.fullmatch(r"simulated(?::(\d{1,6}))?", str(path)):
+            cells = int(match[1] or simulator.CELLS)
+            self.sources += simulator.simulated_sources(cells, self.options.keep_cycles)
+        else:
+            raise InputError(f"{path}: no such file or folder. Check the path.")
+
+    def _add_file(self, path: Path) -> None:
+        is_part = path.name.lower() in ("cycles.csv", "cells.csv", "curves.h5")
+        if is_part and (cycles := _cell_tables(path.parent)):
+            self.sources += table_sources(cycles)
+        elif path.name.lower() == "cells.csv":
+            self._add_folder(path.parent, nested=False)
+        elif is_archive(path):
+            content = unpack(path)
+            if content.is_dir():
+                self._add_folder(content, nested=False)
+            else:
+                self._add_export(content, path.parent)
+        else:
+            self._add_export(path, path.parent)
+
+    def _add_export(self, path: Path, folder: Path) -> None:
+        """A file that the user named, as `cells.csv` in `folder` describes it."""
+        if self._add_whole(path, folder):
+            return
+        if _is_cell_table(path):
+            self.sources += table_sources(path)
+        else:
+            self.sources += export_sources(folder, [path], self.options, alone=True)
+
+    def _add_folder(self, folder: Path, nested: bool) -> None:
+        if folder.resolve() in self.visited:
+            return
+        self.visited.add(folder.resolve())
+        if cycles := _cell_tables(folder):
+            self.sources += table_sources(cycles)
+            return
+        entries = [p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$", "__"))]
+        if (folder / STORE_NAME).is_file():
+            # `download` made it from the batches beside it, which would give each cell twice.
+            entries = [p for p in entries if not p.name.startswith(tuple(BATCHES))]
+        names = {
+            name for path in entries if not is_archive(path) for name in (path.name, path.stem)
+        }
+        exports, tables, folders = list[Path](), list[Path](), list[Path]()
+        for path in entries:
+            try:
+                if is_archive(path) and path.stem in names:
+                    logger.info("%s: passed over, as it lies unpacked beside it.", path)
+                elif (content := unpack(path) if is_archive(path) else path).is_dir():
+                    folders.append(content)
+                elif path.name.lower() != "cells.csv" and not self._add_whole(content, folder):
+                    (tables if _is_cell_table(content) else exports).append(content)
+            except InputError as error:
+                self.sources.append(Source(path.stem, Unreadable(path.stem, str(error)).fail))
+        known = len(self.sources)
+        self.sources += export_sources(folder, exports, self.options, nested)
+        for entry in folders:
+            self._add_folder(entry, nested=True)
+        # `inspect --cycles` writes such a table, of the cells that lie beside it.
+        recorded = {source.cell_id for source in self.sources[known:]}
+        for path in tables:
+            self.sources += (s for s in table_sources(path) if s.cell_id not in recorded)
+
+    def _add_whole(self, path: Path, folder: Path) -> bool:
+        """Take a store, an A123 batch or a published cell. Returns whether the file is one."""
+        try:
+            kind = file_kind(path)
+        except (InputError, OSError):
+            return False  # The reader of exports reports it, with the cell that it belongs to.
+        if source := published_source(path, kind, self.options):
+            if folder not in self.facts:
+                self.facts[folder] = read_facts(p) if (p := named(folder, "cells.csv")) else {}
+            facts = self.facts[folder].get(source.cell_id, {})
+            self.sources.append(
+                Source(source.cell_id, partial(described, source.load, facts), folder)
+            )
+        elif kind == "hdf5":
+            self._add_hdf5(path)
+        return source is not None or kind == "hdf5"
+
+    def _add_hdf5(self, path: Path) -> None:
+        with open_hdf5(path) as file:
+            if store.KEY in file.attrs:
+                self.sources += store.store_sources(path, file)
+            elif "batch_date" in file:
+                self.batches.append(path)
+            else:
+                raise InputError(
+                    f"{path}: is HDF5, but neither a prepared store nor an A123 batch. "
+                    "Curves need a cycles.csv beside them."
+                )
+
+
+def _is_cell_table(path: Path) -> bool:
+    with suppress(InputError, OSError):
+        return (
+            file_kind(path) == "text"
+            and "cell" in "".join(first_lines(path)[:20]).lower()
+            and is_cell_table(path)
+        )
+    return False
+
+
+def _cell_tables(folder: Path) -> Path | None:
+    """Its `cycles.csv`, unless that is one cell's plain table of cycle and capacity."""
+    path = named(folder, "cycles.csv")
+    summary = path and not is_cell_table(path) and open_summary(path)
+    return None if summary and "cell" not in summary.columns else path
