@@ -147,6 +147,8 @@ def test_per_cycle_tables(table):
         ({"cycle": [1, 2, 3], "capacity": [2, "2.0x", 2]}, "line 3 has '2.0x'"),
         ({"cycle": [1, 2, 2, 3], "capacity": [2, 2, 1, 2]}, "several rows for one cycle"),
         ({"cell": list("aabb"), "cycle": [1, 2, 3, 4], "capacity": 2}, "several cells"),
+        ({"cycle": ["900", "1 000 0", "1100"], "capacity": 2}, "line 3 has '1 000 0'"),
+        ({"cycle": [1, 2, 3], "capacity": ""}, "no capacities"),
         ({"x": NUMBERS, "y": AH}, "too few columns"),
         ({"name": list("abc"), "remark": "fine"}, "no table of numbers"),
     ],
@@ -272,3 +274,14 @@ def test_nasa():
     assert "temperature" in read("B1.mat").signals
     savemat("other.mat", {"x": np.ones(3)})
     assert "is not a cell of NASA" in refused("inspect", "other.mat")
+
+
+def test_a_bad_row_in_a_file_with_no_current_is_named():
+    moved = (1e3 * (T.charged_ah - T.discharged_ah)).astype(object).mask(T.row == 4, "x")
+    (cell,) = read_cells(save({"time/s": T.time_s, "Ewe/V": T.voltage_v, "dq/mA.h": moved}))
+    assert "line 5 has 'x'" in cell.read_repairs[0]
+
+
+def test_statistics_without_a_capacity_are_not_taken_for_records():
+    name = save(ARBIN | {"Current(A)": -1}, "a_StatisticByCycle.csv")
+    assert "gives no discharge capacity" in refused("inspect", name)

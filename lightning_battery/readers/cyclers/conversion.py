@@ -114,7 +114,8 @@ class Converter:
             self.notes.append("the last row is a spreadsheet's total and was left out")
             time[-1] = voltage[-1] = current[-1] = np.nan
         if not (good := np.isfinite(time + voltage + current)).all():
-            self._account_for({clock: time, "voltage": voltage, "current": current})
+            flow = "current" if "current" in self.columns else "charge_step"
+            self._account_for({clock: time, "voltage": voltage, flow: current})
             self.table, time, voltage, current = (
                 x[good] for x in (self.table, time, voltage, current)
             )

@@ -128,8 +128,14 @@ def _open_all(
     for path in files:
         try:
             export = open_export(path, own)
-            if (not export or is_summary(export)) and (summary := open_summary(path)):
+            is_per_cycle = export is not None and is_summary(export)
+            if (is_per_cycle or not export) and (summary := open_summary(path)):
                 tables[path] = summary
+            elif is_per_cycle:
+                raise InputError(
+                    f"{path}: is named as statistics, but gives no discharge capacity by cycle. "
+                    "Export that too, or rename it."
+                )
             elif export:
                 opened[path] = replace(export, day_first=day_first)
             else:

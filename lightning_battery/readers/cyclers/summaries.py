@@ -54,42 +54,55 @@ class Summary:
         """The cell, with no curves."""
         path, first = self.sheet.path, {name: found[0] for name, found in self.columns.items()}
         table = self.sheet.read([column.position for column in first.values()])
-        numbers = {
-            name: to_numbers(table[c.position], self.sheet.decimal) for name, c in first.items()
-        }
-        cycle, capacity = numbers["cycle"], numbers["discharge_capacity"]
-        is_row, notes = np.isfinite(cycle), [f"read from {path.name} (a per-cycle table)"]
-        written = table[first["discharge_capacity"].position]
-        self._refuse(written, is_row & np.isnan(capacity) & ~is_blank(written), "capacity")
-        self._refuse(
-            table[first["cycle"].position],
-            is_row & ((cycle % 1 > 0) | (cycle < 0) | (cycle >= CYCLE_NUMBER)),
-            "cycle",
+        written = {name: table[column.position] for name, column in first.items()}
+        numbers = {name: to_numbers(values, self.sheet.decimal) for name, values in written.items()}
+        is_row = self._rows(written, numbers)
+        notes, unit = (
+            [f"read from {path.name} (a per-cycle table)"],
+            first["discharge_capacity"].unit,
         )
-        if not is_row.any():
-            raise InputError(f"{path}: has a header but no rows of cycles. Export it again.")
-        if "cell" in first and table[first["cell"].position][is_row].nunique() > 1:
-            raise InputError(
-                f"{path}: holds several cells. Name its columns cell_id, cycle and "
-                "discharge_capacity_ah, or give each cell a file."
-            )
-        unit = first["discharge_capacity"].unit
         if unit is None:
             notes.append("its capacity has no unit and was taken as Ah")
         elif unit not in UNITS["capacity"]:
-            name = self.sheet.header[first["discharge_capacity"].position]
+            name = self._name("discharge_capacity")
             raise InputError(f"{path}: column {name!r} is not in Ah, mAh or µAh. Convert it.")
-        columns = {"discharge_capacity_ah": np.abs(capacity) * UNITS["capacity"][unit or "ah"]}
-        for name, column in _COLUMNS.items():
-            if name in first and (factor := _UNITS[name].get(first[name].unit or "")):
-                columns[column] = numbers[name] * factor
-        cycles = _in_order(path, pd.DataFrame(columns, cycle)[is_row])
+        capacity = np.abs(numbers["discharge_capacity"]) * UNITS["capacity"][unit or "ah"]
+        columns = {"discharge_capacity_ah": capacity}
+        for name in (name for name in _COLUMNS if name in first):
+            factor = _UNITS[name].get(first[name].unit or "")
+            if factor and not (is_row & np.isnan(numbers[name]) & ~is_blank(written[name])).any():
+                columns[_COLUMNS[name]] = numbers[name] * factor
+            else:
+                notes.append(
+                    f"column {self._name(name)!r} has no known unit or holds text; not used"
+                )
+        cycles = _in_order(path, pd.DataFrame(columns, numbers["cycle"])[is_row])
         for name in cycles.filter(like="capacity"):
             if _accumulates(values := cycles[name].to_numpy()):
                 cycles[name] = np.diff(values, prepend=0)
                 notes.append(f"{name} adds up over the cycles, and was taken apart")
         cycles["discharge_capacity_ah"] = cycles["discharge_capacity_ah"].where(lambda x: x > 0)
         return Cell(path.stem, cycles, notes=tuple(notes), read_repairs=tuple(self.sheet.notes))
+
+    def _name(self, quantity: str) -> str:
+        return self.sheet.header[self.columns[quantity][0].position]
+
+    def _rows(self, written: dict[str, pd.Series], numbers: dict[str, Array]) -> Array:
+        """Which lines are cycles. Titles and totals are not, and damaged lines are refused."""
+        path, cycle, capacity = self.sheet.path, numbers["cycle"], numbers["discharge_capacity"]
+        is_row, text = np.isfinite(cycle), written["discharge_capacity"]
+        self._refuse(text, is_row & np.isnan(capacity) & ~is_blank(text), "capacity")
+        has_digit = written["cycle"].astype("str").str.contains(r"\d").to_numpy(bool)
+        is_odd = (cycle % 1 > 0) | (cycle < 0) | (cycle >= CYCLE_NUMBER) | (has_digit & ~is_row)
+        self._refuse(written["cycle"], is_odd & (is_row | np.isfinite(capacity)), "cycle")
+        if not np.isfinite(capacity[is_row]).any():
+            raise InputError(f"{path}: has a header but no capacities. Export it again.")
+        if "cell" in written and written["cell"][is_row].nunique() > 1:
+            raise InputError(
+                f"{path}: holds several cells. Name its columns cell_id, cycle and "
+                "discharge_capacity_ah, or give each cell a file."
+            )
+        return is_row
 
     def _refuse(self, written: pd.Series, bad: Array, what: str) -> None:
         if bad.any():
@@ -136,12 +149,12 @@ def open_summary(path: Path) -> Summary | None:
 
 def is_summary(export: Export) -> bool:
     """Whether a file with the columns of records has one row for each cycle, as Arbin's has."""
-    columns, is_named = export.columns, re.search("(?i)statistic", export.path.stem)
-    if not {"cycle", "discharge_capacity"} <= set(columns):
-        return False
-    return bool(is_named) or (
-        export.sheet.can_stop_early and _one_row_each(export.sheet, columns, 1, 3)
+    if re.search("(?i)statistic", export.path.stem):
+        return True
+    can_peek = export.sheet.can_stop_early and {"cycle", "discharge_capacity"} <= set(
+        export.columns
     )
+    return can_peek and _one_row_each(export.sheet, export.columns, share=1, fewest=3)
 
 
 def _one_row_each(
