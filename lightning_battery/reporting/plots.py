@@ -151,7 +151,14 @@ def fade_and_delta_q(
     lines = {str(line.get_label()): line for line in left.lines if len(cells) <= 10}
     marks = {str(mark.get_label()): mark for mark in left.collections}
     if shown := {name: item for name, item in (lines | marks).items() if not name.startswith("_")}:
-        left.legend(shown.values(), shown, frameon=False, fontsize="small")
+        figure.legend(
+            shown.values(),
+            shown,
+            loc="outside lower center",
+            ncols=5,
+            frameon=False,
+            fontsize="small",
+        )
     return figure
 
 

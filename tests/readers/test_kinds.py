@@ -55,6 +55,12 @@ def test_the_rating_the_rate_and_the_window_come_from_the_ageing_cycles():
     assert cell.curves.window_v == read(ageing(10, life=1000)).curves.window_v
 
 
+def test_a_long_rate_test_does_not_set_the_window():
+    rates = [Cycle(2.1 - 0.1 * rate, rate=rate) for rate in (0.2, 0.5, 2, 3, 5) for _ in range(5)]
+    plain = ageing(30, life=1000)
+    assert read(rates + plain).curves.window_v == read(plain).curves.window_v
+
+
 def test_a_lasting_change_of_rate_is_still_ageing():
     plan = ageing(100, life=500)
     assert not others(read(plan[:60] + [replace(cycle, rate=2) for cycle in plan[60:]]))

@@ -72,9 +72,7 @@ def cut_cycles(
     table = pd.DataFrame(totals, index=pd.Index(numbers, name="cycle"))
     table = table[(np.isfinite(measured[:, 0]) | (table["charge_capacity_ah"] > 0)) & (numbers > 0)]
     table = table.loc[:, table.notna().any() | (table.columns == "discharge_capacity_ah")]
-    early = classify(table.iloc[:WINDOW_CYCLES], {}, has_basis=False)
-    unlike = set(early.cycle[early.kind != AGEING])
-    sampled, remarks = _sample(parts, unfinished, unlike, window_v)
+    sampled, remarks = _sample(parts, unfinished, _early_unlike(table), window_v)
     cell = Cell(cell_id, table, sampled, traces, notes=(*notes, *remarks, *_holes(numbers)))
     return cell.trimmed(keep_cycles)
 
@@ -113,6 +111,14 @@ def _conditions(cycle: Rows, discharge: Rows) -> tuple[float, float, float, floa
     discharge_a = curves.main_current(discharge.current_a[loaded], discharge.discharged_ah[loaded])
     voltage = discharge.voltage_v[loaded]
     return discharge_a, charge_a, voltage[0], voltage.min()
+
+
+def _early_unlike(table: pd.DataFrame) -> set[int]:
+    """The first cycles that must not set the window. A long rate test takes more to see through."""
+    early = classify(table.iloc[:WINDOW_CYCLES], {}, has_basis=False)
+    if 2 * (early.kind == AGEING).sum() < len(early.kind):
+        early = classify(table.iloc[: 3 * WINDOW_CYCLES], {}, has_basis=False)
+    return set(early.cycle[early.kind != AGEING])
 
 
 def _sample(
