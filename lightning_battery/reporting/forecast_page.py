@@ -83,11 +83,14 @@ class ForecastResults:
             elif len(line) > 1:
                 left.plot(line["mape"], ".:", label=method)
         right.axhline(100 * protocols.COVERAGE, color="k", linestyle="--", linewidth=0.8)
-        left.set(xscale="log", xlabel="Age (cycles)", ylabel="MAPE (%)", ylim=(0, 100))
+        left.set(xscale="log", xlabel="Age (cycles)", ylabel="MAPE (%)", yscale="log")
         right.set(
             xscale="log", xlabel="Age (cycles)", ylabel="In the 90% range (%)", ylim=(50, 100)
         )
-        left.legend(frameon=False)
+        plots.plain_log(left.xaxis, left.yaxis, right.xaxis, subs=(1, 3))
+        figure.legend(
+            *left.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+        )
         return figure
 
     def _methods(self) -> str:
@@ -116,16 +119,18 @@ class ForecastResults:
         return markdown_table(header, rows)
 
     def _levels(self) -> str:
-        scores = self.averaged[self.averaged["method"] == FORECASTER]
-        settings = [setting for setting in HEADLINES if setting[1] in (ALONE, FIVE)][:4]
-        rows = []
+        scores, rows = self.table[self.table["method"] == FORECASTER], []
         for level in protocols.OTHER_LEVELS:
-            parts = [of_setting(scores[scores["end_of_life"] == level], *s) for s in settings]
-            figures = (
-                f"{_averaged(part, 'mape')} ({number(part['coverage'].mean(), '.0f')})"
-                for part in parts
-            )
-            rows.append([f"{level:.0%}, {parts[0]['study'].nunique()} studies", *figures])
+            at_level = scores[scores["end_of_life"] == level]
+            is_apart = at_level["study"].isin(self.apart)
+            usual = f"{at_level['study'][~is_apart].nunique()} studies", at_level[~is_apart]
+            for name, group in (usual, *at_level[is_apart].groupby("study")):
+                parts = (of_setting(group, *setting) for setting in HEADLINES[:4])
+                figures = (
+                    f"{_averaged(part, 'mape')} ({number(part['coverage'].mean(), '.0f')})"
+                    for part in parts
+                )
+                rows.append([f"{level:.0%}, {name}", *figures])
         return markdown_table(["MAPE % (in range %)", *_SETTINGS[:4]], rows)
 
     def _ages(self) -> str:

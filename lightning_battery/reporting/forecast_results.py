@@ -77,7 +77,7 @@ def parity(rows: pd.DataFrame, moment: str) -> Figure:
         panel.plot(ends, ends, "k--", linewidth=0.8)
         panel.set(xscale="log", yscale="log", title=company.capitalize())
         panel.set(xlabel="Observed life (cycles)", ylabel="Forecast life (cycles)")
-        plots.plain_log(panel.xaxis, panel.yaxis)
+        plots.plain_log(panel.xaxis, panel.yaxis, subs=(1, 3))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     return figure
 

@@ -59,10 +59,10 @@ def save(figure: Figure, path: Path) -> None:
         scratch.write_bytes(render(figure, path.suffix[1:].lower()))
 
 
-def plain_log(*axes: Axis) -> None:
-    """Label logarithmic axes with plain numbers."""
+def plain_log(*axes: Axis, subs: Sequence[int] = (1, 2, 3, 5, 7)) -> None:
+    """Label logarithmic axes with plain numbers, at these multiples of each power of ten."""
     for axis in axes:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+        axis.set_major_locator(LogLocator(subs=subs))
         axis.set_major_formatter(ScalarFormatter())
         axis.set_minor_formatter(NullFormatter())
 
