@@ -114,6 +114,8 @@ class _Discharges:
     @cached_property
     def is_fixed_charge(self) -> bool:
         """Whether ageing cycles stop at a set charge: capacity stands while their voltage sinks."""
+        if np.isnan(self.end_v).all():
+            return False
         capacity, end_v = self.capacity[self.usual_rate], self.end_v[self.usual_rate]
         if len(capacity) < 10 or np.isnan(end_v).any():
             return False
@@ -142,6 +144,8 @@ def _with_phases(usual: Array, is_pulse: Array) -> Array:
 def _by_conditions(found: _Discharges) -> tuple[Array, Array]:
     """The kinds, and which discharges are deeper than the ageing ones."""
     kind = np.full(len(found.cycle), AGEING, object)
+    if np.isnan([found.current, found.end_v, found.temperature]).all():
+        return kind, np.zeros(len(kind), bool)
     usual = found.usual_rate
     if not usual.any():
         return np.full_like(kind, PULSE), usual

@@ -79,13 +79,13 @@ class Archive:
         lengths = np.array([len(history) for history in histories])
         self.last = lengths.cumsum() - 1
         self.first = self.last - lengths + 1
-        self.cycle = np.concatenate([history.cycle for history in histories])
+        self.cycle = np.concatenate([history.cycle for history in histories], dtype=np.int32)
         self.lasting = np.concatenate([history.lasting for history in histories])
         trails = np.empty((5, lengths.sum()))
         for history, first in zip(histories, self.first, strict=True):
             trails[:, first : first + len(history)] = _trail(history)
         self.time, self.level, self._area, self.scatter, self.rises = trails
-        owner = np.repeat(np.arange(len(histories)), lengths)
+        owner = np.repeat(np.arange(len(histories), dtype=np.int32), lengths)
         self._cycle_key = owner * _CYCLE_STRETCH + self.cycle
         self._time_key = owner * _CYCLE_STRETCH + self.time
         self._health_key = owner * _HEALTH_STRETCH - self.lasting.clip(0, _HEALTH_STRETCH / 2)

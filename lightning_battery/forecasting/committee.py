@@ -112,11 +112,14 @@ class Committee(nn.Module):
             )
         try:
             settings, state = checkpoint["hyper_parameters"], checkpoint["state_dict"]
-            # Without storage, a size that the file makes up allocates nothing.
-            with torch.device("meta"):
-                committee = cls(min(settings["members"], len(state)), settings["width"])
             weights = {name.removeprefix("committee."): value for name, value in state.items()}
-            committee.load_state_dict(weights, assign=True)
+            members, width = settings["members"], settings["width"]
+            # A size that the file only claims must not be allocated.
+            if weights[f"members.{members - 1}.decoder.1.weight"].shape != (width, width):
+                raise ValueError("its weights are not of the stated width")
+            with torch.random.fork_rng([]):
+                committee = cls(min(members, len(weights)), width)
+            committee.load_state_dict(weights)
             committee.provenance = Provenance(**header["provenance"])
         except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(

@@ -59,7 +59,7 @@ class History:
         """
         has_basis = cell.basis_capacity_ah is not None
         kinds = classify(cell.cycles, cell.stated_kinds, has_basis, steps=False)
-        cycle, values = kinds.cycle.astype(int), kinds.capacity_ah
+        cycle, values = kinds.cycle.astype(np.int32), kinds.capacity_ah
         usable = kinds.shows_health & (cycle > 0)
         return cls(
             cell.cell_id,
@@ -118,6 +118,8 @@ class History:
     def steadied(self, kept: Collection[int] = ()) -> "History":
         """Without the cycles that steps in capacity give away as unlike, but for those `kept`."""
         like = (by_capacity(self.cycle, self.health) == AGEING) | np.isin(self.cycle, list(kept))
+        if like.all():
+            return self
         return replace(self, cycle=self.cycle[like], health=self.health[like])
 
     def life(self, level: float = END_OF_LIFE) -> int | None:

@@ -138,13 +138,12 @@ class FadeNetwork(nn.Module):
 
         kinship, same_cell, same_kind = self._kinship(episodes, place / 2)
         covariance = directions @ directions.mT * same_kind[:, None]
-        for kernel in range(KERNELS):
-            size = smooth[..., kernel]
-            covariance = (
-                covariance + size[..., None] * size[..., None, :] * kinship[:, None, kernel]
-            )
-        covariance = covariance + own[..., None] * own[..., None, :] * same_cell
-        return covariance + torch.diag_embed(noise.square() + 1e-3 + 0.01 * scale.mT.square())
+        for size, kernel in zip(
+            (*smooth.unbind(-1), own), (*kinship.unbind(1), same_cell[None]), strict=True
+        ):
+            covariance.addcmul_(size[..., None] * size[..., None, :], kernel[:, None])
+        covariance.diagonal(dim1=-2, dim2=-1).add_(noise.square() + 1e-3 + 0.01 * scale.mT.square())
+        return covariance
 
     def _kinship(self, episodes: Episodes, place: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """How alike two points are under each kernel, and whether they are one cell or kind."""

@@ -4,7 +4,6 @@ The life at any threshold, its range and the fade curve are all read from that o
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +92,7 @@ class Outlook:
         heeded = replace(self, log_remaining=moved, is_alone=False)
         return heeded, max(1 - narrowing**2, min(abs(median - prior[MEDIAN]), 1))
 
-    @cached_property
+    @property
     def _lives(self) -> Array:
         """(levels, logits), later for each lower level. Where two disagree, 80% has the say."""
         remaining = np.exp(self.log_remaining.clip(0, np.log(LONGEST_LIFE)))

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
 
 from lightning_battery.cells.cell import COLUMNS, MARKS, Array, Cell, Curves
 from lightning_battery.cells.conditions import Conditions
@@ -207,6 +208,9 @@ def table_sources(cycles_path: Path) -> Iterator[Source]:
         table.refuse(~words.isin(["", *KINDS]), "kind", f"one of {listed(KINDS, 9)}")
         for name, number, word in zip(table.rows["cell_id"], values.index, words, strict=True):
             kinds.setdefault(name, {}).update({number: word} if word else {})
+    # Arrow would keep the text's memory, which for a large fleet is more than the cells take.
+    del table
+    pyarrow.default_memory_pool().release_unused()
     if not groups:
         raise InputError(f"{cycles_path}: has a header but no rows. Add the cycles.")
     if curves_path:
