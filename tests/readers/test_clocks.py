@@ -104,3 +104,11 @@ def test_a_resting_channels_noise_is_no_discharge():
     time = 60.0 * np.arange(200)
     cell = read({"time_s": time, "current_a": noise, "voltage_v": 3.7 - 1e-7 * time})
     assert cell.last_cycle == 0 and any("no discharge" in note for note in cell.notes)
+
+
+def test_a_date_with_a_mangled_year_is_passed_over():
+    t = toy_log(PLAN)
+    dates = t.date.dt.strftime("%Y-%m-%d %H:%M:%S")
+    assert is_whole(
+        read(writers.arbin(t) | {"Date_Time": dates.mask(t.row == 1, "202-03-14 09:00:01")})
+    )

@@ -285,3 +285,10 @@ def test_a_bad_row_in_a_file_with_no_current_is_named():
 def test_statistics_without_a_capacity_are_not_taken_for_records():
     name = save(ARBIN | {"Current(A)": -1}, "a_StatisticByCycle.csv")
     assert "gives no discharge capacity" in refused("inspect", name)
+
+
+def test_a_mat_file_that_crashes_scipy_is_called_damaged():
+    savemat("bad.mat", {"x": np.ones(3)})
+    content, tag = Path("bad.mat").read_bytes(), bytes([9, 0, 0, 0, 24, 0, 0, 0])
+    Path("bad.mat").write_bytes(content.replace(tag, b"\x00" + tag[1:]))
+    assert "bad.mat: is truncated or damaged" in refused("inspect", "bad.mat")

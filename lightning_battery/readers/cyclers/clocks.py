@@ -69,6 +69,7 @@ def dates(values: pd.Series, day_first: bool, decimal: str = ".") -> Array:
             lenient = pd.to_datetime(rest, format="mixed", errors="coerce", utc=True)
             values = values.dt.as_unit("us").fillna(lenient.dt.as_unit("us"))
     stamps = pd.to_datetime(values, utc=True)
+    stamps = stamps.where(stamps.dt.year.between(1900, 2200))
     return (stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
 
 

@@ -1,7 +1,9 @@
 """The battery data set of NASA Ames (Saha and Goebel 2007)."""
 
+import faulthandler
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +14,28 @@ from lightning_battery.readers.formats.sheets import damaged
 from lightning_battery.readers.options import ReadOptions
 
 
-def read_nasa(path: Path, options: ReadOptions) -> Cell:
-    """A cycle is a discharge with the charges before it. Impedance sweeps are passed over."""
+def _load_apart(path: Path) -> dict[str, Any]:
+    """In a process of its own, because SciPy's reader can crash on a damaged file."""
+    from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
     from scipy.io import loadmat
 
     limits.check_unpacked(path, path.stat().st_size)
     try:
-        content = loadmat(path, simplify_cells=True, appendmat=False)
+        with ProcessPoolExecutor(
+            1, initializer=faulthandler.disable, env={"PYTHONFAULTHANDLER": ""}
+        ) as pool:
+            return pool.submit(
+                loadmat, path.resolve(), simplify_cells=True, appendmat=False
+            ).result()
+    except BrokenProcessPool as error:
+        raise damaged(path, ValueError("its reader crashed")) from error
     except Exception as error:
         raise damaged(path, error) from error
+
+
+def read_nasa(path: Path, options: ReadOptions) -> Cell:
+    """A cycle is a discharge with the charges before it. Impedance sweeps are passed over."""
+    content = _load_apart(path)
     (record,) = [value for value in content.values() if isinstance(value, dict)] or [{}]
     series, number = [], 1
     for step in record["cycle"]:
