@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.conditions import Conditions
-from lightning_battery.cells.kinds import AGEING, Kinds, classify
+from lightning_battery.cells.kinds import Kinds, classify
 from lightning_battery.cells.life import Array, end_of_life, is_sparse
 
 GRID_POINTS = 1000
@@ -229,8 +229,7 @@ class Cell:
         """Over the first ageing cycles that have a reading."""
         if column not in self.cycles:
             return float("nan")
-        kinds = self.classified
-        others = kinds.cycle[kinds.kind != AGEING]
+        others = self.classified.unlike
         values = self.cycles[column].to_numpy(float)[~np.isin(self.cycles.index, others)]
         values = values[np.abs(values) > 0][:EARLY_CYCLES]
         return (

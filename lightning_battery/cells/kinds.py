@@ -44,6 +44,11 @@ class Kinds:
     shows_health: Array
     from_check_ups: bool
 
+    @property
+    def unlike(self) -> Array:
+        """The numbers of the discharges that are not ageing cycles."""
+        return self.cycle[self.kind != AGEING]
+
     def as_series(self) -> pd.Series:
         """The kind by cycle number."""
         return pd.Series(self.kind, pd.Index(self.cycle, name="cycle"), "str", "kind")

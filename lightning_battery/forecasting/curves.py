@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.kinds import AGEING
 from lightning_battery.features import grid
 from lightning_battery.files import bundled
 from lightning_battery.forecasting.outlook import Opinion
@@ -78,8 +77,7 @@ class Sketch:
         points = curves.capacity_ah.shape[1]
         edges = np.unique(np.arange(BANDS) * points // BANDS)
         bands = np.add.reduceat(curves.capacity_ah, edges, axis=1) / np.diff(edges, append=points)
-        kinds = cell.classified
-        is_like = ~np.isin(curves.cycle, kinds.cycle[kinds.kind != AGEING])
+        is_like = ~np.isin(curves.cycle, cell.classified.unlike)
         sound = np.isfinite(bands).all(axis=1) & (bands[:, -1] > 0) & is_like
         cycle, bands = curves.cycle[sound], bands[sound] / cell.nominal_capacity_ah
         figures = {

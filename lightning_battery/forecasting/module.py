@@ -45,8 +45,6 @@ class FadeModel(pl.LightningModule):
         losses: The training loss after each epoch.
     """
 
-    learns_by_gradient = True
-
     def __init__(
         self, members: int = 3, width: int = 36, lr: float = 0.006, weight_decay: float = 0.1
     ) -> None:

@@ -120,7 +120,8 @@ class Predictor:
         """What a reader should know that does not make the cell unfamiliar."""
         record = self.model.record
         adapted = record.adaptation.cells if record.adaptation else None
-        ended = cell.until(self.horizon).cycle_life
+        early = cell.until(self.horizon)
+        ended = early.cycle_life
         remarks = {
             "the model was trained on simulated cells": record.training.simulated,
             "the model was adapted with simulated cells": adapted and adapted.simulated,
@@ -133,9 +134,7 @@ class Predictor:
                 record, coverage
             ),
         }
-        return [remark for remark, applies in remarks.items() if applies] + on_rating(
-            cell.until(self.horizon)
-        )
+        return [remark for remark, applies in remarks.items() if applies] + on_rating(early)
 
     def adapt(self, cells: Iterable[Cell]) -> "Predictor":
         """A new predictor whose bias and ranges are corrected by finished cells of a new batch.

@@ -28,7 +28,7 @@ class _Plot:
         return np.round(HEIGHT * (high - np.asarray(health)) / (high - low), 1)
 
     def points(self, rows: Array, column: int = 1) -> str:
-        """At most two points for each unit of width, and one beyond the frame."""
+        """At most one point for each unit of width. The last may lie beyond the frame."""
         shown = rows[: np.searchsorted(rows[:, 0], self.picture.last_cycle) + 1]
         shown = shown[np.unique(np.linspace(0, len(shown) - 1, min(len(shown), WIDTH)).astype(int))]
         pairs = zip(self.x(shown[:, 0]), self.y(shown[:, column]), strict=True)

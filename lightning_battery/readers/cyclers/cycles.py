@@ -118,7 +118,7 @@ def _early_unlike(table: pd.DataFrame) -> set[int]:
     early = classify(table.iloc[:WINDOW_CYCLES], {}, has_basis=False)
     if 2 * (early.kind == AGEING).sum() < len(early.kind):
         early = classify(table.iloc[: 3 * WINDOW_CYCLES], {}, has_basis=False)
-    return set(early.cycle[early.kind != AGEING])
+    return set(early.unlike)
 
 
 def _sample(

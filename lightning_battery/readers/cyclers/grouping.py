@@ -79,7 +79,7 @@ def _are_parts(exports: list[Export], names_agree: bool) -> bool:
 
 def _follow_on(exports: list[Export], day_first: bool | None) -> bool:
     """Whether each file takes up where the one before left off, in time and in capacity."""
-    earlier, began, faded = None, dict[bool, float](), 0.0
+    earlier, earlier_began, faded = None, dict[bool, float](), 0.0
     for export in exports:
         try:
             reading = export.read()
@@ -88,16 +88,17 @@ def _follow_on(exports: list[Export], day_first: bool | None) -> bool:
         if earlier and repeated_rows(earlier, reading) == len(reading.rows):
             continue
         capacity = cut_cycles("", reading.rows, keep_cycles=1).discharge_capacity_ah
+        began = export.began()
         if earlier and not repeated_rows(earlier, reading):
             # A cell recovers a little during a pause. It does not become new again.
             renewed = faded and len(capacity) >= 20 and capacity.iloc[:5].median() > faded
             is_distant = pause_s(earlier, reading, day_first) > LONGEST_PAUSE_S
             at_once = overlap(earlier, reading, day_first) or _ran_at_once(
-                earlier, began, reading, export.began()
+                earlier, earlier_began, reading, began
             )
             if at_once or is_distant or renewed:
                 return False
-        earlier, began = reading, export.began()
+        earlier, earlier_began = reading, began
         if len(capacity) >= 20:
             faded = capacity.iloc[-5:].median() + 0.1 * capacity.iloc[:5].median()
     return True

@@ -134,10 +134,11 @@ def _uncounted(halves: Runs, ticks: Array) -> tuple[Array, bool]:
     down, index = halves.discharges, np.searchsorted(ticks, halves.first, side="right")
     turns = np.flatnonzero(down[:-1] & ~down[1:] & (index[:-1] == index[1:])) + 1
     here = index[turns]
-    again = np.append(index[down], -1)[np.searchsorted(np.flatnonzero(down), turns)] == here
+    next_discharge = np.searchsorted(np.flatnonzero(down), turns)
+    again = np.append(index[down], -1)[next_discharge] == here
     # One extra discharge at another rate, under a counter that worked until then, is a check-up.
     # The lab's own numbering stands.
-    following = np.append(np.flatnonzero(down), 0)[np.searchsorted(np.flatnonzero(down), turns)]
+    following = np.append(np.flatnonzero(down), 0)[next_discharge]
     ratio = halves.current_a[following] / halves.current_a[turns - 1]
     extra = np.bincount(here[again], minlength=len(ticks) + 1)
     check_up = (here > 0) & (extra[here] == 1) & (extra[here - 1] == 0) & (abs(ratio - 1) > 0.15)
