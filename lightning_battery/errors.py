@@ -44,9 +44,9 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def brief(error: BaseException) -> str:
+def brief(error: BaseException, most: int = 160) -> str:
     """The first line of another library's message."""
-    return (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
+    return (str(error).strip().splitlines() or [type(error).__name__])[0][:most]
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -19,11 +19,17 @@ T = TypeVar("T")
 
 
 def _follow(parent: int) -> None:
-    """End this worker if the process that started it is killed."""
+    """End this worker if the process that started it is killed.
+
+    On Windows `getppid` never changes, and in a virtual environment it names a launcher.
+    """
+    import psutil
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -260,3 +260,14 @@ def write_matr(path, date, lives, cycles=3):
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file")
     return path
+
+
+def write_batches(folder, lives=None, cycles=3):
+    """The three A123 batches, under names that sort the wrong way round."""
+    folder.mkdir(exist_ok=True)
+    sizes = {"2017-05-12": 46, "2017-06-30": 48, "2018-04-12": 46}
+    for number, (date, size) in enumerate(sizes.items(), start=1):
+        own = [(lives or {}).get(f"b{number}c{row}", 500) for row in range(size)]
+        own[:5] = [1190, 1179, 1177, 1226, 1227] if number == 1 else own[:5]
+        write_matr(folder / f"{9 - number}.mat", date, own, cycles)
+    return folder

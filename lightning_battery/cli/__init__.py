@@ -15,9 +15,7 @@ class _Notices(logging.Handler):
     """Prints to whatever standard error is at the time, which a progress bar replaces."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        # Under DDP every rank reruns the command, and would repeat every line.
-        if all(os.environ.get(name, "0") == "0" for name in ("RANK", "LOCAL_RANK", "NODE_RANK")):
-            print(printable(record.getMessage()), file=sys.stderr)
+        print(printable(record.getMessage()), file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -190,7 +190,8 @@ def download(args: Namespace) -> None:
     """Fetch the A123 cells."""
     from lightning_battery.workflows.data import download
 
-    print(f"The cells are ready. Train on them with --data.cells {download(args.out, args.url)}")
+    store = download(args.out, args.url)
+    print(f"The cells are ready in {store}. Train on them with --data.cells {args.out}")
 
 
 def prepare(args: Namespace) -> None:

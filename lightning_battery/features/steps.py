@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.errors import InputError, brief
 from lightning_battery.features.scaling import Projection
 
 Scorer = Callable[[Array, Array], float]
@@ -61,16 +62,28 @@ def _threshold(method: Correlation, problem: Problem) -> Array:
     return np.flatnonzero((strength > THRESHOLD) | (strength == strength.max()))
 
 
+def _booster(seed: int) -> Any:
+    try:
+        from xgboost import XGBRegressor
+    except (ImportError, OSError, ValueError) as error:  # Its own error is a ValueError.
+        raise InputError(
+            f"The `_rfe` selections need XGBoost, which does not load ({brief(error, 80)}). It "
+            "needs OpenMP: `brew install libomp` on macOS, or the Visual C++ Redistributable on "
+            "Windows. Or choose another model.selection."
+        ) from error
+    return XGBRegressor(n_jobs=1, random_state=seed)
+
+
 def _eliminate(method: Correlation, problem: Problem) -> Array:
     """Xu's filter, then recursive elimination with XGBoost."""
     from sklearn.feature_selection import RFE
-    from xgboost import XGBRegressor
 
     kept = _threshold(method, problem)
     if len(kept) <= problem.size:
         return kept
-    booster = XGBRegressor(n_jobs=1, random_state=problem.seed)
-    steps = RFE(booster, n_features_to_select=problem.size, step=max(1, len(kept) // 20))
+    steps = RFE(
+        _booster(problem.seed), n_features_to_select=problem.size, step=max(1, len(kept) // 20)
+    )
     return kept[steps.fit(problem.x[:, kept], problem.y).support_]
 
 

@@ -55,6 +55,8 @@ class Finder:
             self.sources += table_sources(cycles)
         elif path.name.lower() == "cells.csv":
             self._add_folder(path.parent, nested=False)
+        elif path.name == STORE_NAME and (batches := self._batches_beyond(path)):
+            self.batches += batches
         elif is_archive(path):
             content = unpack(path)
             if content.is_dir():
@@ -63,6 +65,22 @@ class Finder:
                 self._add_export(content, path.parent)
         else:
             self._add_export(path, path.parent)
+
+    def _batches_beyond(self, prepared: Path) -> list[Path]:
+        """The A123 batches beside their store, if that has too few curves."""
+        wanted = self.options.keep_cycles
+        if not wanted or wanted <= (kept := store.kept_cycles(prepared)):
+            return []
+        found = [next(prepared.parent.glob(f"{date}*.mat"), None) for date in BATCHES]
+        if None in found:
+            logger.warning(
+                "%s: has curves up to cycle %d only. `download a123` fetches the rest.",
+                prepared,
+                kept,
+            )
+            return []
+        logger.info("%s: has curves up to cycle %d only, so its batches are read.", prepared, kept)
+        return list(filter(None, found))
 
     def _add_export(self, path: Path, folder: Path) -> None:
         """A file that the user named, as `cells.csv` in `folder` describes it."""
@@ -81,9 +99,11 @@ class Finder:
             self.sources += table_sources(cycles)
             return
         entries = [p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$", "__"))]
-        if (folder / STORE_NAME).is_file():
-            # `download` made it from the batches beside it, which would give each cell twice.
-            entries = [p for p in entries if not p.name.startswith(tuple(BATCHES))]
+        if (prepared := folder / STORE_NAME).is_file():
+            # `download` made it from the batches beside it. Both would give each cell twice.
+            batches = self._batches_beyond(prepared)
+            unwanted = (STORE_NAME,) if batches else tuple(BATCHES)
+            entries = [p for p in entries if not p.name.startswith(unwanted)]
         names = {
             name for path in entries if not is_archive(path) for name in (path.name, path.stem)
         }

@@ -79,6 +79,13 @@ def store_sources(path: Path, file: h5py.File) -> Iterator[Source]:
         yield Source(cell_id, partial(_load, path, position))
 
 
+def kept_cycles(path: Path) -> int:
+    """The last cycle of which a store's first cell has a curve."""
+    with open_hdf5(path) as file:
+        cycles = file.get("cells/0/curves/cycle")
+        return 0 if cycles is None else int(read_array(cycles).max(initial=0))
+
+
 def _json(dataset: h5py.Dataset) -> Any:
     return json.loads(read_array(dataset).tobytes())
 

@@ -1,5 +1,6 @@
 """Search spaces, samplers and study storage, on Optuna."""
 
+import itertools
 import json
 import re
 import time
@@ -11,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import optuna
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.trial import TrialState
 
 from lightning_battery.errors import InputError, brief, import_extra
 from lightning_battery.training.fitting import derived_seed
@@ -19,6 +21,10 @@ FORMAT = 1
 GRID_POINTS = 3
 RANDOM_TRIALS = 5
 """Trials before a sampler trusts its model, and before any trial is pruned."""
+
+FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
+FAILURE = "failure"
+"""Marks a trial that failed by its settings, and not because it was interrupted."""
 
 Sampler = Literal["gp", "tpe", "random", "grid"]
 Distribution = CategoricalDistribution | FloatDistribution | IntDistribution
@@ -63,19 +69,48 @@ def grid(distribution: Distribution) -> list[Any]:
     return list(dict.fromkeys(map(type(low), points)))
 
 
-def _sampler(name: Sampler, space: Space, seed: int) -> optuna.samplers.BaseSampler:
+def grid_points(space: Space, seed: int) -> list[dict[str, Any]]:
+    """Every combination, shuffled, so that a search that stops early is spread out."""
+    keys = sorted(space)
+    combinations = list(itertools.product(*(grid(space[key]) for key in keys)))
+    order = np.random.RandomState(seed).permutation(len(combinations))
+    return [dict(zip(keys, combinations[number], strict=True)) for number in order]
+
+
+def open_points(study: optuna.Study, space: Space, seed: int) -> list[dict[str, Any]]:
+    """Those that no trial has settled. Optuna's GridSampler would pass over an interrupted one."""
+    trials = study.get_trials(False)
+    settled = [t.params for t in trials if t.state in FINISHED or FAILURE in t.user_attrs]
+    return [point for point in grid_points(space, seed) if point not in settled]
+
+
+def _next_point(trial: optuna.Trial, space: Space, seed: int) -> dict[str, Any]:
+    """An open one that no other trial has. Else the oldest trial's, which may have been killed."""
+    running = trial.study.get_trials(False, (TrialState.RUNNING,))
+    points = open_points(trial.study, space, seed) or grid_points(space, seed)
+    taken = [t.params for t in running if t.params in points]
+    free = [point for point in points if point not in taken] or taken[:1]
+    # Earlier trials that have yet to choose will take the first ones.
+    undecided = sum(t.number < trial.number and len(t.params) < len(space) for t in running)
+    return free[min(undecided, len(free) - 1)]
+
+
+def _sampler(
+    name: Sampler, trial: optuna.Trial, space: Space, seed: int
+) -> optuna.samplers.BaseSampler:
+    own_seed = derived_seed(seed, trial.number)
+    random = optuna.samplers.RandomSampler(own_seed)
     if name == "grid":
-        return optuna.samplers.GridSampler({key: grid(d) for key, d in space.items()}, seed)
+        return optuna.samplers.PartialFixedSampler(_next_point(trial, space, seed), random)
     if name == "random":
-        return optuna.samplers.RandomSampler(seed)
+        return random
     kind = optuna.samplers.GPSampler if name == "gp" else optuna.samplers.TPESampler
-    return kind(seed=seed, n_startup_trials=RANDOM_TRIALS)
+    return kind(seed=own_seed, n_startup_trials=RANDOM_TRIALS)
 
 
 def suggest(trial: optuna.Trial, sampler: Sampler, space: Space, seed: int) -> dict[str, Any]:
     """A trial's settings. It draws by its own number, so no two workers or reruns draw alike."""
-    if sampler != "grid":
-        trial.study.sampler = _sampler(sampler, space, derived_seed(seed, trial.number))
+    trial.study.sampler = _sampler(sampler, trial, space, seed)
     for key, d in space.items():
         if isinstance(d, CategoricalDistribution):
             trial.suggest_categorical(key, d.choices)
@@ -99,7 +134,7 @@ def sqlite_url(path: Path) -> str:
     return URL.create("sqlite", database=str(path.resolve())).render_as_string()
 
 
-def open_study(url: str, name: str, sampler: Sampler, space: Space, seed: int) -> optuna.Study:
+def open_study(url: str, name: str) -> optuna.Study:
     """Open a study, or create it. A trial whose worker was killed is marked failed in time."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     if re.match("postgres(ql)?://", url):
@@ -113,7 +148,7 @@ def open_study(url: str, name: str, sampler: Sampler, space: Space, seed: int) -
                 return optuna.create_study(
                     storage=optuna.storages.RDBStorage(url, heartbeat_interval=30),
                     study_name=name,
-                    sampler=_sampler(sampler, space, seed),
+                    sampler=optuna.samplers.RandomSampler(),  # `suggest` gives each trial its own.
                     pruner=optuna.pruners.MedianPruner(RANDOM_TRIALS, n_warmup_steps=1),
                     load_if_exists=True,
                 )

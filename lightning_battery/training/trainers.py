@@ -1,6 +1,7 @@
 """Running a Trainer: the user's own, or a quiet one for seeds and folds."""
 
 import logging
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.plugins.environments import LightningEnvironment
 from threadpoolctl import threadpool_limits
 
 _BESIDE_THE_POINT = (
@@ -26,17 +28,20 @@ _BESIDE_THE_POINT = (
     r"A worker stopped while some jobs were given to the executor",
 )
 
+_ONE_AT_A_TIME = threading.RLock()
+
 
 @contextmanager
 def quiet_single_thread() -> Iterator[None]:
     """Hush Lightning's banners, and compute on one thread.
 
     These networks are too small to gain from a second thread. With one, a result does not depend
-    on the process that computed it, and the other cores are free for other fits.
+    on the process that computed it, and the other cores are free for other fits. Threads, as a
+    Dask worker has them, take turns: they share these settings and torch's random generator.
     """
     loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels, threads = [logger.level for logger in loggers], torch.get_num_threads()
-    with warnings.catch_warnings(), threadpool_limits(1):
+    with _ONE_AT_A_TIME, warnings.catch_warnings(), threadpool_limits(1):
+        levels, threads = [logger.level for logger in loggers], torch.get_num_threads()
         for message in _BESIDE_THE_POINT:
             warnings.filterwarnings("ignore", message)
         for logger in loggers:
@@ -50,10 +55,18 @@ def quiet_single_thread() -> Iterator[None]:
                 logger.setLevel(level)
 
 
+def no_cluster() -> LightningEnvironment:
+    """For a Trainer that works alone, whatever Slurm or another launcher says of tasks."""
+    environment = LightningEnvironment()
+    environment.set_global_rank(0)
+    return environment
+
+
 def quiet_trainer(options: dict[str, Any], *callbacks: pl.Callback) -> pl.Trainer:
     """A Trainer on one device that shows and writes nothing."""
+    options = {"accelerator": "cpu", "devices": 1, **options}
     return pl.Trainer(
-        devices=1,
+        plugins=[no_cluster()],
         logger=False,
         callbacks=list(callbacks),
         enable_checkpointing=False,

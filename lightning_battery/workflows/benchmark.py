@@ -66,15 +66,15 @@ class _Job:
     def __call__(self) -> tuple[str, dict[str, Any] | str]:
         """The key, and the result or else why there is none."""
         package = logging.getLogger("lightning_battery")
-        level = package.level
-        package.setLevel(logging.ERROR)
-        try:
-            with quiet_single_thread():
+        with quiet_single_thread():
+            level = package.level
+            package.setLevel(logging.ERROR)
+            try:
                 return self.key, self._run()
-        except InputError as error:
-            return self.key, str(error)
-        finally:
-            package.setLevel(level)
+            except InputError as error:
+                return self.key, str(error)
+            finally:
+                package.setLevel(level)
 
     def _run(self) -> dict[str, Any]:
         began = time.perf_counter()
@@ -123,7 +123,8 @@ class _Job:
             return {}, None
         options = dict(self.row.tune)
         cheaper = as_arguments(options.pop("set", {}))
-        with tempfile.TemporaryDirectory() as folder:
+        # Windows cannot delete the database while it is open.
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             best = tune([*args, *cheaper, f"--out={folder}"], show_progress=False, **options)
         return best.settings, best.error
 
@@ -177,7 +178,8 @@ def benchmark(
         if not any(_applies(key, row) for row in rows):
             raise InputError(f"--{key} is a setting of none of these models. Check its spelling.")
     first = as_arguments({key: value for key, value in settings.items() if _applies(key, rows[0])})
-    data = Experiment(["--config", rows[0].config, *first], "benchmark").datamodule
+    experiment = Experiment(["--config", rows[0].config, *first], "benchmark")
+    data, workers = experiment.datamodule, experiment.processes(workers)
     cells = list(readable(stream_cells(data.cells, replace(data.options, keep_cycles=1))))
     facts = [(c.cell_id, fingerprint(c), c.cycle_life, c.split, c.batch, c.outlier) for c in cells]
     digest = hashlib.sha256(repr(facts).encode()).hexdigest()

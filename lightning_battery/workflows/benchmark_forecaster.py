@@ -83,7 +83,7 @@ def benchmark_forecaster(
     split_jobs = [_Job(experiment.fold(splits["train"], seed), {}) for seed in every_seed if splits]
     tracker = tracking.start("benchmark", folder, {"args": list(args)}) if wandb else None
     jobs = [job for round_ in rounds for job in round_] + split_jobs
-    models = _train(jobs, folder / "runs", workers, cluster)
+    models = _train(jobs, folder / "runs", experiment.processes(workers), cluster)
 
     scorings = [partial(_split_rows, models[job.key], splits, job.fold.seed) for job in split_jobs]
     for round_ in rounds:

@@ -1,37 +1,37 @@
 """A config and its overrides, parsed by LightningCLI into a model, data and a Trainer."""
 
 import copy
-import inspect
-import re
 import secrets
 from argparse import ArgumentError
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import pytorch_lightning as pl
+import torch
+from pytorch_lightning.accelerators import CPUAccelerator
 from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
+from pytorch_lightning.plugins.environments import ClusterEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
-from lightning_battery.errors import InputError, brief, listed, near
+from lightning_battery.errors import InputError, brief, listed
 from lightning_battery.models import LifeModel
 from lightning_battery.models.base import MODELS
 from lightning_battery.training import CellDataModule, SnapshotEnsemble
 from lightning_battery.training.callbacks import SafeCheckpointIO
 from lightning_battery.training.fitting import Fitter, Weighting
-from lightning_battery.training.trainers import quiet_single_thread
+from lightning_battery.training.trainers import no_cluster, quiet_single_thread
+from lightning_battery.workflows import mistakes
 from lightning_battery.workflows.configs import inline_configs, is_forecaster_config, model_name
 
 _TRAINER_DEFAULTS = {
     "max_epochs": 400,
     "gradient_clip_val": 1.0,
+    "accelerator": "cpu",  # These networks are too small to gain from a GPU.
     "devices": 1,
     "enable_model_summary": False,
     "num_sanity_val_steps": 0,
 }
-_PARSER_NOISE = (
-    r"Does not validate against any of the Union subtypes Errors: |Expected a <class 'NoneType'>"
-    r"|Problem with given class_path '[\w.]+': |Parser key "
-)
 _SHARED_WITH_FOLDS = (
     *("max_epochs", "max_steps", "max_time", "fast_dev_run", "limit_train_batches"),
     *("gradient_clip_val", "gradient_clip_algorithm", "accumulate_grad_batches"),
@@ -80,10 +80,12 @@ class Settings(LightningCLI):
         try:
             self.config = parser.parse_args(args)
         except ArgumentError as error:
-            message = self._misspelt(parser, args) or self._explain(str(error), args)
-            raise InputError(message) from error
-        config = self.config
-        if empty := self._emptied(parser):
+            named = [MODELS.get(model_name(path), self.model_kind) for path in self.config_paths]
+            hint = mistakes.misspelt(parser, args, named or list(MODELS.values()))
+            raise InputError(hint or self._explain(str(error), args)) from error
+        config, kinds = self.config, {self.model_kind.__name__: self.model_kind, **MODELS}
+        kind = kinds.get(config.model.class_path.rpartition(".")[2])
+        if empty := mistakes.left_blank(parser, config, kind):
             raise InputError(self._explain(f"{empty[0]} has no value", args))
         if (
             config.get("seeds", 1) < 1
@@ -93,50 +95,14 @@ class Settings(LightningCLI):
             raise InputError("--seeds must be at least 1, and --calibration_folds 0 or at least 2.")
         if config.seed_everything is False:
             config.seed_everything = secrets.randbelow(2**31)
+        # To ask for several devices, or for one by its number, is to ask for any GPUs there are.
+        is_open = not any("accelerator" in arg for arg in args)
+        if is_open and str(config.trainer.devices) != "1" and torch.cuda.is_available():
+            config.trainer.accelerator = "cuda"
 
-    def _misspelt(self, parser: LightningArgumentParser, args: Sequence[str]) -> str | None:
-        """The first unknown flag that is near a known one, or is one without its `data.`."""
-        kinds = [MODELS.get(model_name(path), self.model_kind) for path in self.config_paths]
-        kinds = kinds or list(MODELS.values())
-        known = {f"--{key}" for key in parser.get_defaults().keys()}  # noqa: SIM118
-        known |= {
-            f"--model.{name}" for kind in kinds for name in inspect.signature(kind).parameters
-        }
-        known |= {"--config", "--print_config", "--model", "--model.help"}
-        for flag in (arg.partition("=")[0] for arg in args if arg.startswith("--")):
-            if any(f"{flag}.".startswith((f"{name}.", f"{name}+")) for name in known - {"--model"}):
-                continue
-            within = [name for name in sorted(known) if name.endswith(f".{flag[2:]}")]
-            hint = f"Did you mean {within[0]!r}?" if within else near(flag, known)
-            if hint and flag not in known and ".init_args." not in flag:
-                return f"{flag} is not understood. {hint}"
-        return None
-
-    def _emptied(self, parser: LightningArgumentParser) -> list[str]:
-        """The settings left blank that cannot be. The parser lets null through for any type."""
-        needed = {key for key, value in parser.get_defaults().items() if value is not None}
-        kinds = {self.model_kind.__name__: self.model_kind, **MODELS}
-        if kind := kinds.get(self.config.model.class_path.rpartition(".")[2]):
-            options = inspect.signature(kind).parameters.values()
-            needed |= {f"model.init_args.{o.name}" for o in options if o.default is not None}
-        blank = (key for key, value in self.config.items() if value is None and key in needed)
-        return [key for key in blank if not key.startswith("trainer.")]
-
-    def _explain(self, message: str, args: Sequence[str]) -> str:
-        """One line from the parser's many."""
-        if not self.config_paths and "model" in message and "required" in message:
-            return "No model is named. Pass a config, such as --config pffn.yaml."
-        lines = [line.strip(" -") for line in message.splitlines()]
-        cause = " ".join(
-            line for line in lines if line and not line.startswith(("Given", "Subtypes"))
-        )
-        cause = re.sub(r"\{.{60,}\}", "{...}", re.sub(_PARSER_NOISE, "", cause)).strip()
-        files = ", ".join(path.name for path in self.config_paths)
-        where = f"{files} or the flags: " if files and len(args) > len(self.config_paths) else ""
-        where = where or (f"{files}: " if files else "")
-        return (
-            f"{where}{cause[:300].rstrip('.')}. `{self.command} --print_config` lists the settings."
-        )
+    def _explain(self, message: str, args: Sequence[str] = ()) -> str:
+        has_flags = len(args) > len(self.config_paths)
+        return mistakes.in_one_line(message, self.command, self.config_paths, has_flags)
 
     def instantiate_classes(self) -> None:
         """Everything but the Trainer, whose logger depends on the run's folder."""
@@ -146,7 +112,7 @@ class Settings(LightningCLI):
             cause: BaseException | None = error
             while cause and not isinstance(cause, InputError):
                 cause = cause.__cause__
-            raise (cause or InputError(self._explain(str(error), []))) from None
+            raise (cause or InputError(self._explain(str(error)))) from None
         self.model, self.datamodule = self.config_init.model, self.config_init.data
 
     @property
@@ -165,21 +131,57 @@ class Settings(LightningCLI):
         config.out = config.ckpt_path = None
         return self.parser.dump(config, format="yaml")
 
+    @cached_property
+    def _as_asked(self) -> pl.Trainer:
+        """The config's own Trainer, which knows this process's rank and device."""
+        with quiet_single_thread():
+            return Settings.build_trainer(self, logger=False)
+
+    @cached_property
+    def is_first_rank(self) -> bool:
+        """On a cluster every rank reruns the command, and only the first checks and writes."""
+        return self._as_asked.is_global_zero
+
+    @property
+    def _gpu(self) -> int | None:
+        """The number of this process's device, unless that is the CPU."""
+        if self.config.trainer.accelerator == "cpu":
+            return None
+        trainer = self._as_asked
+        is_cpu = isinstance(trainer.accelerator, CPUAccelerator)
+        return None if is_cpu else trainer.strategy.root_device.index or 0
+
+    def processes(self, asked: int | None = None) -> int | None:
+        """How many may fit at once; None for one per core. Each would hold a context on a GPU."""
+        return asked or self.config.workers or (None if self._gpu is None else 1)
+
     @property
     def fold_options(self) -> dict[str, Any]:
         """The Trainer's settings that also hold for further seeds and folds."""
-        return {name: self.config.trainer[name] for name in _SHARED_WITH_FOLDS}
+        options = {name: self.config_init.trainer[name] for name in _SHARED_WITH_FOLDS}
+        return options if self._gpu is None else options | {"devices": [self._gpu]}
 
     def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
         """The Trainer of the config, with safe checkpoints."""
-        settings = self.config_init.trainer
-        plugins = settings.plugins if isinstance(settings.plugins, list) else [settings.plugins]
-        overrides["plugins"] = [*filter(None, plugins), SafeCheckpointIO()]
-        settings = {**settings, "callbacks": copy.copy(settings.callbacks), **overrides}
-        try:
-            return self._instantiate_trainer(settings, list(callbacks))
-        except (MisconfigurationException, ValueError) as error:
-            raise InputError(f"The trainer's settings cannot be used: {brief(error)}") from error
+        settings = {**self.config_init.trainer, **overrides}
+        given = settings["plugins"]
+        plugins = [*filter(None, given if isinstance(given, list) else [given]), SafeCheckpointIO()]
+
+        def build(*more: Any) -> pl.Trainer:
+            own = {"callbacks": copy.copy(settings["callbacks"]), "plugins": [*plugins, *more]}
+            try:
+                return self._instantiate_trainer(settings | own, list(callbacks))
+            except (MisconfigurationException, RuntimeError, ValueError) as error:
+                raise InputError(
+                    f"The trainer's settings cannot be used: {brief(error, 300)}"
+                ) from error
+
+        names_cluster = any(isinstance(plugin, ClusterEnvironment) for plugin in plugins)
+        if settings["strategy"] == "auto" and not names_cluster:
+            trainer = build(no_cluster())
+            if trainer.world_size == 1:
+                return trainer
+        return build()
 
 
 class Experiment(Settings):
@@ -219,8 +221,9 @@ class Experiment(Settings):
     def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
         """The Trainer of the config, with the snapshot callback."""
         if not self.model.learns_by_gradient:
-            # There is nothing to repeat, to share out or to clip.
+            # There is nothing to repeat, to share out or to clip, and NumPy does the work.
             overrides |= {
+                "accelerator": "cpu",
                 "devices": 1,
                 "num_nodes": 1,
                 "strategy": "auto",

@@ -27,11 +27,13 @@ logger = logging.getLogger(__name__)
 
 def fit(experiment: Experiment) -> Run | None:
     """Run an experiment. Under DDP only the first rank writes, and the others return None."""
-    folder, data = runs.choose_folder(experiment), experiment.datamodule
-    start = starting_model(experiment)
-    tracker, loggers = runs.begin(experiment, folder)
+    runs.check(experiment)
+    if not (experiment.is_first_rank or experiment.model.learns_by_gradient):
+        return None
+    data, start = experiment.datamodule, starting_model(experiment)
+    folder, tracker, loggers = runs.begin(experiment)
     model = train(experiment, start, folder, loggers)
-    if not runs.is_first_rank():
+    if not experiment.is_first_rank:
         return None
     model.save(folder / MODEL_FILE, runs.loop_state(folder))
     with quiet_single_thread():
@@ -84,7 +86,8 @@ def train(
     with runs.main_run(experiment, folder, loggers, config.snapshots.period) as (run, track):
         if len(table) < (devices := run.trainer.world_size):
             raise InputError(f"{len(table)} cells cannot be shared among {devices} devices.")
-        further = config.seeds, config.weighting, config.calibration_folds, config.workers, track
+        workers = experiment.processes()
+        further = config.seeds, config.weighting, config.calibration_folds, workers, track
         return experiment.fitter().fit_with_ranges(
-            start, table, run, *(further if runs.is_first_rank() else ())
+            start, table, run, *(further if experiment.is_first_rank else ())
         )

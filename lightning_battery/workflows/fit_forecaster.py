@@ -35,21 +35,21 @@ class ForecasterExperiment(Settings):
 
 def fit_forecaster(experiment: ForecasterExperiment) -> runs.Run | None:
     """Run an experiment. Under DDP only the first rank writes, and the others return None."""
+    runs.check(experiment)
     config, studies = experiment.config, experiment.datamodule.studies
-    folder = runs.choose_folder(experiment)
     if config.ckpt_path:
         _check_resumable(experiment)
-    tracker, loggers = runs.begin(experiment, folder)
-    folds = config.calibration_folds if runs.is_first_rank() else 0
+    folder, tracker, loggers = runs.begin(experiment)
+    folds = config.calibration_folds if experiment.is_first_rank else 0
     parts = hold_out(studies, folds, experiment.seed) if folds else []
     jobs = [experiment.fold(training, experiment.seed) for training, _ in parts]
     with (
         runs.main_run(experiment, folder, loggers, save_every=1) as (run, track),
-        side_jobs(jobs, config.workers, Fold.__module__) as gather,
+        side_jobs(jobs, experiment.processes(), Fold.__module__) as gather,
     ):
         run.train(experiment.model)
         models = gather(track)
-    if not runs.is_first_rank():
+    if not experiment.is_first_rank:
         return None
 
     model = experiment.model

@@ -1,8 +1,10 @@
 """What every `fit` shares: the run's folder, its loggers, its Trainer and resuming."""
 
 import itertools
+import logging
+import shutil
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,7 +13,6 @@ import pandas as pd
 import pytorch_lightning as pl
 import yaml
 from pytorch_lightning.loggers import CSVLogger, Logger
-from pytorch_lightning.utilities import rank_zero_only
 
 from lightning_battery.checkpoints import LOOP_STATE, find_checkpoint, read_checkpoint
 from lightning_battery.errors import InputError, listed
@@ -37,31 +38,40 @@ class Run:
     predictions: pd.DataFrame
 
 
-def is_first_rank() -> bool:
-    """Under DDP every rank reruns the command, and only the first one checks and writes."""
-    return getattr(rank_zero_only, "rank", 0) == 0
+def check(experiment: Settings) -> None:
+    """Refuse bad settings and a used folder before any work. Hush the ranks that would echo."""
+    if experiment.is_first_rank:
+        _choose_folder(experiment)
+    else:
+        logging.getLogger("lightning_battery").setLevel(logging.ERROR)
 
 
-def choose_folder(experiment: Settings) -> Path:
-    """A folder that holds no run, or the unfinished one that is being resumed."""
-    with quiet_single_thread():
-        experiment.build_trainer(logger=False)  # Refuses bad settings before any work.
-    if not is_first_rank():
-        return Path("runs")
+def _choose_folder(experiment: Settings) -> tuple[Path, bool]:
+    """A folder that holds no run, or the unfinished one that is resumed; and whether it is that."""
     out, resumed = experiment.config.out, experiment.config.ckpt_path
     if resumed and (Path(resumed).parent / RESUME_FILE).exists():
         unfinished = Path(resumed).parent
         if out is None or Path(out).resolve() == unfinished.resolve():
-            return unfinished
+            return unfinished, True
     if out is None:
         names = (experiment.name + (f"-{n}" if n > 1 else "") for n in itertools.count(1))
-        return next(path for name in names if not (path := Path("runs", name)).exists())
+        return next(path for name in names if not (path := Path("runs", name)).exists()), False
     folder = Path(out)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         can_resume = (folder / RESUME_FILE).exists()
         hint = f", or resume with --ckpt_path {folder / RESUME_FILE}" if can_resume else ""
         raise InputError(f"{folder}: exists and is not empty. Choose another --out{hint}.")
-    return folder
+    return folder, False
+
+
+def _claim_folder(experiment: Settings) -> Path:
+    """Of runs that start together, as the tasks of one job do, only one gets a folder."""
+    while True:
+        folder, is_resumed = _choose_folder(experiment)
+        folder.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):
+            (folder / "config.yaml").touch(exist_ok=is_resumed)
+            return folder
 
 
 def check_resumable(
@@ -79,18 +89,24 @@ def check_resumable(
         raise InputError(f"{path}: holds no training state. Resume from a run's own checkpoint.")
 
 
-def begin(experiment: Settings, folder: Path) -> tuple[Any, list[Logger]]:
-    """Write the config, and give the W&B run, if any, and the Trainer's loggers."""
-    settings, tracker = experiment.dump(), None
-    if is_first_rank():
-        if experiment.config.wandb:
-            tracker = tracking.start("fit", folder, yaml.safe_load(settings))
+def begin(experiment: Settings) -> tuple[Path, Any, list[Logger]]:
+    """Write the config, and give the folder, the W&B run, if any, and the Trainer's loggers."""
+    folder, settings, tracker = Path("runs"), experiment.dump(), None
+    if experiment.is_first_rank:
+        folder = _claim_folder(experiment)
+        try:
+            if experiment.config.wandb:
+                tracker = tracking.start("fit", folder, yaml.safe_load(settings))
+        except InputError:
+            if not (folder / RESUME_FILE).exists():
+                shutil.rmtree(folder)  # It was empty before it was claimed.
+            raise
         write_text(folder / "config.yaml", settings)
     chosen = experiment.config_init.trainer.logger
     if chosen is None or chosen is True:
         chosen = [CSVLogger(folder, name="logs")]
     loggers = [chosen] if isinstance(chosen, Logger) else list(chosen or [])
-    return tracker, loggers + ([tracking.lightning_logger(tracker)] if tracker else [])
+    return folder, tracker, loggers + ([tracking.lightning_logger(tracker)] if tracker else [])
 
 
 @contextmanager
@@ -101,7 +117,7 @@ def main_run(
     settings = experiment.config.trainer
     is_shown = folder is not None and settings.enable_progress_bar is not False
     is_saved = folder is not None and settings.enable_checkpointing is not False
-    with quiet_single_thread(), progress_bars(is_shown and is_first_rank()) as progress:
+    with quiet_single_thread(), progress_bars(is_shown and experiment.is_first_rank) as progress:
         callbacks: list[pl.Callback] = [EpochBar(progress)] if is_shown else []
         if folder and is_saved:
             callbacks.append(ResumePoint(folder / RESUME_FILE, save_every))

@@ -17,7 +17,6 @@ from lightning_battery.training import CellDataModule
 from lightning_battery.training.datamodule import TRAIN, UNUSED, VALIDATION
 from lightning_battery.training.trainers import quiet_single_thread
 from lightning_battery.workflows.experiment import Experiment
-from lightning_battery.workflows.runs import is_first_rank
 
 logger = logging.getLogger(__name__)
 
@@ -98,7 +97,7 @@ def evaluate(command: str, checkpoint: str, args: Sequence[str]) -> Evaluation |
     defaults: dict[str, Any] = {f"data.{key}": value for key, value in model.record.data.items()}
     defaults["model"] = {"class_path": f"{type(model).__module__}.{type(model).__name__}"}
     experiment = Experiment(args, command, defaults)
-    data = experiment.datamodule
+    data, is_first_rank = experiment.datamodule, experiment.is_first_rank
     if data.cells == "simulated" and not model.record.training.simulated:
         raise InputError(f"{checkpoint}: was trained on real cells. Name them with --data.cells.")
     with quiet_single_thread():
@@ -113,11 +112,8 @@ def evaluate(command: str, checkpoint: str, args: Sequence[str]) -> Evaluation |
             )
             raise InputError(f"{data.cells}: there are no cells to {command} on. {fix}.")
         scored = pd.concat(cells)
-        if len(
-            seen := scored["cell_id"][
-                scored["fingerprint"].isin(model.record.training.fingerprints)
-            ]
-        ):
+        seen = scored["cell_id"][scored["fingerprint"].isin(model.record.training.fingerprints)]
+        if len(seen) and is_first_rank:
             logger.warning(
                 "The model was trained on %s, so these figures flatter it.", listed(seen)
             )
@@ -131,4 +127,4 @@ def evaluate(command: str, checkpoint: str, args: Sequence[str]) -> Evaluation |
     for key, value in results[0].items():
         split, _, metric = key.rpartition("/")
         scores.setdefault(split, {})[metric] = value
-    return Evaluation(scores, model.end_of_life) if is_first_rank() else None
+    return Evaluation(scores, model.end_of_life) if is_first_rank else None

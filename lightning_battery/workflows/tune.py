@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,7 +29,6 @@ from lightning_battery.workflows.experiment import Experiment
 
 logger = logging.getLogger(__name__)
 
-_FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
 _NOT_THE_OBJECTIVE = ("workers", "wandb", "calibration_folds", "seeds", "weighting")
 
 _tables: dict[str, FeatureTable] = {}
@@ -61,11 +59,12 @@ class _Search:
     seed: int
 
     def open(self) -> optuna.Study:
-        return search.open_study(self.storage, self.study, self.sampler, self.space, self.seed)
+        return search.open_study(self.storage, self.study)
 
     def run_trial(self) -> None:
         study = self.open()
-        if len(study.get_trials(False, _FINISHED)) < self.trials:
+        is_spent = self.sampler == "grid" and not search.open_points(study, self.space, self.seed)
+        if len(study.get_trials(False, search.FINISHED)) < self.trials and not is_spent:
             with warnings.catch_warnings(action="ignore"):
                 study.optimize(self.objective, n_trials=1, catch=(InputError,))
 
@@ -82,7 +81,7 @@ class _Search:
                 if fold < self.folds - 1 and trial.should_prune():
                     raise optuna.TrialPruned
         except InputError as failure:
-            trial.set_user_attr("failure", str(failure))
+            trial.set_user_attr(search.FAILURE, str(failure))
             raise
         return error
 
@@ -134,7 +133,7 @@ def tune(
     identity = _identity(experiment, folds)
     stratified_folds(_training_table(experiment).lives, folds, 0)
     if sampler == "grid":
-        trials = min(trials, math.prod(len(search.grid(d)) for d in space.values()))
+        trials = min(trials, len(search.grid_points(space, experiment.seed)))
     folder = Path(config.out or f"runs/tune-{name}")
     storage = storage or search.sqlite_url(folder / "study.db")
     job = _Search(args, space, storage, name, sampler, folds, trials, experiment.seed)
@@ -150,15 +149,15 @@ def tune(
         tracking.start("tune", folder, yaml.safe_load(experiment.dump())) if config.wandb else None
     )
 
-    done = len(study.get_trials(False, _FINISHED))
-    workers = config.workers or (None if experiment.model.learns_by_gradient else 1)
+    done = len(study.get_trials(False, search.FINISHED))
+    workers = experiment.processes() if experiment.model.learns_by_gradient else config.workers or 1
     with progress_bars(show_progress) as progress:
         task = progress.add_task("Trials", total=max(trials, done), completed=done)
         for _ in as_finished([job.run_trial] * (trials - done), workers):
             progress.advance(task)
 
     table = study.trials_dataframe(("number", "value", "state", "params"))
-    failures = [t.user_attrs["failure"] for t in study.trials if "failure" in t.user_attrs]
+    failures = [text for t in study.trials if (text := t.user_attrs.get(search.FAILURE))]
     if not study.get_trials(False, (TrialState.COMPLETE,)):
         raise InputError(f"No trial finished. {failures[0] if failures else 'Raise --trials.'}")
     if failures:

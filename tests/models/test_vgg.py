@@ -65,3 +65,11 @@ def test_a_timm_backbone_by_name(fitted, fleet):
     assert Predictor(model).predict(fleet[:3]).predicted_cycle_life.nunique() == 3
     with pytest.raises(InputError, match="no backbone"):
         VGG16Extractor("hf-hub:someone/resnet18")
+
+
+@pytest.mark.parametrize("cycles", [100, 200])
+def test_a_backbone_of_a_fixed_size_gets_the_image_padded_or_shrunk_to_it(cycles):
+    extractor, image = VGG16Extractor("test_vit"), torch.ones(1, 3, 100, cycles)
+    expected = nn.functional.pad(torch.ones(1, 3, 100, 160), (0, 0, 0, 60))
+    expected[..., cycles:] = 0
+    torch.testing.assert_close(extractor(image), extractor.features(expected))

@@ -1,9 +1,5 @@
-import hashlib
-import http.server
 import json
-import threading
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import h5py
@@ -12,28 +8,16 @@ import pandas as pd
 import pytest
 
 from lightning_battery import InputError, read_cells
-from lightning_battery.readers.datasets import download
 from lightning_battery.readers.formats.text import read_yaml
 from lightning_battery.readers.store import write_store
 from tests import writers
 from tests.support import ok, real, refused
 
-SIZES = {"2017-05-12": 46, "2017-06-30": 48, "2018-04-12": 46}
-FIRST_LIVES = [1190, 1179, 1177, 1226, 1227]
 TABLE = "cell_id,cycle,discharge_capacity_ah\n007,1,1.25\n007,2,1.125\nNA,1,0.5\n"
 
 
-def batches(folder, lives=None):
-    folder.mkdir(exist_ok=True)
-    for number, (date, size) in enumerate(SIZES.items(), start=1):
-        own = [(lives or {}).get(f"b{number}c{row}", 500) for row in range(size)]
-        own[:5] = FIRST_LIVES if number == 1 else own[:5]
-        writers.write_matr(folder / f"{9 - number}.mat", date, own)
-    return folder
-
-
 def test_the_original_files_are_merged_filtered_and_split():
-    cells = {cell.cell_id: cell for cell in read_cells(batches(Path("matr")))}
+    cells = {cell.cell_id: cell for cell in read_cells(writers.write_batches(Path("matr")))}
     splits = pd.Series([cell.split for cell in cells.values()]).value_counts().to_dict()
     assert splits == {"train": 41, "primary_test": 43, "secondary_test": 40}
     assert [cells[f"b1c{i}"].cycle_life for i in range(5)] == [1852, 2160, 2237, 1434, 1709]
@@ -48,7 +32,7 @@ def test_the_original_files_are_merged_filtered_and_split():
 
 def test_the_original_files_give_the_published_table():
     table = pd.read_csv(real("a123") / "cells.csv", index_col="cell_id")
-    cells = read_cells(batches(Path("matr"), table.cycle_life.to_dict()))
+    cells = read_cells(writers.write_batches(Path("matr"), table.cycle_life.to_dict()))
     assert [(c.cell_id, c.split, c.cycle_life) for c in cells] == list(
         table[["split", "cycle_life"]].itertuples(name=None)
     )
@@ -57,34 +41,6 @@ def test_the_original_files_give_the_published_table():
 def test_another_batch_has_no_standard_split():
     cells = read_cells(writers.write_matr(Path("2017-06-30.mat"), "2018-02-20", [700, np.nan]))
     assert [(cell.split, cell.cycle_life) for cell in cells] == [(None, 700), (None, None)]
-
-
-@pytest.fixture
-def mirror(tmp_path, monkeypatch):
-    served = batches(tmp_path / "served")
-    paths = sorted(served.iterdir(), reverse=True)
-    remotes = [download.Remote(p.name, hashlib.sha256(p.read_bytes()).hexdigest()) for p in paths]
-    monkeypatch.setattr(download, "A123", dict(zip(SIZES, remotes, strict=True)))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    handler = partial(http.server.SimpleHTTPRequestHandler, directory=served)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield paths, f"http://127.0.0.1:{server.server_port}/{{id}}"
-        server.shutdown()
-
-
-def test_download_checks_keeps_what_is_whole_and_prepares(mirror):
-    paths, url = mirror
-    whole = paths[1].read_bytes()
-    paths[1].write_bytes(whole[:5000])
-    assert "checksum" in refused("download", "a123", "--out", "got", "--url", url)
-    assert [path.name[:10] for path in Path("got").iterdir()] == ["2017-05-12"]
-    paths[0].unlink()
-    paths[1].unlink()
-    assert "could not be fetched" in refused("download", "a123", "--out", "got", "--url", url)
-    paths[1].write_bytes(whole)
-    assert "a123.h5" in ok("download", "a123", "--out", "got", "--url", url).out
-    assert len(read_cells("got/a123.h5")) == len(read_cells("got")) == 124
 
 
 def test_a_store_gives_back_what_went_in(fleet):

@@ -19,6 +19,7 @@ from lightning_battery import read_cells
 from lightning_battery.features.table import domain_features
 from lightning_battery.parallel import in_order, side_jobs
 from lightning_battery.readers.store import write_store
+from lightning_battery.training import search
 from lightning_battery.workflows import suite
 from lightning_battery.workflows.configs import as_arguments
 from lightning_battery.workflows.experiment import Experiment
@@ -77,6 +78,24 @@ def test_a_killed_study_resumes_prunes_and_is_not_mixed_with_another(store):
     assert finished()[: len(earlier)] == earlier and len(finished()) == 14
     assert "PRUNED" in set(pd.read_csv("study/trials.csv").state)
     assert "other settings" in refused(*args, "--data.horizon=40")
+
+
+@pytest.mark.parametrize("state", ["RUNNING", "FAIL"])
+@pytest.mark.parametrize("has_chosen", [True, False])
+def test_an_interrupted_grid_search_skips_no_point(store, state, has_chosen):
+    # A killed trial is left running. Ctrl-C, or a lapsed heartbeat, marks it as failed.
+    args = [*tune_args(store), "--sampler=grid", "--out=study"]
+    ok(*args, "--trials=1")
+    study = optuna.load_study(study_name="grnn_plain", storage="sqlite:///study/study.db")
+    trial, space = study.ask(), study.trials[0].distributions
+    if has_chosen:
+        with pytest.warns(optuna.exceptions.ExperimentalWarning):
+            search.suggest(trial, "grid", space, 0)
+    if state == "FAIL":
+        study.tell(trial, state=optuna.trial.TrialState.FAIL)
+    ok(*args)
+    widths = pd.read_csv("study/trials.csv").query("state == 'COMPLETE'")["params_model.width"]
+    assert sorted(widths) == pytest.approx([0.01, 0.1**0.5, 10])
 
 
 @pytest.fixture
@@ -194,7 +213,7 @@ def test_benchmark_prints_measurements_and_no_conclusions():
     assert "121 / 8.7" in page and all(line[:1] in ("", "|", "!") for line in below)
 
 
-def test_prepare_and_benchmark_on_a_dask_cluster():
+def test_prepare_and_benchmark_on_a_dask_worker_with_threads():
     from distributed import LocalCluster
 
     settings = {
@@ -202,15 +221,18 @@ def test_prepare_and_benchmark_on_a_dask_cluster():
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=3, **settings) as cluster:
         flags = "--cluster", cluster.scheduler_address
         ok("prepare", "simulated:12", "--out", "cells.h5", "--keep_cycles=20", *flags)
         prepared = cluster.scheduler.n_tasks
         data = f"--data.cells={Path('cells.h5').resolve()}", "--data.horizon=20"
-        ok("benchmark", "--config=mean.yaml", "--seeds=1", *data, *flags)
+        runs = "benchmark", "--config=hybrid.yaml", "--seeds=3", *data, *BRIEFLY
+        ok(*runs, "--data.passes_per_epoch=20", *flags, "--out=threads")
         assert 12 <= prepared < cluster.scheduler.n_tasks
     assert [cell.cell_id for cell in read_cells("cells.h5")] == [f"sim{n:03d}" for n in range(12)]
-    assert pd.read_csv("runs/benchmark/results.csv").cells.tolist() == [4]
+    ok(*runs, "--data.passes_per_epoch=20", "--workers=1", "--out=serial")
+    threads, serial = (pd.read_csv(f"{name}/results.csv") for name in ("threads", "serial"))
+    assert threads.cells.tolist() == [4] and threads.rmse.tolist() == serial.rmse.tolist()
 
 
 def test_a_killed_prepare_leaves_no_store_and_an_old_one_is_kept():

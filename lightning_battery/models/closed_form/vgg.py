@@ -32,7 +32,10 @@ _known: dict[bytes, Array] = {}
 
 
 class VGG16Extractor(pl.LightningModule):
-    """Frozen convolutions and a global average, on an image zero-padded to 224 x 224."""
+    """Frozen convolutions and a global average, on an image zero-padded to 224 x 224.
+
+    A backbone that takes one size only gets the image padded to that, or shrunk if it is larger.
+    """
 
     def __init__(self, backbone: str = "vgg16") -> None:
         """Build with random weights.
@@ -44,6 +47,8 @@ class VGG16Extractor(pl.LightningModule):
         self.backbone = backbone
         self.features: nn.Module = _first_five() if backbone == "vgg16" else _timm(backbone, False)
         self.requires_grad_(False)
+        facts = getattr(self.features, "pretrained_cfg", {})
+        self.fixed_size = facts["input_size"][1:] if facts.get("fixed_input_size") else None
         self._background: list[Tensor] = []
 
     def load_weights(self, weights: str) -> None:
@@ -82,7 +87,10 @@ class VGG16Extractor(pl.LightningModule):
         height, width = images.shape[2:]
         if self.backbone == "vgg16" and max(height, width) <= SIDE - 32:
             return self._corner(images)
-        padded = nn.functional.pad(images, (0, max(0, SIDE - width), 0, max(0, SIDE - height)))
+        rows, columns = self.fixed_size or (SIDE, SIDE)
+        padded = nn.functional.pad(images, (0, max(0, columns - width), 0, max(0, rows - height)))
+        if self.fixed_size and padded.shape[2:] != (rows, columns):
+            padded = nn.functional.interpolate(padded, (rows, columns), mode="area")
         output = self.features.eval()(padded)
         return output.mean(dim=(2, 3)) if output.ndim == 4 else output
 

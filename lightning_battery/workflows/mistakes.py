@@ -1,0 +1,51 @@
+"""Finding what is wrong with a config or its flags, and saying it in one line."""
+
+import inspect
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from jsonargparse import ArgumentParser, Namespace
+
+from lightning_battery.errors import near
+
+_PARSER_NOISE = (
+    r"Does not validate against any of the Union subtypes Errors: |Expected a <class 'NoneType'>"
+    r"|Problem with given class_path '[\w.]+': |Parser key "
+)
+
+
+def misspelt(parser: ArgumentParser, args: Sequence[str], models: Sequence[type]) -> str | None:
+    """The first unknown flag that is near a known one, or is one without its `data.`."""
+    known = {f"--{key}" for key in parser.get_defaults().keys()}  # noqa: SIM118
+    known |= {f"--model.{name}" for kind in models for name in inspect.signature(kind).parameters}
+    known |= {"--config", "--print_config", "--model", "--model.help"}
+    for flag in (arg.partition("=")[0] for arg in args if arg.startswith("--")):
+        if any(f"{flag}.".startswith((f"{name}.", f"{name}+")) for name in known - {"--model"}):
+            continue
+        within = [name for name in sorted(known) if name.endswith(f".{flag[2:]}")]
+        hint = f"Did you mean {within[0]!r}?" if within else near(flag, known)
+        if hint and flag not in known and ".init_args." not in flag:
+            return f"{flag} is not understood. {hint}"
+    return None
+
+
+def left_blank(parser: ArgumentParser, config: Namespace, model: type | None) -> list[str]:
+    """The settings left blank that cannot be. The parser lets null through for any type."""
+    needed = {key for key, value in parser.get_defaults().items() if value is not None}
+    options = inspect.signature(model).parameters.values() if model else ()
+    needed |= {f"model.init_args.{o.name}" for o in options if o.default is not None}
+    blank = (key for key, value in config.items() if value is None and key in needed)
+    return [key for key in blank if not key.startswith("trainer.")]
+
+
+def in_one_line(message: str, command: str, configs: Sequence[Path], has_flags: bool) -> str:
+    """The parser's many lines, with the files that they are about."""
+    if not configs and "model" in message and "required" in message:
+        return "No model is named. Pass a config, such as --config pffn.yaml."
+    lines = [line.strip(" -") for line in message.splitlines()]
+    cause = " ".join(line for line in lines if line and not line.startswith(("Given", "Subtypes")))
+    cause = re.sub(r"\{.{60,}\}", "{...}", re.sub(_PARSER_NOISE, "", cause)).strip()
+    files = ", ".join(path.name for path in configs)
+    where = f"{files}{' or the flags' * has_flags}: " if files else ""
+    return f"{where}{cause[:300].rstrip('.')}. `{command} --print_config` lists the settings."
