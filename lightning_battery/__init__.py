@@ -1,7 +1,8 @@
 """Say how long a battery cell will last, as early as that can be said."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from lightning_battery.lazy import on_first_use
 
 if TYPE_CHECKING:
     from lightning_battery.cells.cell import Cell
@@ -36,9 +37,4 @@ _HOMES = {
     "Predictor": "inference.predictor",
     "read_cells": "readers.sources",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, _HOMES)

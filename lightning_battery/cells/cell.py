@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lightning_battery.cells.columns import COLUMNS, as_arrays
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.kinds import Kinds, classify
-from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, is_sparse, smoothed
+from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, is_sparse, settle
 
 GRID_POINTS = 1000
 """Voltages on which a discharge curve is sampled."""
@@ -19,22 +20,6 @@ EARLY_CYCLES = 10
 """The cycles from which a cell's window, and its rating if none is stated, are taken."""
 
 WHOLE_DEPTH = 0.85
-
-COLUMNS = {
-    "discharge_capacity_ah": "discharge_capacity",
-    "charge_capacity_ah": "charge_capacity",
-    "discharge_current_a": "discharge_current",
-    "charge_current_a": "charge_current",
-    "internal_resistance_ohm": "resistance",
-    "temperature_min_c": "temperature",
-    "temperature_mean_c": "temperature",
-    "temperature_max_c": "temperature",
-    "charge_time_s": "charge_time",
-}
-"""The columns that a per-cycle table may have, and the signal to which each belongs."""
-
-MARKS = ("discharge_start_v", "discharge_end_v", "pause_s", "date_s")
-"""Further columns, which are no input to any model. `date_s` is in seconds since 1970."""
 
 
 class Trace(NamedTuple):
@@ -68,8 +53,9 @@ class Curves:
         return float(self.voltage_v[-1]), float(self.voltage_v[0])
 
     def until(self, cycle: int) -> "Curves":
-        """A copy without the curves after `cycle`."""
-        keep = self.cycle <= cycle
+        """Without the curves after `cycle`."""
+        if (keep := self.cycle <= cycle).all():
+            return self
         temperature = None if self.temperature_c is None else self.temperature_c[keep]
         return Curves(self.voltage_v, self.cycle[keep], self.capacity_ah[keep], temperature)
 
@@ -125,8 +111,9 @@ class Cell:
     @property
     def last_cycle(self) -> int:
         """The number of the last cycle that has a discharge, or 0."""
-        capacity = self.discharge_capacity_ah
-        return int(capacity.index[-1]) if len(capacity) else 0
+        table = as_arrays(self.cycles)
+        discharged = table["cycle"][~np.isnan(table["discharge_capacity_ah"])]
+        return int(discharged[-1]) if len(discharged) else 0
 
     @cached_property
     def classified(self) -> Kinds:
@@ -141,9 +128,8 @@ class Cell:
     @property
     def like_capacity_ah(self) -> pd.Series:
         """The capacity of the like discharges from which health is read, by cycle number."""
-        kinds = self.classified
-        cycle = pd.Index(kinds.cycle[kinds.shows_health], name="cycle")
-        return pd.Series(kinds.capacity_ah[kinds.shows_health], cycle, name="discharge_capacity_ah")
+        cycle, capacity = self.classified.like
+        return pd.Series(capacity, pd.Index(cycle, name="cycle"), name="discharge_capacity_ah")
 
     @property
     def nominal_capacity_ah(self) -> float:
@@ -197,18 +183,23 @@ class Cell:
     def life_to(self, health: float) -> int | None:
         """The same for any end of life, such as 0.7. A stated life is one to 80%."""
         stated = self.stated_life if health == END_OF_LIFE else None
-        return stated or end_of_life(self.like_capacity_ah, self.full_health_ah, health)
+        return stated or end_of_life(*self._health, health)
 
     @property
     def state_of_health(self) -> float:
         """Health at the last like discharge, with single bad ones passed over; else NaN."""
-        settled = smoothed(self.like_capacity_ah.iloc[-20:])
-        return float(settled.iloc[-1] / self.full_health_ah) if len(settled) else float("nan")
+        cycle, health = self._health
+        return float(settle(cycle[-20:], health[-20:])[-1]) if len(cycle) else float("nan")
+
+    @property
+    def _health(self) -> tuple[Array, Array]:
+        cycle, capacity = self.classified.like
+        return cycle, capacity / self.full_health_ah
 
     @property
     def signals(self) -> list[str]:
         """The names of the signals that have any reading."""
-        read = (self.cycles.fillna(0) != 0).any()
+        read = {name: (np.abs(values) > 0).any() for name, values in as_arrays(self.cycles).items()}
         found = {signal: bool(read.get(column)) for column, signal in COLUMNS.items()}
         curves = self.curves if self.curves and len(self.curves.cycle) else None
         found["discharge_curves"] = curves is not None
@@ -240,10 +231,9 @@ class Cell:
 
     def _early_median(self, column: str, signed: bool = False) -> float:
         """Over the first ageing cycles that have a reading."""
-        if column not in self.cycles:
+        if column not in (table := as_arrays(self.cycles)):
             return float("nan")
-        others = self.classified.unlike
-        values = self.cycles[column].to_numpy(float)[~np.isin(self.cycles.index, others)]
+        values = table[column][~np.isin(table["cycle"], self.classified.unlike)]
         values = values[np.abs(values) > 0][:EARLY_CYCLES]
         return (
             float(np.median(values if signed else np.abs(values))) if len(values) else float("nan")

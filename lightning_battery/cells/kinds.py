@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.life import DIP, LASTING_READINGS, Array, is_sparse
 
 AGEING, FORMATION, CHECK_UP, RATE_TEST = "ageing", "formation", "check_up", "rate_test"
 PARTIAL, PULSE, DIPPED = "partial", "pulse", "dip"
 KINDS = (AGEING, FORMATION, CHECK_UP, RATE_TEST, PARTIAL, PULSE, DIPPED)
+_NAMES = np.array(KINDS).dtype
 
 SAME_RATE = np.log(1.2)
 SAME_TEMPERATURE_C = 7
@@ -45,6 +47,11 @@ class Kinds:
     from_check_ups: bool
 
     @property
+    def like(self) -> tuple[Array, Array]:
+        """The numbers and the capacities of the discharges that show health."""
+        return self.cycle[self.shows_health], self.capacity_ah[self.shows_health]
+
+    @cached_property
     def unlike(self) -> Array:
         """The numbers of the discharges that are not ageing cycles."""
         return self.cycle[self.kind != AGEING]
@@ -56,7 +63,8 @@ class Kinds:
 
 def stretches(marked: Array) -> Iterator[slice]:
     """Each run of marked places."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    padded = np.concatenate([[False], marked, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return map(slice, edges[::2], edges[1::2])
 
 
@@ -74,14 +82,15 @@ class _Discharges:
     """The columns that tell discharges apart; NaN where they were not measured."""
 
     def __init__(self, cycles: pd.DataFrame) -> None:
-        capacity = cycles["discharge_capacity_ah"].to_numpy(float)
+        table = as_arrays(cycles)
+        capacity = table["discharge_capacity_ah"]
         is_discharge = np.isfinite(capacity) & (capacity > 0)
 
         def column(*names: str) -> Array:
-            found = (cycles[name].to_numpy(float)[is_discharge] for name in names if name in cycles)
+            found = (table[name][is_discharge] for name in names if name in table)
             return next(found, np.full(is_discharge.sum(), np.nan))
 
-        self.cycle, self.capacity = cycles.index.to_numpy()[is_discharge], capacity[is_discharge]
+        self.cycle, self.capacity = table["cycle"][is_discharge], capacity[is_discharge]
         current = np.abs(column("discharge_current_a"))
         self.current = np.where(current > 0, current, np.nan)
         self.start_v, self.end_v = column("discharge_start_v"), column("discharge_end_v")
@@ -148,7 +157,7 @@ def _with_phases(usual: Array, is_pulse: Array) -> Array:
 
 def _by_conditions(found: _Discharges) -> tuple[Array, Array]:
     """The kinds, and which discharges are deeper than the ageing ones."""
-    kind = np.full(len(found.cycle), AGEING, object)
+    kind = np.full(len(found.cycle), AGEING, _NAMES)
     if np.isnan([found.current, found.end_v, found.temperature]).all():
         return kind, np.zeros(len(kind), bool)
     usual = found.usual_rate
@@ -179,7 +188,7 @@ def by_capacity(cycle: Array, capacity: Array) -> Array:
 
     One or two bad cycles stay ageing cycles: medians and repairs deal with them.
     """
-    kind = np.full(len(capacity), AGEING, object)
+    kind = np.full(len(capacity), AGEING, _NAMES)
     if len(capacity) < 4:
         return kind
     jumps = np.diff(np.log(capacity))
@@ -237,9 +246,10 @@ def classify(
     kind, is_deep = _by_conditions(found)
     if steps and (ageing := kind == AGEING).any():
         kind[ageing] = by_capacity(found.cycle[ageing], found.capacity[ageing])
-    for row in np.flatnonzero(np.isin(found.cycle, list(stated))):
+    is_stated = np.isin(found.cycle, list(stated))
+    for row in np.flatnonzero(is_stated):
         kind[row] = stated[found.cycle[row]]
-    check_ups = (kind == CHECK_UP) & (is_deep | np.isin(found.cycle, list(stated)))
+    check_ups = (kind == CHECK_UP) & (is_deep | is_stated)
     is_shallow = (is_deep & check_ups).sum() >= 2 and not has_basis
     if not (found.is_fixed_charge or is_shallow or not (kind == AGEING).any()):
         return Kinds(found.cycle, found.capacity, kind, kind == AGEING, False)

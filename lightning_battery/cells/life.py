@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
@@ -49,12 +48,6 @@ def median_of_known(rows: Array) -> Array:
     return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
 
 
-def smoothed(capacity_ah: pd.Series) -> pd.Series:
-    """`settle` for the cycles that have a discharge."""
-    measured = capacity_ah[capacity_ah > 0]
-    return pd.Series(settle(measured.index.to_numpy(), measured.to_numpy(float)), measured.index)
-
-
 def lasting_health(cycle: Array, health: Array) -> Array:
     """The level that health has fallen to for good, at each reading. It never rises.
 
@@ -91,16 +84,12 @@ def first_under(cycle: Array, lasting: Array, threshold: float) -> int | None:
     return int(cycle[row - 1]) + math.floor(share * (cycle[row] - cycle[row - 1])) + 1
 
 
-def end_of_life(
-    capacity_ah: pd.Series, nominal_ah: float, threshold: float = END_OF_LIFE
-) -> int | None:
+def end_of_life(cycle: Array, health: Array, threshold: float = END_OF_LIFE) -> int | None:
     """The cycle from which health stays under the threshold, or None if there is none.
 
     Tests are often stopped on reaching 80%, so a record that ends within half a point of that has
     a life of its last cycle plus one.
     """
-    measured = capacity_ah[capacity_ah > 0]
-    cycle, health = measured.index.to_numpy(), measured.to_numpy(float) / nominal_ah
     if len(cycle) < 5 and not is_sparse(cycle):
         return None
     lasting = lasting_health(cycle, health)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.kinds import AGEING, KINDS, stretches
-from lightning_battery.cells.life import in_percent, smoothed
+from lightning_battery.cells.life import in_percent, settle
 from lightning_battery.errors import listed
 
 _PLURALS = ("formation", "check-ups", "rate tests", "partial discharges", "pulses", "a dip")
@@ -36,9 +36,9 @@ def on_kinds(cell: Cell) -> list[str]:
 
 def on_life(cell: Cell, level: float) -> list[str]:
     """Falls under the threshold that did not last."""
-    health = smoothed(cell.like_capacity_ah) / cell.full_health_ah
-    cycle, life = health.index.to_numpy(), cell.life_to(level) or np.inf
-    under = (health.to_numpy() < level) & (cycle < life)
+    cycle, capacity = cell.classified.like
+    life = cell.life_to(level) or np.inf
+    under = (settle(cycle, capacity) / cell.full_health_ah < level) & (cycle < life)
     if not under.any() or under.all() or cell.stated_life:
         return []
     return [f"{_spans(cycle, under)}: under {in_percent(level)}, but not for good"]
@@ -46,10 +46,10 @@ def on_life(cell: Cell, level: float) -> list[str]:
 
 def on_rating(cell: Cell) -> list[str]:
     """A rating that is a thousand times off."""
-    capacity = cell.like_capacity_ah
+    _, capacity = cell.classified.like
     if not len(capacity) or not cell.stated_capacity_ah:
         return []
-    early, rating = capacity.iloc[:10].median(), cell.stated_capacity_ah
+    early, rating = np.median(capacity[:10]), cell.stated_capacity_ah
     if 0.005 < early / rating < 200:
         return []
     guess = f"is the rating in mAh? Give {rating / 1000:g}" if rating > early else "is that in mAh?"

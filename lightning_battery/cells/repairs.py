@@ -1,13 +1,13 @@
 """Mending the faults of a real measurement, from the cycles up to the horizon alone."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
-from lightning_battery.cells.cell import COLUMNS, Array, Cell, Curves
+from lightning_battery.cells.cell import Array, Cell, Curves
+from lightning_battery.cells.columns import COLUMNS, as_arrays, as_table
 from lightning_battery.cells.kinds import AGEING
 
 NEIGHBOURS = 4
@@ -28,6 +28,9 @@ FEWEST_SAMPLED, TREND_CYCLES = 4, 30
 
 LONGEST_BLIND_END = 5
 """A signal that stops more than this many cycles before the horizon counts as missing."""
+
+Faults = dict[int, str]
+"""What is wrong with a signal, by cycle number."""
 
 
 @dataclass(frozen=True)
@@ -51,19 +54,20 @@ def repair(cell: Cell, horizon: int) -> tuple[Cell, list[Repair]]:
     """
     numbers = np.arange(1, min(horizon, cell.last_cycle) + 1)
     cell = cell.until(horizon)
-    table = cell.cycles.reindex(numbers)
-    kinds = cell.classified
-    is_unlike = (kinds.kind != AGEING) & np.isin(kinds.cycle, numbers)
-    unlike = kinds.cycle[is_unlike]
-    table = table.mask(pd.Series(np.isin(numbers, unlike), numbers), axis=0)
-    measured = table["discharge_capacity_ah"].first_valid_index() or 1
+    kinds, table = cell.classified, as_arrays(cell.cycles)
+    others = zip(kinds.unlike.tolist(), kinds.kind[kinds.kind != AGEING].tolist(), strict=True)
+    unlike = {cycle: kind for cycle, kind in others if cycle >= 1}
+    cycle = table["cycle"].astype(int)
+    is_read = (cycle >= 1) & (cycle <= len(numbers)) & ~np.isin(cycle, kinds.unlike)
+    discharged = cycle[is_read & ~np.isnan(table["discharge_capacity_ah"])]
+    measured = int(discharged[0]) if len(discharged) else 1
     lead = measured - 1 if measured - 1 in unlike and measured <= len(numbers) / 3 else 0
-    columns, repairs = {}, []
+    columns, repairs = {"discharge_capacity_ah": np.full(len(numbers), np.nan)}, []
     for column in (name for name in COLUMNS if name in table):
-        values = table[column].to_numpy(float)
-        faults = _faults(column, values)
-        if _enough((faults == "")[lead:]):
-            columns[column] = _advance(_fill(values, faults == ""), lead)
+        values = _spread(table[column][is_read], cycle[is_read], len(numbers))
+        sound, faults = _faults(column, values)
+        if _enough(sound[lead:]):
+            columns[column] = _advance(_fill(values, sound), lead)
             repairs += _listed(faults, column, measured)
     spikes = [r.cycle for r in repairs if r.signal == "discharge_capacity_ah" and r.fault != "gap"]
     curves = None
@@ -74,14 +78,19 @@ def repair(cell: Cell, horizon: int) -> tuple[Cell, list[Repair]]:
         repairs += _listed(faults, "discharge_curve", max(measured, 2))
         heat = None if curves.temperature_c is None else _advance(curves.temperature_c, lead)
         curves = replace(curves, capacity_ah=_advance(curves.capacity_ah, lead), temperature_c=heat)
-    repairs = [r for r in repairs if r.cycle not in unlike] + [
-        Repair(int(cycle), "all signals", f"left out ({kind})")
-        for cycle, kind in zip(unlike, kinds.kind[is_unlike], strict=True)
-    ]
-    cycles = pd.DataFrame({"discharge_capacity_ah": np.nan} | columns, index=numbers)
+    repairs = [r for r in repairs if r.cycle not in unlike]
+    repairs += [Repair(n, "all signals", f"left out ({kind})") for n, kind in unlike.items()]
+    cycles = as_table(numbers, np.column_stack(list(columns.values())), tuple(columns))
     traces = {n: trace for n, trace in cell.traces.items() if n not in spikes and n not in unlike}
     mended = replace(cell, cycles=cycles, curves=curves, traces=traces, stated_kinds={})
     return mended, sorted(repairs, key=lambda r: r.cycle)
+
+
+def _spread(values: Array, cycle: Array, last: int) -> Array:
+    """A row for each cycle from 1 to `last`, with NaN for those that have none."""
+    full = np.full((last, *values.shape[1:]), np.nan)
+    full[cycle - 1] = values
+    return full
 
 
 def _advance(values: Array, lead: int) -> Array:
@@ -94,59 +103,64 @@ def _advance(values: Array, lead: int) -> Array:
     return np.concatenate([values[lead:], ahead])
 
 
-def _faults(column: str, values: Array) -> Array:
-    """For each reading, what is wrong with it, or an empty string."""
-    faults = np.where(np.isfinite(values), "", "gap").astype(object)
-    readings = values[faults == ""]
-    zero_is_plausible = column.endswith("_c") and len(readings) and abs(np.median(readings)) < 5
-    if not zero_is_plausible:
-        faults[values == 0] = "zero reading"
-    sound = np.flatnonzero(faults == "")
-    if column in SPIKE and len(sound) > NEIGHBOURS:
-        expected = _local_median(values[sound])
-        for row in sound[np.abs(values[sound] - expected) > SPIKE[column] * np.abs(expected)]:
-            faults[row] = f"spike ({values[row]:.4g})"
-    return faults
+def _where(is_faulty: Array, fault: str) -> Faults:
+    return dict.fromkeys((is_faulty.nonzero()[0] + 1).tolist(), fault)
+
+
+def _faults(column: str, values: Array) -> tuple[Array, Faults]:
+    """Which readings are sound, and what is wrong with the others."""
+    sound, is_zero = np.isfinite(values), values == 0
+    faults = _where(~sound, "gap")
+    if is_zero.any() and not (column.endswith("_c") and abs(np.median(values[sound])) < 5):
+        faults |= _where(is_zero, "zero reading")
+        sound &= ~is_zero
+    rows = sound.nonzero()[0]
+    if column in SPIKE and len(rows) > NEIGHBOURS:
+        expected = _local_median(values[rows])
+        for row in rows[np.abs(values[rows] - expected) > SPIKE[column] * np.abs(expected)]:
+            sound[row], faults[int(row) + 1] = False, f"spike ({values[row]:.4g})"
+    return sound, faults
 
 
 def _mend_curves(
     curves: Curves, numbers: Array, bad: list[int], lead: int, nominal_ah: float
-) -> tuple[Curves | None, Array]:
-    keep = np.isin(curves.cycle, numbers)
-    rows = curves.cycle[keep] - 1
-
-    def spread(values: Array) -> Array:
-        full = np.full((len(numbers), values.shape[1]), np.nan)
-        full[rows] = values[keep]
-        return full
-
-    capacity = spread(curves.capacity_ah)
-    faults = np.full(len(numbers), "gap", dtype=object)
-    faults[rows] = "broken"
-    sound = np.isfinite(capacity).all(axis=1) & (capacity[:, -1] > 0) & ~np.isin(numbers, bad)
+) -> tuple[Curves | None, Faults]:
+    keep = (curves.cycle >= 1) & (curves.cycle <= len(numbers))
+    cycle, present = curves.cycle[keep], curves.capacity_ah[keep]
+    # The shape is compared at every 20th voltage; the extremes catch what lies between.
+    probes = np.column_stack([present[:, ::20], present.min(1), present.max(1), present[:, -1]])
+    is_whole = np.isfinite(probes).all(axis=1) & (probes[:, -1] > 0) & ~np.isin(cycle, bad)
+    sound = np.zeros(len(numbers), bool)
+    sound[cycle - 1] = is_whole
     if sound.sum() > NEIGHBOURS:
-        present = capacity[sound]
-        # The shape is compared at every 20th voltage; the extremes catch what lies between.
-        probes = np.column_stack([present[:, ::20], present.min(1), present.max(1), present[:, -1]])
-        distance = np.abs(probes - _local_median(probes)) / nominal_ah
-        sound[sound] = (distance.max(1) < BROKEN_ANYWHERE) & (distance[:, -1] < BROKEN_AT_CUTOFF)
-    faults[sound] = ""
-    if _is_sampled(rows, sound):
-        return _between(curves, sound), np.where(faults == "gap", "", faults)
+        sound[sound] = _is_like_neighbours(_spread(probes, cycle, len(numbers))[sound] / nominal_ah)
+    broken = dict.fromkeys(cycle[~sound[cycle - 1]].tolist(), "broken")
+    if _is_sampled(cycle, sound):
+        return _between(curves, sound), broken
+    faults = _where(~sound, "gap") | broken
     if not _enough(sound[lead:]):
         return None, faults
     temperature = None
     if curves.temperature_c is not None:
-        temperature = spread(curves.temperature_c)
+        temperature = _spread(curves.temperature_c[keep], cycle, len(numbers))
         warm = sound & np.isfinite(temperature).all(axis=1) & temperature.any(axis=1)
         temperature = _fill(temperature, warm) if _enough(warm[lead:]) else None
-    return Curves(curves.voltage_v, numbers, _fill(capacity, sound), temperature), faults
+    capacity = _fill(_spread(present, cycle, len(numbers)), sound)
+    return Curves(curves.voltage_v, numbers, capacity, temperature), faults
 
 
-def _is_sampled(rows: Array, sound: Array) -> bool:
+def _is_like_neighbours(probes: Array) -> Array:
+    """For each row of (curves, probes), which are shares of the rating and end at the cut-off."""
+    limits = np.append(np.full(probes.shape[1] - 1, BROKEN_ANYWHERE), BROKEN_AT_CUTOFF)
+    # No reading lies further from a median than its probe's whole range, and most ranges are small.
+    wide = ~(np.ptp(probes, axis=0) < limits)
+    return (np.abs(probes[:, wide] - _local_median(probes[:, wide])) < limits[wide]).all(axis=1)
+
+
+def _is_sampled(cycle: Array, sound: Array) -> bool:
     """Whether curves were kept only at every few cycles, and span the horizon all the same."""
     good = np.flatnonzero(sound)
-    if len(good) < FEWEST_SAMPLED or (every := np.median(np.diff(rows))) < 2:
+    if len(good) < FEWEST_SAMPLED or (every := np.median(np.diff(cycle))) < 2:
         return False
     return bool(good[0] < max(10, every + 1) and len(sound) - good[-1] <= every + 1)
 
@@ -166,11 +180,16 @@ def _between(curves: Curves, sound: Array) -> Curves:
     return Curves(curves.voltage_v, numbers, lines(curves.capacity_ah), lines(curves.temperature_c))
 
 
+@lru_cache(256)
+def _neighbourhoods(count: int) -> Array:
+    """(rows, 9): the rows around each, mirrored at both ends."""
+    mirrored = np.pad(np.arange(count), NEIGHBOURS, "reflect")
+    return mirrored[np.add.outer(np.arange(count), np.arange(2 * NEIGHBOURS + 1))]
+
+
 def _local_median(values: Array) -> Array:
-    """The running median along the first axis, mirrored at both ends."""
-    padding = [(NEIGHBOURS, NEIGHBOURS)] + [(0, 0)] * (values.ndim - 1)
-    windows = sliding_window_view(np.pad(values, padding, "reflect"), 2 * NEIGHBOURS + 1, axis=0)
-    return np.sort(windows, axis=-1)[..., NEIGHBOURS]
+    """The running median along the first axis."""
+    return np.sort(values.T[..., _neighbourhoods(len(values))])[..., NEIGHBOURS].T
 
 
 def _enough(sound: Array) -> bool:
@@ -179,20 +198,20 @@ def _enough(sound: Array) -> bool:
 
 
 def _fill(values: Array, sound: Array) -> Array:
-    """Replace the rows that are not sound, linearly in the cycle number."""
-    good, bad = np.flatnonzero(sound), np.flatnonzero(~sound)
-    position = np.interp(bad, good, np.arange(len(good)))
-    before, after = good[np.floor(position).astype(int)], good[np.ceil(position).astype(int)]
-    weight = (position % 1).reshape(-1, *[1] * (values.ndim - 1))
-    filled = values.copy()
-    filled[bad] = values[before] * (1 - weight) + values[after] * weight
-    return filled
+    """Replace the rows that are not sound, linearly in the cycle number and in place."""
+    good, bad = sound.nonzero()[0], (~sound).nonzero()[0]
+    if len(bad):
+        position = np.interp(bad, good, np.arange(len(good)))
+        before, after = good[np.floor(position).astype(int)], good[np.ceil(position).astype(int)]
+        weight = (position % 1).reshape(-1, *[1] * (values.ndim - 1))
+        values[bad] = values[before] * (1 - weight) + values[after] * weight
+    return values
 
 
-def _listed(faults: Array, signal: str, first_cycle: int) -> list[Repair]:
+def _listed(faults: Faults, signal: str, first_cycle: int) -> list[Repair]:
     """The faults as repairs. Only a missing first cycle is too common to mention."""
     return [
         Repair(cycle, signal, fault)
-        for cycle, fault in enumerate(faults, start=1)
-        if fault and not (fault == "gap" and cycle == 1 < first_cycle)
+        for cycle, fault in faults.items()
+        if not (fault == "gap" and cycle == 1 < first_cycle)
     ]

@@ -1,5 +1,7 @@
 """The command line: parsing and printing. Heavy imports wait until a command needs them."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -20,6 +22,9 @@ class _Notices(logging.Handler):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for a user's mistake."""
+    if argv is None:
+        # Python's last search for garbage among torch's objects takes half a second.
+        atexit.register(gc.freeze)
     logger, handler = logging.getLogger("lightning_battery"), _Notices()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)

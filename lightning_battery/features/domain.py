@@ -8,20 +8,26 @@ from collections.abc import Iterable
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.columns import as_arrays
 from lightning_battery.features.declarations import Feature, declare, log_size
 from lightning_battery.features.statistics import curves_of, dq_dv, moments, traces_of
 
 
 def since(cell: Cell, column: str, cycle: int = 2) -> Array:
     """A per-cycle column from `cycle` to N."""
-    return cell.cycles[column].to_numpy()[max(cycle, 1) - 1 :]
+    return as_arrays(cell.cycles)[column][max(cycle, 1) - 1 :]
+
+
+def slope(x: Array, y: Array) -> Array:
+    """Of the least-squares line through each column of `y`."""
+    centred = x - x.mean()
+    return centred @ y / (centred @ centred)
 
 
 def line(x: Array, y: Array) -> tuple[Array, Array]:
-    """Slope and intercept of the least-squares line through each column of `y`."""
-    centred = x - x.mean()
-    slope = centred @ y / (centred @ centred)
-    return slope, y.mean(axis=0) - slope * x.mean()
+    """Its slope and its intercept."""
+    rise = slope(x, y)
+    return rise, y.mean(axis=0) - rise * x.mean()
 
 
 def delta_q(cell: Cell) -> Array:

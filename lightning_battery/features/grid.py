@@ -60,7 +60,8 @@ def align(cell: Cell, window_v: tuple[float, float] | None, nominal_ah: float) -
                 n: t._replace(voltage_v=low + (t.voltage_v - own[0]) * stretch)
                 for n, t in traces.items()
             }
-        capacity = _resample(curves.capacity_ah, curves.voltage_v, at) * scale
+        capacity = _resample(curves.capacity_ah, curves.voltage_v, at)
+        capacity = capacity if scale == 1 else capacity * scale
         temperature = curves.temperature_c
         if temperature is not None:
             temperature = _resample(temperature, curves.voltage_v, at)
@@ -69,6 +70,6 @@ def align(cell: Cell, window_v: tuple[float, float] | None, nominal_ah: float) -
 
 
 def _resample(rows: Array, voltage_v: Array, at: Array) -> Array:
-    if len(voltage_v) == len(at) and np.allclose(voltage_v, at, rtol=0, atol=1e-6):
+    if len(voltage_v) == len(at) and np.abs(voltage_v - at).max() <= 1e-6:
         return rows
     return np.stack([np.interp(-at, -voltage_v, row) for row in rows])

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -94,7 +95,7 @@ class Recipe:
         """Whether the sequence is a picture."""
         return self.sequence.endswith("image")
 
-    @property
+    @cached_property
     def signals(self) -> set[str]:
         """What a cell must have."""
         needed = {
@@ -103,12 +104,16 @@ class Recipe:
         }
         return needed | {"discharge_capacity"} | ({"discharge_curves"} if self.is_image else set())
 
-    @property
+    @cached_property
     def watched(self) -> list[str]:
         """The scalar features by which a cell is compared with the training cells."""
-        signals = self.signals
-        always = [n for n in self.compared if self.feature_signal(n) in signals]
+        always = [n for n in self.compared if self.feature_signal(n) in self.signals]
         return list(dict.fromkeys([*always, *(n for n in self.features if "[" not in n)]))
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The used and the watched features, each once."""
+        return list(dict.fromkeys([*self.features, *self.watched]))
 
     def offers(self, other: "Recipe") -> bool:
         """Whether a table made by this recipe holds the inputs of the other one."""
@@ -132,7 +137,7 @@ class Recipe:
             words = listed(signal.replace("_", " ") for signal in missing)
             raise UnusableCellError(f"the model needs {words} up to cycle {self.horizon}")
         cell = align(early.cell, self.window_v, self.nominal_capacity_ah)
-        values = self.measure(cell, [*self.features, *self.watched])
+        values = self.measure(cell, self.columns)
         values |= {n: FEATURES[n].transform(x) for n, x in values.items() if n in FEATURES}
         sequence = (image if self.is_image else cycle_statistics)(cell, self.channels)
         if not (np.isfinite(sequence).all() and np.isfinite(list(values.values())).all()):
@@ -141,10 +146,10 @@ class Recipe:
 
     def measure(self, cell: Cell, names: Sequence[str]) -> dict[str, float]:
         """Features of an aligned cell in physical units."""
-        computed = {n: self._computed_as(n) for n in names if catalog.stem(n) != catalog.POLICY}
-        values = compute_features(cell, computed.values())
-        policy = f"{catalog.POLICY}[{cell.charge_policy}]"
-        return {n: values[computed[n]] if n in computed else float(n == policy) for n in names}
+        own = [self._computed_as(name) for name in names]
+        values = compute_features(cell, (n for n in own if not n.startswith(catalog.POLICY)))
+        values[f"{catalog.POLICY}[{cell.charge_policy}]"] = 1.0
+        return {name: values.get(column, 0.0) for name, column in zip(names, own, strict=True)}
 
     def _computed_as(self, name: str) -> str:
         if self.timed_temperature and name == "temperature_integral":

@@ -10,7 +10,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.features.declarations import Feature, declare, log_size
-from lightning_battery.features.domain import line, since
+from lightning_battery.features.domain import since, slope
 from lightning_battery.features.statistics import curves_of
 
 BANDS = 100
@@ -19,8 +19,7 @@ BANDS = 100
 def _trend(cell: Cell, first_cycle: int) -> Array:
     """The dQ that a line through each voltage's capacity, from `first_cycle` on, implies."""
     capacity = curves_of(cell).capacity_ah[first_cycle - 1 :]
-    slope, _ = line(np.arange(len(capacity), dtype=float), capacity)
-    return slope * (len(cell.cycles) - 10)
+    return slope(np.arange(len(capacity), dtype=float), capacity) * (len(cell.cycles) - 10)
 
 
 def _late_trend(cell: Cell) -> Array:

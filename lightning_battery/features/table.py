@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.survival import Fade, likely_lives
 from lightning_battery.errors import InputError, listed
 from lightning_battery.features.catalog import FEATURE_LISTS
@@ -115,25 +116,27 @@ def tabulate(
             )
         )
     columns = "cell_id cycle_life last_cycle fingerprint c_rate batch simulated repairs fade"
-    names = list(dict.fromkeys([*recipe.features, *recipe.watched]))
+    names = recipe.columns
+    numbers = [[row[name] for name in names] for row in values.values()]
     table = FeatureTable(
         recipe,
         np.stack(sequences) if sequences else np.empty((0, 0, 0), np.float32),
-        pd.DataFrame(list(values.values()), index=list(values), columns=names, dtype=float),
+        pd.DataFrame(np.reshape(numbers, (len(values), len(names))), list(values), names),
         pd.DataFrame(facts, index=list(values), columns=columns.split()),
     )
     return table, reasons
 
 
 def _fade(cell: Cell) -> Fade:
-    health = cell.like_capacity_ah / cell.full_health_ah
-    return health.index.to_numpy(float), health.to_numpy()
+    cycle, capacity = cell.classified.like
+    return cycle.astype(float), capacity / cell.full_health_ah
 
 
 def fingerprint(cell: Cell) -> str:
     """Recognises a cell by its first capacities, whatever it is called."""
-    early = cell.discharge_capacity_ah.loc[2:20].to_numpy(np.float32)
-    return hashlib.sha256(early.tobytes()).hexdigest()[:16]
+    table = as_arrays(cell.cycles)
+    early = table["discharge_capacity_ah"][(table["cycle"] >= 2) & (table["cycle"] <= 20)]
+    return hashlib.sha256(early[~np.isnan(early)].astype(np.float32).tobytes()).hexdigest()[:16]
 
 
 def domain_features(cells: Iterable[Cell], horizon: int = 100) -> pd.DataFrame:

@@ -34,10 +34,10 @@ def _horizon(cell: Cell) -> int | None:
 @cache
 def bundled_ensemble(horizon: int) -> "Predictor":
     """The ensemble that `predict` uses, or its like for a younger cell."""
-    from lightning_battery.inference.predictor import Predictor
+    from lightning_battery.inference.predictor import InstalledEnsemble
 
     name = "ensemble.ckpt" if horizon == HORIZONS[-1] else f"early/ensemble_{horizon}.ckpt"
-    return Predictor.load(bundled("checkpoints") / name)
+    return InstalledEnsemble(bundled("checkpoints") / name)
 
 
 def bundled_horizon(cell: Cell) -> int | None:

@@ -1,7 +1,7 @@
 """What moved a prediction, and which known cells resemble the cell."""
 
-from collections.abc import Mapping
-from typing import TypedDict
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
@@ -9,7 +9,13 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.features.catalog import in_words, stem
 from lightning_battery.features.table import FeatureTable
 from lightning_battery.inference.shift import NEIGHBOURS, Familiarity
-from lightning_battery.models.base import LifeModel
+from lightning_battery.models.bundle import Bundle
+
+if TYPE_CHECKING:
+    from lightning_battery.models import LifeModel
+
+LogLives = Callable[[Array, Array], Array]
+"""A model, from sequences and domain vectors to log10 of life."""
 
 DRIVERS = 3
 
@@ -32,20 +38,20 @@ class Neighbour(TypedDict):
     distance: float
 
 
-def drivers(model: LifeModel, sequence: Array, domain: Array) -> list[Driver]:
+def drivers(bundle: Bundle, log_lives: LogLives, sequence: Array, domain: Array) -> list[Driver]:
     """The inputs of one cell that matter most, found by making each typical in turn.
 
     The points of a curve are changed together, and so is the whole sequence.
     """
-    stems = np.array([stem(name) for name in model.recipe.features])
+    stems = np.array([stem(name) for name in bundle.recipe.features])
     names = list(dict.fromkeys(stems.tolist()))
-    domains = [domain, *(np.where(stems == name, model.record.typical, domain) for name in names)]
+    domains = [domain, *(np.where(stems == name, bundle.record.typical, domain) for name in names)]
     sequences = [sequence] * len(domains)
-    if model.recipe.channels:
-        names.append(_sequence_name(model))
+    if bundle.recipe.channels:
+        names.append(_sequence_name(bundle))
         domains.append(domain)
-        sequences.append(model.record.typical_sequence)
-    logs = model.log_lives(np.stack(sequences), np.stack(domains))
+        sequences.append(bundle.record.typical_sequence)
+    logs = log_lives(np.stack(sequences), np.stack(domains))
     moves = logs[0] - logs[1:]
     return [
         Driver(feature=names[i], percent=float(100 * (10 ** moves[i] - 1)))
@@ -53,11 +59,11 @@ def drivers(model: LifeModel, sequence: Array, domain: Array) -> list[Driver]:
     ]
 
 
-def _sequence_name(model: LifeModel) -> str:
-    return "image" if model.recipe.is_image else "cycle_statistics"
+def _sequence_name(bundle: Bundle) -> str:
+    return "image" if bundle.recipe.is_image else "cycle_statistics"
 
 
-def branch_influence(model: LifeModel, cells: FeatureTable) -> dict[str, float]:
+def branch_influence(model: "LifeModel", cells: FeatureTable) -> dict[str, float]:
     """By how many percent a life moves on average when a branch is given another cell's input.
 
     It is empty for a model that has no branch for a sequence.
@@ -67,7 +73,7 @@ def branch_influence(model: LifeModel, cells: FeatureTable) -> dict[str, float]:
     sequence, domain = cells.inputs(model.recipe)
     order = np.random.default_rng(0).permutation(len(cells))
     other = np.roll(order, 1)[np.argsort(order)]
-    swaps = {_sequence_name(model): (sequence[other], domain)}
+    swaps = {_sequence_name(model.bundle): (sequence[other], domain)}
     if model.recipe.features:
         swaps["domain_features"] = (sequence, domain[other])
     own = model.log_lives(sequence, domain)

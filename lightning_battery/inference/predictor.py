@@ -4,23 +4,28 @@ import copy
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.cell import Cell
+from lightning_battery import checkpoints, models
+from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.life import check_end_of_life, in_percent
 from lightning_battery.cells.remarks import on_rating
 from lightning_battery.cells.survival import is_young
 from lightning_battery.errors import InputError, listed
+from lightning_battery.features.selection import Columns
 from lightning_battery.features.table import FeatureTable, tabulate
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.inference import explanations, intervals
 from lightning_battery.inference.shift import Familiarity
-from lightning_battery.models import LifeModel
-from lightning_battery.models.bundle import Adaptation, KnownCells
+from lightning_battery.models import saved
+from lightning_battery.models.bundle import Adaptation, Bundle, KnownCells
+from lightning_battery.models.closed_form.blend import Blend
 from lightning_battery.readers.sources import Cells, each_cell
 
 logger = logging.getLogger(__name__)
@@ -47,16 +52,24 @@ OLD = 2
 class Predictor:
     """A fitted model with its ranges, its shift check and its explanations."""
 
-    def __init__(self, model: LifeModel) -> None:
+    def __init__(self, model: "models.LifeModel") -> None:
         self.model = model
         # In single precision the last digits would depend on the size of the batch.
-        self._exact = copy.deepcopy(model).cpu().double() if model.learns_by_gradient else model
-        self._familiarity = Familiarity(model.recipe, model.record)
+        exact = copy.deepcopy(model).cpu().double() if model.learns_by_gradient else model
+        self._use(exact.bundle, exact.log_lives)
+
+    def _use(self, bundle: Bundle, log_lives: explanations.LogLives) -> None:
+        self._bundle, self._log_lives = bundle, log_lives
+        self._recipe = replace(bundle.recipe, end_of_life=bundle.end_of_life)
+        self._familiarity = Familiarity(bundle.recipe, bundle.record)
 
     @classmethod
     def load(cls, path: StrPath | None = None) -> "Predictor":
         """Open a checkpoint. The default is the bundled ensemble, trained on 124 A123 cells."""
-        return cls(LifeModel.load_from_checkpoint(path or bundled("checkpoints") / "ensemble.ckpt"))
+        default = bundled("checkpoints") / "ensemble.ckpt"
+        if not path and cls is Predictor:
+            return InstalledEnsemble(default)
+        return cls(models.LifeModel.load_from_checkpoint(path or default))
 
     def save(self, path: StrPath) -> None:
         """Write a checkpoint."""
@@ -65,12 +78,12 @@ class Predictor:
     @property
     def horizon(self) -> int:
         """The number of cycles that the model reads."""
-        return self.model.recipe.horizon
+        return self._recipe.horizon
 
     @property
     def end_of_life(self) -> float:
         """The share of health at which its lives end."""
-        return self.model.end_of_life
+        return self._recipe.end_of_life
 
     def predict(self, cells: Cells, coverage: float = 0.9, explain: bool = False) -> pd.DataFrame:
         """One row per cell, in order. A cell that cannot be predicted has only a `note`.
@@ -98,8 +111,7 @@ class Predictor:
     def _rows(
         self, cells: Sequence[Cell], coverage: float, explain: bool
     ) -> Iterator[dict[str, Any]]:
-        recipe = replace(self.model.recipe, end_of_life=self.end_of_life)
-        table, reasons = tabulate(cells, recipe)
+        table, reasons = tabulate(cells, self._recipe)
         predictions = dict(self._predictions(cells, table, coverage, explain)) if len(table) else {}
         for position, cell in enumerate(cells):
             row: dict[str, Any] = {"cell_id": cell.cell_id, "in_distribution": False}
@@ -114,17 +126,18 @@ class Predictor:
     def _predictions(
         self, cells: Sequence[Cell], table: FeatureTable, coverage: float, explain: bool
     ) -> Iterator[tuple[int, dict[str, Any]]]:
-        recipe, record, familiarity = self.model.recipe, self.model.record, self._familiarity
+        recipe, record, familiarity = self._recipe, self._bundle.record, self._familiarity
         sequences, domains = table.inputs(recipe)
         features = table.domain[recipe.watched].to_numpy()
-        raw = self._exact.log_lives(sequences, domains)
+        raw = self._log_lives(sequences, domains)
         logs = raw.clip(*LOG_LIVES)
         remoteness = familiarity.remoteness(features)
         widths = intervals.half_widths(record, remoteness, familiarity.own_remoteness, coverage)
+        finished = table.finished
         for i, facts in enumerate(table.cells.itertuples()):
             cell, life = cells[facts.Index], 10 ** logs[i]
             lower, upper = life / 10 ** widths[i], life * 10 ** widths[i]
-            observed = int(facts.cycle_life) if table.finished[i] else None
+            observed = int(facts.cycle_life) if finished[i] else None
             concerns = familiarity.concerns(cell, features[i], remoteness[i])
             if logs[i] != raw[i]:
                 concerns.append("the model's own figure was absurd, and was capped")
@@ -144,7 +157,9 @@ class Predictor:
             }
             if explain:
                 row |= {
-                    "drivers": explanations.drivers(self._exact, sequences[i], domains[i]),
+                    "drivers": explanations.drivers(
+                        self._bundle, self._log_lives, sequences[i], domains[i]
+                    ),
                     "nearest": explanations.neighbours(familiarity, features[i]),
                     "repairs": [*cell.read_repairs, *map(str, facts.repairs)],
                 }
@@ -167,7 +182,7 @@ class Predictor:
 
     def _remarks(self, cell: Cell, fingerprint: str, coverage: float) -> list[str]:
         """What a reader should know that does not make the cell unfamiliar."""
-        record = self.model.record
+        record = self._bundle.record
         adapted = record.adaptation.cells if record.adaptation else None
         remarks = {
             "the model was trained on simulated cells": record.training.simulated,
@@ -194,23 +209,23 @@ class Predictor:
         """
         level = self.end_of_life if end_of_life is None else end_of_life
         check_end_of_life(level)
-        model = self._exact.with_record(adaptation=None)
+        recipe, record = self._bundle.recipe, self._bundle.record
         table = self._telling(list(each_cell(cells, self.horizon)), level)
-        errors = table.labels - model.log_lives(*table.inputs(model.recipe))
-        known = KnownCells.of(table, model.recipe.watched)
-        if set(known.fingerprints) & set(model.record.training.fingerprints):
+        errors = table.labels - (self._log_lives(*table.inputs(recipe)) - record.bias)
+        known = KnownCells.of(table, recipe.watched)
+        if set(known.fingerprints) & set(record.training.fingerprints):
             logger.warning(
                 "Some of these cells were in the training set, so they understate errors."
             )
-        if self.model.record.adaptation:
+        if record.adaptation:
             logger.warning("The checkpoint was adapted before; that correction is replaced.")
-        other_level = None if level == model.recipe.end_of_life else level
+        other_level = None if level == recipe.end_of_life else level
         adaptation = Adaptation(known, errors, float(np.sum(table.doubt**2)), other_level)
         return Predictor(self.model.with_record(adaptation=adaptation))
 
     def _telling(self, cells: list[Cell], level: float) -> FeatureTable:
         """Those of the cells that say something about the bias."""
-        table, reasons = tabulate(cells, replace(self.model.recipe, end_of_life=level))
+        table, reasons = tabulate(cells, replace(self._recipe, end_of_life=level))
         for position, reason in reasons.items():
             logger.warning("Passed over %s: %s.", cells[position].cell_id, reason)
         is_early = table.cells["cycle_life"].to_numpy(float) < self.horizon
@@ -229,3 +244,19 @@ class Predictor:
             names = listed(table.cells["cell_id"][young])
             logger.info("Passed over, as too young and still on test: %s.", names)
         return table[~young]
+
+
+class InstalledEnsemble(Predictor):
+    """Predicts from the file's arrays, and waits for Lightning only if its `model` is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        bundle = saved.unpack(checkpoints.read_checkpoint(path)[checkpoints.KEY]["bundle"])
+        self._use(bundle, self._blended)
+
+    def _blended(self, sequence: Array, domain: Array) -> Array:
+        return cast(Blend, self._bundle.fitted).predict(Columns(self._recipe.features, domain))
+
+    @cached_property
+    def model(self) -> "models.LifeModel":  # type: ignore[override]
+        return models.LifeModel.load_from_checkpoint(self._path)

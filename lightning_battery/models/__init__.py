@@ -1,14 +1,21 @@
-"""One LightningModule per method. Importing this package fills the closed lists of names."""
+"""One LightningModule per method."""
 
-from lightning_battery.models.base import LifeModel
-from lightning_battery.models.closed_form.ensemble import Ensemble
-from lightning_battery.models.closed_form.grnn import GRNN
-from lightning_battery.models.closed_form.particles import ParticleFilter
-from lightning_battery.models.closed_form.regressor import Regressor
-from lightning_battery.models.closed_form.vgg import VGG16Extractor, VGGRegressor
-from lightning_battery.models.networks import eca, recurrent  # noqa: F401 (they declare branches)
-from lightning_battery.models.networks.hybrid import HybridCNN
-from lightning_battery.models.networks.pffn import PFFN
+from typing import TYPE_CHECKING
+
+from lightning_battery.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from lightning_battery.models.methods import (
+        GRNN,
+        PFFN,
+        Ensemble,
+        HybridCNN,
+        LifeModel,
+        ParticleFilter,
+        Regressor,
+        VGG16Extractor,
+        VGGRegressor,
+    )
 
 __all__ = [
     "GRNN",
@@ -21,3 +28,6 @@ __all__ = [
     "VGG16Extractor",
     "VGGRegressor",
 ]
+
+# Imported on first use, so that the installed ensembles do not wait for Lightning.
+__getattr__ = on_first_use(__name__, dict.fromkeys(__all__, "methods"))

@@ -84,8 +84,7 @@ class LifeModel(pl.LightningModule):
     @property
     def end_of_life(self) -> float:
         """The health at which the predicted lives end."""
-        adaptation = self.record.adaptation
-        return (adaptation and adaptation.end_of_life) or self.recipe.end_of_life
+        return self.bundle.end_of_life
 
     def prepare(self, train: FeatureTable, seed: int) -> None:
         """Fit selection, scaling and any closed-form part on the training cells."""

@@ -164,6 +164,12 @@ class Bundle:
         record = Record(cells, typical, sequence.mean(axis=0), data=train.split_settings)
         return cls(recipe, fitted, record)
 
+    @property
+    def end_of_life(self) -> float:
+        """The health at which the predicted lives end."""
+        adaptation = self.record.adaptation
+        return (adaptation and adaptation.end_of_life) or self.recipe.end_of_life
+
     def uncalibrated(self) -> "Bundle":
         """Without its ranges, and without any correction for a new batch."""
         return replace(self, record=replace(self.record, errors=None, adaptation=None))

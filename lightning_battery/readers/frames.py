@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lightning_battery.cells.cell import COLUMNS, MARKS
+from lightning_battery.cells.columns import COLUMNS, MARKS
 from lightning_battery.errors import InputError
 from lightning_battery.readers.tables import column_name
 

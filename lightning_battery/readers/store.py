@@ -3,19 +3,19 @@
 import dataclasses
 import json
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell, Curves, Trace
+from lightning_battery.cells.columns import as_table
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, atomic
-from lightning_battery.readers.formats.hdf5 import open_hdf5, read_array
+from lightning_battery.readers.formats.hdf5 import naming_errors, open_hdf5, opened, read_numbers
 from lightning_battery.readers.options import Source
 
 FORMAT = 2
@@ -75,38 +75,59 @@ def store_sources(path: Path, file: h5py.File) -> Iterator[Source]:
             f"{path}: has format {version}, and this version reads up to {FORMAT}. "
             "Upgrade lightning_battery."
         )
-    for position, cell_id in enumerate(_json(file["ids"])):
-        yield Source(cell_id, partial(_load, path, position))
+    reader = _Reader(path)
+    for position, cell_id in enumerate(_json(file, "ids")):
+        yield Source(cell_id, partial(reader.cell, position))
 
 
 def kept_cycles(path: Path) -> int:
     """The last cycle of which a store's first cell has a curve."""
     with open_hdf5(path) as file:
-        cycles = file.get("cells/0/curves/cycle")
-        return 0 if cycles is None else int(read_array(cycles).max(initial=0))
+        has_curves = (name := "cells/0/curves/cycle") in file
+        return int(read_numbers(file, name).max(initial=0)) if has_curves else 0
 
 
-def _json(dataset: h5py.Dataset) -> Any:
-    return json.loads(read_array(dataset).tobytes())
+def _json(group: h5py.Group, name: str) -> Any:
+    return json.loads(read_numbers(group, name).tobytes())
 
 
-def _load(path: Path, position: int) -> Cell:
-    with open_hdf5(path) as file:
-        group = file[f"cells/{position}"]
-        facts, table = _json(group["facts"]), read_array(group["cycles"])
-        index = pd.Index(table[:, 0].astype(int), name="cycle")
-        cycles = pd.DataFrame(table[:, 1:], index, facts.pop("columns"))
-        curves, traces = None, {}
-        if "curves" in group:
-            curves = Curves(**{name: read_array(data) for name, data in group["curves"].items()})
-        if "traces" in group:
-            numbers, lengths = read_array(group["trace_lengths"]).T
-            parts = np.split(read_array(group["traces"]), lengths.cumsum()[:-1], axis=1)
-            for number, (time, voltage, current, heat) in zip(numbers, parts, strict=True):
-                traces[int(number)] = Trace(
-                    time, voltage, current, None if np.isnan(heat[0]) else heat
-                )
-        facts |= {name: tuple(facts[name]) for name in ("notes", "read_repairs")}
-        facts["stated_conditions"] = Conditions(**facts.get("stated_conditions", {}))
-        facts["stated_kinds"] = {int(n): kind for n, kind in facts.get("stated_kinds", {}).items()}
-        return Cell(cycles=cycles, curves=curves, traces=traces, **facts)
+class _Reader:
+    """Holds a store open for its sources. In another process it opens the file anew."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return _Reader, (self.path,)
+
+    @cached_property
+    def _file(self) -> h5py.File:
+        return opened(self.path)
+
+    def cell(self, position: int) -> Cell:
+        with naming_errors(self.path):
+            group = self._file[f"cells/{position}"]
+            facts, table = _json(group, "facts"), read_numbers(group, "cycles")
+            cycles = as_table(table[:, 0].astype(int), table[:, 1:], tuple(facts.pop("columns")))
+            facts |= {name: tuple(facts[name]) for name in ("notes", "read_repairs")}
+            facts["stated_conditions"] = Conditions(**facts.get("stated_conditions", {}))
+            facts["stated_kinds"] = {int(n): k for n, k in facts.get("stated_kinds", {}).items()}
+            return Cell(cycles=cycles, curves=_curves(group), traces=_traces(group), **facts)
+
+
+def _curves(group: h5py.Group) -> Curves | None:
+    if "curves" not in group:
+        return None
+    arrays = group["curves"]
+    return Curves(**{name: read_numbers(arrays, name) for name in arrays})
+
+
+def _traces(group: h5py.Group) -> dict[int, Trace]:
+    if "traces" not in group:
+        return {}
+    numbers, lengths = read_numbers(group, "trace_lengths").T
+    parts = np.split(read_numbers(group, "traces"), lengths.cumsum()[:-1], axis=1)
+    return {
+        int(number): Trace(time, voltage, current, None if np.isnan(heat[0]) else heat)
+        for number, (time, voltage, current, heat) in zip(numbers, parts, strict=True)
+    }

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 import pyarrow
 
-from lightning_battery.cells.cell import COLUMNS, MARKS, Array, Cell, Curves
+from lightning_battery.cells.cell import Array, Cell, Curves
+from lightning_battery.cells.columns import COLUMNS, MARKS
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.kinds import KINDS
 from lightning_battery.errors import InputError, listed, suggest
@@ -296,7 +297,7 @@ def _curves(file: Any, cell_id: str) -> Curves | None:
         rows = read_array(file[group][key])
         if rows.shape != (len(cycle), len(voltage)):
             raise ValueError(f"{group}/{cell_id} is {rows.shape}, not cycles x voltages")
-        return rows[up][:, down].astype(np.float32)
+        return rows[up].take(down, axis=1).astype(np.float32, copy=False)
 
     capacity = read("discharge_capacity_ah")
     if capacity is None:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pytorch_lightning as pl
 
-from lightning_battery.cells.cell import COLUMNS, Array, Cell
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.columns import COLUMNS
 from lightning_battery.cells.life import END_OF_LIFE, check_end_of_life
 from lightning_battery.cells.splits import stratified_folds, stratified_holdout
 from lightning_battery.cells.survival import is_young

@@ -11,7 +11,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.splits import stratified_folds, stratified_holdout
 from lightning_battery.features.table import FeatureTable
-from lightning_battery.models.base import LifeModel
+from lightning_battery.models import LifeModel
 from lightning_battery.models.networks.module import NetworkModel
 from lightning_battery.parallel import side_jobs
 from lightning_battery.training.batches import Batches

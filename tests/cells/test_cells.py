@@ -7,10 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_battery import read_cells
-from lightning_battery.cells.life import end_of_life
+from lightning_battery.cells.life import end_of_life as life_of
 from lightning_battery.cells.repairs import repair
 from lightning_battery.cells.splits import stratified_folds, stratified_holdout
 from tests.support import real
+
+
+def end_of_life(capacity, threshold=0.8):
+    return life_of(capacity.index.to_numpy(), capacity.to_numpy(), threshold)
 
 
 def fade(cycles):
@@ -21,14 +25,14 @@ def fade(cycles):
 
 @pytest.mark.parametrize(("cycles", "life"), [(300, 201), (198, 199), (190, None), (3, None)])
 def test_end_of_life(cycles, life):
-    assert end_of_life(fade(cycles), 1.0) == life
+    assert end_of_life(fade(cycles)) == life
 
 
 @pytest.mark.parametrize("cycle", [50, 120])
 def test_one_bad_cycle_does_not_end_a_life(cycle):
     capacity = fade(120)
     capacity[cycle] = 0.06
-    assert end_of_life(capacity, 1.0) is None
+    assert end_of_life(capacity) is None
 
 
 @pytest.mark.parametrize(
@@ -39,13 +43,13 @@ def test_one_bad_cycle_does_not_end_a_life(cycle):
 def test_a_fall_that_does_not_last_does_not_end_a_life(cycles, factor):
     capacity = fade(300)
     capacity.loc[cycles] *= factor
-    assert end_of_life(capacity, 1.0) == 201
+    assert end_of_life(capacity) == 201
 
 
 def test_check_ups_give_the_life_between_them():
-    assert end_of_life(fade(400)[[1, 90, 180, 270]], 1.0) == 201
-    assert end_of_life(fade(400)[[1, 100, 198]], 1.0) is None
-    assert end_of_life(fade(400), 1.0, threshold=0.7) == 301
+    assert end_of_life(fade(400)[[1, 90, 180, 270]]) == 201
+    assert end_of_life(fade(400)[[1, 100, 198]]) is None
+    assert end_of_life(fade(400), threshold=0.7) == 301
 
 
 def test_the_rule_gives_the_published_lives():

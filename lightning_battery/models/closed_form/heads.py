@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +14,7 @@ from torch.nn.functional import conv1d
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import choose
 from lightning_battery.models.closed_form.swarms import bee_colony
-from lightning_battery.models.gaussian import KernelSum, gpr
+from lightning_battery.models.gaussian import KernelSum, gpr, similarity
 from lightning_battery.models.saved import saveable
 
 
@@ -27,6 +27,9 @@ class Head(Protocol):
 
 FitHead = Callable[[Array, Array, int], Head]
 Options = dict[str, bool | int | float]
+
+NEAR_PAIRS = 50
+"""Within this many squared kernel widths, no factor of a bump leaves the range of a float."""
 
 
 @saveable
@@ -89,8 +92,30 @@ class Pairwise:
     difference: KernelSum
 
     def predict(self, x: Array) -> Array:
-        lives = [self.difference.predict(cell - self.anchors) + self.labels for cell in x]
-        return np.median(lives, axis=1)
+        differences = np.empty((len(x), len(self.anchors)))
+        reach = np.maximum((x**2).sum(axis=1), (self.anchors**2).sum(axis=1).max())
+        is_near = self.difference.gamma * reach < NEAR_PAIRS
+        differences[is_near] = self._factored(x[is_near])
+        for row in np.flatnonzero(~is_near):
+            differences[row] = self.difference.predict(x[row] - self.anchors)
+        return np.median(differences + self.labels, axis=1)
+
+    def _factored(self, x: Array) -> Array:
+        """`difference.predict` of each cell less each anchor, as one product of matrices.
+
+        With anchor a and centre c, |x - a - c|^2 = |a + c|^2 - 2 x.c - 2 x.a + |x|^2.
+        """
+        fitted, gamma = self.difference, self.difference.gamma
+        by_centre = np.exp(2 * gamma * x @ fitted.centres.T)
+        by_anchor = np.exp(gamma * (2 * x @ self.anchors.T - (x**2).sum(axis=1)[:, None]))
+        plane = (x[:, None] - self.anchors) @ fitted.slope + fitted.intercept
+        return by_centre @ self._pairs * by_anchor + plane
+
+    @cached_property
+    def _pairs(self) -> Array:
+        """(centres, anchors): the part of each bump that is the same for all cells."""
+        fitted = self.difference
+        return similarity(fitted.centres, -self.anchors, fitted.gamma) * fitted.weights[:, None]
 
 
 @saveable
