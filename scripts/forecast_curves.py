@@ -13,11 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lightning_battery import Cell, Forecaster, Predictor, read_cells
+from lightning_battery import Cell, Forecaster, Predictor, fit, read_cells
 from lightning_battery.forecasting.committee import Committee
 from lightning_battery.reporting.console import markdown_table
-from lightning_battery.workflows import fit
-from lightning_battery.workflows.experiment import Experiment
 
 AGES = (20, 40, 60, 80, 100, 200, 400)
 SPLITS = ("primary_test", "secondary_test")
@@ -26,10 +24,9 @@ SPLITS = ("primary_test", "secondary_test")
 @cache
 def ensemble(horizon: int) -> Predictor:
     """As the bundled one of that horizon."""
-    args = ["--config=ensemble.yaml", f"--data.cells={sys.argv[1]}", f"--data.horizon={horizon}"]
-    args += ["--workers=1", *["--model.members=[process,curve,late_curve]"] * (horizon < 100)]
-    experiment = Experiment(args)
-    return Predictor(fit.train(experiment, fit.starting_model(experiment)))
+    members = {"model.members": ["process", "curve", "late_curve"]} if horizon < 100 else {}
+    settings = {"data.split": "given", "data.horizon": horizon} | members
+    return fit("ensemble.yaml", sys.argv[1], settings)
 
 
 def without_curves(cells: list[Cell]) -> list[Cell]:

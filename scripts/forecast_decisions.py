@@ -12,52 +12,45 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from held_out import forecasters
 from scipy.special import expit, ndtri
 
-from lightning_battery import Forecaster, read_cells
+from lightning_battery import read_cells
 from lightning_battery.forecasting import decisions
 from lightning_battery.forecasting.calibration import LOGITS
-from lightning_battery.forecasting.folds import calibrate_apart
 from lightning_battery.forecasting.groups import compare_groups
-from lightning_battery.forecasting.module import FadeModel
 from lightning_battery.forecasting.protocols import campaign_stop
 from lightning_battery.forecasting.result import life_quantiles
-from lightning_battery.forecasting.studies import hold_out, read_studies
+from lightning_battery.forecasting.studies import read_studies
 from lightning_battery.readers.options import ReadOptions
+from lightning_battery.reporting.forecast_page import SET_APART
 from lightning_battery.training.trainers import quiet_single_thread
 
-SEEDS, FOLDS, COVERAGE, HALVINGS = 3, 5, 0.9, 20
+SEEDS, COVERAGE, HALVINGS = 3, 0.9, 20
 TARGETS = (1.1, 1.25, 1.5, 2)
 """As multiples of the cycle at which a study is stopped."""
 
-UNSCORED = ("calb", "munich", "stanford_dynamic", "zinc")
 
-
-def campaigns(folder: Path, runs: Path) -> Iterator[tuple[int, pd.DataFrame]]:
+def campaigns(folder: Path, benchmark: Path) -> Iterator[tuple[int, pd.DataFrame]]:
     """For each seed and study, the cells with a known life and the quantiles of their forecasts."""
     studies = read_studies(str(folder), ReadOptions())
-    saved = [FadeModel.load_from_checkpoint(path) for path in sorted(runs.glob("*.ckpt"))]
-    by_studies = {frozenset(model.committee.provenance.studies): model for model in saved}
     for seed in range(SEEDS):
-        training, held = zip(*hold_out(studies, FOLDS, seed), strict=True)
-        folds = [by_studies[frozenset(part)] for part in training]
-        calibrate_apart(folds, held)
-        for fold, names in zip(folds, held, strict=True):
-            for name in sorted(names.keys() - UNSCORED):
-                cells, stop = read_cells(folder / name), campaign_stop(studies[name])
-                result = Forecaster(fold.committee, None).forecast(cells, at_cycle=stop)
-                table = result.table.assign(
-                    study=name,
-                    stop=stop,
-                    life=[cell.cycle_life for cell in cells],
-                    group=[cell.batch or "all" for cell in cells],
-                    condition=[
-                        f"{cell.batch} {cell.charge_policy} {cell.stated_conditions}"
-                        for cell in cells
-                    ],
-                    quantiles=list(life_quantiles(result)),
-                )
-                yield seed, table.dropna(subset=["life", "lower"])
+        for name, forecaster in forecasters(studies, benchmark, seed):
+            if name in SET_APART:
+                continue
+            cells, stop = read_cells(folder / name), campaign_stop(studies[name])
+            result = forecaster.forecast(cells, at_cycle=stop)
+            table = result.table.assign(
+                study=name,
+                stop=stop,
+                life=[cell.cycle_life for cell in cells],
+                group=[cell.batch or "all" for cell in cells],
+                condition=[
+                    f"{cell.batch} {cell.charge_policy} {cell.stated_conditions}" for cell in cells
+                ],
+                quantiles=list(life_quantiles(result)),
+            )
+            yield seed, table.dropna(subset=["life", "lower"])
 
 
 def groups_of(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
@@ -126,7 +119,7 @@ def at_own_target(table: pd.DataFrame) -> dict[str, float]:
 def main(folder: str, benchmark: str) -> None:
     """Print each figure as the mean over studies, with its spread over seeds."""
     figures, advised = [], []
-    for seed, table in campaigns(Path(folder), Path(benchmark, "runs")):
+    for seed, table in campaigns(Path(folder), Path(benchmark)):
         advised.append(calls := advice(table).assign(seed=seed, study=table["study"].iloc[0]))
         settled = calls[calls["settled"]]
         stopping = {

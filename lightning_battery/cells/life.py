@@ -101,6 +101,11 @@ def end_of_life(cycle: Array, health: Array, threshold: float = END_OF_LIFE) -> 
     return int(cycle[-1]) + 1 if stopped and is_usual else None
 
 
+def stated_by(cycle: int, life: int | None, is_whole: bool) -> int | None:
+    """A stated life as far as it was known after `cycle`: only if the test had ended by then."""
+    return life if is_whole and (life or 0) <= cycle + 1 else None
+
+
 def check_end_of_life(level: float) -> None:
     """Refuse what is not a share of health."""
     if not 0 < level < 1:

@@ -6,11 +6,19 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from lightning_battery.cli.arguments import parse
 from lightning_battery.errors import InputError, printable
 
 __all__ = ["main"]
+
+_GROUPS = {
+    "reading": ("inspect", "features", "download", "prepare"),
+    "predicting": ("forecast", "predict", "adapt", "export"),
+    "training": ("fit", "validate", "test", "tune", "benchmark"),
+}
+"""The module in which each command is a function."""
 
 
 class _Notices(logging.Handler):
@@ -34,9 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
-        from lightning_battery.cli import commands
-
-        getattr(commands, arguments.command)(arguments)
+        group = next(name for name, commands in _GROUPS.items() if arguments.command in commands)
+        getattr(import_module(f"{__name__}.{group}"), arguments.command)(arguments)
     except InputError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2

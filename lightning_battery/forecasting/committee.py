@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from lightning_battery import checkpoints
 from lightning_battery.cells.cell import Array
-from lightning_battery.errors import InputError, brief
+from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.calibration import LOGITS, SETTINGS
 from lightning_battery.forecasting.episodes import Episodes
@@ -110,7 +110,7 @@ class Committee(nn.Module):
             raise InputError(
                 f"{path}: is a model for `predict`. Use one from `fit --config forecaster.yaml`."
             )
-        try:
+        with checkpoints.refusing(path):
             settings, state = checkpoint["hyper_parameters"], checkpoint["state_dict"]
             weights = {name.removeprefix("committee."): value for name, value in state.items()}
             members, width = settings["members"], settings["width"]
@@ -121,9 +121,4 @@ class Committee(nn.Module):
                 committee = cls(min(members, len(weights)), width)
             committee.load_state_dict(weights)
             committee.provenance = Provenance(**header["provenance"])
-        except (AttributeError, KeyError, RuntimeError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{path}: refused, because it does not describe a forecaster that this version "
-                f"can build ({brief(error)}). Use a checkpoint from `fit`."
-            ) from error
         return committee.eval()

@@ -16,6 +16,7 @@ from lightning_battery.cells.life import (
     first_under,
     lasting_health,
     settle,
+    stated_by,
 )
 
 IMMINENT_CYCLES = 4
@@ -111,8 +112,7 @@ class History:
     def until(self, cycle: int) -> "History":
         """The history as it was known after `cycle`."""
         keep = self.cycle <= cycle
-        is_over = keep.all() and (self.stated_life or 0) <= cycle + 1
-        life = self.stated_life if is_over else None
+        life = stated_by(cycle, self.stated_life, is_whole=bool(keep.all()))
         return replace(self, cycle=self.cycle[keep], health=self.health[keep], stated_life=life)
 
     def steadied(self, kept: Collection[int] = ()) -> "History":

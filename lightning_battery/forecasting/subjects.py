@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.life import END_OF_LIFE, stated_by
 from lightning_battery.cells.remarks import on_kinds, on_rating
 from lightning_battery.forecasting.curves import Sketch, bundled_horizon, ensemble_opinion
 from lightning_battery.forecasting.history import History
@@ -55,8 +55,8 @@ class Subject:
         """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help."""
         history = whole = History.of(cell)
         if at_cycle is not None:
-            is_over = cell.last_cycle <= at_cycle and (cell.stated_life or 0) <= at_cycle + 1
-            cell = replace(cell.until(at_cycle), stated_life=cell.stated_life if is_over else None)
+            life = stated_by(at_cycle, cell.stated_life, is_whole=cell.last_cycle <= at_cycle)
+            cell = replace(cell.until(at_cycle), stated_life=life)
             history = History.of(cell)
         history = history.steadied(cell.stated_kinds)
         opinion = None

@@ -21,9 +21,7 @@ from lightning_battery.readers.datasets.matr import matr_sources
 from lightning_battery.readers.finder import Finder
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.options import DateOrder, Folders, ReadOptions, Source, Unreadable
-from lightning_battery.readers.tables import (
-    cell_name,
-)
+from lightning_battery.readers.tables import cell_name
 
 logger = logging.getLogger(__name__)
 
@@ -129,13 +127,17 @@ def _frame_cells(frame: pd.DataFrame, options: ReadOptions) -> Iterator[Cell | U
                     )
 
 
-def readable(results: Iterable[Cell | Unreadable]) -> Iterator[Cell]:
-    """Pass the cells on, and log the others. If there is no cell at all, raise."""
+def readable(
+    results: Iterable[Cell | Unreadable], unread: list[Unreadable] | None = None
+) -> Iterator[Cell]:
+    """Pass the cells on. Log the others, and add them to `unread`. If there is no cell, raise."""
     waiting: list[Unreadable] = []
     any_cell = any_simulated = False
     for result in results:
         if isinstance(result, Unreadable):
             waiting.append(result)
+            if unread is not None:
+                unread.append(result)
         else:
             if result.simulated and not any_simulated:
                 logger.warning(SIMULATED_NOTICE)

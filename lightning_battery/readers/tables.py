@@ -34,6 +34,7 @@ Facts = dict[str, Any]
 
 _REQUIRED = ["cell_id", "cycle", "discharge_capacity_ah"]
 _DERIVED = ("coulombic_efficiency", "equivalent_full_cycles", "state_of_health")
+_TOTAL = r"(?i)(grand )?totals?:?|sum|summe|gesamt|average|合计|总计"
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 
 # Each number of `cells.csv` lies above the first bound, and at most at the second.
@@ -89,10 +90,19 @@ class _Table:
         table = table.apply(lambda column: column.str.strip(" \t\xa0\x1a"))
         table["cell_id"] = table["cell_id"].str.normalize("NFC").str.replace("\xa0", " ")
         self.rows = table[(table != "").any(axis=1) & (table["cell_id"].str.lower() != "cell_id")]
+        self._drop_total()
         for note in sheet.notes:
             logger.warning("%s: %s.", path, note)
         self._warn_if_legacy(self.rows["cell_id"], "names")
         self.refuse(self.rows["cell_id"] == "", "cell_id", "a name")
+
+    def _drop_total(self) -> None:
+        """A spreadsheet's last line of sums is no cell."""
+        ids = self.rows["cell_id"]
+        if len(ids) > 1 and re.fullmatch(_TOTAL, last := ids.iloc[-1]) and (ids == last).sum() == 1:
+            path, line = self.sheet.path, ids.index[-1]
+            logger.warning("%s: line %d, %r, is taken as a total and left out.", path, line, last)
+            self.rows = self.rows.iloc[:-1]
 
     def _warn_if_legacy(self, texts: Iterable[str], what: str) -> None:
         is_legacy = isinstance(self.sheet, TextSheet) and self.sheet.encoding == LEGACY

@@ -16,6 +16,8 @@ WIDTH = 80
 MOST_SHOWN = 200
 """How many cells a plot draws, and the screen lists when a file gets them all."""
 
+SIMULATED = "SIMULATED cells are behind these figures, which say nothing about accuracy."
+
 SCORE_COLUMNS = {
     "cells": ("cells", ".0f"),
     "running": ("running", ".0f"),
@@ -44,6 +46,12 @@ def number(value: Any, spec: str) -> str:
     if not (isinstance(value, int | float) and math.isfinite(value)):
         return "-"
     return format(value, spec if abs(value) < 1e7 else ".1e")
+
+
+def with_spread(mean: Any, deviation: Any, spec: str) -> str:
+    """Such as `9.9 ± 0.2`, or the mean alone where there was one run."""
+    spread = number(deviation, spec)
+    return number(mean, spec) + ("" if spread == "-" else f" ± {spread}")
 
 
 def chance(value: float) -> str:

@@ -13,7 +13,13 @@ from lightning_battery.forecasting import protocols
 from lightning_battery.forecasting.committee import Provenance
 from lightning_battery.forecasting.protocols import ALONE, CYCLE_100, FIVE, FORECASTER, HALFWAY, ONE
 from lightning_battery.reporting import plots
-from lightning_battery.reporting.console import format_table, markdown_table, number
+from lightning_battery.reporting.console import (
+    SIMULATED,
+    format_table,
+    markdown_table,
+    number,
+    with_spread,
+)
 from lightning_battery.reporting.forecast_results import HEADLINES, of_setting, parity, study_table
 
 SET_APART = ("calb", "munich", "stanford_dynamic", "zinc")
@@ -29,8 +35,7 @@ _SETTINGS = [", ".join(setting) for setting in HEADLINES]
 
 
 def _spread(by_seed: pd.Series, spec: str = ".1f") -> str:
-    mean, deviation = number(by_seed.mean(), spec), number(by_seed.std(), spec)
-    return mean if deviation == "-" else f"{mean} ± {deviation}"
+    return with_spread(by_seed.mean(), by_seed.std(), spec)
 
 
 def _averaged(scores: pd.DataFrame, figure: str, spec: str = ".1f") -> str:
@@ -170,7 +175,7 @@ class ForecastResults:
             for setting in HEADLINES
             if len(part := of_setting(self.usual, *setting))
         ]
-        notice = "These figures are from SIMULATED cells.\n" * self.provenance.simulated
+        notice = f"{SIMULATED}\n" * self.provenance.simulated
         return notice + format_table(["held out", "MAPE %", "bias %", "in range %"], rows)
 
     def markdown(self) -> str:
@@ -183,8 +188,7 @@ class ForecastResults:
             f"{sum(studies.values()):,} cells from {len(studies)} studies, with {unit} held out in "
             f"{self.folds} folds. Figures are of the life to 80%, for cells that live beyond cycle "
             f"100, taken per study and then averaged; ± is the SD over {seeds} seeds.{apart}",
-            *["**These cells are SIMULATED. The figures say nothing about accuracy.**"]
-            * self.provenance.simulated,
+            *[f"**{SIMULATED}**"] * self.provenance.simulated,
             "## Against the baselines",
             self._methods(),
             "## Bias, ranges and curves",

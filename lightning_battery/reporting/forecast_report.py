@@ -11,6 +11,7 @@ from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions import OPEN
 from lightning_battery.forecasting.picture import Picture
 from lightning_battery.forecasting.result import Forecast, pictures
+from lightning_battery.reporting.console import SIMULATED
 from lightning_battery.reporting.pages import render_page
 
 MOST_POINTS = 300
@@ -40,9 +41,7 @@ def _warnings(table: pd.DataFrame) -> list[str]:
     flagged = table["cell_id"][~table["in_distribution"] & ~missing]
     faint = table["cell_id"][table["note"].str.contains("too little fade")]
     warnings = {
-        "SIMULATED cells are behind this report. Its figures say nothing about accuracy.": (
-            table["note"][~missing].str.contains("simulated").any()
-        ),
+        SIMULATED: (table["note"][~missing].str.contains("simulated").any()),
         f"Unlike the training cells, so the range may not hold: {listed(flagged)}.": len(flagged),
         f"Too little fade to tell from capacity alone: {listed(faint)}.": len(faint),
         f"Not forecast: {listed(table['cell_id'][missing])}.": missing.any(),

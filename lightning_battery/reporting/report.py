@@ -15,7 +15,7 @@ from lightning_battery.features.catalog import in_words
 from lightning_battery.inference.explanations import idle_branches
 from lightning_battery.models import LifeModel
 from lightning_battery.reporting import plots
-from lightning_battery.reporting.console import leading_with_folds, score_table
+from lightning_battery.reporting.console import SIMULATED, leading_with_folds, score_table
 from lightning_battery.reporting.pages import render_page
 
 
@@ -76,9 +76,7 @@ class Report:
         missing = table["predicted_cycle_life"].isna()
         flagged = table["cell_id"][~table["in_distribution"] & ~missing]
         warnings = {
-            "SIMULATED cells are behind this report. Its figures say nothing about accuracy.": (
-                record.training.simulated or any(cell.simulated for cell in self.cells)
-            ),
+            SIMULATED: (record.training.simulated or any(cell.simulated for cell in self.cells)),
             f"Unlike the training cells, so the range may not hold: {listed(flagged, 12)}.": len(
                 flagged
             ),

@@ -17,7 +17,13 @@ from lightning_battery.files import write_csv, write_text
 from lightning_battery.inference.scores import score
 from lightning_battery.readers.datasets.matr import TRAINING_CELLS
 from lightning_battery.reporting import plots
-from lightning_battery.reporting.console import format_table, markdown_table, number
+from lightning_battery.reporting.console import (
+    SIMULATED,
+    format_table,
+    markdown_table,
+    number,
+    with_spread,
+)
 
 RESAMPLES = 2000
 
@@ -131,8 +137,7 @@ def _of_the_fits(outcome: Outcome) -> dict[str, float]:
 
 
 def _spread(row: pd.Series, metric: str, spec: str) -> str:
-    mean, sd = number(row[metric], spec), number(row[f"{metric}_sd"], spec)
-    return mean if sd == "-" else f"{mean} ± {sd}"
+    return with_spread(row[metric], row[f"{metric}_sd"], spec)
 
 
 def _paper(row: pd.Series) -> str:
@@ -176,7 +181,7 @@ class Results:
         levels = sorted({run.get("end_of_life", END_OF_LIFE) for run in runs})
         blocks[-1] += f" Lives end at {listed(map(in_percent, levels))} health."
         if self.is_simulated:
-            blocks.append("**These cells are SIMULATED. The figures say nothing about accuracy.**")
+            blocks.append(f"**{SIMULATED}**")
         for section in self.sections:
             blocks.append(f"## {section.title}")
             if section.key in self.figures:
@@ -190,7 +195,7 @@ class Results:
 
     def summary(self) -> str:
         """The main figures, narrow enough for a terminal."""
-        blocks = ["These figures are from SIMULATED cells."] * self.is_simulated
+        blocks = [SIMULATED] * self.is_simulated
         for section in self.sections:
             rows = [
                 [

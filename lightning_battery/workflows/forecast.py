@@ -1,13 +1,11 @@
 """`forecast`: from paths to a table, and to CSV, JSON or HTML."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.files import to_json, write_csv, write_text
 from lightning_battery.forecasting.curves import HORIZONS
@@ -30,15 +28,8 @@ def forecast(
     """
     options = replace(options, keep_cycles=HORIZONS[-1])
     unread: list[Unreadable] = []
-
-    def results() -> Iterator[Cell | Unreadable]:
-        for result in stream_cells(paths, options):
-            if isinstance(result, Unreadable):
-                unread.append(result)
-            yield result
-
     result = forecaster.forecast(
-        readable(results()),
+        readable(stream_cells(paths, options), unread),
         reference=readable(stream_cells(references, options)) if references else None,
         **asked,
     )

@@ -36,17 +36,14 @@ def predict(
     drawn: list[Cell] = []
     observed: list[tuple[str, bool]] = []
 
-    def results() -> Iterator[Cell | Unreadable]:
-        for result in stream_cells(paths, options):
-            if isinstance(result, Unreadable):
-                unread.append(result)
-            elif is_report:
-                observed.append((result.split or "cells", result.outlier))
-                if len(drawn) < MOST_SHOWN:
-                    drawn.append(replace(result, traces={}))
-            yield result
+    def cells() -> Iterator[Cell]:
+        for cell in readable(stream_cells(paths, options), unread):
+            observed.append((cell.split or "cells", cell.outlier))
+            if is_report and len(drawn) < MOST_SHOWN:
+                drawn.append(replace(cell, traces={}))
+            yield cell
 
-    table = predictor.predict(readable(results()), coverage, explain or is_report)
+    table = predictor.predict(cells(), coverage, explain or is_report)
     if table["predicted_cycle_life"].isna().all():
         others = f" None of the other {len(table) - 1} was either." if len(table) > 1 else ""
         raise InputError(

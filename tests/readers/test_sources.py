@@ -71,6 +71,7 @@ def test_damaged_newer_and_oversized_hdf5_is_refused(store):
     [
         TABLE.encode(),
         TABLE.encode("utf-16"),
+        (TABLE + "Total,4,2.875\n").encode(),
         TABLE.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig"),
         ("Lab 3\n\n" + TABLE.upper().replace("\n", "\n\n") + "NA,2").encode(),
     ],

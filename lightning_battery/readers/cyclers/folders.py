@@ -15,9 +15,7 @@ from lightning_battery.readers.cyclers.column_map import read_column_map
 from lightning_battery.readers.cyclers.exports import BINARY_ADVICE, open_export
 from lightning_battery.readers.cyclers.grouping import Opened, by_name, good, is_one_cell
 from lightning_battery.readers.cyclers.names import identity
-from lightning_battery.readers.cyclers.stitching import (
-    read_exports,
-)
+from lightning_battery.readers.cyclers.stitching import read_exports
 from lightning_battery.readers.cyclers.summaries import Summary, is_summary, open_summary
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.detection import file_kind, first_lines

@@ -151,9 +151,10 @@ def open_summary(path: Path) -> Summary | None:
         return {"cycle", "discharge_capacity"} <= set(_NAMES.candidates(header))
 
     sheet = find_sheet(path, is_header, summaries=True)
-    if sheet is None or not _one_row_each(sheet, _NAMES.candidates(sheet.header), 0.5):
+    if sheet is None:
         return None
-    return Summary(sheet, _NAMES.candidates(sheet.header))
+    columns = _NAMES.candidates(sheet.header)
+    return Summary(sheet, columns) if _one_row_each(sheet, columns, 0.5) else None
 
 
 def is_summary(export: Export) -> bool:
