@@ -1,0 +1,96 @@
+"""The commands, the Python, the output and the links of the manual."""
+
+import re
+import shlex
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from lightning_battery.cli.arguments import parse
+from lightning_battery.models.networks.branches import CYCLE_BRANCHES
+from lightning_battery.readers.datasets import simulator
+from lightning_battery.readers.store import write_store
+from tests import writers
+from tests.support import BRIEF_FORECASTER, BRIEFLY, ROOT, ok
+
+PAGES = [ROOT / "README.md", ROOT / "checkpoints/README.md", *sorted(ROOT.glob("docs/*.md"))]
+GROUPS = {"electrolyte_a": (21, 23, 33), "electrolyte_b": (20, 31, 44)}
+
+
+def blocks(page):
+    return re.findall(r"^```(sh|python|output)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory, fleet):
+    """The folders that the pages speak of."""
+    folder = tmp_path_factory.mktemp("lab")
+    numbers = ((group, number) for group, cells in GROUPS.items() for number in cells)
+    for name, (group, number) in enumerate(numbers, start=1):
+        path = folder / "exports" / group / f"cell_{name}.csv"
+        writers.write_export(path, writers.log(number, 400))
+    finished = [replace(cell, traces={}, simulated=False) for cell in fleet[:14]]
+    for name in ("last_year", "studies", "data/a123", "CELLS", "STUDIES"):
+        write_store(finished, folder / name / "cells.h5")
+    return folder
+
+
+def shortened(args):
+    """The same command with little training."""
+    if "forecaster.yaml" in args:
+        once = ["--seeds=1"] * (args[0] == "benchmark")
+        return [*args, *BRIEF_FORECASTER, "--calibration_folds=2", *once]
+    extra = {
+        "fit": [*BRIEFLY, "--calibration_folds=2", "--workers=1"],
+        "tune": ["--trials=2", "--folds=2"],
+        "benchmark": [*BRIEFLY, "--seeds=1", "--workers=1"],
+    }
+    weights = ["--model.weights=random", "--data.horizon=20"] * ("methods" in args)
+    return [*args, *extra.get(args[0], []), *weights]
+
+
+def commands(text):
+    for line in text.replace("\\\n", " ").splitlines():
+        program, *args = shlex.split(line, comments=True)
+        assert (ROOT / program).is_file()
+        if program == "scripts/run":
+            yield ["40" if word == "N" else word for word in args]
+
+
+def outline(text):
+    """Its words, as figures may differ a little between processors."""
+    return re.sub(r"[<>]?\d[\d.,-]*", "0", text).split()
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: str(page.relative_to(ROOT))
+)
+def test_what_a_page_shows_runs(page, lab, monkeypatch):
+    shutil.copytree(lab, ".", dirs_exist_ok=True)
+    monkeypatch.setattr(simulator, "CELLS", 16)
+    monkeypatch.setitem(CYCLE_BRANCHES, "mean", None)  # Takes back what a page declares.
+    printed = ""
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text.replace("max_epochs=40", "max_epochs=1"), {})
+        elif language == "output":
+            assert outline(text) == outline(printed), printed
+        else:
+            for args in commands(text):
+                printed = parse(args) if args[0] == "download" else ok(*shortened(args)).out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    text = page.read_text("utf-8")
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+    assert all(
+        Path(ROOT, name).exists() for name in re.findall(r"`((?:scripts|tests)/[\w/.]+)", text)
+    )
