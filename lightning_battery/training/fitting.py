@@ -1,6 +1,7 @@
 """The one owner of fitting. The main run, further seeds, folds and trials all come through here."""
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -36,6 +37,7 @@ class Fitter:
         snapshots: Its schedule.
         batch_size: Cells per step.
         passes_per_epoch: Passes over the cells in an epoch.
+        further_length: The share of the main run's epochs for which further seeds and folds train.
     """
 
     model: LifeModel
@@ -43,6 +45,7 @@ class Fitter:
     snapshots: SnapshotEnsemble = field(default_factory=SnapshotEnsemble)
     batch_size: int | None = None
     passes_per_epoch: int = 10
+    further_length: float = 1.0
 
     def prepared(self, train: FeatureTable, seed: int) -> LifeModel:
         """A copy of the model with its selection and scaling, and so any closed-form part."""
@@ -81,6 +84,19 @@ class Fitter:
         misses = train.lives[held] * (10 ** _errors(model, train, held) - 1)
         return model, float(1 / np.sqrt(np.mean(misses**2)))
 
+    def _for_further_runs(self) -> "Fitter":
+        """With that share of the snapshot periods, and of the snapshots that are kept."""
+        epochs, schedule = self.trainer_options.get("max_epochs") or 0, self.snapshots
+        if epochs < 1:
+            return self
+        periods, keep = (
+            math.ceil(round(self.further_length * count, 6))
+            for count in (epochs / schedule.period, schedule.keep)
+        )
+        options = self.trainer_options | {"max_epochs": min(epochs, periods * schedule.period)}
+        snapshots = SnapshotEnsemble(schedule.period, keep, schedule.min_lr)
+        return replace(self, trainer_options=options, snapshots=snapshots)
+
     def fit_with_ranges(
         self,
         start: LifeModel,
@@ -104,19 +120,20 @@ class Fitter:
             workers: How many processes may work, this one included.
             track: Wraps the further fits as they are waited for, to show progress.
         """
-        alike, seed = replace(self, model=start), start.seed
+        further, seed = self._for_further_runs(), start.seed
+        alike = replace(further, model=start)
         count = seeds - (weighting == "equal") if start.learns_by_gradient else 0
         masks = stratified_folds(train.lives, min(folds, len(train)), seed) if folds else []
         jobs: list[Callable[[], Any]] = [
             partial(alike.weighted, train, derived_seed(seed, n), weighting) for n in range(count)
         ]
         jobs += [
-            partial(self.held_out_errors, train, held, derived_seed(seed, count + n))
+            partial(further.held_out_errors, train, held, derived_seed(seed, count + n))
             for n, held in enumerate(masks)
         ]
         # A closed-form fit is over before another process has imported torch.
         with side_jobs(jobs, workers if start.learns_by_gradient else 1, __name__) as gather:
-            model = alike.fit(train, seed, run)
+            model = replace(self, model=start).fit(train, seed, run)
             results = gather(track)
         if count and isinstance(model, NetworkModel):
             peers, weights = zip(*results[:count], strict=True)

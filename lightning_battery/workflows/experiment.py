@@ -200,6 +200,7 @@ class Experiment(Settings):
         add = parser.add_argument
         add("--seeds", type=int, default=1, help="Runs of a network that are averaged.")
         add("--weighting", type=Weighting, default="equal", help="How those runs are weighted.")
+        add("--further_length", type=float, default=1.0, help="Of seeds and folds, as a share.")
         add("--search_space", type=dict[str, Any] | None, help="What `tune` varies.")
         super().add_arguments_to_parser(parser)
 
@@ -210,13 +211,14 @@ class Experiment(Settings):
                 "kind. Score it by itself, with `benchmark --config forecaster.yaml`."
             )
         super().parse_arguments(parser, args)
+        if not 0 < self.config.further_length <= 1:
+            raise InputError("--further_length must be above 0 and at most 1, such as 0.3.")
 
     def fitter(self) -> Fitter:
         """How to fit this experiment's model on any cells, in any process."""
         data, snapshots = self.datamodule, copy.copy(self.config_init.snapshots)
-        return Fitter(
-            self.model, self.fold_options, snapshots, data.batch_size, data.passes_per_epoch
-        )
+        lengths = data.passes_per_epoch, self.config.further_length
+        return Fitter(self.model, self.fold_options, snapshots, data.batch_size, *lengths)
 
     def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
         """The Trainer of the config, with the snapshot callback."""

@@ -29,7 +29,14 @@ from lightning_battery.workflows.experiment import Experiment
 
 logger = logging.getLogger(__name__)
 
-_NOT_THE_OBJECTIVE = ("workers", "wandb", "calibration_folds", "seeds", "weighting")
+_NOT_THE_OBJECTIVE = {
+    "workers",
+    "wandb",
+    "calibration_folds",
+    "seeds",
+    "weighting",
+    "further_length",
+}
 
 _tables: dict[str, FeatureTable] = {}
 """Training cells by data settings, so that a process reads them once and not for each trial."""

@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -35,6 +36,14 @@ def test_data_commands_import_no_torch(args):
     assert "lightning_battery.cli" in imported and "torch" not in imported and done.stdout
 
 
+@pytest.mark.parametrize("args", [["forecast", "--at_cycle=120"], ["predict", "--explain"]])
+def test_the_bundled_models_answer_without_lightning(args):
+    done = in_new_process(*args, "simulated:1", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "torch" in imported and not imported & {"pytorch_lightning", "sklearn", "matplotlib"}
+    assert "bundled ensemble" in " ".join(done.stdout.split()) or "Nearest" in done.stdout
+
+
 @pytest.mark.parametrize(
     ("args", "words"),
     [
@@ -61,6 +70,7 @@ def test_data_commands_import_no_torch(args):
         (["fit", "--config", "pffn.yaml", "--data.cells", "simulated:3"], "too few cells"),
         (["fit", "--config", "pffn.yaml", "--trainer.accelerator", "abacus"], "abacus"),
         (["fit", "--config", "pffn.yaml", "--seeds", "null"], "seeds"),
+        (["fit", "--config", "pffn.yaml", "--further_length", "30"], "at most 1"),
         (["tune", "--config", "mean.yaml"], "no search_space"),
         (["benchmark", "--config", "mean.yaml", "--model.lrr", "1"], "none of these models"),
     ],
@@ -140,6 +150,26 @@ def test_the_wheel_works_in_an_empty_folder(tmp_path, store):
         [sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": "installed"}, check=True
     )
     assert Path("runs/pffn/model.ckpt").exists() and "124" in Path("lives.html").read_text()
+
+
+def test_a_git_url_installs_the_command_with_its_models():
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is no git checkout")
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+    ]
+    subprocess.run([*pip, "--target=site", f"git+{ROOT.as_uri()}"], check=True, capture_output=True)
+    assert Path("site/lightning_battery/bundled/configs/pffn.yaml").exists()
+    program = shutil.which("lightning-battery", path="site/bin")
+    forecast = [program, "forecast", "simulated:1", "--at_cycle=15", "--out=lives.csv"]
+    subprocess.run(forecast, env=os.environ | {"PYTHONPATH": "site"}, check=True)
+    assert pd.read_csv("lives.csv").predicted_cycle_life[0] > 15
 
 
 def test_fit_help_leads_with_what_most_people_need():

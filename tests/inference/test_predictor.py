@@ -162,3 +162,9 @@ def test_another_chemistry_is_predicted_from_raw_workbooks_and_flagged():
     assert (
         table.note.str.contains("voltage window").all() and table.note.str.contains("0.5C|1C").all()
     )
+
+
+def test_the_default_predicts_as_its_lightning_model_does(fleet):
+    quick = Predictor.load()
+    tables = [p.predict(fleet[:3], explain=True) for p in (quick, Predictor(quick.model))]
+    pd.testing.assert_frame_equal(*tables, check_exact=True)

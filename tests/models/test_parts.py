@@ -107,3 +107,12 @@ def test_every_cycle_is_read(name, cycles):
     x = torch.randn(16, 4, cycles, dtype=torch.float64, requires_grad=True)
     branch(x).sum().backward()
     assert (x.grad.abs().sum(dim=(0, 1)) > 0).all()
+
+
+@given(st.integers(0, 999), st.sampled_from([1, 10, 1000]))
+def test_the_pairwise_product_equals_the_sum_of_bumps_however_far_a_cell_lies(seed, reach):
+    random = np.random.default_rng(seed)
+    x, cells = random.normal(size=(12, 3)), reach * random.normal(size=(6, 3))
+    head = heads.pairwise(x, x[:, 0] + np.sin(x[:, 1]), 0)
+    direct = [np.median(head.difference.predict(cell - x) + head.labels) for cell in cells]
+    np.testing.assert_allclose(head.predict(cells), direct, atol=1e-10)

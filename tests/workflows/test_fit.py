@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from pytorch_lightning import Trainer
 
 from lightning_battery.models import LifeModel
 from lightning_battery.readers.store import write_store
@@ -123,6 +124,21 @@ def test_seeds_can_be_weighted_by_validation_error(fitted):
     )
     own, first, second = model.run_weights
     assert own == 0 and first != second and first + second == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("share", "epochs", "kept"), [(0.3, 8, 2), (0.01, 2, 1), (1, 21, 4)], ids=str
+)
+def test_further_seeds_and_folds_can_be_shorter(store, monkeypatch, share, epochs, kept):
+    lengths, real_fit = [], Trainer.fit
+    monkeypatch.setattr(
+        Trainer, "fit", lambda t, *a, **k: lengths.append(t.max_epochs) or real_fit(t, *a, **k)
+    )
+    flags = "--trainer.max_epochs=21", "--snapshots.period=2", "--snapshots.keep=4", "--seeds=2"
+    fit("hybrid.yaml", store, "run", *flags, "--data.horizon=20", f"--further_length={share}")
+    model = LifeModel.load_from_checkpoint("run/model.ckpt")
+    assert lengths == [21, epochs, epochs, epochs]
+    assert [len(model.snapshots), len(model.peers[0])] == [4, kept]
 
 
 def test_the_charge_policy_can_be_an_input(fitted):
