@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from itertools import islice
+from pathlib import Path
 from typing import TypeVar
 
 import joblib
@@ -35,6 +36,12 @@ def _follow(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _join(parent: int, folder: Path) -> None:
+    """Start a worker. joblib keeps its workers until these arguments change."""
+    os.chdir(folder)
+    _follow(parent)
+
+
 def _call(job: Callable[[], T]) -> T:
     return job()
 
@@ -56,8 +63,8 @@ def _backend(workers: int | None, cluster: str | None) -> Iterator[int]:
             stack.enter_context(joblib.parallel_config("dask"))
             yield max(2, sum(client.nthreads().values()))
         else:
-            follow = {"initializer": _follow, "initargs": (os.getpid(),)}
-            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, **follow))
+            start = {"initializer": _join, "initargs": (os.getpid(), Path.cwd())}
+            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, **start))
             yield workers or joblib.cpu_count()
 
 

@@ -147,7 +147,7 @@ def read_facts(path: Path) -> dict[str, Facts]:
     texts = ["split", "charge_policy", "batch", "outlier", "chemistry", "kinds"]
     table = _Table(path, ["cell_id"], [*_RANGES, "cycle_life", *texts])
     table.refuse(table.rows["cell_id"].duplicated(), "cell_id", "a name that no other line has")
-    rows = table.rows.reindex(columns=["cell_id", *texts], fill_value="")
+    rows = table.rows[["cell_id"]].assign(**{name: table.rows.get(name, "") for name in texts})
     rows[texts] = rows[texts].apply(lambda column: column.mask(is_blank(column), ""))
     table.refuse(~rows["outlier"].str.lower().isin(_TRUTH), "outlier", "true or false")
     life = table.numbers("cycle_life", whole=True)

@@ -251,6 +251,13 @@ def test_prepare_takes_no_more_jobs_than_it_has_workers():
     assert next(results) != os.getpid() and taken == [0, 1]
 
 
+def test_workers_follow_a_change_of_folder(monkeypatch):
+    for name in "ab":
+        Path(name).mkdir()
+        monkeypatch.chdir(name)
+        assert set(in_order([Path.cwd] * 2, workers=2)) == {Path.cwd()}
+
+
 def test_side_jobs_run_in_another_process_and_come_back_in_order():
     def mark():
         Path("begun").touch()
