@@ -11,7 +11,7 @@ import pandas as pd
 from lightning_battery.cells.columns import COLUMNS, as_arrays
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.kinds import Kinds, classify
-from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, is_sparse, settle
+from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, is_sparse, median, settle
 
 GRID_POINTS = 1000
 """Voltages on which a discharge curve is sampled."""
@@ -108,7 +108,7 @@ class Cell:
         """The capacity of each cycle that has a discharge, by cycle number."""
         return self.cycles["discharge_capacity_ah"].dropna()
 
-    @property
+    @cached_property
     def last_cycle(self) -> int:
         """The number of the last cycle that has a discharge, or 0."""
         table = as_arrays(self.cycles)
@@ -141,7 +141,7 @@ class Cell:
         kinds = self.classified
         like = kinds.shows_health if kinds.shows_health.any() else slice(None)
         capacity = kinds.capacity_ah[like][: 1 if is_sparse(kinds.cycle[like]) else EARLY_CYCLES]
-        return float(np.median(capacity)) if len(capacity) else float("nan")
+        return median(capacity)
 
     @property
     def full_health_ah(self) -> float:
@@ -235,6 +235,4 @@ class Cell:
             return float("nan")
         values = table[column][~np.isin(table["cycle"], self.classified.unlike)]
         values = values[np.abs(values) > 0][:EARLY_CYCLES]
-        return (
-            float(np.median(values if signed else np.abs(values))) if len(values) else float("nan")
-        )
+        return median(values if signed else np.abs(values))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.columns import as_arrays
-from lightning_battery.cells.life import DIP, LASTING_READINGS, Array, is_sparse
+from lightning_battery.cells.life import DIP, LASTING_READINGS, Array, is_sparse, median
 
 AGEING, FORMATION, CHECK_UP, RATE_TEST = "ageing", "formation", "check_up", "rate_test"
 PARTIAL, PULSE, DIPPED = "partial", "pulse", "dip"
@@ -122,8 +122,8 @@ class _Discharges:
             return np.zeros(len(known))
         window = max(np.nanmax(self.start_v) - np.nanmin(self.end_v[~self.is_pulse]), 0.05)
         # Of two equally common cut-offs, the lower one is the whole discharge.
-        cutoff = np.quantile(self.end_v[known], 0.5, method="lower")
-        return np.nan_to_num((cutoff - self.end_v) / window)
+        cutoff = np.sort(self.end_v[known])[(known.sum() - 1) // 2]
+        return np.where(np.isnan(self.end_v), 0, (cutoff - self.end_v) / window)
 
     @cached_property
     def is_fixed_charge(self) -> bool:
@@ -133,17 +133,15 @@ class _Discharges:
         capacity, end_v = self.capacity[self.usual_rate], self.end_v[self.usual_rate]
         if len(capacity) < 10 or np.isnan(end_v).any():
             return False
-        is_set = np.abs(capacity / np.median(capacity) - 1) < 5e-4
-        return bool(is_set.mean() > 0.7 and end_v[is_set][0] - np.median(end_v[is_set][-3:]) > 0.01)
+        is_set = np.abs(capacity / median(capacity) - 1) < 5e-4
+        return bool(is_set.mean() > 0.7 and end_v[is_set][0] - median(end_v[is_set][-3:]) > 0.01)
 
     @cached_property
     def other_temperature(self) -> Array:
         known = self.usual_rate & np.isfinite(self.temperature) & (self.temperature != 0)
         if not known.any():
             return known
-        is_other = (
-            np.abs(self.temperature - np.median(self.temperature[known])) > SAME_TEMPERATURE_C
-        )
+        is_other = np.abs(self.temperature - median(self.temperature[known])) > SAME_TEMPERATURE_C
         return ~_with_phases(~(known & is_other), self.is_pulse)
 
 
@@ -163,7 +161,7 @@ def _by_conditions(found: _Discharges) -> tuple[Array, Array]:
     usual = found.usual_rate
     if not usual.any():
         return np.full_like(kind, PULSE), usual
-    typical = np.median(found.capacity[usual])
+    typical = median(found.capacity[usual])
     is_deep = (found.depth > SAME_CUTOFF) & (found.capacity > 1.15 * typical) & ~found.is_pulse
     is_short = (found.depth < -SAME_CUTOFF) & (found.capacity < 0.97 * typical)
     if found.is_fixed_charge:
@@ -171,7 +169,7 @@ def _by_conditions(found: _Discharges) -> tuple[Array, Array]:
         is_short = found.capacity < 0.97 * typical
     kind[found.other_temperature] = DIPPED
     kind[found.other_temperature & (found.capacity > typical)] = CHECK_UP
-    rate = np.nanmedian(found.current[usual]) if np.isfinite(found.current[usual]).any() else np.nan
+    rate = median(found.current[usual & np.isfinite(found.current)])
     for stretch in stretches(~usual):
         if (found.current[stretch][~found.is_pulse[stretch]] > rate).any():
             kind[stretch] = RATE_TEST
@@ -195,7 +193,7 @@ def by_capacity(cycle: Array, capacity: Array) -> Array:
     if is_sparse(cycle):
         kind[-1] = PARTIAL if jumps[-1] < min(-0.3, 4 * jumps[:-1].min()) else AGEING
         return kind
-    scatter = 6 * np.median(np.abs(jumps))
+    scatter = 6 * median(np.abs(jumps))
     steps = (np.flatnonzero(np.abs(jumps) > max(STEP, scatter)) + 1).tolist()
 
     left: list[int] = []

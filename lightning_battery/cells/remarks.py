@@ -4,7 +4,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.kinds import AGEING, KINDS, stretches
-from lightning_battery.cells.life import in_percent, settle
+from lightning_battery.cells.life import in_percent, median, settle
 from lightning_battery.errors import listed
 
 _PLURALS = ("formation", "check-ups", "rate tests", "partial discharges", "pulses", "a dip")
@@ -49,7 +49,7 @@ def on_rating(cell: Cell) -> list[str]:
     _, capacity = cell.classified.like
     if not len(capacity) or not cell.stated_capacity_ah:
         return []
-    early, rating = np.median(capacity[:10]), cell.stated_capacity_ah
+    early, rating = median(capacity[:10]), cell.stated_capacity_ah
     if 0.005 < early / rating < 200:
         return []
     guess = f"is the rating in mAh? Give {rating / 1000:g}" if rating > early else "is that in mAh?"

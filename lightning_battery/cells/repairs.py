@@ -9,6 +9,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array, Cell, Curves
 from lightning_battery.cells.columns import COLUMNS, as_arrays, as_table
 from lightning_battery.cells.kinds import AGEING
+from lightning_battery.cells.life import median
 
 NEIGHBOURS = 4
 """Cycles on each side that say what a reading should have been."""
@@ -111,7 +112,7 @@ def _faults(column: str, values: Array) -> tuple[Array, Faults]:
     """Which readings are sound, and what is wrong with the others."""
     sound, is_zero = np.isfinite(values), values == 0
     faults = _where(~sound, "gap")
-    if is_zero.any() and not (column.endswith("_c") and abs(np.median(values[sound])) < 5):
+    if is_zero.any() and not (column.endswith("_c") and abs(median(values[sound])) < 5):
         faults |= _where(is_zero, "zero reading")
         sound &= ~is_zero
     rows = sound.nonzero()[0]
@@ -160,7 +161,7 @@ def _is_like_neighbours(probes: Array) -> Array:
 def _is_sampled(cycle: Array, sound: Array) -> bool:
     """Whether curves were kept only at every few cycles, and span the horizon all the same."""
     good = np.flatnonzero(sound)
-    if len(good) < FEWEST_SAMPLED or (every := np.median(np.diff(cycle))) < 2:
+    if len(good) < FEWEST_SAMPLED or (every := median(np.diff(cycle))) < 2:
         return False
     return bool(good[0] < max(10, every + 1) and len(sound) - good[-1] <= every + 1)
 
@@ -194,7 +195,7 @@ def _local_median(values: Array) -> Array:
 
 def _enough(sound: Array) -> bool:
     ends = sound[: 2 * LONGEST_BLIND_END].any() and sound[-LONGEST_BLIND_END - 1 :].any()
-    return bool(ends and sound.mean() >= 0.5)
+    return bool(ends and 2 * np.count_nonzero(sound) >= len(sound))
 
 
 def _fill(values: Array, sound: Array) -> Array:

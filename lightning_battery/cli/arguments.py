@@ -146,6 +146,7 @@ def _build() -> argparse.ArgumentParser:
     predict.add_argument("--out", type=Path, metavar="F", help="also write .csv, .json or .html")
     predict.add_argument("--coverage", type=float, default=0.9, help="of the ranges (default 0.9)")
     predict.add_argument("--explain", action="store_true", help="add drivers and nearest cells")
+    predict.add_argument("--workers", type=_count, help="for a large fleet; one per core")
 
     _add_cells(inspect := command("inspect", "show what was read and what was repaired"))
     inspect.add_argument("--json", action="store_true", help="print JSON")

@@ -55,9 +55,8 @@ def predict(args: Namespace) -> None:
     from lightning_battery.workflows.predict import in_text, predict
 
     predictor = Predictor.load(args.ckpt_path)
-    table = predict(
-        predictor, args.cells, read_options(args), args.out, args.coverage, args.explain
-    )
+    asked = args.out, args.coverage, args.explain, args.workers
+    table = predict(predictor, args.cells, read_options(args), *asked)
     shown = table.head(MOST_SHOWN) if args.out else table
     print(text.predictions(in_text(shown), predictor.end_of_life, args.explain))
     if args.out:

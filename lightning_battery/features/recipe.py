@@ -147,7 +147,7 @@ class Recipe:
     def measure(self, cell: Cell, names: Sequence[str]) -> dict[str, float]:
         """Features of an aligned cell in physical units."""
         own = [self._computed_as(name) for name in names]
-        values = compute_features(cell, (n for n in own if not n.startswith(catalog.POLICY)))
+        values = compute_features(cell, [n for n in own if n in FEATURES])
         values[f"{catalog.POLICY}[{cell.charge_policy}]"] = 1.0
         return {name: values.get(column, 0.0) for name, column in zip(names, own, strict=True)}
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.life import median
 from lightning_battery.features.declarations import Feature, declare, log_size
 from lightning_battery.features.domain import since, slope
 from lightning_battery.features.statistics import curves_of
@@ -56,14 +57,14 @@ def _capacity(cell: Cell) -> Iterable[float]:
 
 @declare("discharge_curves", averaged_curve=Feature("shape of dQ", points=BANDS))
 def _averaged_curve(cell: Cell) -> Iterable[float]:
-    return _averaged(cell).reshape(BANDS, -1).mean(axis=1)
+    return _averaged(cell).reshape(BANDS, -1).mean(axis=1).tolist()
 
 
 @declare("discharge_curves", late_trend_curve=Feature("shape of late dQ", points=BANDS))
 def _late_trend_curve(cell: Cell) -> Iterable[float]:
     """Compressed like a logarithm beyond half a percent of the rating, but finite at zero."""
     bands = _late_trend(cell).reshape(BANDS, -1).mean(axis=1)
-    return np.arcsinh(bands / (0.005 * cell.nominal_capacity_ah))
+    return np.arcsinh(bands / (0.005 * cell.nominal_capacity_ah)).tolist()
 
 
 @declare(
@@ -91,5 +92,5 @@ def _shape(cell: Cell) -> Iterable[float]:
         np.max(depth[20:] - depth[:-20]),
         np.interp(0.2, depth, trend) / (np.abs(trend).max() or 1),
         _averaged(cell).max(),
-        np.median(np.abs(np.diff(curves.capacity_ah[9:].mean(axis=1), 2))),
+        median(np.abs(np.diff(curves.capacity_ah[9:].mean(axis=1), 2))),
     )

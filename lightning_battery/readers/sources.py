@@ -137,7 +137,7 @@ def readable(
         if isinstance(result, Unreadable):
             waiting.append(result)
             if unread is not None:
-                unread.append(result)
+                unread.append(replace(result, reason=as_given(result.reason)))
         else:
             if result.simulated and not any_simulated:
                 logger.warning(SIMULATED_NOTICE)

@@ -1,20 +1,76 @@
 """`predict`: from paths to a table, and to CSV, JSON or HTML."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.features.catalog import in_words
 from lightning_battery.files import to_json, write_csv, write_text
-from lightning_battery.inference.predictor import Predictor
+from lightning_battery.inference.predictor import InstalledEnsemble, Predictor
 from lightning_battery.inference.scores import score
-from lightning_battery.readers.options import ReadOptions, Unreadable
-from lightning_battery.readers.sources import Paths, readable, stream_cells
+from lightning_battery.readers.options import ReadOptions, Source, Unreadable
+from lightning_battery.readers.sources import Paths, find_cells, load, readable
 from lightning_battery.reporting.console import MOST_SHOWN
+
+SHARE = 256
+"""Cells in one job. So many take about as long as a worker needs to start."""
+
+Read = list[Cell | Unreadable]
+
+
+@dataclass(frozen=True)
+class _Share:
+    """Some cells to read and predict, in any process. The first `drawn` are kept for plots."""
+
+    sources: Sequence[Source]
+    options: ReadOptions
+    coverage: float
+    explain: bool
+    drawn: int
+
+    def predicted(self, predictor: Predictor) -> tuple[pd.DataFrame, Read]:
+        """Their rows, and what was read, with no measurements but those that are drawn."""
+        read: Read = []
+        nothing = pd.DataFrame()
+
+        def cells() -> Iterator[Cell]:
+            for source in self.sources:
+                if isinstance(cell := load(source, self.options), Unreadable):
+                    read.append(cell)
+                    continue
+                bare = replace(cell, cycles=nothing, curves=None, traces={})
+                read.append(replace(cell, traces={}) if len(read) < self.drawn else bare)
+                yield cell
+
+        return predictor.predict(cells(), self.coverage, self.explain), read
+
+    def elsewhere(self, pickled: bytes) -> tuple[pd.DataFrame, Read]:
+        """The same on one thread, with a predictor that this program pickled."""
+        with threadpool_limits(1):
+            return self.predicted(pickle.loads(pickled))
+
+
+def _share_out(
+    predictor: Predictor, shares: Sequence[_Share], workers: int | None
+) -> list[tuple[pd.DataFrame, Read]]:
+    if len(shares) <= 2 or workers == 1:
+        return [share.predicted(predictor) for share in shares]
+    from lightning_battery.parallel import side_jobs
+
+    pickled = pickle.dumps(predictor)
+    needs = (
+        __name__ if isinstance(predictor, InstalledEnsemble) else type(predictor.model).__module__
+    )
+    with side_jobs([partial(s.elsewhere, pickled) for s in shares], workers, needs) as gather:
+        return gather()
 
 
 def predict(
@@ -24,26 +80,25 @@ def predict(
     out: Path | None = None,
     coverage: float = 0.9,
     explain: bool = False,
+    workers: int | None = None,
 ) -> pd.DataFrame:
     """Predict cells as they are read, so that a fleet of any size fits in memory.
 
-    Cells that could not be read come last, with the reason.
+    A large one is shared among the cores. Cells that could not be read come last, with the reason.
     """
     kind = out.suffix.lower() if out else None
     is_report = kind == ".html"
     options = replace(options, keep_cycles=predictor.horizon)
+    sources, asked = find_cells(paths, options), (options, coverage, explain or is_report)
+    shares = [
+        _Share(sources[first : first + SHARE], *asked, MOST_SHOWN * is_report - first)
+        for first in range(0, len(sources), SHARE)
+    ]
+    tables, read = zip(*_share_out(predictor, shares, workers), strict=True)
     unread: list[Unreadable] = []
-    drawn: list[Cell] = []
-    observed: list[tuple[str, bool]] = []
-
-    def cells() -> Iterator[Cell]:
-        for cell in readable(stream_cells(paths, options), unread):
-            observed.append((cell.split or "cells", cell.outlier))
-            if is_report and len(drawn) < MOST_SHOWN:
-                drawn.append(replace(cell, traces={}))
-            yield cell
-
-    table = predictor.predict(cells(), coverage, explain or is_report)
+    cells = list(readable(chain(*read), unread))
+    table = pd.concat([part for part in tables if len(part)], ignore_index=True)
+    observed = [(cell.split or "cells", cell.outlier) for cell in cells]
     if table["predicted_cycle_life"].isna().all():
         others = f" None of the other {len(table) - 1} was either." if len(table) > 1 else ""
         raise InputError(
@@ -64,6 +119,7 @@ def predict(
         observed.append(("cells", False))
     if out and is_report:
         facts = pd.DataFrame(observed, columns=["split", "outlier"])
+        drawn = [cell for cell in cells if len(cell.cycles)]
         _write_report(out, predictor, table.join(facts), drawn, coverage)
     elif out and kind == ".json":
         write_text(out, to_json(table.to_dict("records")))

@@ -27,7 +27,7 @@ from lightning_battery.readers.store import write_store
 
 cells = read_cells("simulated:20")
 cells = [replace(c, traces={}, curves=replace(c.curves, temperature_c=None)) for c in cells]
-for count in (5, 2005):
+for count in (5, 3005):
     fleet = zip(range(count), cycle(cells))
     write_store((replace(cell, cell_id=f"c{n}") for n, cell in fleet), f"{count}.h5")
 """
@@ -63,15 +63,20 @@ def start(earlier: Path) -> None:
 
 
 def predict(earlier: Path) -> None:
-    """What 2,000 more cells in a store cost."""
-    turns: dict[Path, list[tuple[float, float, float]]] = {earlier: [], ROOT: []}
-    for code in [*turns] * 3:
+    """What 3,000 more cells in a store cost."""
+    ways = {
+        "before": (earlier, []),
+        "one process": (ROOT, ["--workers=1"]),
+        "all cores": (ROOT, []),
+    }
+    turns: dict[str, list[tuple[float, float, float]]] = {label: [] for label in ways}
+    for label, (code, flags) in [*ways.items()] * 3:
         (few, _), (many, memory) = (
-            measure(*CLI, "predict", name, "--out=lives.csv", code=code)
-            for name in ("5.h5", "2005.h5")
+            measure(*CLI, "predict", name, "--out=lives.csv", *flags, code=code)
+            for name in ("5.h5", "3005.h5")
         )
-        turns[code].append(((many - few) / 2, many, memory))
-    for label, rows in zip(("before", "now"), turns.values(), strict=True):
+        turns[label].append(((many - few) / 3, many, memory))
+    for label, rows in turns.items():
         each, seconds, memory = map(median, zip(*rows, strict=True))
         print(f"predict, {label}: {each:.1f} ms a cell; in all {seconds:.1f} s and {memory:.2f} GB")
 

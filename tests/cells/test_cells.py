@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from lightning_battery import read_cells
 from lightning_battery.cells.life import end_of_life as life_of
+from lightning_battery.cells.life import median
 from lightning_battery.cells.repairs import repair
 from lightning_battery.cells.splits import stratified_folds, stratified_holdout
 from tests.support import real
@@ -106,3 +107,8 @@ def test_folds_hold_each_cell_once_and_splits_are_stratified(cells, folds, seed)
     held = stratified_holdout(lives, 0.3, seed)
     assert held.sum() == round(0.3 * cells)
     assert np.diff(np.sort(lives[held])).max() <= 9
+
+
+@given(st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=30))
+def test_the_quick_median_is_numpys(values):
+    assert median(np.array(values)) == np.median(values)

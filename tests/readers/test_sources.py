@@ -54,6 +54,15 @@ def test_a_store_gives_back_what_went_in(fleet):
     assert repr(first) == repr(cell) and second.signals == bare.signals
 
 
+def test_a_store_can_be_open_in_the_users_own_code_and_is_let_go_of(fleet):
+    write_store(fleet[:2], "cells.h5")
+    with h5py.File("cells.h5"):
+        assert len(read_cells("cells.h5")) == 2
+    cells = read_cells("cells.h5")
+    with h5py.File("cells.h5", "a") as file:
+        assert len(file["cells"]) == len(cells)
+
+
 def test_damaged_newer_and_oversized_hdf5_is_refused(store):
     Path("cut.h5").write_bytes(store.read_bytes()[:100_000])
     assert "cut.h5: is truncated" in refused("inspect", "cut.h5")

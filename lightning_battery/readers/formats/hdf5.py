@@ -24,7 +24,12 @@ def opened(path: Path) -> h5py.File:
     """A file that stays open for as long as it is held. Use it under `naming_errors`."""
     limits.check_file(path)
     # Each array is read once and whole, so a cache of chunks would only copy it.
-    return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    try:
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")  # This process has it open already, and with a lock.
 
 
 @contextmanager
