@@ -99,7 +99,7 @@ def begin(experiment: Settings) -> tuple[Path, Any, list[Logger]]:
                 tracker = tracking.start("fit", folder, yaml.safe_load(settings))
         except InputError:
             if not (folder / RESUME_FILE).exists():
-                shutil.rmtree(folder)  # It was empty before it was claimed.
+                shutil.rmtree(folder, ignore_errors=True)  # It was empty before it was claimed.
             raise
         write_text(folder / "config.yaml", settings)
     chosen = experiment.config_init.trainer.logger

@@ -37,6 +37,7 @@ _NOT_THE_OBJECTIVE = {
     "weighting",
     "further_length",
 }
+_DEVICE = "trainer.accelerator"
 
 _tables: dict[str, FeatureTable] = {}
 """Training cells by data settings, so that a process reads them once and not for each trial."""
@@ -99,16 +100,23 @@ def _training_table(experiment: Experiment) -> FeatureTable:
     return _tables[key]
 
 
-def _identity(experiment: Experiment, folds: int) -> str:
-    """A digest of all that decides a trial's value, wherever the cells lie."""
+def _identities(experiment: Experiment, folds: int) -> list[str]:
+    """A digest of all that decides a trial's value, wherever the cells lie and on any device.
+
+    Then the same with the accelerator, as version 0.1 made it if one was named.
+    """
     settings = yaml.safe_load(experiment.dump())
     settings["data"]["cells"] = KnownCells.of(_training_table(experiment), []).fingerprint
     # Only what differs from the defaults counts, so that new options do not orphan old studies.
     defaults = yaml.safe_load(Experiment([f"--model={settings['model']['class_path']}"]).dump())
     flat, plain = (pd.json_normalize(x).iloc[0].to_dict() for x in (settings, defaults))
     own = {k: v for k, v in flat.items() if v != plain.get(k) and k not in _NOT_THE_OBJECTIVE}
-    text = repr((settings["model"]["class_path"], sorted(own.items()), folds))
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    own.pop(_DEVICE, None)
+    texts = (
+        repr((settings["model"]["class_path"], sorted(keys.items()), folds))
+        for keys in (own, own | {_DEVICE: flat[_DEVICE]})
+    )
+    return [hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts]
 
 
 def tune(
@@ -137,7 +145,7 @@ def tune(
     # A misspelt setting should stop the command, not fail every trial.
     Experiment([*args, *as_arguments({key: search.grid(d)[0] for key, d in space.items()})], "tune")
     _tables.clear()
-    identity = _identity(experiment, folds)
+    identities = _identities(experiment, folds)
     stratified_folds(_training_table(experiment).lives, folds, 0)
     if sampler == "grid":
         trials = min(trials, len(search.grid_points(space, experiment.seed)))
@@ -145,12 +153,12 @@ def tune(
     storage = storage or search.sqlite_url(folder / "study.db")
     job = _Search(args, space, storage, name, sampler, folds, trials, experiment.seed)
     study = job.open()
-    if study.user_attrs.get("identity", identity) != identity:
+    if study.user_attrs.get("identity", identities[0]) not in identities:
         raise InputError(
             f"{folder}: study {name!r} was run with other settings or cells. Choose another "
             "--out or --study."
         )
-    study.set_user_attr("identity", identity)
+    study.set_user_attr("identity", identities[0])
     study.set_user_attr("format", search.FORMAT)
     tracker = (
         tracking.start("tune", folder, yaml.safe_load(experiment.dump())) if config.wandb else None

@@ -74,7 +74,7 @@ def test_a_killed_study_resumes_prunes_and_is_not_mixed_with_another(store):
     ok(*args, "--trials=1")
     kill_when([*args, "--trials=500"], lambda: len(finished()) >= 3)
     earlier = finished()
-    ok(*args, "--trials=14")
+    ok(*args, "--trials=14", "--trainer.accelerator=auto")
     assert finished()[: len(earlier)] == earlier and len(finished()) == 14
     assert "PRUNED" in set(pd.read_csv("study/trials.csv").state)
     assert "other settings" in refused(*args, "--data.horizon=40")
