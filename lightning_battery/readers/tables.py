@@ -35,6 +35,9 @@ Facts = dict[str, Any]
 _REQUIRED = ["cell_id", "cycle", "discharge_capacity_ah"]
 _DERIVED = ("coulombic_efficiency", "equivalent_full_cycles", "state_of_health")
 _TOTAL = r"(?i)(grand )?totals?:?|sum|summe|gesamt|average|合计|总计"
+# What padding, joined files and pasted text leave around a field, and no editor shows.
+_UNSEEN = "\0\x1a\ufeff\u200b\u200e\u200f\u202a\u202b\u202c\u2060"
+_MARGIN = " \t\xa0" + _UNSEEN
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 
 # Each number of `cells.csv` lies above the first bound, and at most at the second.
@@ -57,7 +60,11 @@ def named(folder: Path, name: str) -> Path | None:
 
 def cell_name(text: str) -> str:
     """One spelling of a name: macOS stores the accents of file names as separate characters."""
-    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip(_UNSEEN)
+
+
+def _trimmed(text: str) -> str:
+    return cell_name(text).strip(_MARGIN).strip()
 
 
 def column_name(text: str) -> str:
@@ -87,7 +94,7 @@ class _Table:
         self._unused = [n for n, name in enumerate(names) if name not in wanted and sheet.header[n]]
         table = sheet.read([names.index(name) for name in wanted], text=True)
         table = table.rename(columns=dict(enumerate(names))).astype("str").fillna("")
-        table = table.apply(lambda column: column.str.strip(" \t\xa0\x1a"))
+        table = table.apply(lambda column: column.str.strip(_MARGIN))
         table["cell_id"] = table["cell_id"].str.normalize("NFC").str.replace("\xa0", " ")
         self.rows = table[(table != "").any(axis=1) & (table["cell_id"].str.lower() != "cell_id")]
         self._drop_total()
@@ -113,9 +120,7 @@ class _Table:
     def others(self) -> pd.DataFrame:
         """The columns that have no meaning of their own, as text under the file's names."""
         table = self.sheet.read([0, *self._unused], text=True).reindex(self.rows.index)
-        table = (
-            table[self._unused].astype("str").fillna("").map(lambda text: cell_name(text).strip())
-        )
+        table = table[self._unused].astype("str").fillna("").map(_trimmed)
         self._warn_if_legacy(table.to_numpy().ravel(), "labels")
         return table.rename(columns=dict(enumerate(self.sheet.header)))
 
@@ -302,7 +307,7 @@ def _curves(file: Any, cell_id: str) -> Curves | None:
             return None
         # The tables' names lose the spaces around them, and those here must too.
         keys = [cell_id] if cell_id in file[group] else file[group]
-        if (key := next((k for k in keys if cell_name(k).strip() == cell_id), None)) is None:
+        if (key := next((k for k in keys if _trimmed(k) == cell_id), None)) is None:
             return None
         rows = read_array(file[group][key])
         if rows.shape != (len(cycle), len(voltage)):

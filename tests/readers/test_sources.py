@@ -81,6 +81,10 @@ def test_damaged_newer_and_oversized_hdf5_is_refused(store):
         TABLE.encode(),
         TABLE.encode("utf-16"),
         (TABLE + "Total,4,2.875\n").encode(),
+        TABLE.replace("007,2", "\0\x00007\0,2").encode(),
+        TABLE.replace("007,2", "\u202a007\u200b,\u200e2").encode(),
+        # Two files of a spreadsheet, joined: the second one's mark and header stand in the middle.
+        TABLE.replace("007,2", f"\ufeff{TABLE.split()[0]}\n007,2").encode("utf-8-sig"),
         TABLE.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig"),
         ("Lab 3\n\n" + TABLE.upper().replace("\n", "\n\n") + "NA,2").encode(),
     ],
@@ -92,6 +96,19 @@ def test_tables_as_people_save_them(content):
         "007": [1.25, 1.125],
         "NA": [0.5],
     }
+
+
+def test_unseen_marks_part_no_cell_from_its_line_label_or_curves():
+    Path("cycles.csv").write_text(TABLE)
+    lines = "cell_id,nominal_capacity_ah,lot\n007\u200b,1.3,A\u200b\nNA,0.6,A\n"
+    Path("cells.csv").write_text(lines, encoding="utf-8")
+    with h5py.File("curves.h5", "w") as file:
+        file["voltage_v"], file["cycle"] = [4.0, 3.0], [1, 2]
+        file["discharge_capacity_ah/007\u200b"] = [[0, 1.25], [0, 1.125]]
+    first, second = read_cells(".")
+    assert (first.cell_id, first.nominal_capacity_ah) == ("007", 1.3)
+    assert first.labels["lot"] == second.labels["lot"] == "A"
+    assert list(first.curves.cycle) == [1, 2]
 
 
 @pytest.mark.parametrize(
