@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -42,6 +43,11 @@ def _join(parent: int, folder: Path) -> None:
     _follow(parent)
 
 
+def _allow_new_workers() -> None:
+    """When joblib replaces a worker that has grown, it warns of a leak, but loses no job."""
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+
+
 def _call(job: Callable[[], T]) -> T:
     return job()
 
@@ -63,6 +69,7 @@ def _backend(workers: int | None, cluster: str | None) -> Iterator[int]:
             stack.enter_context(joblib.parallel_config("dask"))
             yield max(2, sum(client.nthreads().values()))
         else:
+            _allow_new_workers()
             start = {"initializer": _join, "initargs": (os.getpid(), Path.cwd())}
             stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, **start))
             yield workers or joblib.cpu_count()
@@ -102,6 +109,7 @@ def side_jobs(
     no way for the caller to join in, so with it one core would idle or be shared. A worker takes
     a job only once it has imported `module`, so short jobs never wait for that.
     """
+    _allow_new_workers()
     spare = min((workers or joblib.cpu_count()) - 1, len(jobs))
     processes = ProcessPoolExecutor(max(spare, 1), initializer=_follow, initargs=(os.getpid(),))
 

@@ -24,8 +24,6 @@ _BESIDE_THE_POINT = (
     r".*GPU available but not used",
     r".*is not supported by the model summary",
     r".*Total length of `list` across ranks is zero",
-    # joblib replaces a worker whose memory has grown, and loses no job by it.
-    r"A worker stopped while some jobs were given to the executor",
 )
 
 _ONE_AT_A_TIME = threading.RLock()

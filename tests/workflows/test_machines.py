@@ -180,3 +180,21 @@ def test_without_openmp_only_the_selection_that_needs_xgboost_is_refused(store, 
     ok(*fit("gpr.yaml", store))
     flags = "--model.selection=spearman_rfe", "--model.selection_size=1"
     assert "brew install libomp" in refused(*fit("gpr.yaml", store, *flags))
+
+
+def test_a_worker_that_has_grown_is_replaced_without_a_word():
+    program = """
+import os, sys, time
+from lightning_battery.parallel import as_finished
+
+def grow():
+    sys.kept = b"x" * 310_000_000 * hasattr(sys, "kept")
+    time.sleep(1.1)
+    return os.getpid()
+
+print(*as_finished([grow] * 6, 2))
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    workers = result.stdout.split()
+    assert len(workers) == 6 and len(set(workers)) > 2
+    assert result.stderr == ""
