@@ -95,3 +95,17 @@ def _reshaped(name: str, value: Tensor, settings: Saved) -> Tensor:
     if name.endswith(".cycle.linear.weight") and settings["cycle_branch"] in ("cnn", "eca"):
         return value.unflatten(1, (-1, settings["width"])).mT.flatten(1)
     return value
+
+
+_FORECASTER_NAMES = {
+    "committee": "ensemble",
+    "guess": "prior",
+    "verdict": "posterior",
+    "character": "embedding",
+    "ignorance": "unknown_distance",
+}
+
+
+def forecaster_key(key: str) -> str:
+    """Today's name of a weight of the forecaster."""
+    return ".".join(_FORECASTER_NAMES.get(part, part) for part in key.split("."))

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from lightning_battery import Cell, Forecaster, Predictor, fit, read_cells
-from lightning_battery.forecasting.committee import Committee
+from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.reporting.console import markdown_table
 
 AGES = (20, 40, 60, 80, 100, 200, 400)
@@ -22,7 +22,7 @@ SPLITS = ("primary_test", "secondary_test")
 
 
 @cache
-def ensemble(horizon: int) -> Predictor:
+def curve_ensemble(horizon: int) -> Predictor:
     """As the bundled one of that horizon."""
     members = {"model.members": ["process", "curve", "late_curve"]} if horizon < 100 else {}
     settings = {"data.split": "given", "data.horizon": horizon} | members
@@ -34,13 +34,15 @@ def without_curves(cells: list[Cell]) -> list[Cell]:
     return [replace(cell, curves=None) for cell in cells]
 
 
-def scores(committee: Committee, train: list[Cell], test: list[Cell], age: int) -> dict[str, tuple]:
+def scores(
+    ensemble: FadeEnsemble, train: list[Cell], test: list[Cell], age: int
+) -> dict[str, tuple]:
     """MAPE and coverage of each way to forecast the test cells at an age."""
     test = [cell for cell in test if (cell.cycle_life or 0) > age]
     lives = np.array([cell.cycle_life for cell in test])
-    typed, untyped = Forecaster(committee, ensemble), Forecaster(committee, None)
+    typed, untyped = Forecaster(ensemble, curve_ensemble), Forecaster(ensemble, None)
     tables = {
-        "predict": ensemble(min(age, 100)).predict(test),
+        "predict": curve_ensemble(min(age, 100)).predict(test),
         "alone, capacity only": untyped.forecast(test, at_cycle=age, alone=True).table,
         "alone, with the ensemble": typed.forecast(test, at_cycle=age, alone=True).table,
         "41 references, capacity only": untyped.forecast(
@@ -61,7 +63,7 @@ def scores(committee: Committee, train: list[Cell], test: list[Cell], age: int) 
 def main() -> None:
     """Print one table for each test set, averaged over the folds that fit."""
     cells = [cell for cell in read_cells(sys.argv[1], keep_cycles=100) if not cell.outlier]
-    folds = map(Committee.load, sorted(Path(sys.argv[2], "runs").glob("*.ckpt")))
+    folds = map(FadeEnsemble.load, sorted(Path(sys.argv[2], "runs").glob("*.ckpt")))
     unseen = [fold for fold in folds if "a123" not in fold.provenance.studies]
     train = [cell for cell in cells if cell.split == "train"]
     for split in SPLITS:

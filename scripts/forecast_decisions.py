@@ -16,14 +16,14 @@ from held_out import forecasters
 from scipy.special import expit, ndtri
 
 from lightning_battery import read_cells
-from lightning_battery.forecasting import decisions
-from lightning_battery.forecasting.calibration import LOGITS
-from lightning_battery.forecasting.groups import compare_groups
-from lightning_battery.forecasting.protocols import campaign_stop
+from lightning_battery.forecasting.data.studies import read_studies
+from lightning_battery.forecasting.decisions import verdicts
+from lightning_battery.forecasting.decisions.groups import compare_groups
+from lightning_battery.forecasting.evaluation.protocols import campaign_stop
+from lightning_battery.forecasting.model.calibration import LOGITS
 from lightning_battery.forecasting.result import life_quantiles
-from lightning_battery.forecasting.studies import read_studies
 from lightning_battery.readers.options import ReadOptions
-from lightning_battery.reporting.forecast_page import SET_APART
+from lightning_battery.reporting.forecaster_benchmark import SET_APART
 from lightning_battery.training.trainers import quiet_single_thread
 
 SEEDS, COVERAGE, HALVINGS = 3, 0.9, 20
@@ -92,8 +92,8 @@ def advice(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for cell in table[~table["finished"]].itertuples():
         for target in (round(factor * cell.stop) for factor in TARGETS):
-            chance = decisions.chance_of_reaching(cell.quantiles, target, cell.last_cycle, False)
-            is_settled = decisions.verdict(chance, COVERAGE) != decisions.OPEN
+            chance = verdicts.chance_of_reaching(cell.quantiles, target, cell.last_cycle, False)
+            is_settled = verdicts.verdict(chance, COVERAGE) != verdicts.KEEP_TESTING
             cycles = max(min(cell.life, target) - cell.last_cycle, 0)
             rows.append((chance, cell.life >= target, is_settled, cycles))
     return pd.DataFrame(rows, columns=["chance", "reached", "settled", "cycles"])

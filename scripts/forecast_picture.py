@@ -1,4 +1,4 @@
-"""The README's picture: forecasts on studies that the model never saw, and what then happened.
+"""The README's plot: forecasts on studies that the model never saw, and what then happened.
 
 Usage: python scripts/forecast_picture.py STUDIES BENCHMARK_FOLDER docs/plots/forecast.png
 
@@ -14,11 +14,11 @@ from held_out import forecasters
 from matplotlib.axes import Axes
 
 from lightning_battery import Cell, Forecaster, read_cells
-from lightning_battery.forecasting.protocols import EARLY
-from lightning_battery.forecasting.result import pictures
-from lightning_battery.forecasting.studies import read_studies
+from lightning_battery.forecasting.data.studies import read_studies
+from lightning_battery.forecasting.evaluation.protocols import EARLY
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.reporting import plots
+from lightning_battery.reporting.fade_plot import FadePlot
 
 SHOWN = {
     "hust": "LFP, Ma et al. 2022",
@@ -36,13 +36,13 @@ def draw(axes: Axes, title: str, forecaster: Forecaster, study: list[Cell]) -> N
     lives = np.array([result.table["predicted_cycle_life"][0] for result in results])
     errors = np.abs(lives / [cell.cycle_life for cell in cells] - 1)
     median = np.argsort(errors)[len(cells) // 2]
-    pictures(results[median])[0].draw(axes, results[median].coverage)
+    FadePlot.of(results[median], 0).draw(axes, results[median].coverage)
     outcome = f"forecast {lives[median]:,.0f} cycles, lasted {cells[median].cycle_life:,}"
     axes.set_title(f"{title}\n{outcome}", fontsize="medium")
 
 
 def main(folder: Path, benchmark: Path, out: Path) -> None:
-    """Write the picture."""
+    """Write the plot."""
     unseen = dict(forecasters(read_studies(str(folder), ReadOptions()), benchmark, seed=0))
     figure, panels = plots.new_figure(len(SHOWN), 3.1)
     for axes, (name, title) in zip(panels, SHOWN.items(), strict=True):

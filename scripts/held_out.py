@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lightning_battery import Forecaster
-from lightning_battery.forecasting.folds import calibrate_apart
-from lightning_battery.forecasting.module import FadeModel
-from lightning_battery.forecasting.studies import Studies, hold_out
+from lightning_battery.forecasting.data.studies import Studies, hold_out
+from lightning_battery.forecasting.evaluation.folds import cross_calibrate
+from lightning_battery.forecasting.model.module import FadeModel
 
 FOLDS = 5
 
@@ -14,10 +14,10 @@ FOLDS = 5
 def forecasters(studies: Studies, benchmark: Path, seed: int) -> Iterator[tuple[str, Forecaster]]:
     """Each study's name, with a forecaster that was neither trained nor calibrated on it."""
     saved = map(FadeModel.load_from_checkpoint, sorted(benchmark.glob("runs/*.ckpt")))
-    by_studies = {frozenset(model.committee.provenance.studies): model for model in saved}
+    by_studies = {frozenset(model.ensemble.provenance.studies): model for model in saved}
     training, held = zip(*hold_out(studies, FOLDS, seed), strict=True)
     folds = [by_studies[frozenset(part)] for part in training]
-    calibrate_apart(folds, held)
+    cross_calibrate(folds, held)
     for fold, names in zip(folds, held, strict=True):
         for name in sorted(names):
-            yield name, Forecaster(fold.committee, None)
+            yield name, Forecaster(fold.ensemble, None)

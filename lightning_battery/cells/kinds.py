@@ -38,6 +38,7 @@ class Kinds:
         kind: (discharges,) each one of `KINDS`.
         shows_health: (discharges,), the like ones from which health is read.
         from_check_ups: Whether those are the check-ups, because ageing cycles are shallow.
+        by_step: (discharges,), those that only a step in capacity set apart from ageing cycles.
     """
 
     cycle: Array
@@ -45,6 +46,7 @@ class Kinds:
     kind: Array
     shows_health: Array
     from_check_ups: bool
+    by_step: Array
 
     @property
     def like(self) -> tuple[Array, Array]:
@@ -229,28 +231,27 @@ def _stretch_kind(shares: Array) -> str:
     return RATE_TEST if np.ptp(shares) > 0.1 else PARTIAL if shares.max() < 0.7 else DIPPED
 
 
-def classify(
-    cycles: pd.DataFrame, stated: Mapping[int, str], has_basis: bool, steps: bool = True
-) -> Kinds:
+def classify(cycles: pd.DataFrame, stated: Mapping[int, str], has_basis: bool) -> Kinds:
     """The kinds of a table's discharges. Cut the table first: later cycles tell on earlier ones.
 
     Args:
         cycles: The per-cycle table.
         stated: Kinds that overrule the others, by cycle number.
         has_basis: Whether 100% health is stated for shallow ageing cycles.
-        steps: Whether steps in capacity count, besides the measured conditions.
     """
     found = _Discharges(cycles)
     kind, is_deep = _by_conditions(found)
-    if steps and (ageing := kind == AGEING).any():
+    if (ageing := kind == AGEING).any():
         kind[ageing] = by_capacity(found.cycle[ageing], found.capacity[ageing])
     is_stated = np.isin(found.cycle, list(stated))
     for row in np.flatnonzero(is_stated):
         kind[row] = stated[found.cycle[row]]
+    by_step = ageing & (kind != AGEING) & ~is_stated
     check_ups = (kind == CHECK_UP) & (is_deep | is_stated)
     is_shallow = (is_deep & check_ups).sum() >= 2 and not has_basis
     if not (found.is_fixed_charge or is_shallow or not (kind == AGEING).any()):
-        return Kinds(found.cycle, found.capacity, kind, kind == AGEING, False)
+        return Kinds(found.cycle, found.capacity, kind, kind == AGEING, False, by_step)
     if np.isfinite(rates := np.log(found.current[check_ups])).all() and len(rates):
         check_ups[check_ups] = _largest_group(rates)
-    return Kinds(found.cycle, found.capacity, kind, check_ups, bool((kind != PULSE).any()))
+    is_any = bool((kind != PULSE).any())
+    return Kinds(found.cycle, found.capacity, kind, check_ups, is_any, np.zeros_like(by_step))

@@ -1,17 +1,15 @@
 """Results as the terminal shows them: the numbers, then each remark once with its cells."""
 
-import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from lightning_battery.cells.life import in_percent
+from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
-from lightning_battery.forecasting.decisions import OPEN
+from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
+from lightning_battery.forecasting.result import Forecast, cell_forecasts
 from lightning_battery.reporting.console import chance, format_table, number, wrapped
-
-if TYPE_CHECKING:
-    from lightning_battery.forecasting.result import Forecast
 
 
 def lives_end(health: float) -> str:
@@ -26,10 +24,12 @@ def _by_cell(remarks: dict[str, list[str]], cells: int) -> list[str]:
     ]
 
 
-def forecasts(result: "Forecast", most: int) -> str:
+def forecasts(result: Forecast, most: int) -> str:
     """The first `most` cells, what was decided of them, and the groups."""
     rows, remarks = [], dict[str, list[str]]()
-    for row in result.table.head(most).to_dict("records"):
+    for row, cell in zip(
+        result.table.head(most).to_dict("records"), cell_forecasts(result), strict=False
+    ):
         lives = ("predicted_cycle_life", "remaining_cycles", "lower", "upper")
         status = "finished" if row["finished"] else "running" if row["last_cycle"] else "-"
         rows.append(
@@ -42,10 +42,9 @@ def forecasts(result: "Forecast", most: int) -> str:
                 status + ("" if row["in_distribution"] or status == "-" else ", FLAGGED"),
             ]
         )
-        for remark in row["note"].split("; ") if row["last_cycle"] else [row["note"]]:
-            if not remark.startswith("finished: it has fallen"):
-                shared = re.sub(r"(\d+ of )?\d+ references?", "references", remark)
-                remarks.setdefault(shared, []).append(row["cell_id"])
+        for note in cell.notes:
+            if note.code != Code.FINISHED:
+                remarks.setdefault(note.summary or note.text, []).append(row["cell_id"])
     header = ["cell_id", "cycle", "health", "life", "left", "lower", "upper", "refs", "status"]
     blocks = [
         format_table(header, rows, text_last=True),
@@ -56,7 +55,7 @@ def forecasts(result: "Forecast", most: int) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def _running(result: "Forecast", most: int) -> str:
+def _running(result: Forecast, most: int) -> str:
     """The running cells' end dates and chances, if there are any."""
     table = result.table[~result.table["finished"]].dropna(subset="predicted_cycle_life")
     columns = {"running": table["cell_id"]}
@@ -70,12 +69,12 @@ def _running(result: "Forecast", most: int) -> str:
     rows = pd.DataFrame(columns).head(most).to_numpy().tolist()
     lines = [format_table(list(columns), rows, text_last=True)]
     if result.target_life:
-        settled = (table["verdict"] != OPEN).sum()
+        settled = (table["verdict"] != KEEP_TESTING).sum()
         lines.append(f"{settled} of {len(table)} running cells are settled, and can come off test.")
     return "\n".join(lines)
 
 
-def _groups(result: "Forecast") -> list[str]:
+def _groups(result: Forecast) -> list[str]:
     if result.groups is None:
         return []
     header = ["group", "cells", "finished", "median", "lower", "upper", "B10", "lower", "upper"]
@@ -107,10 +106,10 @@ def predictions(table: pd.DataFrame, end_of_life: float, explain: bool) -> str:
                 "yes" if row["in_distribution"] else "NO",
             ]
         )
-        notes = [note for note in row["note"].split("; ") if not note.startswith("finished")]
+        notes = [note.text for note in row["notes"] if note.code != Code.FINISHED]
         if explain and row["drivers"]:
             notes.append(f"moved by {row['drivers']}. Nearest: {row['nearest']}")
-        for note in filter(None, notes):
+        for note in notes:
             remarks.setdefault(note, []).append(row["cell_id"])
     header = [
         "cell_id",

@@ -25,7 +25,7 @@ def fit(args: Namespace) -> None:
 
 
 def _fit_forecaster(args: Namespace) -> None:
-    from lightning_battery.reporting.forecast_results import headline_table
+    from lightning_battery.reporting.forecaster_training import headline_table
     from lightning_battery.workflows.fit_forecaster import ForecasterExperiment, fit_forecaster
 
     if run := fit_forecaster(ForecasterExperiment(args.rest)):

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 from lightning_battery.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from lightning_battery.forecasting.datamodule import StudyDataModule
-    from lightning_battery.forecasting.module import FadeModel
+    from lightning_battery.forecasting.data.datamodule import StudyDataModule
+    from lightning_battery.forecasting.model.module import FadeModel
 
 __all__ = ["FadeModel", "StudyDataModule"]
 
 # Imported on first use, so that `forecast` does not wait for Lightning.
-_HOMES = {"FadeModel": "module", "StudyDataModule": "datamodule"}
+_HOMES = {"FadeModel": "model.module", "StudyDataModule": "data.datamodule"}
 __getattr__ = on_first_use(__name__, _HOMES)

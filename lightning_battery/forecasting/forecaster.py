@@ -11,14 +11,22 @@ from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.notes import Code, Note, joined
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
-from lightning_battery.forecasting import campaign, curves, notes
-from lightning_battery.forecasting.committee import Committee
-from lightning_battery.forecasting.engine import Finding, examine
-from lightning_battery.forecasting.outlook import HIGHEST, LOWEST, Opinion, Outlook
-from lightning_battery.forecasting.result import Forecast
-from lightning_battery.forecasting.subjects import Ensembles, Subject
+from lightning_battery.forecasting import campaign
+from lightning_battery.forecasting.inference import curve_evidence, notes
+from lightning_battery.forecasting.inference.curve_evidence import CurveSources
+from lightning_battery.forecasting.inference.distribution import (
+    HIGHEST,
+    LOWEST,
+    LifeDistribution,
+    Likelihood,
+)
+from lightning_battery.forecasting.inference.predict import CellPrediction, predict_cells
+from lightning_battery.forecasting.inference.records import CellRecord, Ensembles
+from lightning_battery.forecasting.model.ensemble import FadeEnsemble
+from lightning_battery.forecasting.result import CellForecast, Forecast
 from lightning_battery.readers.sources import Cells, each_cell
 
 COLUMNS = {
@@ -36,9 +44,10 @@ COLUMNS = {
     "end_of_life": float,
 }
 NO_FORECAST = {"last_cycle": 0, "finished": False, "references": 0, "in_distribution": False}
+NO_DISCHARGE = Note(Code.NO_RESULT, "not forecast: it has no usable discharge")
 
-TELLING_FADE, LEAST_SAY = 0.03, 0.25
-"""Until a cell fades, its forecast is mostly the spread of other cells' lives. An opinion from
+INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT = 0.03, 0.25
+"""Until a cell fades, its forecast is mostly the spread of other cells' lives. A likelihood from
 curves holds that already, and in full it would count twice."""
 
 NOTABLE_SHARE = 0.05
@@ -53,18 +62,20 @@ class Forecaster:
     """
 
     def __init__(
-        self, committee: Committee, ensembles: Ensembles | None = curves.bundled_ensemble
+        self,
+        ensemble: FadeEnsemble,
+        curve_models: Ensembles | None = curve_evidence.bundled_ensemble,
     ) -> None:
         """Use `Forecaster.load`."""
         # In single precision the last digits would depend on the size of the batch.
-        self._committee = copy.deepcopy(committee).cpu().double().eval()
-        self._fingerprints = set(committee.provenance.fingerprints)
-        self._ensembles = ensembles
+        self._ensemble = copy.deepcopy(ensemble).cpu().double().eval()
+        self._fingerprints = set(ensemble.provenance.fingerprints)
+        self._curve_models = curve_models
 
     @classmethod
     def load(cls, path: StrPath | None = None) -> "Forecaster":
         """Open a checkpoint. The default is the bundled one, trained on 15 public studies."""
-        return cls(Committee.load(path or bundled("checkpoints") / "forecaster.ckpt"))
+        return cls(FadeEnsemble.load(path or bundled("checkpoints") / "forecaster.ckpt"))
 
     def forecast(
         self,
@@ -95,101 +106,110 @@ class Forecaster:
             raise InputError(f"target_life is {target_life}. Give a number of cycles.")
         # The arrays are small, and on a busy machine a second thread makes them far slower.
         with threadpool_limits(1):
-            subjects = [Subject.of(cell, at_cycle, self._ensembles) for cell in _each(cells)]
-            named = [s for s in map(Subject.of, _each(reference)) if len(s.history)]
-            names = None if by is None else campaign.group_names(subjects, by)
-            result = self._forecast(subjects, named, not alone, end_of_life, coverage)
-            return campaign.with_decisions(replace(result, by=by), subjects, names, target_life)
+            records = [CellRecord.of(cell, at_cycle, self._curve_models) for cell in _each(cells)]
+            named = [s for s in map(CellRecord.of, _each(reference)) if len(s.history)]
+            names = None if by is None else campaign.group_names(records, by)
+            result = self._forecast(records, named, not alone, end_of_life, coverage)
+            return campaign.with_decisions(replace(result, by=by), records, names, target_life)
 
     def _forecast(
         self,
-        subjects: list[Subject],
-        named: list[Subject],
+        records: list[CellRecord],
+        named: list[CellRecord],
         mutual: bool,
         end_of_life: float,
         coverage: float,
     ) -> Forecast:
-        usable = [subject for subject in subjects if len(subject.history)]
+        usable = [record for record in records if len(record.history)]
         histories = [s.history for s in usable], [s.history for s in named]
-        findings = examine(self._committee, *histories, mutual, end_of_life)
+        predictions = predict_cells(self._ensemble, *histories, mutual, end_of_life)
         everyone = [*usable, *named]
         rows: list[dict[str, Any]] = []
-        outlooks: list[Outlook | None] = []
-        for subject in subjects:
-            outlook = None
-            if len(subject.history):
-                finding = next(findings)
-                outlook, sources = _with_curves(subject, finding, everyone)
-                row = self._row(subject, finding, outlook, sources, end_of_life, coverage)
+        cells = []
+        for record in records:
+            distribution = None
+            if len(record.history):
+                prediction = next(predictions)
+                distribution, sources = _with_curves(record, prediction, everyone)
+                row, remarks = self._row(
+                    record, prediction, distribution, sources, end_of_life, coverage
+                )
             else:
-                note = "; ".join(["not forecast: it has no usable discharge", *subject.remarks])
-                row = NO_FORECAST | {"note": note}
-            rows.append({"cell_id": subject.history.cell_id, "end_of_life": end_of_life} | row)
-            outlooks.append(outlook)
+                row, remarks = NO_FORECAST, [NO_DISCHARGE, *record.remarks]
+            known = {"cell_id": record.history.cell_id, "end_of_life": end_of_life}
+            rows.append(known | row | {"note": joined(remarks)})
+            cells.append(CellForecast(remarks, record, distribution))
         table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-        return Forecast(table, end_of_life, coverage, subjects, outlooks)
+        return Forecast(table, end_of_life, coverage, cells)
 
     def _row(
         self,
-        subject: Subject,
-        finding: Finding,
-        outlook: Outlook | None,
-        curve_sources: list[str],
+        record: CellRecord,
+        prediction: CellPrediction,
+        distribution: LifeDistribution | None,
+        curve_sources: CurveSources,
         end_of_life: float,
         coverage: float,
-    ) -> dict[str, Any]:
-        history, observed = subject.history, subject.history.life(end_of_life)
+    ) -> tuple[dict[str, Any], list[Note]]:
+        history, observed = record.history, record.history.life(end_of_life)
         if observed is not None:
             life = lower = upper = float(observed)
-            remarks = notes.on_finished(history, observed, end_of_life)
+            remarks = [notes.on_finished(history, observed, end_of_life)]
         else:
-            assert outlook is not None
-            life, lower, upper = map(float, outlook.lives(end_of_life, coverage))
-            remarks = notes.on_running(history, finding, curve_sources, end_of_life)
+            assert distribution is not None
+            life, lower, upper = map(float, distribution.lives(end_of_life, coverage))
+            remarks = notes.on_running(history, prediction, curve_sources, end_of_life)
         is_running = observed is None
         was_trained_on = is_running and history.fingerprint in self._fingerprints
-        remarks += notes.on_any(subject, self._committee.provenance, was_trained_on)
-        is_strange = notes.has_odd_rating(history) or (is_running and finding.is_remote)
+        remarks += notes.on_any(record, self._ensemble.provenance, was_trained_on)
+        is_strange = notes.has_odd_rating(history) or (
+            is_running and prediction.is_out_of_distribution
+        )
         return {
-            "last_cycle": subject.last_cycle,
+            "last_cycle": record.last_cycle,
             "state_of_health": history.state_of_health,
             "predicted_cycle_life": life,
-            "remaining_cycles": life - subject.last_cycle if is_running else 0,
+            "remaining_cycles": life - record.last_cycle if is_running else 0,
             "lower": lower,
             "upper": upper,
             "finished": not is_running,
-            "references": finding.references if is_running else 0,
+            "references": prediction.references if is_running else 0,
             "in_distribution": not is_strange,
-            "note": "; ".join(remarks),
-        }
+        }, remarks
 
 
 def _with_curves(
-    subject: Subject, finding: Finding, everyone: Sequence[Subject]
-) -> tuple[Outlook | None, list[str]]:
-    """The outlook after all that is known of the life to 80%, and what read the curves."""
-    outlook, history = finding.outlook, subject.history
-    if outlook is None:
-        return None, []
-    outlook = outlook.running_at(subject.last_cycle)
+    record: CellRecord, prediction: CellPrediction, everyone: Sequence[CellRecord]
+) -> tuple[LifeDistribution | None, CurveSources]:
+    """The distribution after all that is known of the life to 80%, and what read the curves."""
+    distribution, history = prediction.distribution, record.history
+    if distribution is None:
+        return None, CurveSources()
+    distribution = distribution.running_at(record.last_cycle)
     if life := history.life():
-        return outlook.heeding(Opinion(np.log(life), 0))[0], []
-    opinions = {"read by the bundled ensemble": subject.ensemble} if subject.ensemble else {}
-    if subject.sketch:
-        others = (everyone[i] for i in finding.ranked[: 2 * curves.MOST_REFERENCES])
-        known = [(s.sketch, s.history.life(), s.history.age) for s in others if s.sketch]
-        records = [(sketch, life or age, life is not None) for sketch, life, age in known]
-        if fitted := curves.reference_opinion(subject.sketch, records):
-            opinions[f"compared with those of {fitted[1]} references"] = fitted[0]
-    if not opinions:
-        return outlook, []
-    own_say = float(np.clip(history.lost / TELLING_FADE, LEAST_SAY, 1))
-    outlook, share = outlook.heeding(curves.agree(list(opinions.values())), own_say)
-    return outlook, list(opinions) if share >= NOTABLE_SHARE else []
+        return distribution.update(Likelihood(np.log(life), 0))[0], CurveSources()
+    likelihoods = [record.ensemble] if record.ensemble else []
+    sources = CurveSources(ensemble=bool(likelihoods))
+    if record.curve_features:
+        others = (everyone[i] for i in prediction.ranked[: 2 * curve_evidence.MOST_REFERENCES])
+        known = [
+            (s.curve_features, s.history.life(), s.history.age) for s in others if s.curve_features
+        ]
+        records = [
+            (curve_features, life or age, life is not None) for curve_features, life, age in known
+        ]
+        if fitted := curve_evidence.reference_likelihood(record.curve_features, records):
+            likelihoods.append(fitted[0])
+            sources = sources._replace(references=fitted[1])
+    if not likelihoods:
+        return distribution, sources
+    prior_weight = float(np.clip(history.lost / INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT, 1))
+    distribution, share = distribution.update(curve_evidence.agree(likelihoods), prior_weight)
+    return distribution, sources if share >= NOTABLE_SHARE else CurveSources()
 
 
 def _each(cells: Cells | None) -> Iterable[Cell]:
-    return () if cells is None else each_cell(cells, curves.HORIZONS[-1])
+    return () if cells is None else each_cell(cells, curve_evidence.HORIZONS[-1])
 
 
 def _check(end_of_life: float, at_cycle: int | None, coverage: float, is_both: bool) -> None:

@@ -14,8 +14,9 @@ import pandas as pd
 
 from lightning_battery import checkpoints, models
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.life import check_end_of_life, in_percent
-from lightning_battery.cells.remarks import on_rating
+from lightning_battery.cells.life import check_end_of_life
+from lightning_battery.cells.notes import Code, Note, applicable, joined, joined_codes
+from lightning_battery.cells.remarks import NO_RATING, on_finishing, on_rating
 from lightning_battery.cells.survival import is_young
 from lightning_battery.errors import InputError, listed
 from lightning_battery.features.selection import Columns
@@ -47,6 +48,11 @@ RECORD_COLUMNS = {
 
 OLD = 2
 """A running cell of so many horizons has told `forecast` much that `predict` does not read."""
+
+
+def note_columns(notes: list[Note]) -> dict[str, Any]:
+    """What a row of `Predictor.predict_with_notes` says of some notes."""
+    return {"note": joined(notes), "note_codes": joined_codes(notes), "notes": notes}
 
 
 class Predictor:
@@ -96,8 +102,12 @@ class Predictor:
         Returns:
             `cell_id`, `predicted_cycle_life`, `remaining_cycles`, `lower`, `upper`,
             `in_distribution` and `note`; and from the whole record the observed `cycle_life`,
-            `last_cycle` and `state_of_health`, with the `end_of_life`.
+            `last_cycle` and `state_of_health`, with the `end_of_life`; and the `note_codes`.
         """
+        return self.predict_with_notes(cells, coverage, explain).drop(columns="notes")
+
+    def predict_with_notes(self, cells: Cells, coverage: float, explain: bool) -> pd.DataFrame:
+        """For the package's own use: the same with a column `notes`, of lists of `Note`."""
         if not 0 < coverage < 1:
             raise InputError(f"coverage is {coverage}. Give a share between 0 and 1, such as 0.9.")
         stream = each_cell(cells, self.horizon)
@@ -105,7 +115,7 @@ class Predictor:
         while chunk := list(islice(stream, CHUNK)):
             rows += self._rows(chunk, coverage, explain)
         columns = COLUMNS + (["drivers", "nearest", "repairs"] if explain else [])
-        table = pd.DataFrame(rows, columns=[*columns, *RECORD_COLUMNS])
+        table = pd.DataFrame(rows, columns=[*columns, *RECORD_COLUMNS, "note_codes", "notes"])
         return table.astype(dict.fromkeys(_NUMBERS, float) | RECORD_COLUMNS)
 
     def _rows(
@@ -118,7 +128,12 @@ class Predictor:
             row |= {"last_cycle": cell.last_cycle, "state_of_health": cell.state_of_health}
             row |= {"end_of_life": self.end_of_life, "drivers": [], "nearest": [], "repairs": []}
             if position in reasons:
-                row["note"] = f"not predicted: {reasons[position]}; `forecast` needs only capacity"
+                row |= note_columns(
+                    [
+                        Note(Code.NO_RESULT, f"not predicted: {reasons[position]}"),
+                        Note(Code.USE_FORECAST, "`forecast` needs only capacity"),
+                    ]
+                )
                 row["cycle_life"] = life = cell.life_to(self.end_of_life)
                 row["remaining_cycles"] = 0 if life else np.nan
             yield row | predictions.get(position, {})
@@ -143,7 +158,7 @@ class Predictor:
                 concerns.append("the model's own figure was absurd, and was capped")
             notes = [
                 *self._on_record(cell.last_cycle, observed, life, upper, bool(concerns)),
-                *concerns,
+                *(Note(Code.OUT_OF_DISTRIBUTION, text) for text in concerns),
                 *self._remarks(cell, facts.fingerprint, coverage),
             ]
             row = {
@@ -152,7 +167,7 @@ class Predictor:
                 "lower": lower,
                 "upper": upper,
                 "in_distribution": not concerns,
-                "note": "; ".join(notes),
+                **note_columns(notes),
                 "cycle_life": observed,
             }
             if explain:
@@ -167,35 +182,48 @@ class Predictor:
 
     def _on_record(
         self, age: int, observed: int | None, life: float, upper: float, is_unfamiliar: bool
-    ) -> list[str]:
+    ) -> list[Note]:
         """What the cycles after the horizon say of the prediction."""
         if observed:
-            return [f"finished: it has fallen to {in_percent(self.end_of_life)} health"]
+            return [on_finishing(self.end_of_life)]
         if age >= life:
             outlived = "range" if age >= upper else "prediction"
-            return [f"it is still running and has outlived its {outlived}, so use `forecast`"]
-        if age >= OLD * self.horizon:
-            return [
-                f"only its first {self.horizon} cycles were read, and `forecast` reads them all"
-            ]
-        return ["`forecast` suits it better"] if is_unfamiliar else []
+            text = f"it is still running and has outlived its {outlived}, so use `forecast`"
+        elif age >= OLD * self.horizon:
+            text = f"only its first {self.horizon} cycles were read, and `forecast` reads them all"
+        elif is_unfamiliar:
+            text = "`forecast` suits it better"
+        else:
+            return []
+        return [Note(Code.USE_FORECAST, text)]
 
-    def _remarks(self, cell: Cell, fingerprint: str, coverage: float) -> list[str]:
+    def _remarks(self, cell: Cell, fingerprint: str, coverage: float) -> list[Note]:
         """What a reader should know that does not make the cell unfamiliar."""
         record = self._bundle.record
-        adapted = record.adaptation.cells if record.adaptation else None
-        remarks = {
-            "the model was trained on simulated cells": record.training.simulated,
-            "the model was adapted with simulated cells": adapted and adapted.simulated,
-            "the cell is simulated": cell.simulated and not record.training.simulated,
-            "the cell was in the training set": fingerprint in record.training.fingerprints,
-            "the model was adapted with this cell": adapted and fingerprint in adapted.fingerprints,
-            "no rating is stated, so early capacity stands in": cell.stated_capacity_ah is None,
-            f"too few training cells for a {coverage:.0%} range": not intervals.supports(
-                record, coverage
+        training, adapted = record.training, record.adaptation and record.adaptation.cells
+        is_adapted_with = adapted and fingerprint in adapted.fingerprints
+        lacks_range = not intervals.supports(record, coverage)
+        return applicable(
+            (training.simulated, Code.SIMULATED, "the model was trained on simulated cells"),
+            (
+                adapted and adapted.simulated,
+                Code.SIMULATED,
+                "the model was adapted with simulated cells",
             ),
-        }
-        return [remark for remark, applies in remarks.items() if applies] + on_rating(cell)
+            (cell.simulated and not training.simulated, Code.SIMULATED, "the cell is simulated"),
+            (
+                fingerprint in training.fingerprints,
+                Code.IN_TRAINING_SET,
+                "the cell was in the training set",
+            ),
+            (is_adapted_with, Code.IN_TRAINING_SET, "the model was adapted with this cell"),
+            (cell.stated_capacity_ah is None, Code.NO_RATING, NO_RATING),
+            (
+                lacks_range,
+                Code.NOT_CALIBRATED,
+                f"too few training cells for a {coverage:.0%} range",
+            ),
+        ) + on_rating(cell)
 
     def adapt(self, cells: Cells, end_of_life: float | None = None) -> "Predictor":
         """A new predictor whose bias and ranges are corrected by cells of a new batch.

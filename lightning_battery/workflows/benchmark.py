@@ -29,7 +29,7 @@ from lightning_battery.training.trainers import quiet_single_thread
 from lightning_battery.workflows import fit
 from lightning_battery.workflows.configs import as_arguments, find_config, model_name
 from lightning_battery.workflows.experiment import Experiment
-from lightning_battery.workflows.runs import with_progress
+from lightning_battery.workflows.jobs import run_missing
 from lightning_battery.workflows.scoring import label_predictions, out_of_fold
 from lightning_battery.workflows.suite import Row, Table
 
@@ -49,30 +49,26 @@ _KEPT = [
 
 @dataclass(frozen=True)
 class _Job:
-    """One fit. It returns its result, so that workers need no shared disk to write to."""
+    """One fit of a row, and its predictions."""
 
     row: Row
     settings: dict[str, Any]
     cells_digest: str
 
     @cached_property
-    def key(self) -> str:
-        """A digest of everything that decides the result."""
+    def file_name(self) -> str:
         config = read_yaml(find_config(self.row.config))
         settings = {key: value for key, value in self.settings.items() if key != "data.cells"}
         parts = config, settings, self.row.tune, self.row.adapt, self.cells_digest
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16] + ".json"
 
-    def __call__(self) -> tuple[str, dict[str, Any] | str]:
-        """The key, and the result or else why there is none."""
+    def __call__(self) -> dict[str, Any]:
         package = logging.getLogger("lightning_battery")
         with quiet_single_thread():
             level = package.level
             package.setLevel(logging.ERROR)
             try:
-                return self.key, self._run()
-            except InputError as error:
-                return self.key, str(error)
+                return self._run()
             finally:
                 package.setLevel(level)
 
@@ -190,24 +186,16 @@ def benchmark(
     )
 
     plan = [[_jobs(table, row, settings, digest) for row in table.rows] for table in tables]
-    jobs = {job.key: job for table in plan for row in table for job in row}
-    paths = {key: folder / "runs" / f"{key}.json" for key in jobs}
-    waiting = [job for key, job in jobs.items() if not paths[key].exists()]
-    logger.info("%d runs, of which %d are finished.", len(jobs), len(jobs) - len(waiting))
-    failures = {}
-    for key, result in with_progress(waiting, "Runs", workers, cluster):
-        if isinstance(result, str):
-            failures[key] = result
-        else:
-            write_text(paths[key], to_json(result))
-    if len(failures) == len(jobs):
-        raise InputError(next(iter(failures.values())))
+    jobs = (job for table in plan for row in table for job in row)
+    failures = run_missing(jobs, folder / "runs", _write, workers, cluster)
     for reason in dict.fromkeys(failures.values()):
         logger.warning("Some runs failed: %s", reason)
 
     def outcome(row: Row, runs: list[_Job]) -> Outcome:
-        saved = [_read(paths[job.key]) for job in runs if job.key not in failures]
-        failure = next((failures[job.key] for job in runs if job.key in failures), None)
+        saved = [
+            _read(folder / "runs" / job.file_name) for job in runs if job.file_name not in failures
+        ]
+        failure = next((failures[job.file_name] for job in runs if job.file_name in failures), None)
         return Outcome(row.name, row.x, row.paper, saved, failure)
 
     sections = [
@@ -219,6 +207,10 @@ def benchmark(
     if tracker:
         tracking.finish_benchmark(tracker, results.table, results.figures, folder / "results.md")
     return results
+
+
+def _write(result: dict[str, Any], path: Path) -> None:
+    write_text(path, to_json(result))
 
 
 def _read(path: Path) -> dict[str, Any]:

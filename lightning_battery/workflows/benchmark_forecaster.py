@@ -1,7 +1,6 @@
 """`benchmark` for the forecaster: every study held out in turn, resumable fold by fold."""
 
 import hashlib
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,31 +9,28 @@ from pathlib import Path
 import pandas as pd
 
 from lightning_battery.errors import InputError
-from lightning_battery.forecasting import batterylife
-from lightning_battery.forecasting.folds import Fold, calibrate_apart, held_out_rows
-from lightning_battery.forecasting.module import FadeModel
-from lightning_battery.forecasting.studies import Studies, hold_out
+from lightning_battery.forecasting.data.studies import Studies, hold_out
+from lightning_battery.forecasting.evaluation import batterylife
+from lightning_battery.forecasting.evaluation.folds import Fold, cross_calibrate, held_out_rows
+from lightning_battery.forecasting.model.module import FadeModel
 from lightning_battery.reporting import tracking
-from lightning_battery.reporting.forecast_page import ForecastResults
+from lightning_battery.reporting.forecaster_benchmark import BenchmarkPage
 from lightning_battery.training.trainers import quiet_single_thread
 from lightning_battery.workflows.fit_forecaster import ForecasterExperiment
-from lightning_battery.workflows.runs import with_progress
-
-logger = logging.getLogger(__name__)
+from lightning_battery.workflows.jobs import run_missing, with_progress
 
 SEEDS = 3
 
 
 @dataclass(frozen=True)
 class _Job:
-    """One fit. It returns its model, so that workers need no shared disk to write to."""
+    """One fit, and the studies on which it is scored."""
 
     fold: Fold
     held: Studies
 
     @cached_property
-    def key(self) -> str:
-        """A digest of the settings and the cells."""
+    def file_name(self) -> str:
         fold, data = self.fold, self.fold.data
         variation = data.steps_per_epoch, data.batch_size, data.retold_share, data.invented_share
         digest = hashlib.sha256(
@@ -43,10 +39,10 @@ class _Job:
         for study in data.studies.values():
             for history in study:
                 digest.update(history.readings + repr(history).encode())
-        return digest.hexdigest()[:16]
+        return digest.hexdigest()[:16] + ".ckpt"
 
-    def __call__(self) -> tuple[str, FadeModel]:
-        return self.key, self.fold()
+    def __call__(self) -> FadeModel:
+        return self.fold()
 
 
 def benchmark_forecaster(
@@ -56,7 +52,7 @@ def benchmark_forecaster(
     workers: int | None = None,
     cluster: str | None = None,
     wandb: bool = False,
-) -> ForecastResults:
+) -> BenchmarkPage:
     """Train what `folder` does not hold yet, run the protocols, and write the page there.
 
     Args:
@@ -85,14 +81,16 @@ def benchmark_forecaster(
     jobs = [job for round_ in rounds for job in round_] + split_jobs
     models = _train(jobs, folder / "runs", experiment.processes(workers), cluster)
 
-    scorings = [partial(_split_rows, models[job.key], splits, job.fold.seed) for job in split_jobs]
+    scorings = [
+        partial(_split_rows, models[job.file_name], splits, job.fold.seed) for job in split_jobs
+    ]
     for round_ in rounds:
         with quiet_single_thread():
-            calibrate_apart([models[job.key] for job in round_], [job.held for job in round_])
-        scorings += [partial(_fold_rows, models[job.key], job) for job in round_]
+            cross_calibrate([models[job.file_name] for job in round_], [job.held for job in round_])
+        scorings += [partial(_fold_rows, models[job.file_name], job) for job in round_]
     rows = pd.concat(with_progress(scorings, "Scores", workers, cluster))
     rows = rows.sort_values(["seed", "study"], kind="stable", ignore_index=True)
-    results = ForecastResults(rows, data.provenance, folds)
+    results = BenchmarkPage(rows, data.provenance, folds)
     results.write(folder)
     if tracker:
         tracking.finish_benchmark(tracker, results.table, results.figures, folder / "results.md")
@@ -111,12 +109,9 @@ def _batterylife(cells: str | list[str], studies: Studies) -> dict[str, Studies]
 def _train(
     jobs: list[_Job], folder: Path, workers: int | None, cluster: str | None
 ) -> dict[str, FadeModel]:
-    paths = {job.key: folder / f"{job.key}.ckpt" for job in jobs}
-    waiting = [job for job in jobs if not paths[job.key].exists()]
-    logger.info("%d runs, of which %d are finished.", len(jobs), len(jobs) - len(waiting))
-    for key, model in with_progress(waiting, "Runs", workers, cluster):
-        model.save(paths[key])
-    return {key: FadeModel.load_from_checkpoint(path) for key, path in paths.items()}
+    if failures := run_missing(jobs, folder, FadeModel.save, workers, cluster):
+        raise InputError(next(iter(failures.values())))
+    return {job.file_name: FadeModel.load_from_checkpoint(folder / job.file_name) for job in jobs}
 
 
 def _fold_rows(model: FadeModel, job: _Job) -> pd.DataFrame:
@@ -127,4 +122,4 @@ def _fold_rows(model: FadeModel, job: _Job) -> pd.DataFrame:
 
 def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.DataFrame:
     with quiet_single_thread():
-        return batterylife.split_rows(model.committee, splits).assign(seed=seed)
+        return batterylife.split_rows(model.ensemble, splits).assign(seed=seed)

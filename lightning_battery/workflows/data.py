@@ -13,6 +13,7 @@ from lightning_battery.cells import remarks
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.kinds import PARTIAL
 from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.notes import Code, Note, joined_codes
 from lightning_battery.cells.repairs import repair
 from lightning_battery.errors import listed
 from lightning_battery.files import StrPath
@@ -29,18 +30,18 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
     capacity = cell.discharge_capacity_ah
     like = cell.like_capacity_ah
     notes = [
-        *cell.notes,
+        *(Note(Code.READER, text) for text in cell.notes),
         *remarks.on_kinds(cell),
         *remarks.on_life(cell, end_of_life),
         *remarks.on_rating(cell),
     ]
     if paused := remarks.pauses(cell):
         spans = (f"{seconds / 3600:,.1f} h in cycle {cycle}" for cycle, seconds in paused.items())
-        notes.append(f"the test paused for {listed(spans, 3)}")
+        notes.append(Note(Code.PAUSED, f"the test paused for {listed(spans, 3)}"))
     if cell.simulated:
-        notes.insert(0, "SIMULATED")
+        notes.insert(0, Note(Code.SIMULATED, "SIMULATED"))
     if not (cell.stated_capacity_ah or cell.basis_capacity_ah) and len(like):
-        notes.append("no rating is stated, so early capacity stands in; see --nominal_capacity_ah")
+        notes.append(Note(Code.NO_RATING, f"{remarks.NO_RATING}; see --nominal_capacity_ah"))
     return {
         "cell_id": cell.cell_id,
         "cycles": len(cell.cycles),
@@ -60,7 +61,8 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
         "simulated": cell.simulated,
         "signals": cell.signals,
         "repairs": [*cell.read_repairs, *map(str, repair(cell, horizon)[1])],
-        "notes": notes,
+        "notes": [note.text for note in notes],
+        "note_codes": joined_codes(notes),
         "discharge_cycles": capacity.index.tolist(),
         "discharge_capacity_ah": capacity.tolist(),
         "kinds": cell.kinds.reindex(capacity.index, fill_value=PARTIAL).tolist(),

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from lightning_battery.errors import InputError
-from lightning_battery.forecasting.datamodule import StudyDataModule
-from lightning_battery.forecasting.folds import Fold, calibrate_apart, held_out_rows
-from lightning_battery.forecasting.module import FadeModel
-from lightning_battery.forecasting.studies import Studies, hold_out
+from lightning_battery.forecasting.data.datamodule import StudyDataModule
+from lightning_battery.forecasting.data.studies import Studies, hold_out
+from lightning_battery.forecasting.evaluation.folds import Fold, cross_calibrate, held_out_rows
+from lightning_battery.forecasting.model.module import FadeModel
 from lightning_battery.parallel import side_jobs
-from lightning_battery.reporting.forecast_results import FitReport
+from lightning_battery.reporting.forecaster_training import TrainingReport
 from lightning_battery.training.trainers import quiet_single_thread
 from lightning_battery.workflows import runs
 from lightning_battery.workflows.experiment import Settings
@@ -55,8 +55,8 @@ def fit_forecaster(experiment: ForecasterExperiment) -> runs.Run | None:
     model = experiment.model
     predictions = _calibrate(model, models, [held for _, held in parts], experiment.seed)
     model.save(folder / runs.MODEL_FILE, runs.loop_state(folder))
-    report = FitReport(experiment.name, model, predictions)
-    provenance = model.committee.provenance
+    report = TrainingReport(experiment.name, model, predictions)
+    provenance = model.ensemble.provenance
     metrics: dict[str, Any] = {
         "splits": report.scores,
         "model": type(model).__name__,
@@ -72,7 +72,7 @@ def _check_resumable(experiment: ForecasterExperiment) -> None:
     path = experiment.config.ckpt_path
     saved = FadeModel.load_from_checkpoint(path)
     runs.check_resumable(experiment, saved)
-    if saved.committee.provenance.fingerprints != experiment.datamodule.provenance.fingerprints:
+    if saved.ensemble.provenance.fingerprints != experiment.datamodule.provenance.fingerprints:
         raise InputError(
             f"{path}: was trained on other cells. Resume with the config.yaml of its run."
         )
@@ -85,12 +85,12 @@ def _calibrate(
     if not folds:
         model.calibrate([], None)
         return held_out_rows(model, {}, seed)
-    is_one_study = len(model.committee.provenance.studies) == 1
+    is_one_study = len(model.ensemble.provenance.studies) == 1
     if is_one_study:
         logger.warning(
             "There is one study, so the ranges are calibrated for cells like these only."
         )
     with quiet_single_thread():
-        model.calibrate(calibrate_apart(folds, held), "cells" if is_one_study else "studies")
+        model.calibrate(cross_calibrate(folds, held), "cells" if is_one_study else "studies")
         rows = [held_out_rows(*pair, seed) for pair in zip(folds, held, strict=True)]
     return pd.concat(rows, ignore_index=True)

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from lightning_battery.cells.notes import Code, Note
 from lightning_battery.errors import InputError
 from lightning_battery.files import to_json, write_csv, write_text
-from lightning_battery.forecasting.curves import HORIZONS
 from lightning_battery.forecasting.forecaster import COLUMNS, NO_FORECAST, Forecaster
-from lightning_battery.forecasting.result import Forecast
+from lightning_battery.forecasting.inference.curve_evidence import HORIZONS
+from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
 from lightning_battery.readers.options import ReadOptions, Unreadable
 from lightning_battery.readers.sources import Paths, readable, stream_cells
 
@@ -40,10 +41,15 @@ def forecast(
         raise InputError(
             f"{table['cell_id'][0]} was {table['note'][0]}.{others} {fix} what `inspect` finds."
         )
-    rows = [NO_FORECAST | {"cell_id": u.cell_id, "note": f"not read: {u.reason}"} for u in unread]
+    notes = [Note(Code.NOT_READ, f"not read: {failure.reason}") for failure in unread]
+    rows = [
+        NO_FORECAST | {"cell_id": failure.cell_id, "note": note.text}
+        for failure, note in zip(unread, notes, strict=True)
+    ]
     failures = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-    failures["end_of_life"] = result.end_of_life
-    return replace(result, table=pd.concat([table, failures], ignore_index=True))
+    failures = failures.assign(end_of_life=result.end_of_life, note_codes=str(Code.NOT_READ))
+    cells = cell_forecasts(result) + [CellForecast([note]) for note in notes]
+    return replace(result, table=pd.concat([table, failures], ignore_index=True), _cells=cells)
 
 
 def write_forecast(
@@ -52,9 +58,9 @@ def write_forecast(
     """Write the table, the curves and the groups, each in the format of its path's extension."""
     kind = out.suffix.lower() if out else None
     if out and kind == ".html":
-        from lightning_battery.reporting.forecast_report import forecast_html
+        from lightning_battery.reporting.campaign_report import campaign_html
 
-        write_text(out, forecast_html(result))
+        write_text(out, campaign_html(result))
     elif out and kind == ".json":
         write_text(out, to_json(result.table.to_dict("records")))
     elif out:

@@ -11,10 +11,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.notes import Code, Note
 from lightning_battery.errors import InputError
 from lightning_battery.features.catalog import in_words
 from lightning_battery.files import to_json, write_csv, write_text
-from lightning_battery.inference.predictor import InstalledEnsemble, Predictor
+from lightning_battery.inference.predictor import InstalledEnsemble, Predictor, note_columns
 from lightning_battery.inference.scores import score
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.sources import Paths, find_cells, load, readable
@@ -50,7 +51,7 @@ class _Share:
                 read.append(replace(cell, traces={}) if len(read) < self.drawn else bare)
                 yield cell
 
-        return predictor.predict(cells(), self.coverage, self.explain), read
+        return predictor.predict_with_notes(cells(), self.coverage, self.explain), read
 
     def elsewhere(self, pickled: bytes) -> tuple[pd.DataFrame, Read]:
         """The same on one thread, with a predictor that this program pickled."""
@@ -110,7 +111,7 @@ def predict(
             "cell_id": failure.cell_id,
             "in_distribution": False,
             "end_of_life": predictor.end_of_life,
-            "note": f"not read: {failure.reason}",
+            **note_columns([Note(Code.NOT_READ, f"not read: {failure.reason}")]),
         }
         lists: dict[str, list[str]] = {
             name: [] for name in ("drivers", "nearest", "repairs") if name in table
@@ -122,9 +123,9 @@ def predict(
         drawn = [cell for cell in cells if len(cell.cycles)]
         _write_report(out, predictor, table.join(facts), drawn, coverage)
     elif out and kind == ".json":
-        write_text(out, to_json(table.to_dict("records")))
+        write_text(out, to_json(table.drop(columns="notes").to_dict("records")))
     elif out:
-        write_csv(out, in_text(table))
+        write_csv(out, in_text(table.drop(columns="notes")))
     return table
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 import pytorch_lightning as pl
@@ -17,14 +17,11 @@ from pytorch_lightning.loggers import CSVLogger, Logger
 from lightning_battery.checkpoints import LOOP_STATE, find_checkpoint, read_checkpoint
 from lightning_battery.errors import InputError, listed
 from lightning_battery.files import to_json, write_csv, write_text
-from lightning_battery.parallel import as_finished
 from lightning_battery.reporting import tracking
 from lightning_battery.reporting.console import progress_bars
 from lightning_battery.training.callbacks import EpochBar, ResumePoint
 from lightning_battery.training.trainers import TrainerRun, quiet_single_thread
 from lightning_battery.workflows.experiment import Settings
-
-T = TypeVar("T")
 
 RESUME_FILE, MODEL_FILE = "last.ckpt", "model.ckpt"
 
@@ -143,14 +140,6 @@ def finish(run: Run, report: Any, tracker: Any) -> Run:
         checkpoint = run.folder / MODEL_FILE
         tracking.finish_fit(tracker, run.metrics, run.predictions, report.figures, checkpoint)
     return run
-
-
-def with_progress(
-    jobs: Sequence[Callable[[], T]], label: str, workers: int | None, cluster: str | None
-) -> Iterator[T]:
-    """The jobs' results as they come, under a progress bar."""
-    with progress_bars() as progress:
-        yield from progress.track(as_finished(jobs, workers, cluster), len(jobs), description=label)
 
 
 def loop_state(folder: Path) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from tests.support import BRIEF_FORECASTER, ROOT, command, in_new_process, ok, r
 
 FIT = ["fit", "--config=forecaster.yaml", *BRIEF_FORECASTER]
 COLUMNS = "cell_id last_cycle state_of_health predicted_cycle_life remaining_cycles lower upper "
-COLUMNS += "finished references in_distribution note end_of_life"
+COLUMNS += "finished references in_distribution note end_of_life note_codes"
 
 
 def study(name, life, power, **options):
@@ -129,8 +129,8 @@ def test_fit_writes_a_run_that_forecast_uses(run, studies):
     assert metrics["splits"]["cycle 100, alone"]["mape"] == pytest.approx(100 * error.mean())
     ok("forecast", studies / "a", "--at_cycle=99", "--ckpt_path", run / "model.ckpt", "--out=a.csv")
     assert pd.read_csv("a.csv").note.str.contains("was in the training set").all()
-    committee = FadeModel.load_from_checkpoint(run / "model.ckpt").committee
-    assert not torch.allclose(committee.errors, FadeModel().committee.errors)
+    ensemble = FadeModel.load_from_checkpoint(run / "model.ckpt").ensemble
+    assert not torch.allclose(ensemble.errors, FadeModel().ensemble.errors)
 
 
 def test_fit_needs_no_data_and_says_that_it_is_simulated():
@@ -206,7 +206,7 @@ def test_benchmark_holds_out_each_study_and_resumes(studies):
         assert f"| {words} |" in page
     assert "forecaster, 1 test cells" in page and Path("b/plots/forecast_age.png").exists()
     trained = [FadeModel.load_from_checkpoint(path) for path in Path("b/runs").iterdir()]
-    seen = sorted(tuple(model.committee.provenance.studies.items()) for model in trained)
+    seen = sorted(tuple(model.ensemble.provenance.studies.items()) for model in trained)
     assert seen == [(("a", 7),), *((((x, 8), (y, 8))) for x, y in ("ab", "ac", "bc"))]
     line = pd.read_csv("b/results.csv").query("method == 'straight line' and study == 'a'")
     assert line.query("moment == 'halfway'").mape.item() < 1

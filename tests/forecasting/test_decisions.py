@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.special import ndtri
 
 from lightning_battery import Forecaster, read_cells
-from lightning_battery.forecasting import groups
-from lightning_battery.forecasting.calibration import PROBABILITIES
+from lightning_battery.forecasting.decisions import groups
+from lightning_battery.forecasting.model.calibration import PROBABILITIES
 from tests import writers
 from tests.fades import fading, write_tables
 from tests.support import ok

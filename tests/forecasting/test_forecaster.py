@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from lightning_battery import Cell, Conditions, Forecaster, InputError, Predictor, read_cells
 from lightning_battery.features.grid import same_window
-from lightning_battery.forecasting import curves
+from lightning_battery.forecasting.inference import curve_evidence as curves
 from tests.fades import fading
 from tests.support import ROOT, real
 

@@ -6,19 +6,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from lightning_battery.forecasting import baselines, protocols
-from lightning_battery.forecasting.archive import Archive
-from lightning_battery.forecasting.calibration import (
+from lightning_battery.forecasting.data.features import NOISE_FLOOR, RATES, fade_features
+from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.data.packed import PackedHistories
+from lightning_battery.forecasting.data.studies import hold_out
+from lightning_battery.forecasting.evaluation import baselines, protocols
+from lightning_battery.forecasting.inference.curve_evidence import _ridge_likelihood
+from lightning_battery.forecasting.inference.distribution import LifeDistribution, Likelihood
+from lightning_battery.forecasting.model.calibration import (
     LOGITS,
     PROBABILITIES,
     HeldOutErrors,
     error_quantiles,
 )
-from lightning_battery.forecasting.curves import _ridge_opinion
-from lightning_battery.forecasting.history import History
-from lightning_battery.forecasting.outlook import Opinion, Outlook
-from lightning_battery.forecasting.studies import hold_out
-from lightning_battery.forecasting.views import FAINT, RATES, describe
 from tests.fades import fading
 
 
@@ -27,28 +27,28 @@ def history(*args, **options):
 
 
 def last_view(histories):
-    archive = Archive(histories)
-    return describe(archive, np.arange(len(archive)), archive.last)
+    packed = PackedHistories(histories)
+    return fade_features(packed, np.arange(len(packed)), packed.last)
 
 
 @given(row=st.integers(0, 39), every=st.sampled_from([1, 3, 20]))
 def test_a_view_knows_nothing_later_and_nothing_of_other_cells(row, every):
     whole = history("a", 600, 40 * every, power=2, every=every)
-    archive = Archive([history("b", 300), whole, history("c", 900)])
-    view = describe(archive, np.array([1]), archive.first[[1]] + row)
+    packed = PackedHistories([history("b", 300), whole, history("c", 900)])
+    view = fade_features(packed, np.array([1]), packed.first[[1]] + row)
     assert view == pytest.approx(last_view([whole.until(whole.cycle[row])]), abs=1e-4)
 
 
 @pytest.mark.parametrize(("life", "every"), [(1000, 1), (30_000, 1), (2000, 50)])
 def test_slopes_are_in_health_per_age(life, every):
     view = last_view([history("a", life, life // 2, every=every)])[0]
-    assert FAINT * np.sinh(view[RATES]) == pytest.approx(0.1, rel=0.1)
+    assert NOISE_FLOOR * np.sinh(view[RATES]) == pytest.approx(0.1, rel=0.1)
 
 
 @given(level=st.floats(0.66, 0.99), every=st.sampled_from([1, 30]))
 def test_the_archive_and_the_history_agree_on_a_life(level, every):
     cell = history("a", 900, every=every, power=1.5)
-    life = Archive([history("b", 200), cell]).life(np.array(1), np.array(level))
+    life = PackedHistories([history("b", 200), cell]).life(np.array(1), np.array(level))
     assert life == pytest.approx(cell.life(level), abs=0.51)
 
 
@@ -65,7 +65,9 @@ def test_calibration_recovers_a_distribution_from_censored_errors():
 
 def lognormal_outlook(spread):
     quantiles = np.log(1000) + spread * stats.norm.ppf(PROBABILITIES)
-    return Outlook(0, 1.0, np.array([0.9, 0.8, 0.7]), quantiles + np.log([[0.5], [1], [1.5]]), True)
+    return LifeDistribution(
+        0, 1.0, np.array([0.9, 0.8, 0.7]), quantiles + np.log([[0.5], [1], [1.5]]), True
+    )
 
 
 def test_a_lognormal_life_has_its_textbook_forecast_and_range():
@@ -78,8 +80,8 @@ def test_a_lognormal_life_has_its_textbook_forecast_and_range():
 
 
 def test_an_opinion_counts_by_its_precision():
-    opinion = Opinion(np.log(800), 0.05)
-    (moved, share), (firm, little) = (lognormal_outlook(s).heeding(opinion) for s in (0.6, 0.005))
+    likelihood = Likelihood(np.log(800), 0.05)
+    (moved, share), (firm, little) = (lognormal_outlook(s).update(likelihood) for s in (0.6, 0.005))
     assert moved.lives(0.8, 0.9).best == pytest.approx(800, rel=0.01) and share > 0.9
     assert firm.lives(0.8, 0.9).best == pytest.approx(1000, rel=0.005) and little < 0.05
 
@@ -90,9 +92,9 @@ def test_running_references_keep_the_curve_fit_from_the_short_lived():
     x -= x.mean(axis=0)
     y = 6.5 + 0.2 * x[:, 0] + random.normal(0, 0.15, 120)
     stop, at = np.quantile(y, 0.4), np.array([1.0, 0, 0])
-    opinion = _ridge_opinion(x, np.minimum(y, stop), y < stop, at)
-    assert opinion.log_life == pytest.approx(6.7, abs=0.07)
-    assert opinion.spread == pytest.approx(0.15, abs=0.05)
+    likelihood = _ridge_likelihood(x, np.minimum(y, stop), y < stop, at)
+    assert likelihood.log_life == pytest.approx(6.7, abs=0.07)
+    assert likelihood.spread == pytest.approx(0.15, abs=0.05)
 
 
 def test_each_baseline_is_right_where_its_law_holds():

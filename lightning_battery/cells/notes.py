@@ -1,0 +1,67 @@
+"""Notes on a cell: a code for programs, and a text for people."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum, auto
+
+
+class Code(StrEnum):
+    """What a note is about. Codes are public: one may be added, and none renamed."""
+
+    # The record
+    READER = auto()
+    NOT_READ = auto()
+    CYCLES_LEFT_OUT = auto()
+    HEALTH_FROM_CHECK_UPS = auto()
+    RECOVERED = auto()
+    PAUSED = auto()
+    NO_RATING = auto()
+    CHECK_RATING = auto()
+    SIMULATED = auto()
+    # Its life
+    FINISHED = auto()
+    STATED_LIFE = auto()
+    NEVER_ABOVE_THRESHOLD = auto()
+    STILL_RISING = auto()
+    # The model
+    NO_RESULT = auto()
+    OUT_OF_DISTRIBUTION = auto()
+    IN_TRAINING_SET = auto()
+    NOT_CALIBRATED = auto()
+    USE_FORECAST = auto()
+    # A forecast
+    SOURCES = auto()
+    LITTLE_FADE = auto()
+    REFERENCES_DISAGREE = auto()
+    REFERENCES_OF_OTHER_KIND = auto()
+    NO_REFERENCE_AHEAD = auto()
+
+
+@dataclass(frozen=True)
+class Note:
+    """One thing that a reader should know.
+
+    Attributes:
+        code: What it is about.
+        text: Its wording, which may change.
+        summary: The same without this cell's own figures, for a list of many cells.
+    """
+
+    code: Code
+    text: str
+    summary: str | None = None
+
+
+def applicable(*candidates: tuple[object, Code, str]) -> list[Note]:
+    """The notes whose condition, given first, is true."""
+    return [Note(code, text) for applies, code, text in candidates if applies]
+
+
+def joined(notes: Iterable[Note]) -> str:
+    """The `note` column of a table."""
+    return "; ".join(note.text for note in notes)
+
+
+def joined_codes(notes: Iterable[Note]) -> str:
+    """The `note_codes` column: each code once, with spaces between."""
+    return " ".join(dict.fromkeys(note.code for note in notes))

@@ -1,0 +1,1 @@
+"""Health histories, their features, episodes, augmentation and the DataModule."""

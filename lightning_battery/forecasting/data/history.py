@@ -1,0 +1,143 @@
+"""A cell's health by cycle: all that the forecasting network sees of it."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.conditions import Conditions
+from lightning_battery.cells.kinds import AGEING, by_capacity
+from lightning_battery.cells.life import (
+    END_OF_LIFE,
+    STOPPED_WITHIN,
+    first_under,
+    lasting_health,
+    settle,
+    stated_by,
+)
+
+IMMINENT_CYCLES = 4
+"""A record was stopped for reaching a level if its median, which lags by three cycles, would
+pass it within this many."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One cell's record, without its curves.
+
+    Attributes:
+        cell_id: The cell's name.
+        cycle: (readings,) rising cycle numbers.
+        health: (readings,) capacity as a share of 100% health.
+        rating_ah: The cell's size.
+        full_health_ah: The capacity that counts as 100% health.
+        stated_life: The life to 80%, if the source gave one.
+        conditions: How it is tested.
+        batch: Its lot.
+        charge_policy: The name of its charging protocol.
+        simulated: Whether it was made up.
+    """
+
+    cell_id: str
+    cycle: Array = field(repr=False)
+    health: Array = field(repr=False)
+    rating_ah: float = 1.0
+    full_health_ah: float = 1.0
+    stated_life: int | None = None
+    conditions: Conditions = field(default_factory=Conditions)
+    batch: str | None = None
+    charge_policy: str | None = None
+    simulated: bool = False
+
+    @classmethod
+    def of(cls, cell: Cell, with_steps: bool = False) -> "History":
+        """The cell's discharges under like conditions. A cell with none gives an empty history.
+
+        A history that will be cut is taken `with_steps` in capacity, because what they are shows
+        only later. See `without_steps`.
+        """
+        kinds = cell.classified
+        cycle, values = kinds.cycle.astype(np.int32), kinds.capacity_ah
+        usable = (kinds.shows_health | (kinds.by_step & with_steps)) & (cycle > 0)
+        return cls(
+            cell.cell_id,
+            cycle[usable],
+            values[usable] / cell.full_health_ah,
+            cell.nominal_capacity_ah,
+            cell.full_health_ah,
+            cell.stated_life,
+            cell.conditions,
+            cell.batch,
+            cell.charge_policy,
+            cell.simulated,
+        )
+
+    def __len__(self) -> int:
+        return len(self.cycle)
+
+    @property
+    def age(self) -> int:
+        """The last cycle with a reading, or 0."""
+        return int(self.cycle[-1]) if len(self) else 0
+
+    @cached_property
+    def lasting(self) -> Array:
+        """(readings,): the level that health has fallen to for good."""
+        return lasting_health(self.cycle, self.health)
+
+    @cached_property
+    def state_of_health(self) -> float:
+        """Health at the last cycle, with single bad readings passed over."""
+        return float(settle(self.cycle[-20:], self.health[-20:])[-1])
+
+    @property
+    def lost(self) -> float:
+        """How far health has fallen from its peak."""
+        return float(self.lasting[0] - self.lasting[-1])
+
+    @property
+    def readings(self) -> bytes:
+        """The measurements as bytes. Those of a record that goes on begin with these."""
+        capacity = self.health * self.full_health_ah
+        return np.column_stack([self.cycle, capacity]).astype(np.float32).tobytes()
+
+    @property
+    def fingerprint(self) -> str:
+        """Recognises a cell by its first twenty readings, whatever it is called."""
+        return hashlib.sha256(self.readings[: 20 * 8]).hexdigest()[:16]
+
+    def until(self, cycle: int) -> "History":
+        """The history as it was known after `cycle`."""
+        keep = self.cycle <= cycle
+        life = stated_by(cycle, self.stated_life, is_whole=bool(keep.all()))
+        return replace(self, cycle=self.cycle[keep], health=self.health[keep], stated_life=life)
+
+    def without_steps(self) -> "History":
+        """Without the cycles that steps in capacity give away as unlike."""
+        like = by_capacity(self.cycle, self.health) == AGEING
+        if like.all():
+            return self
+        return replace(self, cycle=self.cycle[like], health=self.health[like])
+
+    def life(self, level: float = END_OF_LIFE) -> int | None:
+        """The cycle from which health stays under `level`, or None while that is to come."""
+        if self.stated_life and np.isclose(level, END_OF_LIFE):
+            return self.stated_life
+        if not len(self) or (self.lasting[0] < level and self.is_rising):
+            return None
+        if (life := first_under(self.cycle, self.lasting, level)) is not None:
+            return life
+        if len(self) > 20 and self.cycle[-20] > self.age - 40:
+            fade = (self.lasting[-20] - self.lasting[-5]) / (self.cycle[-5] - self.cycle[-20])
+            if 0 <= self.lasting[-1] - level < min(IMMINENT_CYCLES * fade, STOPPED_WITHIN):
+                return self.age + 1
+        return None
+
+    @property
+    def is_rising(self) -> bool:
+        """Whether the cell is still waking up, or too young to tell."""
+        return len(self) < 5 or self.state_of_health >= max(
+            self.lasting[0] - 0.002, np.median(self.health[:3]) + 0.005
+        )

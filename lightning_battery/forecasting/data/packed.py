@@ -1,0 +1,141 @@
+"""Many histories laid end to end, so that any cell can be looked up at any age in one step."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.life import END_OF_LIFE, SPARSE_CYCLES, median_of_known
+from lightning_battery.forecasting.data.history import History
+
+TRAILING_READINGS = 7
+PROFILE_AGES = np.geomspace(5, 20_000, 19)
+
+# Each cell's keys lie in a stretch of their own, so that one search serves all cells.
+_CYCLE_STRETCH, _HEALTH_STRETCH = 2.0**25, 16.0
+
+
+def _trailing(values: Array, count: int) -> Array:
+    padded = np.concatenate([np.full(count - 1, np.nan), values])
+    return median_of_known(sliding_window_view(padded, count))
+
+
+def _causal_series(history: History) -> Array:
+    """(5, readings): time, health, and running sums of area, scatter and jumps.
+
+    Each row depends on earlier readings alone. Check-ups are taken as they are.
+    """
+    cycle, health = history.cycle.astype(float), history.health
+    gaps = np.diff(cycle, prepend=cycle[0] - 1)
+    sparse = _trailing(gaps, 3) >= SPARSE_CYCLES
+    time = np.maximum.accumulate(np.where(sparse, cycle, _trailing(cycle, TRAILING_READINGS)))
+    level = np.where(sparse, health, _trailing(health, TRAILING_READINGS))
+    area = np.diff(time) * (level[1:] + level[:-1]) / 2
+    scatter = np.abs(np.diff(health, 2)).clip(max=0.02)
+    rises = np.diff(level).clip(min=0)
+    sums = (np.pad(x, (len(cycle) - len(x), 0)).cumsum() for x in (area, scatter, rises))
+    return np.stack([time, level, *sums])
+
+
+def _numbers(history: History) -> list[float]:
+    """The conditions in units of a difference that matters; NaN where unknown."""
+    known = history.conditions
+    values = [known.temperature_c, known.charge_c_rate, known.discharge_c_rate]
+    temperature, charge, discharge = np.array(values, float)
+    depth = known.depth_of_discharge or np.nan
+    return [temperature / 15, np.log(charge) / 0.7, np.log(discharge) / 1.0, depth / 0.4]
+
+
+def _codes(names: Sequence[str | None]) -> Array:
+    """A number for each name, and -1 for none."""
+    codes: dict[str, int] = {}
+    return np.array([codes.setdefault(name, len(codes)) if name else -1 for name in names])
+
+
+class PackedHistories:
+    """Histories with at least one reading. `cells` and `rows` are arrays of any one shape.
+
+    Attributes:
+        first: (cells,) the row of each cell's first reading.
+        last: (cells,) that of its last.
+        cycle: (rows,) cycle numbers.
+        lasting: (rows,) the level that health has fallen to for good.
+        time: (rows,) the cycle that `level` stands for, which lags by half its window.
+        level: (rows,) the trailing median of health.
+        scatter: (rows,) the running sum of cycle-to-cycle scatter.
+        rises: (rows,) the running sum of recoveries.
+        start: (cells,) health in the first cycles.
+        stated_life: (cells,) NaN where there is none.
+        conditions: (cells, 4) temperature, rates and depth, scaled.
+        log_rating: (cells,)
+        labels: (cells, 3) codes of the chemistry, the batch and the charge policy.
+        profile: (cells, ages) health lost by each of `PROFILE_AGES`; NaN beyond the record.
+    """
+
+    def __init__(self, histories: Sequence[History]) -> None:
+        self.histories = histories
+        lengths = np.array([len(history) for history in histories])
+        self.last = lengths.cumsum() - 1
+        self.first = self.last - lengths + 1
+        self.cycle = np.concatenate([history.cycle for history in histories], dtype=np.int32)
+        self.lasting = np.concatenate([history.lasting for history in histories])
+        series = np.empty((5, lengths.sum()))
+        for history, first in zip(histories, self.first, strict=True):
+            series[:, first : first + len(history)] = _causal_series(history)
+        self.time, self.level, self._area, self.scatter, self.rises = series
+        owner = np.repeat(np.arange(len(histories), dtype=np.int32), lengths)
+        self._cycle_key = owner * _CYCLE_STRETCH + self.cycle
+        self._time_key = owner * _CYCLE_STRETCH + self.time
+        self._health_key = owner * _HEALTH_STRETCH - self.lasting.clip(0, _HEALTH_STRETCH / 2)
+
+        self.start = np.array([np.median(h.health[h.cycle < h.cycle[0] + 5]) for h in histories])
+        self.stated_life = np.array([history.stated_life for history in histories], float)
+        self.conditions = np.array([_numbers(history) for history in histories])
+        self.log_rating = np.log([history.rating_ah for history in histories])
+        chemistries = [re.sub(r"\W", "", h.conditions.chemistry or "").lower() for h in histories]
+        names = chemistries, [h.batch for h in histories], [h.charge_policy for h in histories]
+        self.labels = np.column_stack([_codes(column) for column in names])
+        cells = np.arange(len(histories))[:, None]
+        lost = self.start[cells] - self.level[self.row_at(cells, PROFILE_AGES)]
+        reached = self.cycle[self.last, None] >= PROFILE_AGES
+        self.profile = np.where(reached, lost, np.nan).astype(np.float32)
+
+    def __len__(self) -> int:
+        return len(self.histories)
+
+    def row_at(self, cells: Array, cycle: Array) -> Array:
+        """The last reading up to `cycle`, or else the first."""
+        row = np.searchsorted(self._cycle_key, cells * _CYCLE_STRETCH + cycle, "right") - 1
+        return row.clip(self.first[cells], self.last[cells])
+
+    def row_under(self, cells: Array, level: Array) -> Array:
+        """The first reading that is under `level` for good; one past the last if there is none."""
+        row = np.searchsorted(self._health_key, cells * _HEALTH_STRETCH - level, "right")
+        return row.clip(self.first[cells], self.last[cells] + 1)
+
+    def life(self, cells: Array, level: Array) -> Array:
+        """The cycle at which health passes `level` for good; infinite if the record has none."""
+        row, last = self.row_under(cells, level), self.last[cells]
+        before, after = np.maximum(row - 1, self.first[cells]), np.minimum(row, last)
+        fall = self.lasting[before] - self.lasting[after]
+        share = ((self.lasting[before] - level) / np.maximum(fall, 1e-12)).clip(0, 1)
+        life = self.cycle[before] + share * (self.cycle[after] - self.cycle[before]) + 0.5
+        life = np.where(row > last, np.inf, life)
+        stated = self.stated_life[cells]
+        return np.where(np.isfinite(stated) & (np.abs(level - END_OF_LIFE) < 1e-9), stated, life)
+
+    def mean_levels(self, cells: Array, rows: Array, bins: int) -> Array:
+        """(..., bins): mean health in equal stretches from the first reading to `rows`."""
+        first = self.first[cells][..., None]
+        span = self.time[rows][..., None] - self.time[first]
+        edges = self.time[first] + span * np.linspace(0, 1, bins + 1)
+        row = np.searchsorted(self._time_key, cells[..., None] * _CYCLE_STRETCH + edges) - 1
+        row = row.clip(first, np.maximum(rows[..., None] - 1, first))
+        after = np.minimum(row + 1, rows[..., None])
+        time, level = self.time[row], self.level[row]
+        slope = (self.level[after] - level) / np.maximum(self.time[after] - time, 1e-9)
+        area = self._area[row] + (edges - time) * (level + slope * (edges - time) / 2)
+        means = np.diff(area) * bins / np.maximum(span, 1e-9)
+        return np.where(span > 0, means, self.level[rows][..., None])

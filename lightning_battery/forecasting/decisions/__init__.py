@@ -1,0 +1,1 @@
+"""From life distributions to verdicts and comparisons of groups."""

@@ -1,0 +1,1 @@
+"""Protocols, folds and baselines by which forecasts are scored."""

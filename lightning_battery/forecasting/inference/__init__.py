@@ -1,0 +1,1 @@
+"""From cells to life distributions: references, evidence from curves, and notes."""

@@ -1,0 +1,101 @@
+"""A cell reduced to what a forecast needs, so that a fleet of any size fits in memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.life import END_OF_LIFE, stated_by
+from lightning_battery.cells.notes import Note
+from lightning_battery.cells.remarks import on_kinds, on_rating
+from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.inference.curve_evidence import (
+    CurveFeatures,
+    bundled_horizon,
+    ensemble_likelihood,
+)
+from lightning_battery.forecasting.inference.distribution import Likelihood
+
+if TYPE_CHECKING:
+    from lightning_battery.inference.predictor import Predictor
+
+Ensembles = Callable[[int], "Predictor"]
+"""Gives the ensemble for a horizon."""
+
+
+@dataclass(frozen=True, eq=False)
+class CellRecord:
+    """One cell or reference.
+
+    Attributes:
+        history: As far as the forecast may know it.
+        whole: The same before any cut, for plots alone.
+        last_cycle: Its last discharge of any kind.
+        remarks: What was left out of its history, and why.
+        is_rated: Whether 100% health is stated, and not the early capacity.
+        curve_features: What its discharge curves show.
+        ensemble: The bundled ensemble's likelihood, if the cell is of its type.
+        labels: What it can be grouped by.
+        dates: (cycles, 2), cycle numbers and their dates in seconds, where the files have them.
+        others: (cycles, 2) numbers and health of the discharges that are left out, by kind.
+    """
+
+    history: History
+    whole: History
+    last_cycle: int
+    remarks: list[Note]
+    is_rated: bool
+    curve_features: CurveFeatures | None
+    ensemble: Likelihood | None
+    labels: dict[str, str]
+    dates: Array
+    others: dict[str, Array]
+
+    @classmethod
+    def of(
+        cls, cell: Cell, at_cycle: int | None = None, ensembles: Ensembles | None = None
+    ) -> "CellRecord":
+        """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help."""
+        whole = History.of(cell, with_steps=True)
+        if at_cycle is not None:
+            life = stated_by(at_cycle, cell.stated_life, is_whole=cell.last_cycle <= at_cycle)
+            cell = replace(cell.until(at_cycle), stated_life=life)
+        history = History.of(cell)
+        likelihood = None
+        horizon = bundled_horizon(cell) if len(history) else None
+        if ensembles and horizon and history.life(END_OF_LIFE) is None:
+            likelihood = ensemble_likelihood(ensembles(horizon), cell)
+        is_rated = bool(cell.stated_capacity_ah or cell.basis_capacity_ah)
+        curve_features = CurveFeatures.of(cell) if len(history) else None
+        last_cycle = int(cell.classified.cycle.max(initial=0))
+        remarks = [*on_kinds(cell), *on_rating(cell)]
+        shown = _labels(cell), _dates(cell), _others(cell)
+        return cls(
+            history, whole, last_cycle, remarks, is_rated, curve_features, likelihood, *shown
+        )
+
+
+def _labels(cell: Cell) -> dict[str, str]:
+    facts = vars(cell.stated_conditions) | {
+        name: getattr(cell, name)
+        for name in ("batch", "charge_policy", "split", "basis_capacity_ah", "cell_id")
+    }
+    facts |= {"nominal_capacity_ah": cell.stated_capacity_ah, "outlier": str(cell.outlier).lower()}
+    written = {k: x if isinstance(x, str) else f"{x:g}" for k, x in facts.items() if x is not None}
+    return written | dict(cell.labels)
+
+
+def _dates(cell: Cell) -> Array:
+    if "date_s" not in cell.cycles:
+        return np.empty((0, 2))
+    return cell.cycles["date_s"].dropna().reset_index().to_numpy(float)
+
+
+def _others(cell: Cell) -> dict[str, Array]:
+    kinds = cell.classified
+    if not (left_out := ~kinds.shows_health).any():
+        return {}
+    readings = np.column_stack([kinds.cycle, kinds.capacity_ah / cell.full_health_ah])
+    return {str(k): readings[left_out & (kinds.kind == k)] for k in np.unique(kinds.kind[left_out])}

@@ -1,0 +1,1 @@
+"""The network, its ensemble, the LightningModule and calibration."""
