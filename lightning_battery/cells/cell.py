@@ -182,8 +182,7 @@ class Cell:
 
     def life_to(self, health: float) -> int | None:
         """The same for any end of life, such as 0.7. A stated life is one to 80%."""
-        stated = self.stated_life if health == END_OF_LIFE else None
-        return stated or end_of_life(*self._health, health)
+        return end_of_life(*self._health, health, self.stated_life)
 
     @property
     def state_of_health(self) -> float:

@@ -22,6 +22,9 @@ LASTING_READINGS = 10
 DIP = 0.06
 """Health that later rises by this much was in a dip. A rest brings back less."""
 
+RISEN, AT_PEAK = 0.005, 0.002
+"""A cell is rising if it has gained the first, and is within the second of its best."""
+
 SPARSE_CYCLES = 5
 """Readings that are typically this far apart are check-ups, and each one counts."""
 
@@ -87,25 +90,49 @@ def first_under(cycle: Array, lasting: Array, threshold: float) -> int | None:
         return None
     if row == 0:
         return int(cycle[0])
-    share = (lasting[row - 1] - threshold) / (lasting[row - 1] - lasting[row])
-    return int(cycle[row - 1]) + math.floor(share * (cycle[row] - cycle[row - 1])) + 1
+    return int(crossing(cycle, lasting, np.array(row), threshold))
 
 
-def end_of_life(cycle: Array, health: Array, threshold: float = END_OF_LIFE) -> int | None:
+def crossing(cycle: Array, lasting: Array, row: Array, threshold: Array | float) -> Array:
+    """The first whole cycle under the threshold, on the line that ends at the reading `row`."""
+    fall = np.maximum(lasting[row - 1] - lasting[row], 1e-12)
+    share = ((lasting[row - 1] - threshold) / fall).clip(0, 1)
+    return cycle[row - 1] + np.floor(share * (cycle[row] - cycle[row - 1])) + 1
+
+
+def is_rising(cycle: Array, health: Array, lasting: Array) -> bool:
+    """Whether capacity is still on its way up, as it is for weeks in some new cells."""
+    now = settle(cycle[-20:], health[-20:])[-1]
+    return bool(now >= max(lasting[0] - AT_PEAK, median(health[:3]) + RISEN))
+
+
+def end_of_life(
+    cycle: Array,
+    health: Array,
+    threshold: float = END_OF_LIFE,
+    stated: int | None = None,
+    lasting: Array | None = None,
+) -> int | None:
     """The cycle from which health stays under the threshold, or None if there is none.
 
-    Tests are often stopped on reaching 80%, so a record that ends within half a point of that has
-    a life of its last cycle plus one.
+    This is the one rule, for every command. A `stated` life is one to 80%. Tests are often stopped
+    on reaching that, so a record that ends within half a point of it has a life of its last cycle
+    plus one. A cell that is still rising towards the threshold has none. `lasting` is the record's
+    `lasting_health`, if that is at hand.
     """
+    is_usual = math.isclose(threshold, END_OF_LIFE)
+    if stated and is_usual:
+        return stated
     if len(cycle) < 5 and not is_sparse(cycle):
         return None
-    lasting = lasting_health(cycle, health)
+    lasting = lasting_health(cycle, health) if lasting is None else lasting
+    if lasting[0] < threshold and is_rising(cycle, health, lasting):
+        return None
     if (life := first_under(cycle, lasting, threshold)) is not None:
         return life
     # A last discharge that a running test cut short lies far under its neighbours.
     stopped = health[-1] <= threshold + STOPPED_WITHIN and lasting[-1] - health[-1] < 0.02
-    is_usual = threshold == END_OF_LIFE and not is_sparse(cycle)
-    return int(cycle[-1]) + 1 if stopped and is_usual else None
+    return int(cycle[-1]) + 1 if stopped and is_usual and not is_sparse(cycle) else None
 
 
 def stated_by(cycle: int, life: int | None, is_whole: bool) -> int | None:

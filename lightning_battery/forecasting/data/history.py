@@ -11,16 +11,11 @@ from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.kinds import AGEING, by_capacity
 from lightning_battery.cells.life import (
     END_OF_LIFE,
-    STOPPED_WITHIN,
-    first_under,
+    end_of_life,
     lasting_health,
     settle,
     stated_by,
 )
-
-IMMINENT_CYCLES = 4
-"""A record was stopped for reaching a level if its median, which lags by three cycles, would
-pass it within this many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,21 +118,5 @@ class History:
 
     def life(self, level: float = END_OF_LIFE) -> int | None:
         """The cycle from which health stays under `level`, or None while that is to come."""
-        if self.stated_life and np.isclose(level, END_OF_LIFE):
-            return self.stated_life
-        if not len(self) or (self.lasting[0] < level and self.is_rising):
-            return None
-        if (life := first_under(self.cycle, self.lasting, level)) is not None:
-            return life
-        if len(self) > 20 and self.cycle[-20] > self.age - 40:
-            fade = (self.lasting[-20] - self.lasting[-5]) / (self.cycle[-5] - self.cycle[-20])
-            if 0 <= self.lasting[-1] - level < min(IMMINENT_CYCLES * fade, STOPPED_WITHIN):
-                return self.age + 1
-        return None
-
-    @property
-    def is_rising(self) -> bool:
-        """Whether the cell is still waking up, or too young to tell."""
-        return len(self) < 5 or self.state_of_health >= max(
-            self.lasting[0] - 0.002, np.median(self.health[:3]) + 0.005
-        )
+        lasting = self.lasting if len(self) else None
+        return end_of_life(self.cycle, self.health, level, self.stated_life, lasting)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import END_OF_LIFE, SPARSE_CYCLES, median_of_known
+from lightning_battery.cells.life import END_OF_LIFE, SPARSE_CYCLES, crossing, median_of_known
 from lightning_battery.forecasting.data.history import History
 
 TRAILING_READINGS = 7
@@ -67,7 +67,7 @@ class PackedHistories:
         scatter: (rows,) the running sum of cycle-to-cycle scatter.
         rises: (rows,) the running sum of recoveries.
         start: (cells,) health in the first cycles.
-        stated_life: (cells,) NaN where there is none.
+        cycle_life: (cells,) to 80%; infinite where there is none.
         conditions: (cells, 4) temperature, rates and depth, scaled.
         log_rating: (cells,)
         labels: (cells, 3) codes of the chemistry, the batch and the charge policy.
@@ -91,7 +91,7 @@ class PackedHistories:
         self._health_key = owner * _HEALTH_STRETCH - self.lasting.clip(0, _HEALTH_STRETCH / 2)
 
         self.start = np.array([np.median(h.health[h.cycle < h.cycle[0] + 5]) for h in histories])
-        self.stated_life = np.array([history.stated_life for history in histories], float)
+        self.cycle_life = np.array([history.life() or np.inf for history in histories])
         self.conditions = np.array([_numbers(history) for history in histories])
         self.log_rating = np.log([history.rating_ah for history in histories])
         chemistries = [re.sub(r"\W", "", h.conditions.chemistry or "").lower() for h in histories]
@@ -116,15 +116,12 @@ class PackedHistories:
         return row.clip(self.first[cells], self.last[cells] + 1)
 
     def life(self, cells: Array, level: Array) -> Array:
-        """The cycle at which health passes `level` for good; infinite if the record has none."""
+        """`History.life` of many cells and levels at once; infinite where there is none."""
         row, last = self.row_under(cells, level), self.last[cells]
-        before, after = np.maximum(row - 1, self.first[cells]), np.minimum(row, last)
-        fall = self.lasting[before] - self.lasting[after]
-        share = ((self.lasting[before] - level) / np.maximum(fall, 1e-12)).clip(0, 1)
-        life = self.cycle[before] + share * (self.cycle[after] - self.cycle[before]) + 0.5
+        life = crossing(self.cycle, self.lasting, np.minimum(row, last), level)
+        life = np.where(row == self.first[cells], self.cycle[self.first[cells]], life)
         life = np.where(row > last, np.inf, life)
-        stated = self.stated_life[cells]
-        return np.where(np.isfinite(stated) & (np.abs(level - END_OF_LIFE) < 1e-9), stated, life)
+        return np.where(np.isclose(level, END_OF_LIFE), self.cycle_life[cells], life)
 
     def mean_levels(self, cells: Array, rows: Array, bins: int) -> Array:
         """(..., bins): mean health in equal stretches from the first reading to `rows`."""

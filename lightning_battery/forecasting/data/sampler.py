@@ -80,10 +80,8 @@ class EpisodeSampler:
     ) -> Batch:
         """`count` episodes with up to so many references each, `augmented` for training."""
         packed = self.packed
-        study, cells, rows, level = self._targets(random, count)
-        indices = EpisodeIndices(
-            cells, rows, *self._references(random, study, cells, rows, references)
-        )
+        indices, level = self.draw_indices(random, count, references)
+        cells, rows = indices.cells, indices.rows
         episodes = (
             self._augmented(random, indices, level)
             if augmented
@@ -93,6 +91,14 @@ class EpisodeSampler:
         finished = np.isfinite(life)
         outcome = np.log(np.where(finished, life, packed.cycle[packed.last[cells]]) / age - 1)
         return Batch(episodes, torch.tensor(outcome, dtype=torch.float32), torch.tensor(finished))
+
+    def draw_indices(
+        self, random: np.random.Generator, count: int, references: int
+    ) -> tuple[EpisodeIndices, Array]:
+        """The cells of `count` episodes, and the (count, 1) levels that they are asked about."""
+        study, cells, rows, level = self._targets(random, count)
+        others = self._references(random, study, cells, rows, references)
+        return EpisodeIndices(cells, rows, *others), level
 
     def _augmented(
         self, random: np.random.Generator, indices: EpisodeIndices, level: Array

@@ -48,6 +48,10 @@ def dissimilarity(
 
     lost = packed.start[cells] - packed.level[rows]
     further = packed.start[others] - packed.lasting[ends] - np.maximum(lost, 0)
-    is_finished = packed.stated_life[others] > age
+    is_finished = (
+        np.isfinite(life := packed.cycle_life[others])
+        & (life > age)
+        & (ends == packed.last[others])
+    )
     tells = (further > AHEAD) | (packed.cycle[ends] > 1.05 * age) | is_finished
     return np.where(tells, distance + (1 - further / 0.1).clip(0, 1) * ~is_finished, np.inf)
