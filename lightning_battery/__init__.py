@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from lightning_battery.compat import MovedModules
 from lightning_battery.lazy import on_first_use
 
 if TYPE_CHECKING:
@@ -38,3 +39,4 @@ _HOMES = {
     "read_cells": "readers.sources",
 }
 __getattr__ = on_first_use(__name__, _HOMES)
+MovedModules.install()

@@ -1,6 +1,7 @@
 """Bringing a checkpoint of an earlier format up to date, so that it predicts what it did."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import torch
@@ -74,9 +75,17 @@ def _network_weights(checkpoint: Saved) -> None:
         for number, state in optimizer["state"].items():
             if (momentum := state.get("momentum_buffer")) is not None:
                 state["momentum_buffer"] = _reshaped(trained[number], momentum, settings)
-    checkpoint["state_dict"] = {
-        _renamed(name): _reshaped(name, value, settings) for name, value in weights.items()
-    }
+    update_network_state(weights, "", settings)
+
+
+def update_network_state(weights: Saved, prefix: str, settings: Mapping[str, Any]) -> bool:
+    """Bring a network's weights under `prefix` up to date, in place. False if they already are."""
+    names = [key.removeprefix(prefix) for key in weights if key.startswith(prefix)]
+    if not any(re.search(r"^(snapshots|peers)\.|\.kernel\.|cycle\.encoder\.\D", n) for n in names):
+        return False
+    old = {name: weights.pop(prefix + name) for name in names}
+    weights.update({prefix + _renamed(k): _reshaped(k, v, settings) for k, v in old.items()})
+    return True
 
 
 def _renamed(name: str) -> str:
@@ -85,7 +94,7 @@ def _renamed(name: str) -> str:
     return re.sub(r"^snapshots", "average.runs.0", name).replace(".kernel.", ".convolution.")
 
 
-def _reshaped(name: str, value: Tensor, settings: Saved) -> Tensor:
+def _reshaped(name: str, value: Tensor, settings: Mapping[str, Any]) -> Tensor:
     """Convolutions were linear layers with channels last; attention scaled by a head's width."""
     if name.endswith(".cycle.encoder.attention.projections.weight"):
         query, key, values = value.chunk(3)

@@ -27,6 +27,12 @@ STABLE = {
     ".models": {
         **dict.fromkeys(["LifeModel", "Ensemble", "GRNN", "ParticleFilter", "Regressor"], MODEL),
         **dict.fromkeys(["HybridCNN", "PFFN"], NETWORK),
+        **dict.fromkeys(["CYCLE_BRANCHES", "DOMAIN_BRANCHES", "FUSIONS", "HEADS"], "keys"),
+        **dict.fromkeys(["branch", "saveable"], ""),
+        "Branch": "outputs",
+        "Sizes": "cycle_dropout domain_dropout width heads feedforward channels cycles features",
+        "NetworkModel": NETWORK,
+        "ClosedFormModel": MODEL,
         "VGGRegressor": MODEL,
         "VGG16Extractor": "load_weights",
     },

@@ -6,27 +6,47 @@ from lightning_battery.lazy import on_first_use
 
 if TYPE_CHECKING:
     from lightning_battery.models.methods import (
+        CYCLE_BRANCHES,
+        DOMAIN_BRANCHES,
+        FUSIONS,
         GRNN,
+        HEADS,
         PFFN,
+        Branch,
+        ClosedFormModel,
         Ensemble,
         HybridCNN,
         LifeModel,
+        NetworkModel,
         ParticleFilter,
         Regressor,
+        Sizes,
         VGG16Extractor,
         VGGRegressor,
+        branch,
+        saveable,
     )
 
 __all__ = [
+    "CYCLE_BRANCHES",
+    "DOMAIN_BRANCHES",
+    "FUSIONS",
     "GRNN",
+    "HEADS",
     "PFFN",
+    "Branch",
+    "ClosedFormModel",
     "Ensemble",
     "HybridCNN",
     "LifeModel",
+    "NetworkModel",
     "ParticleFilter",
     "Regressor",
+    "Sizes",
     "VGG16Extractor",
     "VGGRegressor",
+    "branch",
+    "saveable",
 ]
 
 # Imported on first use, so that the installed ensembles do not wait for Lightning.

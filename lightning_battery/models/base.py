@@ -9,7 +9,7 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor
 
-from lightning_battery import checkpoints
+from lightning_battery import checkpoints, compat
 from lightning_battery.cells.cell import Array
 from lightning_battery.features.recipe import Recipe
 from lightning_battery.features.selection import Columns
@@ -26,7 +26,7 @@ MODELS: dict[str, type["LifeModel"]] = {}
 """The only classes that a checkpoint can name: those that have already been imported."""
 
 
-class LifeModel(pl.LightningModule):
+class LifeModel(compat.LifeModelAliases, pl.LightningModule):
     """Maps a cell's unscaled inputs to log10 of its cycle life.
 
     All that is fitted, but for a network's weights, lies in `bundle`. `prepare` makes it from the
@@ -71,6 +71,10 @@ class LifeModel(pl.LightningModule):
         """The inputs that the fitted model takes."""
         return self.bundle.recipe
 
+    @recipe.setter
+    def recipe(self, recipe: Recipe) -> None:
+        compat.replace_in_bundle(self, recipe=recipe)
+
     @property
     def selected(self) -> list[str]:
         """The columns that selection kept, deep features among them."""
@@ -80,6 +84,10 @@ class LifeModel(pl.LightningModule):
     def record(self) -> Record:
         """The cells behind it, and its calibration."""
         return self.bundle.record
+
+    @record.setter
+    def record(self, record: Record) -> None:
+        compat.replace_in_bundle(self, record=record)
 
     @property
     def end_of_life(self) -> float:

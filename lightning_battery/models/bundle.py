@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from lightning_battery import compat
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
 from lightning_battery.features.recipe import Recipe
@@ -128,6 +129,9 @@ class Record:
     @property
     def snapshot_epochs(self) -> list[int]:
         return self.history.snapshot_epochs
+
+
+Record.__setattr__ = compat.set_frozen_field  # type: ignore[method-assign]
 
 
 class Fitted(Protocol):

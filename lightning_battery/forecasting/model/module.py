@@ -11,7 +11,7 @@ from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from lightning_battery import checkpoints
+from lightning_battery import checkpoints, compat, migrations
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.data.episodes import LEAST_DROP
@@ -38,7 +38,7 @@ def censored_nll(predicted: Logistic, batch: Batch) -> Tensor:
     return (losses * drops / (drops + NEAR_DROP)).mean()
 
 
-class FadeModel(pl.LightningModule):
+class FadeModel(compat.FadeModelAliases, pl.LightningModule):
     """Learns the distribution of the cycle at which a cell's health passes a level.
 
     Attributes:
@@ -124,6 +124,12 @@ class FadeModel(pl.LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.losses = list(checkpoint[checkpoints.KEY].get("losses", ()))
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
+        for key in [key for key in state_dict if key.startswith(prefix + "committee.")]:
+            new = prefix + migrations.forecaster_key(key.removeprefix(prefix))
+            state_dict[new] = state_dict.pop(key)
+        super()._load_from_state_dict(state_dict, prefix, *args)
 
     def save(self, path: StrPath, resume_from: dict[str, Any] | None = None) -> None:
         """Write a checkpoint, with the loop and optimiser state of `resume_from` if given."""

@@ -7,9 +7,11 @@ from lightning_battery.features.scaling import Kind
 from lightning_battery.features.selection import Selector
 from lightning_battery.features.table import FeatureTable
 from lightning_battery.models.closed_form.blend import Blend
-from lightning_battery.models.closed_form.heads import Options, named_head
+from lightning_battery.models.closed_form.heads import FitHead, Options, named_head
 from lightning_battery.models.closed_form.module import ClosedFormModel
 from lightning_battery.models.closed_form.pipeline import Pipeline
+
+Unfitted = tuple[Selector, FitHead]
 
 MEMBERS: dict[str, tuple[str, Options, str, Kind]] = {
     "process": ("gpr", {"linear": True}, "steady", "standard"),
@@ -42,7 +44,12 @@ class Ensemble(ClosedFormModel):
             raise InputError(
                 "model.margin cannot be negative, and model.tolerance must be positive."
             )
-        self.members = [choose(MEMBERS, name, "member") for name in members or MEMBERS]
+
+        def pipeline(head: str, options: Options, features: str, scaling: Kind) -> Unfitted:
+            return Selector([features], scaling=scaling, margin=margin), named_head(head, options)
+
+        self.lines = [pipeline("ridge", {}, name, "standard") for name in FALLBACKS]
+        self.members = [pipeline(*choose(MEMBERS, name, "member")) for name in members or MEMBERS]
         self.margin, self.tolerance = margin, tolerance
 
     def _fit(self, train: FeatureTable) -> Blend:
@@ -52,13 +59,10 @@ class Ensemble(ClosedFormModel):
                 "The ensemble needs cells with discharge curves, and the steady features."
             )
 
-        def fit(head: str, options: Options, features: str, scaling: Kind) -> Pipeline:
-            selector = Selector([features], scaling=scaling, margin=self.margin)
-            return Pipeline.fit(
-                selector, named_head(head, options), inputs, train.labels, self.seed
-            )
+        def fit(selector: Selector, head: FitHead) -> Pipeline:
+            return Pipeline.fit(selector, head, inputs, train.labels, self.seed)
 
-        lines = [fit("ridge", {}, name, "standard") for name in FALLBACKS]
+        lines = [fit(*line) for line in self.lines]
         members = [fitted for member in self.members if (fitted := fit(*member)).columns]
         scaled = (member.scaled(inputs) for member in members)
         precisions = [np.linalg.inv(x.T @ x + self.tolerance * np.eye(x.shape[1])) for x in scaled]

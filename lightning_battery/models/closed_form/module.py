@@ -4,6 +4,7 @@ from typing import Protocol, cast
 
 from torch import Tensor
 
+from lightning_battery import compat
 from lightning_battery.cells.cell import Array
 from lightning_battery.features.selection import Columns
 from lightning_battery.models.base import Batch, LifeModel
@@ -17,7 +18,7 @@ class Estimator(Fitted, Protocol):
         """(cells,) log lives."""
 
 
-class ClosedFormModel(LifeModel):
+class ClosedFormModel(compat.ClosedFormAliases, LifeModel):
     """A method whose `_fit` gives an `Estimator`. The Trainer only records its loss."""
 
     def __init__(self) -> None:

@@ -1,5 +1,6 @@
 """The LightningModule of the networks: full-batch SGD, and a mean over snapshots."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -8,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from lightning_battery import checkpoints
+from lightning_battery import checkpoints, compat, migrations
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
 from lightning_battery.features.scaling import Scaler, SequenceKind
@@ -47,7 +48,7 @@ class NetworkInputs:
         return self.domain.columns
 
 
-class NetworkModel(LifeModel):
+class NetworkModel(compat.NetworkAliases, LifeModel):
     """A `network` that is being trained, and the `average` of its frozen copies."""
 
     learns_by_gradient = True
@@ -207,3 +208,14 @@ class NetworkModel(LifeModel):
         header = checkpoint[checkpoints.KEY]
         runs = [[frozen(self.network) for _ in range(count)] for count in header["snapshots"]]
         self.average = Average(runs, header["run_weights"])
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
+        if self.is_prepared and migrations.update_network_state(state_dict, prefix, self.hparams):
+            compat.warn("A state dict of the first release", "`load_from_checkpoint`", 5)
+            if self.recipe.edition > 1:
+                warnings.warn(
+                    "These weights were trained on the first release's scaling of the inputs, and "
+                    "this model has today's. Train it further, or load their whole checkpoint.",
+                    stacklevel=4,
+                )
+        super()._load_from_state_dict(state_dict, prefix, *args)

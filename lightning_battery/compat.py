@@ -1,0 +1,147 @@
+"""Names of earlier releases. They work as they did, with a `DeprecationWarning`."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+PACKAGE = "lightning_battery"
+
+MOVED_MODULES = {
+    "models.network": ("models.networks.branches", "models.networks.module"),
+    "models.regressor": ("models.closed_form.regressor",),
+    "models.record": ("models.bundle",),
+    "readers.vendors": ("readers.cyclers.vendors",),
+    **{f"models.{m}": (f"models.networks.{m}",) for m in ("eca", "hybrid", "pffn", "recurrent")},
+    **{f"models.{m}": (f"models.closed_form.{m}",) for m in ("ensemble", "grnn", "heads", "vgg")},
+}
+"""The modules that the first release's docs named or its models lay in, and their new homes."""
+
+
+def warn(old: str, new: str, stacklevel: int = 3) -> None:
+    """Point the caller's caller to today's name."""
+    warnings.warn(f"{old} is deprecated. Use {new}.", DeprecationWarning, stacklevel)
+
+
+class MovedModules:
+    """An importer for `MOVED_MODULES`, so that they need no files."""
+
+    @classmethod
+    def install(cls) -> None:
+        sys.meta_path.append(cls)
+
+    @classmethod
+    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, rest = name.partition(".")
+        is_moved = package == PACKAGE and rest in MOVED_MODULES
+        return ModuleSpec(name, cls) if is_moved else None  # type: ignore[arg-type]
+
+    @staticmethod
+    def create_module(spec: ModuleSpec) -> None:
+        return None
+
+    @staticmethod
+    def exec_module(module: ModuleType) -> None:
+        homes = MOVED_MODULES[module.__name__.partition(".")[2]]
+        is_model = homes[0].startswith("models")
+        warn(module.__name__, f"{PACKAGE}.{'models' if is_model else homes[0]}")
+        for home in homes:
+            names = vars(import_module(f"{PACKAGE}.{home}"))
+            vars(module).update({k: v for k, v in names.items() if not k.startswith("__")})
+
+
+def _alias(old: str, new: str, get: Callable[[Any], Any], put: Any = None) -> Any:
+    def getter(self: Any) -> Any:
+        value = get(self)
+        warn(f"`{old}`", f"`{new}`")
+        return value
+
+    def setter(self: Any, value: Any) -> None:
+        warn(f"`{old}`", f"`{new}`", 4)  # nn.Module's __setattr__ lies between.
+        put(self, value)
+
+    return property(getter, setter if put else None)
+
+
+def _selector_field(old: str, field: str) -> Any:
+    def put(self: Any, value: Any) -> None:
+        self.selector = replace(self.selector, **{field: value})
+
+    return _alias(old, f"selector.{field}", lambda self: getattr(self.selector, field), put)
+
+
+def _branch(side: str) -> Any:
+    def get(self: Any) -> Any:
+        branches = getattr(import_module(f"{PACKAGE}.models"), f"{side.upper()}_BRANCHES")
+        return branches[getattr(self.layout, side)]
+
+    return _alias(f"{side}_branch", f"layout.{side}", get)
+
+
+def replace_in_bundle(model: Any, **fields: Any) -> None:
+    """Lets `model.record` or `model.recipe` be set, by giving the model a new bundle."""
+    warn(f"Setting `{', '.join(fields)}`", "`with_record`, or a new `bundle`", 5)
+    model.bundle = replace(model.bundle, **fields)
+
+
+def set_frozen_field(self: Any, name: str, value: Any) -> None:
+    """The `__setattr__` of `Record`, which could once be changed in place."""
+    warn(f"Setting `record.{name}`", "`model.with_record`")
+    object.__setattr__(self, name, value)
+
+
+def _constants(self: Any) -> dict[str, Any]:
+    sequence, runs = self.inputs.sequence, self.average.runs
+    scaling = {"scaling": self.inputs.domain, "low": sequence.shift, "span": sequence.scale}
+    averaged = {"snapshots": [len(run) for run in runs], "run_weights": self.run_weights}
+    return scaling | {"cycles": self.recipe.horizon, "center": self.inputs.center} | averaged
+
+
+def _learners(self: Any) -> list[SimpleNamespace]:
+    is_blend = hasattr(self, "members")
+    pairs = [*self.lines, *self.members] if is_blend else [(self.selector, self.fit_head)]
+    return [SimpleNamespace(head=head, selection_size=s.size, **vars(s)) for s, head in pairs]
+
+
+def _pipelines(self: Any) -> list[Any]:
+    fitted = self.bundle.fitted
+    return [*fitted.lines, *fitted.members] if hasattr(fitted, "lines") else [fitted]
+
+
+class LifeModelAliases:
+    """What every model had in the first release."""
+
+    # It was empty outside of a validation or test epoch.
+    split_metrics = _alias("split_metrics", "trainer.callback_metrics", lambda self: {})
+
+
+class NetworkAliases:
+    """What the networks had."""
+
+    cycle_branch, domain_branch = _branch("cycle"), _branch("domain")
+    selection = _selector_field("selection", "selection")
+    selection_size = _selector_field("selection_size", "size")
+    scaling = _selector_field("scaling", "scaling")
+    fuse = _alias("fuse", "layout.fusion", lambda self: self.layout.fusion != "concatenation")
+    center = _alias("center", "inputs.center", lambda self: self.inputs.center)
+    scale_sequence = _alias("scale_sequence", "inputs.sequence", lambda self: self.inputs.sequence)
+    scale_domain = _alias("scale_domain", "inputs.domain", lambda self: self.inputs.domain)
+    constants = _alias("constants", "inputs", _constants)
+
+
+class ClosedFormAliases:
+    """What the methods without a gradient had."""
+
+    learners = _alias("learners", "hparams", _learners)
+    pipelines = _alias("pipelines", "bundle.fitted", _pipelines)
+    precisions = _alias("precisions", "bundle.fitted", lambda self: self.bundle.fitted.precisions)
+
+
+class FadeModelAliases:
+    """What the forecaster's model had in the second release."""
+
+    committee = _alias("committee", "ensemble", lambda self: self.ensemble)
