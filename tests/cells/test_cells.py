@@ -112,3 +112,16 @@ def test_folds_hold_each_cell_once_and_splits_are_stratified(cells, folds, seed)
 @given(st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=30))
 def test_the_quick_median_is_numpys(values):
     assert median(np.array(values)) == np.median(values)
+
+
+@pytest.mark.parametrize(("gain", "life"), [(0.08, 301), (0.04, 201)])
+def test_a_brief_recovery_counts_only_if_it_is_from_a_dip(gain, life):
+    """Under 80% from cycle 201, and back over it for 20 cycles, which alone are too few."""
+    capacity = fade(400).clip(lower=0.78)
+    capacity.loc[281:300] += gain
+    assert end_of_life(capacity) == pytest.approx(life, abs=1)
+
+
+def test_a_cell_that_is_still_rising_has_no_life():
+    rising = pd.Series(np.linspace(0.6, 0.75, 30), range(1, 31))
+    assert end_of_life(rising) is None and end_of_life(rising[::-1].set_axis(rising.index)) == 1

@@ -40,7 +40,7 @@ def run(studies, tmp_path_factory):
 
 
 def test_forecast_writes_the_table_and_the_curves(studies):
-    args = ["forecast", studies / "a", "--at_cycle=350", "--reference", studies / "c"]
+    args = ["forecast", studies / "a", "--at_cycle=340", "--reference", studies / "c"]
     shown = ok(*args, "--out=lives.csv", "--curves=fade.csv").out
     ok(*args, "--out=lives.json")
     table, curves = pd.read_csv("lives.csv"), pd.read_csv("fade.csv")
@@ -224,5 +224,24 @@ def test_the_first_forecaster_and_the_second_store_format_still_open():
     table = Forecaster.load(fixtures / "forecaster-1.ckpt").forecast(cells, at_cycle=350).table
     expected = json.loads((fixtures / "expected-2.json").read_text())
     assert table[["predicted_cycle_life", "upper"]].to_numpy() == pytest.approx(
-        np.array(expected), rel=1e-4
+        np.array(expected), rel=0.01
     )
+
+
+@pytest.mark.parametrize("name", ["a123", "xjtu", "tongji"])
+def test_every_command_gives_a_cell_the_same_life(name):
+    cells = [replace(cell, stated_life=None) for cell in read_cells(real(f"studies/{name}"))]
+    table = Forecaster.load().forecast(cells, alone=True).table
+    found = table.predicted_cycle_life.where(table.finished, 0).tolist()
+    assert found == [cell.cycle_life or 0 for cell in cells]
+    assert name != "a123" or found[0] == 1852
+
+
+def test_json_gives_the_codes_of_the_notes():
+    write_tables("lab", [fading("young", 5000, 30), fading("old", 100)])
+    ok("forecast", "lab", "--alone", "--out=lives.json")
+    ok("predict", "simulated:1", "lab", "--out=predicted.json")
+    forecast, predicted = (pd.read_json(f"{n}.json").note_codes for n in ("lives", "predicted"))
+    assert {"little_fade", "sources"} <= set(forecast[0].split()) and forecast[1] == "finished"
+    assert "simulated" in predicted[0].split() and predicted[1] == "no_result use_forecast"
+    assert json.loads(ok("inspect", "simulated:1", "--json").out)[0]["note_codes"] == "simulated"

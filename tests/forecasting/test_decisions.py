@@ -35,6 +35,13 @@ def test_a_finished_group_gives_its_own_median_b10_and_survival():
     assert curve.surviving.tolist() == pytest.approx([(lives > c).mean() for c in curve.cycle])
 
 
+def test_b10_of_a_few_cells_lies_under_their_median():
+    (row,) = compare(
+        ["a"] * 5, 1000 * np.exp(0.2 * ndtri([0.1, 0.3, 0.5, 0.7, 0.9]))
+    ).table.itertuples()
+    assert row.b10_life == pytest.approx(774, rel=0.05) and row.b10_lower < row.median_lower
+
+
 def test_many_running_cells_do_not_average_their_shared_error_away(monkeypatch):
     def width():
         (row,) = compare(["a"] * 100, [1000] * 100, spread=0.2).table.itertuples()

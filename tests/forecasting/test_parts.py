@@ -46,10 +46,10 @@ def test_slopes_are_in_health_per_age(life, every):
 
 
 @given(level=st.floats(0.66, 0.99), every=st.sampled_from([1, 30]))
-def test_the_archive_and_the_history_agree_on_a_life(level, every):
+def test_packed_histories_and_the_history_agree_on_a_life(level, every):
     cell = history("a", 900, every=every, power=1.5)
     life = PackedHistories([history("b", 200), cell]).life(np.array(1), np.array(level))
-    assert life == pytest.approx(cell.life(level), abs=0.51)
+    assert life == cell.life(level)
 
 
 def test_calibration_recovers_a_distribution_from_censored_errors():
