@@ -2,6 +2,6 @@
 model:
   class_path: lightning_battery.forecasting.FadeModel
 trainer:
-  max_epochs: 24
+  max_epochs: 14
   gradient_clip_val: 0.6
 calibration_folds: 5

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from lightning_battery.cells.cell import Cell
     from lightning_battery.cells.conditions import Conditions
     from lightning_battery.errors import InputError
+    from lightning_battery.forecasting.evaluation.replay import backtest
     from lightning_battery.forecasting.forecaster import Forecaster
     from lightning_battery.inference.predictor import Predictor
     from lightning_battery.readers.sources import read_cells
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "LifeEstimator",
     "Predictor",
+    "backtest",
     "fit",
     "read_cells",
 ]
@@ -34,6 +36,7 @@ _HOMES = {
     "Forecaster": "forecasting.forecaster",
     "InputError": "errors",
     "LifeEstimator": "workflows.estimator",
+    "backtest": "forecasting.evaluation.replay",
     "fit": "workflows.python",
     "Predictor": "inference.predictor",
     "read_cells": "readers.sources",

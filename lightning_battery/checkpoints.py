@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 2
+FORMAT, FORECASTER_FORMAT = 2, 3
 KEY = "lightning_battery"
 
 FORECASTER = "FadeModel"
@@ -103,12 +103,15 @@ def read_checkpoint(path: StrPath) -> dict[str, Any]:
     header = checkpoint.get(KEY) if isinstance(checkpoint, dict) else None
     if not isinstance(header, dict) or not isinstance(header.get("format"), int):
         raise InputError(f"{path}: is not a lightning_battery checkpoint. Use one from `fit`.")
-    if header["format"] > FORMAT:
+    is_forecaster = header.get("model") == FORECASTER
+    if header["format"] > (newest := FORECASTER_FORMAT if is_forecaster else FORMAT):
         raise InputError(
-            f"{path}: has format {header['format']}, and this version reads up to {FORMAT}. "
+            f"{path}: has format {header['format']}, and this version reads up to {newest}. "
             "Upgrade lightning_battery."
         )
-    if header["format"] == 1:
-        with refusing(path):
+    with refusing(path):
+        if header["format"] == 1:
             migrations.from_format_1(checkpoint, header)
+        if header["format"] == 2 and is_forecaster:
+            migrations.forecaster_from_format_2(checkpoint, header)
     return checkpoint

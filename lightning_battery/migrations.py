@@ -115,6 +115,22 @@ _FORECASTER_NAMES = {
 }
 
 
-def forecaster_key(key: str) -> str:
-    """Today's name of a weight of the forecaster."""
-    return ".".join(_FORECASTER_NAMES.get(part, part) for part in key.split("."))
+def forecaster_from_format_2(checkpoint: Saved, header: Saved) -> None:
+    """In place. Its networks stay as they are, under their own edition."""
+    header |= {"format": 3, "network": 1}
+    update_forecaster_state(checkpoint["state_dict"], "")
+
+
+def update_forecaster_state(weights: Saved, prefix: str) -> bool:
+    """Rename a format 2 forecaster's weights under `prefix`, in place. False if it is none."""
+    old = [key for key in weights if key.startswith(prefix + "committee.")]
+    for key in old:
+        parts = key.removeprefix(prefix).split(".")
+        weights[prefix + ".".join(_FORECASTER_NAMES.get(x, x) for x in parts)] = weights.pop(key)
+    if old:
+        # It had quantiles of the error for three settings. Their 90% ranges give the stretch.
+        errors = weights.pop(prefix + "ensemble.errors")
+        alone, _, with_finished = ((errors[:, 36] - errors[:, 12]) / 6).log()
+        calibration = weights[prefix + "ensemble.calibration"] = torch.zeros(2, 4)
+        calibration[1, 0], calibration[1, 1] = alone, (with_finished - alone) / 2
+    return bool(old)

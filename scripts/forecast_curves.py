@@ -1,6 +1,6 @@
 """What discharge curves add to a forecast, on the A123 cells, with nothing trained on a test cell.
 
-Usage: python scripts/forecast_curves.py A123_CELLS BENCHMARK_FOLDER
+Usage: python scripts/forecast_curves.py A123_CELLS STUDIES BENCHMARK_FOLDER
 
 The forecaster is a fold of `benchmark --config forecaster.yaml` that never saw these cells. The
 ensembles are fitted here, on the 41 training cells of the standard split.
@@ -12,9 +12,12 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from held_out import SEEDS, ensembles
 
 from lightning_battery import Cell, Forecaster, Predictor, fit, read_cells
+from lightning_battery.forecasting.data.studies import read_studies
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
+from lightning_battery.readers.options import ReadOptions
 from lightning_battery.reporting.console import markdown_table
 
 AGES = (20, 40, 60, 80, 100, 200, 400)
@@ -63,8 +66,8 @@ def scores(
 def main() -> None:
     """Print one table for each test set, averaged over the folds that fit."""
     cells = [cell for cell in read_cells(sys.argv[1], keep_cycles=100) if not cell.outlier]
-    folds = map(FadeEnsemble.load, sorted(Path(sys.argv[2], "runs").glob("*.ckpt")))
-    unseen = [fold for fold in folds if "a123" not in fold.provenance.studies]
+    studies = read_studies(sys.argv[2], ReadOptions())
+    unseen = [dict(ensembles(studies, Path(sys.argv[3]), seed))["a123"] for seed in range(SEEDS)]
     train = [cell for cell in cells if cell.split == "train"]
     for split in SPLITS:
         test = [cell for cell in cells if cell.split == split]

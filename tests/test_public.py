@@ -21,6 +21,7 @@ STABLE = {
         "InputError": "",
         "LifeEstimator": "fit predict score",
         "Predictor": "load save predict adapt horizon end_of_life",
+        "backtest": "",
         "fit": "",
         "read_cells": "",
     },
@@ -59,6 +60,8 @@ def test_the_stable_names_are_there_and_no_others_are_offered(package):
 
 def test_what_a_forecast_offers(fleet):
     result = Forecaster.load().forecast(fleet[0], by="cell_id")
-    offered = "table curves groups plot end_of_life coverage target_life by"
+    offered = (
+        "table curves groups plot end_of_life coverage target_life by reference_weights look_back"
+    )
     assert {name for name in names(result) if name[0] != "_"} == set(offered.split())
     assert {"table", "comparisons", "survival"} <= names(result.groups)

@@ -1,5 +1,6 @@
 """How a cell is tested."""
 
+import re
 from dataclasses import dataclass
 
 
@@ -20,3 +21,14 @@ class Conditions:
     charge_c_rate: float | None = None
     discharge_c_rate: float | None = None
     depth_of_discharge: float | None = None
+
+
+def chemistry_name(text: str | None) -> str:
+    """One spelling of a chemistry: `NCM-811` is `nmc811`. It is empty where none is stated."""
+    return re.sub(r"[\W_]", "", (text or "").casefold()).replace("ncm", "nmc")
+
+
+def may_be_one_chemistry(name: str, other: str) -> bool:
+    """Whether one name says no more than part of the other, as `nmc` does of `nmc811`."""
+    shorter, longer = sorted((name, other), key=len)
+    return not shorter or re.fullmatch(rf"{re.escape(shorter)}(?:(?<!\d)\d.*)?", longer) is not None

@@ -12,6 +12,9 @@ from lightning_battery.errors import InputError
 Array = NDArray[Any]
 
 END_OF_LIFE = 0.8
+LOWEST_LEVEL, HIGHEST_LEVEL = 0.6, 0.95
+"""The ends of life that can be forecast."""
+
 STOPPED_WITHIN = 0.005
 """Tests are often stopped this close above the threshold."""
 

@@ -18,6 +18,10 @@ class Code(StrEnum):
     NO_RATING = auto()
     CHECK_RATING = auto()
     SIMULATED = auto()
+    STRAY_CYCLE = auto()
+    UNEXPLAINED_END = auto()
+    NO_RECENT_HEALTH = auto()
+    OFF_TEST = auto()
     # Its life
     FINISHED = auto()
     STATED_LIFE = auto()
@@ -31,10 +35,13 @@ class Code(StrEnum):
     USE_FORECAST = auto()
     # A forecast
     SOURCES = auto()
+    TOO_EARLY = auto()
     LITTLE_FADE = auto()
     REFERENCES_DISAGREE = auto()
     REFERENCES_OF_OTHER_KIND = auto()
+    REFERENCES_AT_OTHER_CONDITIONS = auto()
     NO_REFERENCE_AHEAD = auto()
+    VERDICT_WITHHELD = auto()
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ __all__ = ["main"]
 
 _GROUPS = {
     "reading": ("inspect", "features", "download", "prepare"),
-    "predicting": ("forecast", "predict", "adapt", "export"),
+    "predicting": ("forecast", "backtest", "predict", "adapt", "export"),
     "training": ("fit", "validate", "test", "tune", "benchmark"),
 }
 """The module in which each command is a function."""

@@ -92,11 +92,11 @@ def _add_spreading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to use instead")
 
 
-def _add_forecast(parser: argparse.ArgumentParser) -> None:
+def _add_forecasting(parser: argparse.ArgumentParser) -> None:
+    """What `forecast` and `backtest` share."""
     _add_cells(parser)
     add = parser.add_argument
     add("--end_of_life", type=float, default=0.8, metavar="H", help="0.6 to 0.95 (default 0.8)")
-    add("--at_cycle", type=_count, metavar="N", help="cut each of CELLS here, for a look back")
     add(
         "--reference",
         nargs="+",
@@ -105,10 +105,16 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
         help="more cells to draw on, which get no row",
     )
     add("--alone", action="store_true", help="use no references, not even the other CELLS")
-    add("--by", metavar="COLUMN", help="compare groups: a column of cells.csv, or `folder`")
-    add("--target_life", type=_count, metavar="N", help="give each cell's chance of reaching N")
+    add("--target_life", type=_count, metavar="N", help="give chances and verdicts for this life")
     add("--coverage", type=float, default=0.9, help="of the ranges (default 0.9)")
     add("--ckpt_path", metavar="F", help="a checkpoint; by default the bundled forecaster")
+
+
+def _add_forecast(parser: argparse.ArgumentParser) -> None:
+    _add_forecasting(parser)
+    add = parser.add_argument
+    add("--at_cycle", type=_count, metavar="N", help="cut each of CELLS here, for a look back")
+    add("--by", metavar="COLUMN", help="compare groups: a column of cells.csv, or `folder`")
     add("--out", type=Path, metavar="F", help="also write .csv, .json or .html")
     add("--curves", type=Path, metavar="F.csv", help="also write the fade curves")
     add("--groups", type=Path, metavar="F", help="also write the groups, as .csv or .json")
@@ -131,6 +137,9 @@ def _build() -> argparse.ArgumentParser:
         )
 
     _add_forecast(command("forecast", "give each cell's fade curve and life, at any age"))
+    backtest = command("backtest", "replay a finished campaign, to see how far to trust `forecast`")
+    _add_forecasting(backtest)
+    backtest.add_argument("--out", type=Path, metavar="F", help="also write .csv or .json")
     fit = command(
         "fit", "train a model, and write its checkpoint, scores and report", own_help=False
     )

@@ -48,6 +48,29 @@ def forecast(args: Namespace) -> None:
         logger.info("Wrote %s.", path)
 
 
+def backtest(args: Namespace) -> None:
+    """Replay a campaign."""
+    check_output(args.out, (".csv", ".json"), [*args.cells, *(args.reference or ())])
+    from lightning_battery.forecasting.evaluation.replay import backtest
+    from lightning_battery.forecasting.forecaster import Forecaster
+    from lightning_battery.workflows.forecast import read, write_backtest
+
+    options = read_options(args)
+    result = backtest(
+        read(args.cells, options),
+        args.end_of_life,
+        forecaster=Forecaster.load(args.ckpt_path),
+        reference=read(args.reference, options) if args.reference else None,
+        alone=args.alone,
+        coverage=args.coverage,
+        target_life=args.target_life,
+    )
+    if args.out:
+        write_backtest(result, args.out)
+        logger.info("Wrote %s.", args.out)
+    print(text.backtest(result))
+
+
 def predict(args: Namespace) -> None:
     """Predict."""
     check_output(args.out, (".csv", ".json", ".html"), args.cells)

@@ -1,15 +1,17 @@
 """Results as the terminal shows them: the numbers, then each remark once with its cells."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
-from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
-from lightning_battery.forecasting.result import Forecast, cell_forecasts
 from lightning_battery.reporting.console import chance, format_table, number, wrapped
+
+if TYPE_CHECKING:
+    from lightning_battery.forecasting.evaluation.replay import Backtest
+    from lightning_battery.forecasting.result import Forecast
 
 
 def lives_end(health: float) -> str:
@@ -24,14 +26,18 @@ def _by_cell(remarks: dict[str, list[str]], cells: int) -> list[str]:
     ]
 
 
-def forecasts(result: Forecast, most: int) -> str:
+def forecasts(result: "Forecast", most: int) -> str:
     """The first `most` cells, what was decided of them, and the groups."""
+    from lightning_battery.forecasting.result import cell_forecasts
+    from lightning_battery.reporting import campaign_summary
+
     rows, remarks = [], dict[str, list[str]]()
     for row, cell in zip(
         result.table.head(most).to_dict("records"), cell_forecasts(result), strict=False
     ):
         lives = ("predicted_cycle_life", "remaining_cycles", "lower", "upper")
         status = "finished" if row["finished"] else "running" if row["last_cycle"] else "-"
+        status = "off test" if row["off_test"] and status == "running" else status
         rows.append(
             [
                 row["cell_id"],
@@ -47,15 +53,17 @@ def forecasts(result: Forecast, most: int) -> str:
                 remarks.setdefault(note.summary or note.text, []).append(row["cell_id"])
     header = ["cell_id", "cycle", "health", "life", "left", "lower", "upper", "refs", "status"]
     blocks = [
+        wrapped(campaign_summary.too_early(result)),
         format_table(header, rows, text_last=True),
         "\n".join([lives_end(result.end_of_life), *_by_cell(remarks, len(rows))]),
-        _running(result, most),
+        "\n".join(filter(None, [_running(result, most), campaign_summary.settled(result)])),
         *_groups(result),
+        wrapped(str(result.look_back or "")),
     ]
     return "\n\n".join(filter(None, blocks))
 
 
-def _running(result: Forecast, most: int) -> str:
+def _running(result: "Forecast", most: int) -> str:
     """The running cells' end dates and chances, if there are any."""
     table = result.table[~result.table["finished"]].dropna(subset="predicted_cycle_life")
     columns = {"running": table["cell_id"]}
@@ -67,22 +75,19 @@ def _running(result: Forecast, most: int) -> str:
     if len(columns) == 1 or table.empty:
         return ""
     rows = pd.DataFrame(columns).head(most).to_numpy().tolist()
-    lines = [format_table(list(columns), rows, text_last=True)]
-    if result.target_life:
-        settled = (table["verdict"] != KEEP_TESTING).sum()
-        lines.append(f"{settled} of {len(table)} running cells are settled, and can come off test.")
-    return "\n".join(lines)
+    return format_table(list(columns), rows, text_last=True)
 
 
-def _groups(result: Forecast) -> list[str]:
+def _groups(result: "Forecast") -> list[str]:
     if result.groups is None:
         return []
     header = ["group", "cells", "finished", "median", "lower", "upper", "B10", "lower", "upper"]
     rows = [
         [name, *(number(value, ".0f") for value in values)]
-        for name, *values in result.groups.table.itertuples(index=False)
+        for name, *values in result.groups.table.iloc[:, : len(header)].itertuples(index=False)
     ]
-    sentences = [
+    sentences = [*map(wrapped, result.groups.counted_apart())]
+    sentences += [
         wrapped(
             f"Group {pair.group} outlasts {pair.other} with a chance of {chance(pair.chance)}: "
             + ("they differ." if pair.different else "it cannot be told whether they differ.")
@@ -90,6 +95,46 @@ def _groups(result: Forecast) -> list[str]:
         for pair in result.groups.telling_pairs().itertuples()
     ]
     return [format_table(header, rows), "\n".join(sentences)]
+
+
+def backtest(result: "Backtest") -> str:
+    """The errors by age, the verdicts by target, and the advice."""
+    by_age = {
+        "age": ("cycle", ".0f"),
+        "cells": ("cells", ".0f"),
+        "log_error": ("log error", ".0f"),
+        "bias": ("bias", "+.0f"),
+        "in_range": ("in range %", ".0f"),
+        "range_ratio": ("upper/lower", ".1f"),
+        "called": ("verdicts", ".0f"),
+        "wrong": ("wrong", ".0f"),
+    }
+    by_target = {
+        "target": ("target", ".0f"),
+        "cells": ("cells", ".0f"),
+        "called": ("verdicts", ".0f"),
+        "wrong": ("wrong", ".0f"),
+        "cycles_saved": ("cycles saved", ".0f"),
+        "testing_saved": ("testing saved %", ".0f"),
+    }
+    tables = [
+        format_table(
+            [label for label, _ in columns.values()],
+            [
+                [number(row[name], spec) for name, (_, spec) in columns.items()]
+                for row in table.to_dict("records")
+            ],
+        )
+        for table, columns in ((result.table, by_age), (result.verdicts, by_target))
+    ]
+    legend = (
+        f"{lives_end(result.end_of_life)} The median life is {result.median_life:.0f} cycles. The "
+        "log error and the bias are close to percent, and a positive bias is too long. A verdict "
+        "is a cell's first for a target, at which it would have come off test."
+    )
+    return "\n\n".join(
+        [*tables, wrapped(legend), *map(wrapped, result.caveats), wrapped(result.advice)]
+    )
 
 
 def predictions(table: pd.DataFrame, end_of_life: float, explain: bool) -> str:

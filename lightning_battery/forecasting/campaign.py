@@ -1,7 +1,6 @@
 """Adding to a forecast what a campaign needs: end dates, chances of a target, and groups."""
 
 import logging
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.notes import joined_codes
+from lightning_battery.cells.flags import plain_name
+from lightning_battery.cells.notes import joined, joined_codes
 from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.forecasting.decisions import verdicts
 from lightning_battery.forecasting.decisions.groups import compare_groups
+from lightning_battery.forecasting.decisions.verdicts import Decision
 from lightning_battery.forecasting.inference.records import CellRecord
 from lightning_battery.forecasting.result import Forecast, cell_forecasts, life_quantiles
 
@@ -21,11 +22,8 @@ logger = logging.getLogger(__name__)
 
 def group_names(records: Sequence[CellRecord], by: str) -> list[str | None]:
     """Each cell's group. A column is found whatever its case and punctuation."""
-
-    def plain(name: str) -> str:
-        return re.sub(r"[\W_]", "", name.casefold())
-
-    names = [{plain(k): text for k, text in s.labels.items()}.get(plain(by)) for s in records]
+    labels = ({plain_name(key): text for key, text in x.labels.items()} for x in records)
+    names = [own.get(plain_name(by)) for own in labels]
     if not any(names):
         known = sorted({name for record in records for name in record.labels})
         raise InputError(f"No cell has a {by!r} to be grouped by. {suggest(by, known)}")
@@ -34,36 +32,52 @@ def group_names(records: Sequence[CellRecord], by: str) -> list[str | None]:
     return names
 
 
+def decide_all(forecast: Forecast, quantiles: Array, target: int) -> list[Decision | None]:
+    """Each cell's decision, from the (cells, logits) quantiles; None where there is no forecast."""
+    return [
+        verdicts.decide(
+            own, cell.record.history.age, cell.explained, cell.notes, target, forecast.coverage
+        )
+        if cell.record and np.isfinite(own[0])
+        else None
+        for own, cell in zip(quantiles, cell_forecasts(forecast), strict=True)
+    ]
+
+
 def with_decisions(
-    result: Forecast,
-    records: Sequence[CellRecord],
-    names: list[str | None] | None,
-    target: int | None,
+    result: Forecast, names: list[str | None] | None, target: int | None
 ) -> Forecast:
-    """Add the end dates where there are dates, and the chances and groups that were asked for."""
-    table, groups = result.table.copy(), None
+    """Add the end dates where there are dates, the chances and groups asked for, and the notes."""
+    table, cells, groups = result.table.copy(), cell_forecasts(result), None
+    records = [cell.record for cell in cells if cell.record]
     lives = table["predicted_cycle_life"]
+    is_off_test = np.array([record.is_off_test for record in records], bool)
     dates = [
-        verdicts.end_date(s.dates, life) if life > 0 else None
-        for s, life in zip(records, lives, strict=True)
+        verdicts.end_date(record.dates, life) if life > 0 else None
+        for record, life in zip(records, lives.mask(is_off_test & ~table["finished"]), strict=True)
     ]
     if any(dates):
         table["end_date"] = pd.array(dates, "str")
     quantiles: Array = life_quantiles(result) if target or names else np.empty((0, 0))
     if target:
-        cells = zip(list(quantiles), table["last_cycle"], table["finished"], strict=True)
-        each = [verdicts.chance_of_reaching(own, target, age, over) for own, age, over in cells]
-        chances = pd.Series(each, dtype=float)
-        table["chance_of_target"] = chances = chances.where(lives.notna())
-        table["verdict"] = chances.dropna().map(lambda x: verdicts.verdict(x, result.coverage))
+        decisions = decide_all(result, quantiles, target)
+        table["chance_of_target"] = np.array([d.chance if d else np.nan for d in decisions], float)
+        table["verdict"] = pd.array([d.verdict if d else None for d in decisions], "str")
+        cells = [
+            replace(cell, notes=[*cell.notes, d.withheld]) if d and d.withheld else cell
+            for cell, d in zip(cells, decisions, strict=True)
+        ]
     if names:
         table["group"] = pd.array(names, "str")
-        known = table[table["group"].notna() & lives.notna()]
+        rows = np.flatnonzero(table["group"].notna() & lives.notna())
+        marks = table["finished"].to_numpy()[rows], np.array([x.is_outlier for x in records])[rows]
         groups = compare_groups(
-            list(known["group"]),
-            quantiles[known.index],
-            known["finished"].to_numpy(),
-            result.coverage,
+            list(table["group"][rows]), quantiles[rows], *marks, result.coverage
         )
-    table["note_codes"] = [joined_codes(cell.notes) for cell in cell_forecasts(result)]
-    return replace(result, table=table, target_life=target, groups=groups)
+    table["note"] = pd.array([joined(cell.notes) for cell in cells], "str")
+    table["note_codes"] = [joined_codes(cell.notes) for cell in cells]
+    table["references_used"] = [
+        "; ".join(f"{name} {weight:.0%}" for name, weight in cell.references) for cell in cells
+    ]
+    table["off_test"] = is_off_test
+    return replace(result, table=table, _cells=cells, target_life=target, groups=groups)

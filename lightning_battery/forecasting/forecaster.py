@@ -10,16 +10,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.life import END_OF_LIFE
-from lightning_battery.cells.notes import Code, Note, joined
+from lightning_battery.cells.life import END_OF_LIFE, HIGHEST_LEVEL, LOWEST_LEVEL
+from lightning_battery.cells.notes import Code, Note
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.forecasting import campaign
 from lightning_battery.forecasting.inference import curve_evidence, notes
 from lightning_battery.forecasting.inference.curve_evidence import CurveSources
 from lightning_battery.forecasting.inference.distribution import (
-    HIGHEST,
-    LOWEST,
     LifeDistribution,
     Likelihood,
 )
@@ -46,12 +44,8 @@ COLUMNS = {
 NO_FORECAST = {"last_cycle": 0, "finished": False, "references": 0, "in_distribution": False}
 NO_DISCHARGE = Note(Code.NO_RESULT, "not forecast: it has no usable discharge")
 
-INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT = 0.03, 0.25
-"""Until a cell fades, its forecast is mostly the spread of other cells' lives. A likelihood from
-curves holds that already, and in full it would count twice."""
-
-NOTABLE_SHARE = 0.05
-"""Curves are named as a source once they have this share in a forecast."""
+STATED_LIFE_SPREAD = 0.03
+"""A life that is stated beyond the record fixes the curve to about this, as a logarithm."""
 
 
 class Forecaster:
@@ -74,7 +68,7 @@ class Forecaster:
 
     @classmethod
     def load(cls, path: StrPath | None = None) -> "Forecaster":
-        """Open a checkpoint. The default is the bundled one, trained on 15 public studies."""
+        """Open a checkpoint. The default is the bundled one, trained on 16 public studies."""
         return cls(FadeEnsemble.load(path or bundled("checkpoints") / "forecaster.ckpt"))
 
     def forecast(
@@ -101,121 +95,124 @@ class Forecaster:
             by: Compare the groups of a column of `cells.csv`, or of the cells' `folder`.
             target_life: Give each cell's chance of reaching this life.
         """
-        _check(end_of_life, at_cycle, coverage, alone and reference is not None)
-        if target_life is not None and target_life < 1:
-            raise InputError(f"target_life is {target_life}. Give a number of cycles.")
+        check_request(end_of_life, at_cycle, coverage, target_life, alone and reference is not None)
         # The arrays are small, and on a busy machine a second thread makes them far slower.
         with threadpool_limits(1):
-            records = [CellRecord.of(cell, at_cycle, self._curve_models) for cell in _each(cells)]
-            named = [s for s in map(CellRecord.of, _each(reference)) if len(s.history)]
+            records = [
+                CellRecord.of(cell, at_cycle, self._curve_models)
+                for cell in read_for_forecast(cells)
+            ]
+            named = [CellRecord.of(cell) for cell in read_for_forecast(reference)]
+            named = [record for record in named if len(record.history) and record.is_reference]
             names = None if by is None else campaign.group_names(records, by)
             result = self._forecast(records, named, not alone, end_of_life, coverage)
-            return campaign.with_decisions(replace(result, by=by), records, names, target_life)
+            return campaign.with_decisions(replace(result, by=by), names, target_life)
 
     def _forecast(
         self,
         records: list[CellRecord],
         named: list[CellRecord],
-        mutual: bool,
+        is_mutual: bool,
         end_of_life: float,
         coverage: float,
     ) -> Forecast:
         usable = [record for record in records if len(record.history)]
-        histories = [s.history for s in usable], [s.history for s in named]
+        mutual = [n for n, record in enumerate(usable) if is_mutual and record.is_reference]
+        histories = [record.history for record in usable], [record.history for record in named]
         predictions = predict_cells(self._ensemble, *histories, mutual, end_of_life)
-        everyone = [*usable, *named]
-        rows: list[dict[str, Any]] = []
-        cells = []
+        everyone, rows, cells = [*usable, *named], [], []
         for record in records:
-            distribution = None
             if len(record.history):
-                prediction = next(predictions)
-                distribution, sources = _with_curves(record, prediction, everyone)
-                row, remarks = self._row(
-                    record, prediction, distribution, sources, end_of_life, coverage
-                )
+                row, cell = self._cell(record, next(predictions), everyone, end_of_life, coverage)
             else:
-                row, remarks = NO_FORECAST, [NO_DISCHARGE, *record.remarks]
-            known = {"cell_id": record.history.cell_id, "end_of_life": end_of_life}
-            rows.append(known | row | {"note": joined(remarks)})
-            cells.append(CellForecast(remarks, record, distribution))
+                row, cell = NO_FORECAST, CellForecast([NO_DISCHARGE, *record.remarks], record)
+            rows.append({"cell_id": record.history.cell_id, "end_of_life": end_of_life} | row)
+            cells.append(cell)
         table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
         return Forecast(table, end_of_life, coverage, cells)
 
-    def _row(
+    def _cell(
         self,
         record: CellRecord,
         prediction: CellPrediction,
-        distribution: LifeDistribution | None,
-        curve_sources: CurveSources,
+        everyone: Sequence[CellRecord],
         end_of_life: float,
         coverage: float,
-    ) -> tuple[dict[str, Any], list[Note]]:
+    ) -> tuple[dict[str, Any], CellForecast]:
+        """One cell's row, and what lies behind it."""
         history, observed = record.history, record.history.life(end_of_life)
+        distribution, curves = _with_evidence(record, prediction, everyone)
+        references = []
         if observed is not None:
             life = lower = upper = float(observed)
             remarks = [notes.on_finished(history, observed, end_of_life)]
         else:
             assert distribution is not None
             life, lower, upper = map(float, distribution.lives(end_of_life, coverage))
-            remarks = notes.on_running(history, prediction, curve_sources, end_of_life)
+            references = [(everyone[n].history, w) for n, w in prediction.weights.items()]
+            remarks = notes.on_range(lower, upper, prediction)
+            remarks += notes.on_running(record, prediction, curves, end_of_life)
+            remarks += notes.on_conditions(history, references)
         is_running = observed is None
         was_trained_on = is_running and history.fingerprint in self._fingerprints
         remarks += notes.on_any(record, self._ensemble.provenance, was_trained_on)
-        is_strange = notes.has_odd_rating(history) or (
-            is_running and prediction.is_out_of_distribution
-        )
-        return {
+        remarks = [x for x in remarks if is_running or x.code != Code.UNEXPLAINED_END]
+        row = {
             "last_cycle": record.last_cycle,
             "state_of_health": history.state_of_health,
             "predicted_cycle_life": life,
-            "remaining_cycles": life - record.last_cycle if is_running else 0,
+            "remaining_cycles": max(life - record.last_cycle, 0) if is_running else 0,
             "lower": lower,
             "upper": upper,
             "finished": not is_running,
-            "references": prediction.references if is_running else 0,
-            "in_distribution": not is_strange,
-        }, remarks
+            "references": len(prediction.ranked) if is_running else 0,
+            "in_distribution": not any(note.code in notes.FLAGS for note in remarks),
+        }
+        weights = [(other.cell_id, weight) for other, weight in references]
+        return row, CellForecast(remarks, record, distribution, weights, prediction.explained)
 
 
-def _with_curves(
+def _with_evidence(
     record: CellRecord, prediction: CellPrediction, everyone: Sequence[CellRecord]
 ) -> tuple[LifeDistribution | None, CurveSources]:
     """The distribution after all that is known of the life to 80%, and what read the curves."""
     distribution, history = prediction.distribution, record.history
     if distribution is None:
         return None, CurveSources()
-    distribution = distribution.running_at(record.last_cycle)
     if life := history.life():
-        return distribution.update(Likelihood(np.log(life), 0))[0], CurveSources()
-    likelihoods = [record.ensemble] if record.ensemble else []
-    sources = CurveSources(ensemble=bool(likelihoods))
+        if life > history.age + 1:
+            distribution, _ = distribution.update(Likelihood(np.log(life), STATED_LIFE_SPREAD), 0)
+        return distribution, CurveSources()
+    fitted = None
     if record.curve_features:
-        others = (everyone[i] for i in prediction.ranked[: 2 * curve_evidence.MOST_REFERENCES])
+        others = (everyone[n] for n in prediction.ranked[: 2 * curve_evidence.MOST_REFERENCES])
         known = [
-            (s.curve_features, s.history.life(), s.history.age) for s in others if s.curve_features
+            (x.curve_features, x.history.life(), x.history.age) for x in others if x.curve_features
         ]
-        records = [
-            (curve_features, life or age, life is not None) for curve_features, life, age in known
-        ]
-        if fitted := curve_evidence.reference_likelihood(record.curve_features, records):
-            likelihoods.append(fitted[0])
-            sources = sources._replace(references=fitted[1])
-    if not likelihoods:
-        return distribution, sources
-    prior_weight = float(np.clip(history.lost / INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT, 1))
-    distribution, share = distribution.update(curve_evidence.agree(likelihoods), prior_weight)
-    return distribution, sources if share >= NOTABLE_SHARE else CurveSources()
+        lives = [(features, life or age, life is not None) for features, life, age in known]
+        fitted = curve_evidence.reference_likelihood(record.curve_features, lives)
+    return curve_evidence.with_curves(distribution, history, record.ensemble, fitted)
 
 
-def _each(cells: Cells | None) -> Iterable[Cell]:
+def read_for_forecast(cells: Cells | None) -> Iterable[Cell]:
+    """The cells, with no more of their curves than a forecast reads."""
     return () if cells is None else each_cell(cells, curve_evidence.HORIZONS[-1])
 
 
-def _check(end_of_life: float, at_cycle: int | None, coverage: float, is_both: bool) -> None:
-    if not LOWEST <= end_of_life <= HIGHEST:
+def check_request(
+    end_of_life: float,
+    at_cycle: int | None,
+    coverage: float,
+    target_life: int | None,
+    is_both: bool,
+) -> None:
+    """Refuse settings that make no sense. `is_both` is asking for references and for none."""
+    if target_life is not None and target_life < 1:
+        raise InputError(f"target_life is {target_life}. Give a number of cycles.")
+    if not LOWEST_LEVEL <= end_of_life <= HIGHEST_LEVEL:
         raise InputError(
-            f"end_of_life is {end_of_life:g}. Give a share from {LOWEST} to {HIGHEST}, such as 0.8."
+            f"end_of_life is {end_of_life:g}. Give a share from {LOWEST_LEVEL} to {HIGHEST_LEVEL}, "
+            "such as 0.8."
         )
     if not 0 < coverage < 1:
         raise InputError(f"coverage is {coverage:g}. Give a share between 0 and 1, such as 0.9.")

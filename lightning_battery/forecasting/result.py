@@ -10,6 +10,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Note
 from lightning_battery.errors import InputError, suggest
+from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.decisions.groups import Groups
 from lightning_battery.forecasting.inference.distribution import LifeDistribution
 from lightning_battery.forecasting.inference.records import CellRecord
@@ -29,11 +30,15 @@ class CellForecast:
         notes: Its warnings and sources.
         record: None if the cell could not be read.
         distribution: None if there is nothing left to forecast, or nothing to forecast from.
+        references: The names and weights of those that moved its life, the largest first.
+        explained: The share of the doubt about its life that they removed.
     """
 
     notes: list[Note]
     record: CellRecord | None = None
     distribution: LifeDistribution | None = None
+    references: list[tuple[str, float]] = field(default_factory=list)
+    explained: float = 0.0
 
     def curve(self, end_of_life: float, coverage: float) -> Array:
         """(cycles, 4): cycle, health, and the band's lower and upper edge."""
@@ -76,6 +81,19 @@ class Forecast:
         table = pd.DataFrame(values, columns=CURVE_COLUMNS[1:]).astype({"cycle": int})
         return table.assign(cell_id=names)[CURVE_COLUMNS]
 
+    @cached_property
+    def reference_weights(self) -> pd.DataFrame:
+        """For each running `cell_id`, each `reference` that moved its life, and its `weight`."""
+        cells = zip(self.table["cell_id"], self._cells, strict=True)
+        rows = [(name, *reference) for name, cell in cells for reference in cell.references]
+        return pd.DataFrame(rows, columns=["cell_id", "reference", "weight"])
+
+    @cached_property
+    def look_back(self) -> scores.LookBack | None:
+        """With `at_cycle`, how the forecasts fared; None if no record shows what then happened."""
+        rows = outcomes(self)
+        return scores.LookBack.of(rows, self.coverage, self.target_life) if len(rows) else None
+
     def plot(self, cell_id: str) -> "Figure":
         """A cell's record with its forecast curve and band."""
         from lightning_battery.reporting.fade_plot import fade_figure
@@ -101,3 +119,15 @@ def life_quantiles(forecast: Forecast) -> Array:
             else row.predicted_cycle_life
         )
     return quantiles
+
+
+def outcomes(forecast: Forecast) -> pd.DataFrame:
+    """The rows of the cells that ran on after the cut, with their `cycle_life` or `survived`."""
+    facts = {}
+    for position, cell in enumerate(forecast._cells):
+        if (record := cell.record) and len(record.history) and record.whole.age > record.last_cycle:
+            life = record.whole.life(forecast.end_of_life)
+            if life is None or life > record.last_cycle:
+                facts[position] = life or np.nan, life or record.whole.age
+    known = pd.DataFrame(facts.values(), list(facts), ["cycle_life", "survived"], float)
+    return forecast.table.join(known, how="inner")

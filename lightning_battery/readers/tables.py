@@ -17,6 +17,7 @@ import pyarrow
 from lightning_battery.cells.cell import Array, Cell, Curves
 from lightning_battery.cells.columns import COLUMNS, MARKS
 from lightning_battery.cells.conditions import Conditions
+from lightning_battery.cells.flags import OFF_TEST, TRUTH, USE_AS_REFERENCE
 from lightning_battery.cells.kinds import KINDS
 from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.readers.formats.delimited import TextSheet
@@ -38,7 +39,7 @@ _TOTAL = r"(?i)(grand )?totals?:?|sum|summe|gesamt|average|合计|总计"
 # What padding, joined files and pasted text leave around a field, and no editor shows.
 _UNSEEN = "\0\x1a\ufeff\u200b\u200e\u200f\u202a\u202b\u202c\u2060"
 _MARGIN = " \t\xa0" + _UNSEEN
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
+_TRUTH = TRUTH | {"": False}
 
 # Each number of `cells.csv` lies above the first bound, and at most at the second.
 _RANGES = {
@@ -149,19 +150,21 @@ class _Table:
 
 def read_facts(path: Path) -> dict[str, Facts]:
     """What `cells.csv` says of each cell."""
-    texts = ["split", "charge_policy", "batch", "outlier", "chemistry", "kinds"]
+    flags = [USE_AS_REFERENCE, OFF_TEST]
+    texts = ["split", "charge_policy", "batch", "outlier", "chemistry", "kinds", *flags]
     table = _Table(path, ["cell_id"], [*_RANGES, "cycle_life", *texts])
     table.refuse(table.rows["cell_id"].duplicated(), "cell_id", "a name that no other line has")
     rows = table.rows[["cell_id"]].assign(**{name: table.rows.get(name, "") for name in texts})
     rows[texts] = rows[texts].apply(lambda column: column.mask(is_blank(column), ""))
-    table.refuse(~rows["outlier"].str.lower().isin(_TRUTH), "outlier", "true or false")
+    for name in ("outlier", *flags):
+        table.refuse(~rows[name].str.lower().isin(_TRUTH), name, "true or false")
     life = table.numbers("cycle_life", whole=True)
     table.refuse(life == 0, "cycle_life", "a life above zero, or nothing")
     for name, (above, most, wanted) in _RANGES.items():
         values = table.numbers(name)
         table.refuse((values <= above) | (values > most), name, wanted)
         rows[name] = pd.Series(values, rows.index, object).where(~np.isnan(values), None)
-    labels = table.others()
+    labels = table.others().join(rows[flags])
     return {
         row.cell_id: {
             "labels": {name: text for name, text in labels.loc[row.Index].items() if text},

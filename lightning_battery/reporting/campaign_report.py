@@ -9,8 +9,8 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
-from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
-from lightning_battery.forecasting.result import Forecast, cell_forecasts
+from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
+from lightning_battery.reporting.campaign_summary import noted, settled, too_early
 from lightning_battery.reporting.console import SIMULATED
 from lightning_battery.reporting.fade_plot import FadePlot
 from lightning_battery.reporting.pages import render_page
@@ -37,19 +37,26 @@ def _drawing(plot: FadePlot) -> dict[str, Any]:
     }
 
 
+def _notes(cell: CellForecast) -> list[str]:
+    weights = ", ".join(f"{name} {weight:.0%}" for name, weight in cell.references)
+    return [note.text for note in cell.notes] + [f"references used: {weights}"] * bool(weights)
+
+
 def _warnings(forecast: Forecast) -> list[str]:
-    table, cells = forecast.table, cell_forecasts(forecast)
-
-    def noted(code: Code) -> pd.Series:
-        return table["cell_id"][[any(n.code == code for n in cell.notes) for cell in cells]]
-
+    table = forecast.table
     missing = table["predicted_cycle_life"].isna()
-    flagged = table["cell_id"][~table["in_distribution"] & ~missing]
-    faint = noted(Code.LITTLE_FADE)
+    about = {
+        "The last cycles gave little or nothing, so the cell may have failed": Code.UNEXPLAINED_END,
+        "Check the rating and its unit": Code.CHECK_RATING,
+        "Check the cycle numbers": Code.STRAY_CYCLE,
+        "Unlike the training cells, so the range may not hold": Code.OUT_OF_DISTRIBUTION,
+        "Their references were tested at other conditions": Code.REFERENCES_AT_OTHER_CONDITIONS,
+        "Too little fade to tell from capacity alone": Code.LITTLE_FADE,
+    }
+    names = {text: table["cell_id"][noted(forecast, code)] for text, code in about.items()}
     warnings = {
-        SIMULATED: len(noted(Code.SIMULATED)),
-        f"Unlike the training cells, so the range may not hold: {listed(flagged)}.": len(flagged),
-        f"Too little fade to tell from capacity alone: {listed(faint)}.": len(faint),
+        SIMULATED: any(noted(forecast, Code.SIMULATED)),
+        **{f"{text}: {listed(ids)}.": len(ids) for text, ids in names.items()},
         f"Not forecast: {listed(table['cell_id'][missing])}.": missing.any(),
     }
     return [text for text, applies in warnings.items() if applies]
@@ -67,7 +74,7 @@ def campaign_html(forecast: Forecast) -> str:
         "target": forecast.target_life,
         "band": f"{100 * forecast.coverage:g}% range",
         "cells": [_drawing(plot) if len(plot.record) else None for plot in drawn],
-        "notes": [[note.text for note in cell.notes] for cell in cells],
+        "notes": [_notes(cell) for cell in cells],
         "survival": [
             [name, curve["cycle"].tolist(), (100 * curve["surviving"]).round(1).tolist()]
             for name, curve in survival
@@ -81,7 +88,8 @@ def campaign_html(forecast: Forecast) -> str:
         ],
         forecast=forecast,
         running=running,
-        settled=running[running["verdict"] != KEEP_TESTING] if forecast.target_life else None,
+        settled=settled(forecast),
+        too_early=too_early(forecast),
         warnings=_warnings(forecast),
         rows=table.assign(later=pd.Series(later_lives, dtype=float)).to_dict("records"),
         looks_back=any(len(plot.later) for plot in drawn),

@@ -19,6 +19,7 @@ from lightning_battery.forecasting.evaluation.protocols import (
     HALFWAY,
     ONE,
 )
+from lightning_battery.forecasting.evaluation.replay_scores import Replays
 from lightning_battery.reporting import plots
 from lightning_battery.reporting.console import (
     SIMULATED,
@@ -33,8 +34,9 @@ from lightning_battery.reporting.forecaster_training import (
     parity,
     study_table,
 )
+from lightning_battery.reporting.replay_page import ReplaySection, over_seeds
 
-SET_APART = ("calb", "munich", "stanford_dynamic", "zinc")
+SET_APART = ("calb", "munich", "naumann_cycling", "stanford_dynamic", "zinc")
 """Public studies with few lives, check-ups only, or no lithium or sodium. They are shown, and
 left out of the averages."""
 
@@ -50,11 +52,6 @@ def _spread(by_seed: pd.Series, spec: str = ".1f") -> str:
     return with_spread(by_seed.mean(), by_seed.std(), spec)
 
 
-def _averaged(scores: pd.DataFrame, figure: str, spec: str = ".1f") -> str:
-    """Over the studies, and then over the seeds."""
-    return _spread(scores.groupby("seed")[figure].mean(), spec)
-
-
 class BenchmarkPage:
     """Every forecast of a benchmark, and their scores.
 
@@ -62,7 +59,9 @@ class BenchmarkPage:
         table: The figures of each seed, study, method and setting.
     """
 
-    def __init__(self, rows: pd.DataFrame, provenance: Provenance, folds: int) -> None:
+    def __init__(
+        self, rows: pd.DataFrame, replays: Replays | None, provenance: Provenance, folds: int
+    ) -> None:
         self.provenance, self.folds = provenance, folds
         self.rows = rows
         keys = ["seed", "study", "method", "moment", "company", "end_of_life"]
@@ -71,6 +70,7 @@ class BenchmarkPage:
         self.apart = [name for name in SET_APART if name in provenance.studies]
         if len(self.apart) == len(provenance.studies):
             self.apart = []
+        self.replay = replays and ReplaySection(replays, self.apart)
         is_usual = (held["end_of_life"] == END_OF_LIFE) & (held["method"] == FORECASTER)
         self.per_study = held[is_usual]
         self.averaged = held[~held["study"].isin(self.apart)]
@@ -82,7 +82,7 @@ class BenchmarkPage:
         rows = self.rows.query(
             "seed == 0 and method == @FORECASTER and end_of_life == @END_OF_LIFE"
         )
-        return {
+        return (self.replay.figures if self.replay else {}) | {
             "forecast_age": self._against_age(),
             "forecast_parity": parity(rows[~rows["moment"].isin(_SPLITS)], CYCLE_100),
         }
@@ -113,7 +113,7 @@ class BenchmarkPage:
     def _methods(self) -> str:
         scores = self.averaged[self.averaged["end_of_life"] == END_OF_LIFE]
         rows = [
-            [str(method), *(_averaged(of_setting(part, *s), "mape") for s in HEADLINES)]
+            [str(method), *(over_seeds(of_setting(part, *s), "mape") for s in HEADLINES)]
             for method, part in scores.groupby("method", sort=False)
         ]
         return markdown_table(["MAPE %", *_SETTINGS], rows)
@@ -126,10 +126,10 @@ class BenchmarkPage:
                 rows.append(
                     [
                         ", ".join(setting),
-                        *(_averaged(part, key) for key in ("mape", "bias", "coverage")),
+                        *(over_seeds(part, key) for key in ("mape", "bias", "coverage")),
                         f"{coverage.min():.0f} ({coverage.idxmin()})",
-                        _averaged(part, "width", ".0f"),
-                        _averaged(part, "curve_error"),
+                        over_seeds(part, "width", ".0f"),
+                        over_seeds(part, "curve_error"),
                     ]
                 )
         header = ["", "MAPE %", "bias %", "in range %", "worst study", "width %", "curve error"]
@@ -144,7 +144,7 @@ class BenchmarkPage:
             for name, group in (usual, *at_level[is_apart].groupby("study")):
                 parts = (of_setting(group, *setting) for setting in HEADLINES[:4])
                 figures = (
-                    f"{_averaged(part, 'mape')} ({number(part['coverage'].mean(), '.0f')})"
+                    f"{over_seeds(part, 'mape')} ({number(part['coverage'].mean(), '.0f')})"
                     for part in parts
                 )
                 rows.append([f"{level:.0%}, {name}", *figures])
@@ -183,12 +183,13 @@ class BenchmarkPage:
     def summary(self) -> str:
         """The main figures, narrow enough for a terminal."""
         rows = [
-            [", ".join(setting), *(_averaged(part, key) for key in ("mape", "bias", "coverage"))]
+            [", ".join(setting), *(over_seeds(part, key) for key in ("mape", "bias", "coverage"))]
             for setting in HEADLINES
             if len(part := of_setting(self.usual, *setting))
         ]
         notice = f"{SIMULATED}\n" * self.provenance.simulated
-        return notice + format_table(["held out", "MAPE %", "bias %", "in range %"], rows)
+        replay = format_table(*self.replay.headline()) + "\n\n" if self.replay else ""
+        return notice + replay + format_table(["one look", "MAPE %", "bias %", "in range %"], rows)
 
     def markdown(self) -> str:
         """The results page."""
@@ -201,7 +202,8 @@ class BenchmarkPage:
             f"{self.folds} folds. Figures are of the life to 80%, for cells that live beyond cycle "
             f"100, taken per study and then averaged; ± is the SD over {seeds} seeds.{apart}",
             *[f"**{SIMULATED}**"] * self.provenance.simulated,
-            "## Against the baselines",
+            *(self.replay.blocks() if self.replay else ()),
+            "## One look, against the baselines",
             self._methods(),
             "## Bias, ranges and curves",
             "Ranges aim at 90%, and are calibrated on the other folds. Width is a study's median, "
@@ -224,7 +226,10 @@ class BenchmarkPage:
         return "\n\n".join(blocks) + "\n"
 
     def write(self, folder: Path) -> None:
-        """Write `results.csv`, `results.md`, `predictions.csv` and `plots/`."""
+        """Write `results.csv`, `results.md`, `predictions.csv`, `replay*.csv` and `plots/`."""
+        if self.replay:
+            write_csv(folder / "replay.csv", self.replay.replays.by_study)
+            write_csv(folder / "replay_calls.csv", self.replay.replays.calls)
         write_csv(folder / "results.csv", self.table)
         write_csv(folder / "predictions.csv", self.rows)
         write_text(folder / "results.md", self.markdown())

@@ -11,7 +11,15 @@ import pandas as pd
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting.data.studies import Studies, hold_out
 from lightning_battery.forecasting.evaluation import batterylife
-from lightning_battery.forecasting.evaluation.folds import Fold, cross_calibrate, held_out_rows
+from lightning_battery.forecasting.evaluation.folds import (
+    Fold,
+    cross_calibrate,
+    held_out_replays,
+    held_out_rows,
+)
+from lightning_battery.forecasting.evaluation.replay import Backtest
+from lightning_battery.forecasting.evaluation.replay_scores import ALONE, DEFAULT, Replays
+from lightning_battery.forecasting.model.ensemble import NETWORKS
 from lightning_battery.forecasting.model.module import FadeModel
 from lightning_battery.reporting import tracking
 from lightning_battery.reporting.forecaster_benchmark import BenchmarkPage
@@ -34,7 +42,9 @@ class _Job:
         fold, data = self.fold, self.fold.data
         variation = data.steps_per_epoch, data.batch_size, data.retold_share, data.invented_share
         digest = hashlib.sha256(
-            repr((fold.settings, fold.trainer_options, fold.seed, variation)).encode()
+            repr(
+                (max(NETWORKS), fold.settings, fold.trainer_options, fold.seed, variation)
+            ).encode()
         )
         for study in data.studies.values():
             for history in study:
@@ -89,8 +99,15 @@ def benchmark_forecaster(
             cross_calibrate([models[job.file_name] for job in round_], [job.held for job in round_])
         scorings += [partial(_fold_rows, models[job.file_name], job) for job in round_]
     rows = pd.concat(with_progress(scorings, "Scores", workers, cluster))
+    replays = [
+        partial(_replays, models[job.file_name], job, setting)
+        for setting in (DEFAULT, ALONE)
+        for round_ in rounds
+        for job in round_
+    ]
+    replayed = Replays.of(with_progress(replays, "Replays", workers, cluster))
     rows = rows.sort_values(["seed", "study"], kind="stable", ignore_index=True)
-    results = BenchmarkPage(rows, data.provenance, folds)
+    results = BenchmarkPage(rows, replayed, data.provenance, folds)
     results.write(folder)
     if tracker:
         tracking.finish_benchmark(tracker, results.table, results.figures, folder / "results.md")
@@ -118,6 +135,11 @@ def _fold_rows(model: FadeModel, job: _Job) -> pd.DataFrame:
     fold = job.fold
     with quiet_single_thread():
         return held_out_rows(model, job.held, fold.seed, fold.data.studies).assign(seed=fold.seed)
+
+
+def _replays(model: FadeModel, job: _Job, setting: str) -> tuple[str, int, dict[str, Backtest]]:
+    with quiet_single_thread():
+        return setting, job.fold.seed, held_out_replays(model, job.held, alone=setting == ALONE)
 
 
 def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.DataFrame:

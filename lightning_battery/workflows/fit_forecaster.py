@@ -71,6 +71,11 @@ def fit_forecaster(experiment: ForecasterExperiment) -> runs.Run | None:
 def _check_resumable(experiment: ForecasterExperiment) -> None:
     path = experiment.config.ckpt_path
     saved = FadeModel.load_from_checkpoint(path)
+    if saved.ensemble.edition != experiment.model.ensemble.edition:
+        raise InputError(
+            f"{path}: holds an earlier release's network, which today's folds cannot calibrate. "
+            "Forecast with it as it is, or fit anew without --ckpt_path."
+        )
     runs.check_resumable(experiment, saved)
     if saved.ensemble.provenance.fingerprints != experiment.datamodule.provenance.fingerprints:
         raise InputError(

@@ -1,19 +1,29 @@
 """`forecast`: from paths to a table, and to CSV, JSON or HTML."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.errors import InputError
 from lightning_battery.files import to_json, write_csv, write_text
+from lightning_battery.forecasting.evaluation.replay import Backtest
 from lightning_battery.forecasting.forecaster import COLUMNS, NO_FORECAST, Forecaster
 from lightning_battery.forecasting.inference.curve_evidence import HORIZONS
 from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
 from lightning_battery.readers.options import ReadOptions, Unreadable
 from lightning_battery.readers.sources import Paths, readable, stream_cells
+
+
+def read(
+    paths: Paths, options: ReadOptions, unread: list[Unreadable] | None = None
+) -> Iterator[Cell]:
+    """The cells one at a time, with no more of their curves than a forecast reads."""
+    return readable(stream_cells(paths, replace(options, keep_cycles=HORIZONS[-1])), unread)
 
 
 def forecast(
@@ -27,11 +37,10 @@ def forecast(
 
     `asked` goes on to `Forecaster.forecast`.
     """
-    options = replace(options, keep_cycles=HORIZONS[-1])
     unread: list[Unreadable] = []
     result = forecaster.forecast(
-        readable(stream_cells(paths, options), unread),
-        reference=readable(stream_cells(references, options)) if references else None,
+        read(paths, options, unread),
+        reference=read(references, options) if references else None,
         **asked,
     )
     table = result.table
@@ -47,7 +56,12 @@ def forecast(
         for failure, note in zip(unread, notes, strict=True)
     ]
     failures = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-    failures = failures.assign(end_of_life=result.end_of_life, note_codes=str(Code.NOT_READ))
+    failures = failures.assign(
+        end_of_life=result.end_of_life,
+        note_codes=str(Code.NOT_READ),
+        references_used="",
+        off_test=False,
+    )
     cells = cell_forecasts(result) + [CellForecast([note]) for note in notes]
     return replace(result, table=pd.concat([table, failures], ignore_index=True), _cells=cells)
 
@@ -62,7 +76,11 @@ def write_forecast(
 
         write_text(out, campaign_html(result))
     elif out and kind == ".json":
-        write_text(out, to_json(result.table.to_dict("records")))
+        used = [
+            [{"cell_id": name, "weight": weight} for name, weight in cell.references]
+            for cell in cell_forecasts(result)
+        ]
+        write_text(out, to_json(result.table.assign(references_used=used).to_dict("records")))
     elif out:
         write_csv(out, result.table)
     if curves:
@@ -73,3 +91,14 @@ def write_forecast(
         else:
             parts = {name: table.to_dict("records") for name, table in vars(result.groups).items()}
             write_text(groups, to_json({"end_of_life": result.end_of_life} | parts))
+
+
+def write_backtest(result: Backtest, out: Path) -> None:
+    """Write the table by age as CSV, or everything as JSON."""
+    if out.suffix.lower() == ".csv":
+        write_csv(out, result.table)
+        return
+    facts = "advice", "trusted_from", "median_life", "end_of_life", "coverage"
+    tables = "table", "verdicts", "forecasts", "calls"
+    content = {name: getattr(result, name) for name in facts}
+    write_text(out, to_json(content | {x: getattr(result, x).to_dict("records") for x in tables}))

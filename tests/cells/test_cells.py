@@ -7,10 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_battery import read_cells
+from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
 from lightning_battery.cells.life import end_of_life as life_of
-from lightning_battery.cells.life import median
+from lightning_battery.cells.life import median, stated_by
 from lightning_battery.cells.repairs import repair
 from lightning_battery.cells.splits import stratified_folds, stratified_holdout
+from tests.fades import fading
 from tests.support import real
 
 
@@ -125,3 +127,31 @@ def test_a_brief_recovery_counts_only_if_it_is_from_a_dip(gain, life):
 def test_a_cell_that_is_still_rising_has_no_life():
     rising = pd.Series(np.linspace(0.6, 0.75, 30), range(1, 31))
     assert end_of_life(rising) is None and end_of_life(rising[::-1].set_axis(rising.index)) == 1
+
+
+def test_a_record_that_stops_just_above_another_threshold_has_no_life():
+    assert end_of_life(fade(98), threshold=0.9) is None
+
+
+@pytest.mark.parametrize(("cut", "life"), [(499, 500), (498, None)])
+def test_a_stated_life_is_known_only_once_it_is_reached(cut, life):
+    assert stated_by(cut, 500, is_whole=True) == life and stated_by(cut, 500, False) is None
+
+
+def test_a_few_cold_cycles_are_a_dip_however_little_they_lose():
+    cell = fading("a", 1000, 100)
+    cold = cell.cycles.index.isin(range(40, 45))
+    cycles = cell.cycles.mul(1 - 0.01 * cold, axis=0).assign(temperature_mean_c=25 - 15 * cold)
+    assert replace(cell, cycles=cycles).kinds.tolist() == np.where(cold, "dip", "ageing").tolist()
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "expected"),
+    [
+        *(("NMC", x, True) for x in ("NMC811", "ncm-622", "NMC 811/graphite", None)),
+        *(("NMC811", x, False) for x in ("NMC532", "NCA", "NMC8")),
+        ("Na", "NaCl", False),
+    ],
+)
+def test_chemistries_that_may_be_one(one, other, expected):
+    assert may_be_one_chemistry(chemistry_name(one), chemistry_name(other)) == expected

@@ -19,9 +19,10 @@ from tests.support import ok
 from tests.toy import ageing, toy_log
 
 
-def compare(names, lives, spread=0.0):
+def compare(names, lives, spread=0.0, outliers=()):
     quantiles = np.asarray(lives, float)[:, None] * np.exp(spread * ndtri(PROBABILITIES))
-    return groups.compare_groups(names, quantiles, np.full(len(lives), not spread), 0.9)
+    marks = np.full(len(lives), not spread), np.isin(np.arange(len(lives)), outliers)
+    return groups.compare_groups(names, quantiles, *marks, 0.9)
 
 
 def test_a_finished_group_gives_its_own_median_b10_and_survival():
@@ -61,6 +62,46 @@ def test_like_groups_are_seldom_called_different_and_unlike_ones_mostly(cells, s
         return np.mean([compare(names, np.exp(row)).comparisons.different[0] for row in logs])
 
     assert called(0, 200) <= 0.1 and called(5 * scatter, 30) > 0.7
+
+
+def test_six_like_groups_seldom_show_any_difference():
+    random, names = np.random.default_rng(0), list("abcdef") * 4
+    reports = (compare(names, random.lognormal(6, 0.25, 24)) for _ in range(60))
+    assert np.mean([found.comparisons.different.any() for found in reports]) <= 0.1
+
+
+def test_a_lone_cell_has_a_range():
+    (row,) = compare(["a"], [1000]).table.itertuples()
+    assert row.median_lower < 850 and row.median_upper > 1150
+
+
+@pytest.mark.parametrize(("cells", "shape"), [(3, 2), (6, 3), (12, 3), (30, 8)])
+def test_the_lower_bound_of_b10_holds_for_weibull_lives(cells, shape, monkeypatch):
+    monkeypatch.setattr(groups, "DRAWS", 500)
+    random, b10 = np.random.default_rng(0), 1000 * (-np.log(0.9)) ** (1 / shape)
+    names = [f"g{n // cells}" for n in range(300 * cells)]
+    monkeypatch.setattr(groups, "_comparisons", lambda *_: None)
+    table = compare(names, 1000 * random.weibull(shape, len(names))).table
+    assert 0.92 <= (table.b10_lower <= b10).mean() < 1
+
+
+@pytest.mark.parametrize(
+    ("odd", "outliers", "counts"), [(60, (), [1, 0]), (60, [5], [1, 0]), (3000, [5], [0, 1])]
+)
+def test_a_dud_is_counted_apart(odd, outliers, counts):
+    lives = [980, 1010, 1040, 1070, 1100]
+    sound, found = compare(["a"] * 5, lives), compare(["a"] * 6, [*lives, odd], outliers=outliers)
+    figures = ["median_life", "median_lower", "median_upper", "b10_life"]
+    assert found.table[figures].to_numpy() == pytest.approx(
+        sound.table[figures].to_numpy(), rel=0.02
+    )
+    assert found.table.loc[0, ["cells", "early_failures", "outliers"]].tolist() == [6, *counts]
+    assert "of 6 cells, 1 " in found.counted_apart()[0] and not sound.counted_apart()
+
+
+def test_a_life_that_equals_the_target_reaches_it():
+    table = Forecaster.load().forecast(fading("a", 500, stated_life=500), target_life=500).table
+    assert table.verdict[0] == "reaches"
 
 
 @given(st.permutations(range(6)))

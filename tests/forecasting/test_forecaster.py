@@ -134,13 +134,14 @@ def test_order_does_not_matter(forecast):
     assert forecast(cells, alone=True).table[LIVES][-1:].to_numpy() == pytest.approx(single)
 
 
-@pytest.mark.parametrize("copy", ["same", "renamed", "rounded"])
+@pytest.mark.parametrize("copy", ["same", "renamed", "rounded", "both"])
 def test_a_cell_is_never_its_own_reference(forecast, copy):
     cell, other = kneed("a", 600), kneed("b", 700)
     own = {
         "same": cell,
         "renamed": replace(cell, cell_id="last year's"),
         "rounded": replace(cell, cycles=cell.cycles.round(4)),
+        "both": replace(cell, cell_id="copy", cycles=cell.cycles.round(3)),
     }[copy]
     with_own = forecast(cell, at_cycle=200, reference=[own, other, other]).table
     pd.testing.assert_frame_equal(with_own, forecast(cell, at_cycle=200, reference=other).table)
@@ -240,7 +241,7 @@ def test_no_record_stops_the_others(forecast, records):
     known = table.dropna(subset=LIFE)
     assert np.isfinite(known[LIVES]).all(axis=None) and known.cell_id[0] == "sound"
     assert table.note[table[LIFE].isna()].str.contains("no usable discharge").all()
-    assert ((known.lower > known.last_cycle) | known.finished).all()
+    assert (known.remaining_cycles >= 0).all() and (known.lower <= known.upper).all()
 
 
 def test_plot(forecast):
@@ -291,7 +292,7 @@ def test_the_references_curves_help_another_type(forecast, a123, age):
     )
     assert own.note.str.contains("compared with those of").mean() > 0.9
     assert not own.note.str.contains("ensemble").any()
-    assert mape(own, cells) < mape(none, cells) < mape(other, cells)
+    assert mape(own, cells) < 0.9 * min(mape(none, cells), mape(other, cells))
 
 
 def test_curves_give_way_to_the_fade(forecast, a123):

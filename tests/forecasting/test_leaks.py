@@ -11,7 +11,7 @@ from lightning_battery.forecasting import FadeModel
 from lightning_battery.forecasting.data.episodes import EpisodeIndices, collate
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
-from lightning_battery.forecasting.data.sampler import EpisodeSampler
+from lightning_battery.forecasting.data.sampler import Cut, EpisodeSampler
 from lightning_battery.forecasting.evaluation import batterylife, folds, protocols
 from tests.fades import fading
 
@@ -63,12 +63,25 @@ def test_nothing_after_the_stop_of_a_campaign_moves_it(model):
     assert_same_forecasts(rows(cells), rows([scrambled(cell, stop) for cell in cells]))
 
 
+@pytest.mark.parametrize("alone", [False, True])
+def test_nothing_after_a_look_of_the_replay_moves_it(model, alone):
+    def calls(cut):
+        cells = [scrambled(cell, cut) for cell in study()]
+        return folds.held_out_replays(model, {"s": cells}, alone)["s"].calls
+
+    before, after = calls(10_000), calls(162)
+    assert before.age.unique()[:4].tolist() == [54, 108, 162, 216]
+    columns = [*LIVES, "chance_of_target", "verdict"]
+    pd.testing.assert_frame_equal(*(x.query("age <= 162")[columns] for x in (before, after)))
+    assert not np.isin(*(x.query("age == 216").lower for x in (before, after))).any()
+
+
 def test_no_fold_is_calibrated_on_its_own_errors():
     def calibrated(first):
         torch.manual_seed(0)
         models = [FadeModel(members=1, width=4) for _ in range(2)]
         folds.cross_calibrate(models, [{"a": first}, {"b": study("b")}])
-        return [model.ensemble.errors for model in models]
+        return [model.ensemble.calibration for model in models]
 
     before, after = calibrated(study()), calibrated(study(lives=range(2000, 9000, 1000)))
     assert torch.equal(before[0], after[0]) and not torch.equal(before[1], after[1])
@@ -90,23 +103,22 @@ def test_batterylifes_references_are_its_training_cells_alone(model, monkeypatch
 @pytest.mark.parametrize("cells", [2, 7, 60])
 def test_no_training_cell_is_its_own_reference(cells):
     sampler = EpisodeSampler([study(lives=range(300, 300 + 5 * cells, 5))], [1])
-    indices, _ = sampler.draw_indices(np.random.default_rng(0), 500, 12)
-    assert (indices.references >= 0).any() and (indices.references != indices.cells).all()
+    indices = sampler.draw_indices(np.random.default_rng(0), 500, 12, Cut.WHOLE)
+    is_filled = indices.weights > 0
+    assert is_filled.any() and (indices.references != indices.cells)[is_filled].all()
 
 
 @pytest.mark.parametrize("end", [120, 200, 280])
 def test_a_cut_reference_shows_nothing_of_its_future(end):
     def episodes(reference):
         packed = PackedHistories([*study(lives=[900]), reference])
-        rows = packed.row_at(np.array([[0, 1]]), np.array([[100, end]]))
-        indices = EpisodeIndices(np.array([[0]]), rows[:, :1], np.array([[1]]), rows[:, 1:])
-        return collate(packed, indices, np.array([[0.9, 0.8, 0.7]]))
+        cell, row, other, cut, weight = np.array([0, 99, 1, end, 1]).reshape(5, 1, 1)
+        return collate(packed, EpisodeIndices(cell, row, other, cut, weight))
 
     (whole,) = study(lives=[300])
-    # The running median reads five cycles ahead.
-    flat = replace(whole, health=whole.health.clip(min=whole.health[end + 20]), stated_life=5000)
-    assert episodes(whole).usable.any()
-    torch.testing.assert_close(episodes(whole), episodes(flat))
+    assert episodes(whole).durations.any()
+    other_future = replace(scrambled(whole, end), stated_life=5000)
+    torch.testing.assert_close(episodes(whole), episodes(other_future))
 
 
 def test_scores_of_forecasts_whose_errors_are_known():

@@ -2,23 +2,34 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 
+from lightning_battery.forecasting.data.augmentation import MeasurementNoise, augment
+from lightning_battery.forecasting.data.episodes import KNOTS
 from lightning_battery.forecasting.data.features import NOISE_FLOOR, RATES, fade_features
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
+from lightning_battery.forecasting.data.sampler import EpisodeSampler
+from lightning_battery.forecasting.data.similarity import shortlist
 from lightning_battery.forecasting.data.studies import hold_out
 from lightning_battery.forecasting.evaluation import baselines, protocols
-from lightning_battery.forecasting.inference.curve_evidence import _ridge_likelihood
-from lightning_battery.forecasting.inference.distribution import LifeDistribution, Likelihood
+from lightning_battery.forecasting.inference.curve_evidence import CurveFeatures, _ridge_likelihood
+from lightning_battery.forecasting.inference.distribution import (
+    LifeDistribution,
+    Likelihood,
+    cycles_to_lose,
+)
 from lightning_battery.forecasting.model.calibration import (
-    LOGITS,
     PROBABILITIES,
     HeldOutErrors,
-    error_quantiles,
+    covariates,
+    fit_calibration,
 )
+from lightning_battery.forecasting.model.ensemble import FadeEnsemble
+from lightning_battery.forecasting.model.fade_rates import FadeRates, step_widths
 from tests.fades import fading
 
 
@@ -26,23 +37,23 @@ def history(*args, **options):
     return History.of(fading(*args, **options))
 
 
-def last_view(histories):
+def last_features(histories):
     packed = PackedHistories(histories)
     return fade_features(packed, np.arange(len(packed)), packed.last)
 
 
 @given(row=st.integers(0, 39), every=st.sampled_from([1, 3, 20]))
-def test_a_view_knows_nothing_later_and_nothing_of_other_cells(row, every):
+def test_features_know_nothing_later_and_nothing_of_other_cells(row, every):
     whole = history("a", 600, 40 * every, power=2, every=every)
     packed = PackedHistories([history("b", 300), whole, history("c", 900)])
-    view = fade_features(packed, np.array([1]), packed.first[[1]] + row)
-    assert view == pytest.approx(last_view([whole.until(whole.cycle[row])]), abs=1e-4)
+    features = fade_features(packed, np.array([1]), packed.first[[1]] + row)
+    assert features == pytest.approx(last_features([whole.until(whole.cycle[row])]), abs=1e-4)
 
 
 @pytest.mark.parametrize(("life", "every"), [(1000, 1), (30_000, 1), (2000, 50)])
 def test_slopes_are_in_health_per_age(life, every):
-    view = last_view([history("a", life, life // 2, every=every)])[0]
-    assert NOISE_FLOOR * np.sinh(view[RATES]) == pytest.approx(0.1, rel=0.1)
+    features = last_features([history("a", life, life // 2, every=every)])[0]
+    assert NOISE_FLOOR * np.sinh(features[RATES]) == pytest.approx(0.1, rel=0.1)
 
 
 @given(level=st.floats(0.66, 0.99), every=st.sampled_from([1, 30]))
@@ -52,38 +63,96 @@ def test_packed_histories_and_the_history_agree_on_a_life(level, every):
     assert life == cell.life(level)
 
 
-def test_calibration_recovers_a_distribution_from_censored_errors():
+def test_calibration_recovers_a_shift_and_a_stretch_from_censored_errors():
     random = np.random.default_rng(0)
-    truth = stats.norm(0, 3)
-    errors, limits = truth.rvs(40_000, random), random.normal(2, 6, 40_000)
-    seen = HeldOutErrors(np.minimum(errors, limits), errors < limits, np.zeros(40_000, int))
-    measured, unmeasured, _ = error_quantiles([seen])
-    middle = np.abs(LOGITS) < 3.5
-    assert measured[middle] == pytest.approx(truth.ppf(PROBABILITIES[middle]), abs=0.15)
-    assert (unmeasured == LOGITS).all() and (np.diff(measured) >= 0).all()
+
+    def errors():
+        x = covariates(random.random(200), random.exponential(size=200), random.random(200) / 5)
+        z = -0.8 + 0.6 * x[:, 2] + 1.5 * random.logistic(size=200)
+        limit = random.normal(1, 3, 200)
+        return HeldOutErrors(np.minimum(z, limit), z < limit, x)
+
+    shift, log_stretch = fit_calibration([errors() for _ in range(400)])
+    assert shift == pytest.approx([-0.8, 0, 0.6, 0], abs=0.1)
+    assert log_stretch == pytest.approx([np.log(1.5), 0, 0, 0], abs=0.05)
+    assert not fit_calibration([]).any()
 
 
-def lognormal_outlook(spread):
-    quantiles = np.log(1000) + spread * stats.norm.ppf(PROBABILITIES)
-    return LifeDistribution(
-        0, 1.0, np.array([0.9, 0.8, 0.7]), quantiles + np.log([[0.5], [1], [1.5]]), True
+def lognormal(spread):
+    """A straight fade that takes 1,000 cycles at the median to lose 20 points."""
+    log_rates = np.log(0.2 / 1000) - spread * stats.norm.ppf(PROBABILITIES)
+    return LifeDistribution(0, 1.0, log_rates[:, None].repeat(len(KNOTS), 1))
+
+
+def test_a_lognormal_life_has_its_textbook_median_and_range():
+    assert lognormal(0.4).lives(0.8, 0.9) == pytest.approx(
+        1000 * np.exp([0, -0.658, 0.658]), rel=0.005
     )
+    assert lognormal(0.4).lives(0.65, 0.9).median == pytest.approx(1750)
 
 
-def test_a_lognormal_life_has_its_textbook_forecast_and_range():
-    best, lower, upper = lognormal_outlook(0.4).lives(0.8, 0.9)
-    assert best == pytest.approx(1000 * np.exp(-(0.4**2)), rel=0.005)
-    assert replace(lognormal_outlook(0.4), is_alone=False).lives(0.8, 0.9).best == pytest.approx(
-        1000
-    )
-    assert [lower, upper] == pytest.approx(1000 * np.exp([-0.658, 0.658]), rel=0.005)
+@given(st.lists(st.floats(-4, 1), min_size=len(KNOTS), max_size=len(KNOTS)), st.floats(0.005, 0.6))
+def test_the_time_to_lose_health_is_the_integral_of_one_over_the_rate(log_rates, drop):
+    breaks = KNOTS[drop > KNOTS]
+    exact = integrate.quad(
+        lambda d: np.exp(-np.interp(d, KNOTS, log_rates)), 0, drop, points=breaks
+    )[0]
+    assert cycles_to_lose(np.array([log_rates]), np.array([drop])) == pytest.approx(exact)
 
 
-def test_an_opinion_counts_by_its_precision():
+@given(z=st.floats(-6, 6), drop=st.floats(0.005, 0.5), seed=st.integers(0, 99))
+def test_an_outcome_is_traced_back_to_its_curve(z, drop, seed):
+    values = torch.from_numpy(np.random.default_rng(seed).random((3, 1, len(KNOTS))))
+    rates, drop = FadeRates(*(values + 0.05)), torch.tensor([[drop]]).double()
+    durations = [
+        rates.log_duration(torch.full_like(drop, x), step_widths(drop))[0] for x in (z, z + 1e-5)
+    ]
+    found, slope = rates.standardised(drop, durations[0])
+    assert found.item() == pytest.approx(z, abs=0.01)
+    assert slope.item() == pytest.approx((durations[1] - durations[0]).item() / 1e-5, rel=0.01)
+
+
+def test_a_likelihood_counts_by_its_precision():
     likelihood = Likelihood(np.log(800), 0.05)
-    (moved, share), (firm, little) = (lognormal_outlook(s).update(likelihood) for s in (0.6, 0.005))
-    assert moved.lives(0.8, 0.9).best == pytest.approx(800, rel=0.01) and share > 0.9
-    assert firm.lives(0.8, 0.9).best == pytest.approx(1000, rel=0.005) and little < 0.05
+    (moved, share), (firm, little) = (lognormal(s).update(likelihood) for s in (0.6, 0.005))
+    assert moved.lives(0.8, 0.9).median == pytest.approx(800, rel=0.01) and share > 0.9
+    assert firm.lives(0.8, 0.9).median == pytest.approx(1000, rel=0.005) and little < 0.05
+    _, lower, upper = moved.lives(0.6, 0.9)
+    assert upper / lower > 1.5
+
+
+def test_the_members_disagreement_widens_the_range():
+    torch.manual_seed(0)
+    ensemble, packed = FadeEnsemble(2, 4), PackedHistories([history("a", 900, 300)])
+    episodes = EpisodeSampler([packed.histories], [1]).draw(np.random.default_rng(0), 1).episodes
+    agreed = ensemble.predict(episodes).rates
+    ensemble.members[0].prior.bias.data[: len(KNOTS)] += 2
+    split = ensemble.predict(episodes).rates
+    assert split.log_rate == pytest.approx(agreed.log_rate + 1, abs=1e-5)
+    assert split.slow**2 == pytest.approx(agreed.slow**2 + 3 / np.pi**2, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_stated_life_is_warped_with_its_record(seed, monkeypatch):
+    monkeypatch.setattr(MeasurementNoise, "disturbance", lambda *_: 0)
+    (copy,) = augment([history("a", 400, 1200, stated_life=400)], np.random.default_rng(seed))
+    assert copy.stated_life == pytest.approx(replace(copy, stated_life=None).life(), rel=0.02)
+
+
+def test_the_features_of_curves_do_not_depend_on_the_cells_size(fleet):
+    cell = fleet[0]
+    curves = replace(cell.curves, capacity_ah=8 * cell.curves.capacity_ah)
+    larger = replace(cell, curves=curves, stated_capacity_ah=8 * cell.nominal_capacity_ah)
+    assert CurveFeatures.of(larger).features[100] == pytest.approx(
+        CurveFeatures.of(cell).features[100]
+    )
+
+
+def test_a_reference_leaves_the_shortlist_without_a_jump():
+    distances = np.array([[1, 0, 3, 3.001, 9], [2, 2, 2, 2, 2], [5, 7, np.inf, np.inf, np.inf]])
+    columns, weights = shortlist(distances, 3)
+    assert columns[0].tolist() == [1, 0, 2]
+    assert weights == pytest.approx(np.array([[1, 1, 0], [1, 1, 1], [1, 1, 0]]), abs=0.002)
 
 
 def test_running_references_keep_the_curve_fit_from_the_short_lived():

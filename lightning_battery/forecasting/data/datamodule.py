@@ -13,18 +13,22 @@ from torch import Tensor
 
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting.data.augmentation import augment
-from lightning_battery.forecasting.data.sampler import Batch, EpisodeSampler
+from lightning_battery.forecasting.data.sampler import Batch, Cut, EpisodeSampler
+from lightning_battery.forecasting.data.similarity import MOST_REFERENCES
 from lightning_battery.forecasting.data.simulation import simulate
 from lightning_battery.forecasting.data.studies import Provenance, Studies, read_studies
 from lightning_battery.readers.options import DateOrder, Folders, ReadOptions
 
-REFERENCE_COUNTS = (1, 5, 2, 8, 3, 12, 5)
-"""Successive steps give their cells up to so many references."""
+REFERENCE_PLAN = (
+    *((1, Cut.WHOLE), (12, Cut.SAME_AGE), (5, Cut.WHOLE), (4, Cut.STAGGERED)),
+    *((5, Cut.SAME_AGE), (12, Cut.WHOLE), (3, Cut.WHOLE), (MOST_REFERENCES, Cut.SAME_AGE)),
+)
+"""Successive steps give their cells up to so many references, known so far."""
 
 AUGMENTED_COPIES, AUGMENTED_CELLS = 6, 40
 """Of each study, and the most cells in each: enough variety, and few enough to make quickly."""
 
-SIMULATED_STUDIES, SIMULATED_CELLS = 240, 16
+SIMULATED_STUDIES, SIMULATED_CELLS = 600, 12
 """Many small ones, because studies differ far more than their cells do."""
 
 SIZE_POWER = 0.3
@@ -38,9 +42,9 @@ class StudyDataModule(pl.LightningDataModule):
         self,
         cells: str | list[str] = "simulated",
         steps_per_epoch: int = 100,
-        batch_size: int = 256,
+        batch_size: int = 192,
         retold_share: float = 0.8,
-        invented_share: float = 0.4,
+        invented_share: float = 0.7,
         nominal_capacity_ah: float | None = None,
         column_map: str | None = None,
         folders: Folders = "auto",
@@ -114,7 +118,7 @@ class StudyDataModule(pl.LightningDataModule):
                 augmented = augment(study[first : first + AUGMENTED_CELLS], random)
                 weighted.append((augmented, weight * self.retold_share / AUGMENTED_COPIES))
         # A short run would never meet most of them.
-        count = min(SIMULATED_STUDIES, 2 * self.steps_per_epoch) if invented_share else 0
+        count = min(SIMULATED_STUDIES, 6 * self.steps_per_epoch) if invented_share else 0
         weighted += [
             (simulate(random, SIMULATED_CELLS), invented_share / count) for _ in range(count)
         ]
@@ -137,9 +141,9 @@ class _Epochs:
         size, trainer = self.data.batch_size, self.trainer
         random = np.random.default_rng([self.seed, trainer.current_epoch, trainer.global_rank])
         for step in range(len(self)):
-            references = REFERENCE_COUNTS[step % len(REFERENCE_COUNTS)]
-            informed = 1 + size // 16 + int(2.5 * size / (2 * references + 1))
+            references, cut = REFERENCE_PLAN[step % len(REFERENCE_PLAN)]
+            informed = 1 + size // 16 + int(2 * size / (2 * references + 1))
             yield [
-                self.sampler.draw(random, size, 0, augmented=True),
-                self.sampler.draw(random, informed, references, augmented=True),
+                self.sampler.draw(random, size, augmented=True),
+                self.sampler.draw(random, informed, references, cut, augmented=True),
             ]

@@ -7,14 +7,21 @@ import torch
 from torch import Tensor
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.life import END_OF_LIFE
 from lightning_battery.forecasting.data.features import fade_features
 from lightning_battery.forecasting.data.packed import PackedHistories
 
-LEVELS = np.round(np.arange(1.2, 0.59, -0.025), 3)
-"""The levels of health to which the remaining cycles are predicted."""
+KNOTS = np.array([0, 0.012, 0.035, 0.07, 0.11, 0.16, 0.22, 0.3, 0.45])
+"""The further losses of health at which the fade rate is predicted. It changes fastest at first."""
 
-LEAST_DROP = 0.003
-"""A reference is uninformative unless it goes on to lose this much health."""
+CURVE_BINS = 48
+"""A reference's record is averaged in so many stretches, which puts a life within 1%."""
+
+CLEAR_LOSS = 0.006
+"""Until a cell has lost this much, its age says more of where it stands than its loss does."""
+
+LIKE_AGE = (0.7, 0.95)
+"""Between these shares of the cell's age, a reference comes to count as being of its age."""
 
 CONDITIONS = 9
 """The offsets and the labels of `Episodes` together."""
@@ -24,24 +31,29 @@ ALWAYS_KNOWN = slice(4, 6)
 
 
 class Episodes(NamedTuple):
-    """The network's input. Point 0 is the cell; each of its references gives two more points.
+    """The network's input.
+
+    Point 0 is the cell. Then comes each reference at the cell's age, and then each reference where
+    it had lost as much health as the cell.
 
     Attributes:
-        features: (episodes, points, features)
-        drops: (episodes, points, levels), the health that is still to be lost.
-        shortfalls: (episodes, points, levels), how far above the level a reference's record ends.
-        outcomes: (episodes, points, levels), log(remaining cycles / age); zero for the cell.
-        usable: (episodes, points, levels), whether a reference's outcome is known.
+        health: (episodes,), the cell's.
+        features: (episodes, points, features), of the record up to that point.
+        drops: (episodes, points, knots), `KNOTS` as far as the record went on to lose that much.
+        durations: (episodes, points, knots), the cycles that this took, over the age at the point.
+        weights: (episodes, points), from 0 for an empty place to 1.
+        at_age: (episodes, 1 + references), from 0 to 1: whether each has reached the cell's age.
         offsets: (episodes, points, 6), conditions, size and first health, less the cell's own.
         labels: (episodes, points, 3), codes of the chemistry, the batch and the charge policy.
         unknown: (episodes, 9), which of the offsets and labels the cell lacks.
     """
 
+    health: Tensor
     features: Tensor
     drops: Tensor
-    shortfalls: Tensor
-    outcomes: Tensor
-    usable: Tensor
+    durations: Tensor
+    weights: Tensor
+    at_age: Tensor
     offsets: Tensor
     labels: Tensor
     unknown: Tensor
@@ -53,75 +65,94 @@ class EpisodeIndices(NamedTuple):
     Attributes:
         cells: (episodes, 1)
         rows: (episodes, 1), the last row that is known of the cell.
-        references: (episodes, references), with -1 for an empty place.
-        ends: (episodes, references), the last row that is known of each.
+        references: (episodes, references)
+        cuts: (episodes, references), the cycle up to which each is known; infinite if it is whole.
+        weights: (episodes, references), from 0 for an empty place to 1.
     """
 
     cells: Array
     rows: Array
     references: Array
-    ends: Array
+    cuts: Array
+    weights: Array
 
 
 def collate(
     packed: PackedHistories,
     indices: EpisodeIndices,
-    levels: Array,
     depth: Array | float = 1,
     pace: Array | float = 1,
 ) -> Episodes:
-    """See each reference at the cell's age, and where it had lost as much health as the cell.
-
-    A reference that has not reached a level counts down to the lowest level that it has reached.
+    """Gather the network's input. It reads no row after a cell's own, nor after a reference's cut.
 
     Args:
         packed: Holds the cells.
         indices: The cells and their references.
-        levels: (episodes or 1, levels) of health.
         depth: (episodes, 1), multiplies every change of health.
         pace: (episodes, 1), multiplies every age.
     """
-    cells, rows = indices.cells, indices.rows
-    is_filled = indices.references >= 0
-    others = np.where(is_filled, indices.references, cells)
-    ends = np.where(is_filled, indices.ends, rows)
-    lost = packed.start[cells] - packed.level[rows]
-    same_age = packed.row_at(others, packed.cycle[rows])
-    same_loss = packed.row_under(others, packed.start[others] - lost)
-    # Before a cell has lost anything, only its age says where it stands.
-    has_faded = np.broadcast_to(lost > LEAST_DROP, others.shape)
+    cells, rows, others, cuts, weights = indices
+    age, lost = packed.cycle[rows], packed.start[cells] - packed.level[rows]
+    ends = packed.row_at(others, cuts)
+    cycle, health = _fade_curves(packed, others, ends, cuts)
+    same_loss = _cycle_at(cycle, health, (packed.start[others] - lost)[..., None])[..., 0]
+    points = [np.minimum(packed.row_at(others, at), ends) for at in (age, same_loss)]
 
-    who = np.hstack([cells, others, others])
-    ends = np.hstack([rows, ends, ends])
-    when = np.minimum(np.hstack([rows, same_age, same_loss]), ends)
-    present = np.hstack([np.zeros_like(cells, bool), is_filled, is_filled & has_faded])
-
-    age, now = packed.cycle[when][..., None], packed.level[when][..., None]
-    wanted = levels[:, None, :]
-    life = packed.life(who[..., None], wanted)
-    is_whole = (ends == packed.last[who])[..., None]
-    reached = np.isfinite(life) & (is_whole | (life <= packed.cycle[ends][..., None]))
-    reached[:, 0] = True
-    lowest = packed.lasting[ends] + 1e-6
-    level = np.where(reached, wanted, np.maximum(lowest[..., None], wanted))
-    life = np.where(reached, life, packed.life(who, lowest)[..., None])
-    usable = present[..., None] & (now - level > LEAST_DROP) & (life > age + 1) & np.isfinite(life)
-    outcomes = np.log(np.where(usable, life / age - 1, 1))
-
-    numbers = np.column_stack([packed.conditions, packed.log_rating, 30 * packed.start])
-    own_labels, labels = packed.labels[cells], packed.labels[who]
     scale = np.asarray(depth)[..., None]
+    drops, durations = (
+        [np.zeros((len(cells), 1, len(KNOTS)))],
+        [np.zeros((len(cells), 1, len(KNOTS)))],
+    )
+    for point in points:
+        now, time = packed.level[point][..., None], packed.time[point][..., None]
+        lived = (now - health[..., -1:]).clip(min=0)
+        passed = _cycle_at(cycle, health, now - KNOTS / scale) - time
+        drops.append(np.minimum(KNOTS, lived * scale))
+        durations.append(passed.clip(min=0) * (KNOTS > 0) / packed.cycle[point][..., None])
+
+    who, one = np.hstack([cells, others, others]), np.ones(cells.shape)
+    at_age = np.interp(packed.cycle[points[0]] / age, LIKE_AGE, (0, 1))
+    numbers = np.column_stack([packed.conditions, packed.log_rating, 30 * packed.start])
+    unknown = np.concatenate([np.isnan(numbers[cells]), packed.labels[cells] < 0], -1)[:, 0]
     return Episodes(
-        torch.from_numpy(fade_features(packed, who, when, depth, pace)),
-        _floats(((now - level) * scale).clip(-1, 1)),
-        _floats(((level - wanted) * scale).clip(0, 1)),
-        _floats(outcomes),
-        torch.from_numpy(usable),
+        _floats(packed.level[rows][:, 0]),
+        _floats(fade_features(packed, who, np.hstack([rows, *points]), depth, pace)),
+        _floats(np.hstack(drops)),
+        _floats(np.hstack(durations)),
+        _floats(np.hstack([one, weights, weights * (lost / CLEAR_LOSS).clip(0, 1)])),
+        _floats(np.hstack([one, at_age])),
         _floats(np.nan_to_num(numbers[who] - numbers[cells])),
-        torch.from_numpy(labels),
-        torch.from_numpy(np.concatenate([np.isnan(numbers[cells]), own_labels < 0], -1)[:, 0]),
+        torch.from_numpy(packed.labels[who]),
+        torch.from_numpy(unknown),
     )
 
 
+def _fade_curves(
+    packed: PackedHistories, cells: Array, ends: Array, cuts: Array
+) -> tuple[Array, Array]:
+    """Cycles and health, each (..., bins + 2), of records up to `ends`. Health never rises."""
+    first, last = packed.time[packed.first[cells]], packed.time[ends]
+    centres = (np.arange(CURVE_BINS) + 0.5) / CURVE_BINS
+    cycle = first[..., None] + (last - first)[..., None] * centres
+    health, now = packed.mean_levels(cells, ends, CURVE_BINS), packed.level[ends]
+    # A record may stop short of its life, which is then its last point.
+    life = packed.cycle_life[cells]
+    is_ahead = np.isfinite(life) & (life <= cuts) & (life > packed.cycle[packed.last[cells]] + 1)
+    is_ahead &= now > END_OF_LIFE
+    cycle = np.dstack([cycle, last, np.where(is_ahead, life, last)])
+    health = np.dstack([health, now, np.where(is_ahead, END_OF_LIFE, now)])
+    return cycle, np.maximum.accumulate(health[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _cycle_at(cycle: Array, health: Array, levels: Array) -> Array:
+    """(..., levels): where each curve passes them, or else where it ends."""
+    after = (health[..., None, :] > levels[..., None]).sum(axis=-1)
+    rows = (after - 1).clip(min=0), after.clip(max=health.shape[-1] - 1)
+    (early, high), (late, low) = (
+        [np.take_along_axis(values, row, -1) for values in (cycle, health)] for row in rows
+    )
+    return early + (late - early) * ((high - levels) / np.maximum(high - low, 1e-12)).clip(0, 1)
+
+
 def _floats(values: Array) -> Tensor:
-    return torch.from_numpy(values.astype(np.float32))
+    return torch.from_numpy(values.astype(np.float32, copy=False))

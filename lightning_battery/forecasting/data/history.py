@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.conditions import Conditions
@@ -33,6 +34,7 @@ class History:
         batch: Its lot.
         charge_policy: The name of its charging protocol.
         simulated: Whether it was made up.
+        window_v: The lowest and highest voltage of its discharges, where it has curves.
     """
 
     cell_id: str
@@ -45,6 +47,7 @@ class History:
     batch: str | None = None
     charge_policy: str | None = None
     simulated: bool = False
+    window_v: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, cell: Cell, with_steps: bool = False) -> "History":
@@ -67,6 +70,24 @@ class History:
             cell.batch,
             cell.charge_policy,
             cell.simulated,
+            cell.curves.window_v if cell.curves else None,
+        )
+
+    def as_cell(self) -> Cell:
+        """A cell with these discharges and nothing else."""
+        capacity = {"discharge_capacity_ah": self.health * self.full_health_ah}
+        return Cell(
+            self.cell_id,
+            pd.DataFrame(capacity, pd.Index(self.cycle, name="cycle")),
+            stated_capacity_ah=self.rating_ah,
+            stated_life=self.stated_life,
+            charge_policy=self.charge_policy,
+            batch=self.batch,
+            simulated=self.simulated,
+            stated_conditions=self.conditions,
+            basis_capacity_ah=self.full_health_ah
+            if self.full_health_ah != self.rating_ah
+            else None,
         )
 
     def __len__(self) -> int:

@@ -7,11 +7,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
 from lightning_battery.cells.life import END_OF_LIFE, SPARSE_CYCLES, crossing, median_of_known
 from lightning_battery.forecasting.data.history import History
 
 TRAILING_READINGS = 7
+"""A median of so many passes over three bad cycles in a row, and lags by as many."""
+
 PROFILE_AGES = np.geomspace(5, 20_000, 19)
+"""The ages at which two records are compared, each about 1.6 times the last."""
 
 # Each cell's keys lie in a stretch of their own, so that one search serves all cells.
 _CYCLE_STRETCH, _HEALTH_STRETCH = 2.0**25, 16.0
@@ -70,7 +74,10 @@ class PackedHistories:
         cycle_life: (cells,) to 80%; infinite where there is none.
         conditions: (cells, 4) temperature, rates and depth, scaled.
         log_rating: (cells,)
-        labels: (cells, 3) codes of the chemistry, the batch and the charge policy.
+        window_v: (cells, 2) NaN where unknown.
+        chemistry: (cells,) positions in `may_be_one_chemistry`.
+        may_be_one_chemistry: (chemistries, chemistries)
+        labels: (cells, 3) codes of the chemistry's family, the batch and the charge policy.
         profile: (cells, ages) health lost by each of `PROFILE_AGES`; NaN beyond the record.
     """
 
@@ -94,8 +101,14 @@ class PackedHistories:
         self.cycle_life = np.array([history.life() or np.inf for history in histories])
         self.conditions = np.array([_numbers(history) for history in histories])
         self.log_rating = np.log([history.rating_ah for history in histories])
-        chemistries = [re.sub(r"\W", "", h.conditions.chemistry or "").lower() for h in histories]
-        names = chemistries, [h.batch for h in histories], [h.charge_policy for h in histories]
+        self.window_v = np.array([h.window_v or (np.nan, np.nan) for h in histories])
+        chemistries = [chemistry_name(history.conditions.chemistry) for history in histories]
+        distinct, self.chemistry = np.unique(chemistries, return_inverse=True)
+        self.may_be_one_chemistry = np.array(
+            [[may_be_one_chemistry(a, b) for b in distinct] for a in distinct]
+        )
+        families = [re.sub(r"\d", "", name) for name in chemistries]
+        names = families, [h.batch for h in histories], [h.charge_policy for h in histories]
         self.labels = np.column_stack([_codes(column) for column in names])
         cells = np.arange(len(histories))[:, None]
         lost = self.start[cells] - self.level[self.row_at(cells, PROFILE_AGES)]
@@ -107,7 +120,8 @@ class PackedHistories:
 
     def row_at(self, cells: Array, cycle: Array) -> Array:
         """The last reading up to `cycle`, or else the first."""
-        row = np.searchsorted(self._cycle_key, cells * _CYCLE_STRETCH + cycle, "right") - 1
+        key = cells * _CYCLE_STRETCH + np.minimum(cycle, _CYCLE_STRETCH - 1)
+        row = np.searchsorted(self._cycle_key, key, "right") - 1
         return row.clip(self.first[cells], self.last[cells])
 
     def row_under(self, cells: Array, level: Array) -> Array:

@@ -1,6 +1,7 @@
-"""Random episodes with known endings, from which the network learns."""
+"""Random episodes with known outcomes, from which the network learns."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,11 @@ import torch
 from torch import Tensor
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting.data.episodes import (
     ALWAYS_KNOWN,
     CONDITIONS,
-    LEVELS,
     EpisodeIndices,
     Episodes,
     collate,
@@ -21,25 +21,33 @@ from lightning_battery.forecasting.data.episodes import (
 from lightning_battery.forecasting.data.features import FEATURES, RATES
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
-from lightning_battery.forecasting.data.similarity import dissimilarity
+from lightning_battery.forecasting.data.similarity import dissimilarity, shortlist
 
 CANDIDATES = 48
 """A cell's references are a few of its study at random, or else the most alike of this many."""
 
-TYPICAL_AGE, AGE_SPREAD = 150, 1.7
-"""Ages are log-normal, and so cover a few cycles as well as a few thousand."""
+TYPICAL_AGE, AGE_SPREAD = 120, 1.9
+"""Some ages are log-normal, and so cover the first cycle as well as a few thousand."""
 
-FIRST_CYCLES_SHARE, FIRST_CYCLES = 0.08, 30
-"""Episodes of the very first cycles, which that distribution would seldom give."""
+WEEKLY_SHARE, CAMPAIGN_LENGTH = 0.7, 1.2
+"""The others are spread evenly over a campaign, as a lab's weekly looks are. It lasts so many of
+its study's median lives."""
 
-DEPTH_SPREAD, PACE_SPREAD, FEATURE_NOISE = 0.25, 0.6, 0.15
+DEPTH_SPREAD, PACE_SPREAD, FEATURE_NOISE = 0.25, 0.3, 0.15
 """How far the depth of fade, the time scale and the features are varied, as logarithms."""
 
-USUAL_LEVEL_SHARE, NEIGHBOURS_SHARE = 0.4, 0.35
-"""The episodes that ask for 80%, as most users do, and those whose references are replicates."""
+LATER = 1.02
+"""A forecast at so many times the age should be nearly the same."""
 
-OTHER_STUDY_SHARE = 0.03
-"""So many episodes have references from another study, as when a user names the wrong ones."""
+LEVELS = 3
+"""Each episode is asked for its life to 80%, and to other levels at random."""
+
+STOPPED_UNDER = 0.825
+"""A record that ends under this was stopped for its health. That its life to a lower level is
+longer then says nothing, and to count it as censored would stretch all such lives."""
+
+NEIGHBOURS_SHARE, OTHER_STUDY_SHARE = 0.35, 0.03
+"""Episodes whose references are replicates, and those where a user has named the wrong ones."""
 
 NO_CONDITIONS_SHARE, LOST_CONDITION_SHARE = 0.25, 0.15
 """Users often state no conditions, or only some."""
@@ -51,115 +59,130 @@ class NoEpisodesError(InputError):
     """The records are too short to hold an episode."""
 
 
+class Cut(Enum):
+    """How much is known of an episode's references."""
+
+    WHOLE = auto()
+    SAME_AGE = auto()
+    STAGGERED = auto()
+
+
 class Batch(NamedTuple):
-    """Episodes at one level each, and how they ended.
+    """Episodes and their outcomes, each of those (episodes, levels).
 
     Attributes:
         episodes: The input.
-        outcome: (episodes, 1), log(remaining cycles / age).
-        finished: (episodes, 1). Where it is false the record ended first, and the true outcome
-            is larger.
+        drop: The health that is still to be lost to each level.
+        log_duration: log(the cycles that this took / age).
+        observed: Where it is false the record ended first, and the true duration is longer.
+        valid: Whether the outcome says anything.
+        later: For training, the same cells a few cycles later, if any references are of their age.
     """
 
     episodes: Episodes
-    outcome: Tensor
-    finished: Tensor
+    drop: Tensor
+    log_duration: Tensor
+    observed: Tensor
+    valid: Tensor
+    later: Episodes | None = None
 
 
 class EpisodeSampler:
     """Draws episodes from studies. A cell's references nearly always come from its own."""
 
     def __init__(self, studies: Sequence[Sequence[History]], weights: Sequence[float]) -> None:
-        self.packed = PackedHistories([history for study in studies for history in study])
+        self.packed = packed = PackedHistories([history for study in studies for history in study])
         self.sizes = np.array([len(study) for study in studies])
         self.offsets = self.sizes.cumsum() - self.sizes
         self.weights = np.array(weights) / np.sum(weights)
+        is_finished = np.isfinite(packed.cycle_life)
+        self._ends = np.where(is_finished, packed.cycle_life, packed.cycle[packed.last])
+        self._median_lives = np.array(
+            [np.median(x) for x in np.split(self._ends, self.offsets[1:])]
+        )
 
     def draw(
-        self, random: np.random.Generator, count: int, references: int, augmented: bool = False
+        self,
+        random: np.random.Generator,
+        count: int,
+        references: int = 0,
+        cut: Cut = Cut.WHOLE,
+        augmented: bool = False,
     ) -> Batch:
         """`count` episodes with up to so many references each, `augmented` for training."""
-        packed = self.packed
-        indices, level = self.draw_indices(random, count, references)
-        cells, rows = indices.cells, indices.rows
-        episodes = (
-            self._augmented(random, indices, level)
-            if augmented
-            else collate(packed, indices, level)
+        packed, indices = self.packed, self.draw_indices(random, count, references, cut)
+        depth, pace = (
+            random.lognormal(0, spread * augmented, (count, 1))
+            for spread in (DEPTH_SPREAD, PACE_SPREAD)
         )
-        life, age = packed.life(cells, level), packed.cycle[rows]
-        finished = np.isfinite(life)
-        outcome = np.log(np.where(finished, life, packed.cycle[packed.last[cells]]) / age - 1)
-        return Batch(episodes, torch.tensor(outcome, dtype=torch.float32), torch.tensor(finished))
+        episodes, later = collate(packed, indices, depth, pace), None
+        if augmented:
+            noise = _Noise.draw(random, count)
+            episodes = noise.added_to(episodes)
+            if not references or cut is Cut.SAME_AGE:
+                age = packed.cycle[indices.rows] * LATER + 0.5
+                moved = indices._replace(
+                    rows=packed.row_at(indices.cells, age), cuts=np.maximum(indices.cuts, age)
+                )
+                later = noise.added_to(collate(packed, moved, depth, pace))
+
+        cells, now, age = indices.cells, packed.level[indices.rows], packed.cycle[indices.rows]
+        level = now - (now - LOWEST_LEVEL + 0.01) * random.random((count, LEVELS)) ** 1.5
+        level[:, 0] = END_OF_LIFE
+        life, last = packed.life(cells, level), packed.last[cells]
+        observed = np.isfinite(life)
+        duration = np.where(observed, life, packed.cycle[last]) / age - 1
+        is_informative = observed | (packed.lasting[last] > STOPPED_UNDER)
+        valid = is_informative & (duration > 0) & (level < now)
+        drop = np.where(valid, now - level, 0.1) * depth
+        log_duration = np.log(np.where(valid, duration, 1))
+        drops, durations = (torch.from_numpy(x).float() for x in (drop, log_duration))
+        return Batch(episodes, drops, durations, torch.tensor(observed), torch.tensor(valid), later)
 
     def draw_indices(
-        self, random: np.random.Generator, count: int, references: int
-    ) -> tuple[EpisodeIndices, Array]:
-        """The cells of `count` episodes, and the (count, 1) levels that they are asked about."""
-        study, cells, rows, level = self._targets(random, count)
-        others = self._references(random, study, cells, rows, references)
-        return EpisodeIndices(cells, rows, *others), level
+        self, random: np.random.Generator, count: int, references: int, cut: Cut
+    ) -> EpisodeIndices:
+        """The cells of `count` episodes, their ages and their references."""
+        packed, (study, cells, rows) = self.packed, self._running_cells(random, count)
+        if not references:
+            return EpisodeIndices(cells, rows, cells[:, :0], *np.empty((2, count, 0)))
+        other_study = random.choice(len(self.sizes), study.shape, p=self.weights)
+        study = np.where(random.random(study.shape) < OTHER_STUDY_SHARE, other_study, study)
+        others = self._candidates(random, study, cells)
+        factor = {
+            Cut.WHOLE: np.full(others.shape, np.inf),
+            Cut.SAME_AGE: np.ones(others.shape),
+            Cut.STAGGERED: random.lognormal(0.5, 0.8, others.shape),
+        }[cut]
+        cuts = packed.cycle[rows] * factor
+        distance = dissimilarity(packed, cells, rows, others, packed.row_at(others, cuts))
+        offered = np.where(random.random((count, 1)) < 0.5, references, CANDIDATES)
+        distance[np.arange(CANDIDATES) >= np.minimum(offered, self.sizes[study] - 1)] = np.inf
+        distance[packed.cycle[packed.first[others]] > cuts] = np.inf
+        best, weights = shortlist(distance, references)
+        others, cuts = (np.take_along_axis(values, best, 1) for values in (others, cuts))
+        return EpisodeIndices(cells, rows, others, cuts, weights)
 
-    def _augmented(
-        self, random: np.random.Generator, indices: EpisodeIndices, level: Array
-    ) -> Episodes:
-        """Blur all by which the network could recognise a study, alike for a whole episode."""
-        count = len(level)
-        depth, pace = (random.lognormal(0, s, (count, 1)) for s in (DEPTH_SPREAD, PACE_SPREAD))
-        episodes = collate(self.packed, indices, level, depth, pace)
-        noise = random.normal(0, FEATURE_NOISE, (count, 1, FEATURES))
-        noise[..., : RATES.stop] /= 5
-        forgotten = random.random((count, CONDITIONS)) < LOST_CONDITION_SHARE
-        forgotten |= random.random((count, 1)) < NO_CONDITIONS_SHARE
-        forgotten[:, ALWAYS_KNOWN] = False
-        return episodes._replace(
-            features=episodes.features + torch.from_numpy(noise).float(),
-            unknown=episodes.unknown | torch.from_numpy(forgotten),
-        )
-
-    def _targets(self, random: np.random.Generator, count: int) -> list[Array]:
-        """Each (count, 1): a study, a cell of it, a row, and a level that is still to be passed.
+    def _running_cells(self, random: np.random.Generator, count: int) -> list[Array]:
+        """Each (count, 1): a study, a cell of it, and a row at which it has fade ahead.
 
         The age is drawn without regard to the cell. A share of its life would give the life away.
         """
         packed, shape = self.packed, (3 * count + 200, 1)
         study = random.choice(len(self.sizes), shape, p=self.weights)
         cells = self.offsets[study] + random.integers(self.sizes[study])
+        weekly = self._median_lives[study] * random.uniform(0, CAMPAIGN_LENGTH, shape)
         age = random.lognormal(np.log(TYPICAL_AGE), AGE_SPREAD, shape)
-        age = np.where(
-            random.random(shape) < FIRST_CYCLES_SHARE, FIRST_CYCLES ** random.random(shape), age
-        )
+        age = np.where(random.random(shape) < WEEKLY_SHARE, weekly, age)
         rows = packed.row_at(cells, age)
-        top = packed.level[rows] + 0.01
-        level = top - (top - LEVELS[-1] + 0.01) * random.random(shape) ** 1.3
-        level[random.random(shape) < USUAL_LEVEL_SHARE] = END_OF_LIFE
-        end = np.minimum(packed.life(cells, level), packed.cycle[packed.last[cells]])
+        # One in four may be past 80%, for the sake of lower thresholds.
+        end = np.where(
+            random.random(shape) < 0.25, packed.cycle[packed.last[cells]], self._ends[cells]
+        )
         running = np.flatnonzero(end > np.maximum(age, packed.cycle[rows]) + 1)
         if not len(running):
             raise NoEpisodesError("The records are too short to learn from. Add older cells.")
-        return [values[np.resize(running, count)] for values in (study, cells, rows, level)]
-
-    def _references(
-        self, random: np.random.Generator, study: Array, cells: Array, rows: Array, most: int
-    ) -> tuple[Array, Array]:
-        """References and the last known row of each: whole, of the cell's age, or of any age."""
-        packed, count = self.packed, len(cells)
-        if not most:
-            return cells[:, :0], rows[:, :0]
-        other_study = random.choice(len(self.sizes), study.shape, p=self.weights)
-        study = np.where(random.random(study.shape) < OTHER_STUDY_SHARE, other_study, study)
-        others, size = self._candidates(random, study, cells), self.sizes[study]
-        offered = np.where(random.random((count, 1)) < 0.55, most, CANDIDATES)
-
-        age, setting = packed.cycle[rows], random.random((count, 1))
-        staggered = age * random.lognormal(0.5, 0.8, others.shape)
-        cut = np.select([setting < 0.55, setting < 0.85], [1e7, age], staggered)
-        ends = packed.row_at(others, np.broadcast_to(cut, others.shape))
-        distance = dissimilarity(packed, cells, rows, others, ends)
-        distance[np.arange(CANDIDATES) >= np.minimum(offered, size - 1)] = np.inf
-        best = np.argsort(distance, axis=1)[:, :most]
-        others, ends, distance = (np.take_along_axis(x, best, 1) for x in (others, ends, distance))
-        return np.where(np.isfinite(distance), others, -1), ends
+        return [values[np.resize(running, count)] for values in (study, cells, rows)]
 
     def _candidates(self, random: np.random.Generator, study: Array, cells: Array) -> Array:
         """(count, CANDIDATES) other cells of the study. None comes twice before all have come."""
@@ -170,3 +193,23 @@ class EpisodeSampler:
         is_local = (size > CANDIDATES) & (random.random(study.shape) < NEIGHBOURS_SHARE)
         steps = np.where(is_local, around, scattered) % np.maximum(size - 1, 1)
         return offset + (cells - offset + 1 + steps) % size
+
+
+class _Noise(NamedTuple):
+    """Blurs all by which the network could recognise a study, alike for a whole episode."""
+
+    features: Tensor
+    forgotten: Tensor
+
+    @classmethod
+    def draw(cls, random: np.random.Generator, count: int) -> "_Noise":
+        features = random.normal(0, FEATURE_NOISE, (count, 1, FEATURES))
+        features[..., : RATES.stop] /= 5
+        forgotten = random.random((count, CONDITIONS)) < LOST_CONDITION_SHARE
+        forgotten |= random.random((count, 1)) < NO_CONDITIONS_SHARE
+        forgotten[:, ALWAYS_KNOWN] = False
+        return cls(torch.from_numpy(features).float(), torch.from_numpy(forgotten))
+
+    def added_to(self, episodes: Episodes) -> Episodes:
+        features, unknown = episodes.features + self.features, episodes.unknown | self.forgotten
+        return episodes._replace(features=features, unknown=unknown)

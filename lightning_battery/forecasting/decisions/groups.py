@@ -15,6 +15,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN
 
 DRAWS = 4000
+"""With so many, the ends of a range repeat to about 1% of its width."""
 
 SHARED_ERROR = 0.6
 """The correlation between the errors of one group's forecasts. On unseen studies it runs from
@@ -30,11 +31,17 @@ FEWEST_FOR_B10 = 10
 # that of the mean.
 Z10, B10_ERROR, MEDIAN_ERROR = 1.2816, 1.709, 1.253
 
+MAD_TO_SD = 1.4826
+
+EARLY_FACTOR, EARLY_SPREADS = 3, 5
+"""An early failure lives under the group's median by this factor, and by so many of its spreads.
+With less, the ordinary early tail of Weibull lives would be cut off, and B10 flattered."""
+
 SURVIVAL_POINTS, MOST_PAIRS = 120, 15
 
 COLUMNS = [
     *("group", "cells", "finished", "median_life", "median_lower", "median_upper"),
-    *("b10_life", "b10_lower", "b10_upper"),
+    *("b10_life", "b10_lower", "b10_upper", "early_failures", "outliers"),
 ]
 
 
@@ -44,15 +51,27 @@ class Groups:
 
     Attributes:
         table: A row for each, longest-lived first: its median and its B10 life, by which a tenth
-            have ended, with their ranges.
+            have ended, with their ranges. Those leave out `early_failures` and other `outliers`.
         comparisons: For each pair the `chance` that the median of `group` exceeds that of `other`,
-            and whether that makes them `different` at the forecast's coverage.
+            and whether that makes them `different`, allowing for the number of pairs.
         survival: By `group` and `cycle`, the share of its cells that is expected to be `surviving`.
     """
 
     table: pd.DataFrame
     comparisons: pd.DataFrame
     survival: pd.DataFrame
+
+    def counted_apart(self) -> list[str]:
+        """A sentence for each group whose median and B10 leave cells out."""
+        sentences = []
+        for row in self.table.itertuples():
+            counts = {"failed early": row.early_failures, "marked as outlier": row.outliers}
+            if apart := " and ".join(f"{count} {what}" for what, count in counts.items() if count):
+                sentences.append(
+                    f"Group {row.group}: of {row.cells} cells, {apart}. Its median and B10 are "
+                    "those of the others."
+                )
+        return sentences
 
     def telling_pairs(self) -> pd.DataFrame:
         """All comparisons if they are few, and else each group's with the next best."""
@@ -66,7 +85,7 @@ def draw_lives(quantiles: Array, random: np.random.Generator) -> Array:
 
     shared = np.sqrt(SHARED_ERROR) * random.normal(size=DRAWS)
     lives = np.empty((DRAWS, len(quantiles)), np.float32)
-    for cell, own in enumerate(quantiles[np.lexsort(quantiles.T)]):
+    for cell, own in enumerate(quantiles):
         error = shared + np.sqrt(1 - SHARED_ERROR) * random.normal(size=DRAWS)
         lives[:, cell] = np.interp(logit(ndtr(error)), LOGITS, own)
     return lives
@@ -86,32 +105,77 @@ def _median_and_b10(lives: Array, random: np.random.Generator) -> tuple[Array, A
     return np.exp(median), np.exp(np.minimum(tenth + B10_ERROR * luck, median))
 
 
+def _weibull_b10(lives: Array, random: np.random.Generator) -> Array:
+    """(draws,) of B10 if lives are Weibull, whose early tail is longer than a log-normal's.
+
+    Log lives then have a location and a scale, so (mean - log B10) / SD has one known distribution.
+    """
+    logs, cells = np.log(lives), lives.shape[1]
+    squares = cells * logs.var(axis=1)
+    scatter = np.sqrt(np.maximum(squares / max(cells - 1, 1), (squares + USUAL_SCATTER**2) / cells))
+    standard = np.log(random.exponential(size=(DRAWS, min(max(cells, 2), 500))))
+    pivot = (standard.mean(axis=1) - np.log(-np.log(0.9))) / standard.std(axis=1, ddof=1)
+    return np.exp(logs.mean(axis=1) - scatter * pivot)
+
+
+def early_failures(quantiles: Array) -> Array:
+    """Which cells of a group of three or more have surely ended far too early to be of its kind."""
+    logs = np.log(quantiles[:, MEDIAN])
+    spread = MAD_TO_SD * np.median(np.abs(logs - np.median(logs)))
+    limit = np.median(logs) - max(np.log(EARLY_FACTOR), EARLY_SPREADS * spread)
+    return (np.log(quantiles[:, np.searchsorted(LOGITS, 3)]) < limit) & (len(logs) > 2)
+
+
+def _survival(name: str, quantiles: Array, lives: Array) -> pd.DataFrame:
+    longest = quantiles[:, MEDIAN].max()
+    last = np.clip(np.quantile(lives, 0.95), 1.3 * longest, 4 * longest)
+    cycles = np.unique(np.linspace(0, last, SURVIVAL_POINTS).round()).astype(int)
+    ended = np.sort(lives[::10], axis=None)
+    surviving = 1 - np.searchsorted(ended, cycles, "right") / len(ended)
+    return pd.DataFrame({"group": name, "cycle": cycles, "surviving": surviving})
+
+
+def _comparisons(medians: dict[str, Array], coverage: float) -> pd.DataFrame:
+    """By Holm's method: like groups show any difference with a chance of at most 1 - `coverage`."""
+    from scipy.special import ndtr
+
+    rows = []
+    for one, other in combinations(medians, 2):
+        log_ratio = np.log(medians[one] / medians[other])
+        chance = float(np.mean(log_ratio > 0))
+        # The draws cannot resolve the small risks that many pairs call for.
+        tail = min(ndtr(-abs(log_ratio.mean()) / log_ratio.std()), 1 / DRAWS)
+        rows.append((one, other, chance, 2 * max(min(chance, 1 - chance), tail)))
+    pairs = pd.DataFrame(rows, columns=["group", "other", "chance", "risk"])
+    risks = pairs.pop("risk").sort_values(kind="stable")
+    adjusted = (risks * np.arange(len(risks), 0, -1)).cummax()
+    return pairs.assign(different=adjusted < 1 - coverage)
+
+
 def compare_groups(
-    names: Sequence[str], quantiles: Array, finished: Array, coverage: float
+    names: Sequence[str], quantiles: Array, finished: Array, outliers: Array, coverage: float
 ) -> Groups:
-    """From each cell's group and the (cells, logits) quantiles of its life."""
+    """From each cell's group, the (cells, logits) quantiles of its life, and its two marks."""
     random, labels = np.random.default_rng(0), np.array(names, object)
     edges = [0.5, (1 - coverage) / 2, (1 + coverage) / 2]
     rows, medians, curves = [], {}, []
     for name in sorted(set(names)):
-        is_member = labels == name
-        lives = draw_lives(quantiles[is_member], random)
+        members = np.flatnonzero(labels == name)
+        members = members[np.lexsort(quantiles[members].T)]
+        lives = draw_lives(quantiles[members], random)
+        curves.append(_survival(name, quantiles[members], lives))
+        is_early = early_failures(quantiles[members])
+        is_outlier = outliers[members] & ~is_early
+        is_outlier &= not (is_early | is_outlier).all()
+        lives = lives[:, ~(is_early | is_outlier)]
         medians[name], b10 = _median_and_b10(lives, random)
-        counts = int(is_member.sum()), int(finished[is_member].sum())
-        rows.append((name, *counts, *np.quantile(medians[name], edges), *np.quantile(b10, edges)))
-        longest = quantiles[is_member, MEDIAN].max()
-        last = np.clip(np.quantile(lives, 0.95), 1.3 * longest, 4 * longest)
-        cycles = np.unique(np.linspace(0, last, SURVIVAL_POINTS).round())
-        ended = np.sort(lives[::10], axis=None)
-        surviving = 1 - np.searchsorted(ended, cycles, "right") / len(ended)
-        curves += [
-            (name, int(cycle), share) for cycle, share in zip(cycles, surviving, strict=True)
-        ]
+        b10_life, b10_lower, b10_upper = np.quantile(b10, edges)
+        b10_lower = min(b10_lower, np.quantile(_weibull_b10(lives, random), edges[1]))
+        figures = *np.quantile(medians[name], edges), b10_life, b10_lower, b10_upper
+        apart = int(is_early.sum()), int(is_outlier.sum())
+        rows.append((name, len(members), int(finished[members].sum()), *figures, *apart))
     table = pd.DataFrame(rows, columns=COLUMNS)
     table = table.sort_values("median_life", ascending=False, kind="stable", ignore_index=True)
-    pairs = [
-        (a, b, float(np.mean(medians[a] > medians[b]))) for a, b in combinations(table["group"], 2)
-    ]
-    comparisons = pd.DataFrame(pairs, columns=["group", "other", "chance"])
-    comparisons["different"] = (comparisons["chance"] - 0.5).abs() > coverage / 2
-    return Groups(table, comparisons, pd.DataFrame(curves, columns=["group", "cycle", "surviving"]))
+    comparisons = _comparisons({name: medians[name] for name in table["group"]}, coverage)
+    empty = pd.DataFrame(columns=["group", "cycle", "surviving"])
+    return Groups(table, comparisons, pd.concat(curves or [empty], ignore_index=True))

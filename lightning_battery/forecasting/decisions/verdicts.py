@@ -1,30 +1,87 @@
 """From a cell's forecast to what can be done with it: its chance of a target, and its end date."""
 
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.notes import Code, Note
 from lightning_battery.forecasting.model.calibration import PROBABILITIES
 
 REACHES, FALLS_SHORT, KEEP_TESTING = "reaches", "falls short", "keep testing"
+
+LOOKS = 2.5
+"""A verdict is asked for every week, and the first one stands. So its risk must be this many times
+smaller than that of one end of the range. Weekly forecasts are far from independent."""
+
+FARTHEST_TARGET, SEEN_BY_REFERENCES = 2.0, 0.6
+"""No record rules out a knee far ahead. A cell reaches a target of over so many times its age only
+if references that have lived through its future remove this share of the doubt."""
+
+DOUBTS = {
+    Code.CHECK_RATING: "its rating or its unit is in doubt",
+    Code.NEVER_ABOVE_THRESHOLD: "its rating or its unit is in doubt",
+    Code.STRAY_CYCLE: "its cycle numbers are in doubt",
+}
+"""Notes that withhold any verdict, and the reason that is given."""
+
+DOUBTS_OF_FORECAST = {
+    Code.UNEXPLAINED_END: "its last cycles are unexplained",
+    Code.OUT_OF_DISTRIBUTION: "its record is flagged",
+    Code.STILL_RISING: "its capacity is still rising",
+    Code.REFERENCES_OF_OTHER_KIND: "some of its references are of another kind",
+}
+"""Those that withhold one that rests on a forecast."""
 
 PACE_CYCLES = 50
 """A cell's pace is the median length of so many of its last cycles."""
 
 
-def chance_of_reaching(quantiles: Array, target: int, last_cycle: int, finished: bool) -> float:
-    """The chance that the life is at least `target`."""
-    if finished:
-        return float(quantiles[0] >= target)
-    if last_cycle + 1 >= target:
-        return 1.0
-    return float(1 - np.interp(target, quantiles, PROBABILITIES))
+class Decision(NamedTuple):
+    """A cell's chance of a target, its verdict, and why that was withheld if it was."""
+
+    chance: float
+    verdict: str
+    withheld: Note | None = None
 
 
-def verdict(chance: float, coverage: float) -> str:
-    """A cell is settled once the target lies outside its range."""
-    if abs(chance - 0.5) < coverage / 2:
-        return KEEP_TESTING
-    return REACHES if chance > 0.5 else FALLS_SHORT
+def decide(
+    quantiles: Array,
+    age: int,
+    explained: float,
+    notes: Sequence[Note],
+    target: int,
+    coverage: float,
+) -> Decision:
+    """Whether a cell can come off test.
+
+    Args:
+        quantiles: (logits,) of its life; all equal if it has finished.
+        age: The last cycle with a reading of its health.
+        explained: The share of the doubt about its life that references removed.
+        notes: Its notes.
+        target: The life that it is to reach.
+        coverage: That of the ranges. A higher one makes verdicts surer too.
+    """
+    is_known = quantiles[0] == quantiles[-1] or age + 1 >= target
+    if is_known:
+        chance = float(quantiles[0] >= target)
+    else:
+        chance = float(1 - np.interp(target, quantiles, PROBABILITIES))
+    if min(chance, 1 - chance) > (1 - coverage) / 2 / LOOKS:
+        return Decision(chance, KEEP_TESTING)
+    doubts = DOUBTS if is_known else DOUBTS | DOUBTS_OF_FORECAST
+    reasons = [doubts[note.code] for note in notes if note.code in doubts]
+    is_far = target > FARTHEST_TARGET * age and explained < SEEN_BY_REFERENCES
+    if chance > 0.5 and is_far and not is_known:
+        earliest = math.ceil(target / FARTHEST_TARGET)
+        reasons.append(f"a knee could still come, so it must first run to cycle {earliest}")
+    if reasons:
+        note = Note(Code.VERDICT_WITHHELD, f"no verdict, because {reasons[0]}")
+        return Decision(chance, KEEP_TESTING, note)
+    return Decision(chance, REACHES if chance > 0.5 else FALLS_SHORT)
 
 
 def end_date(dates: Array, life: float) -> str | None:

@@ -1,6 +1,7 @@
 """Quiet fits of a forecaster without some studies, and its errors on those."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +9,19 @@ import numpy as np
 import pandas as pd
 import pytorch_lightning as pl
 
-from lightning_battery.forecasting.data.datamodule import REFERENCE_COUNTS, StudyDataModule
-from lightning_battery.forecasting.data.sampler import EpisodeSampler, NoEpisodesError
+from lightning_battery.forecasting.data.datamodule import REFERENCE_PLAN, StudyDataModule
+from lightning_battery.forecasting.data.sampler import Cut, EpisodeSampler, NoEpisodesError
 from lightning_battery.forecasting.data.studies import Studies
 from lightning_battery.forecasting.evaluation import protocols
+from lightning_battery.forecasting.evaluation.replay import Backtest, replay
+from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.forecasting.model.calibration import HeldOutErrors
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.model.module import NEAR_DROP, FadeModel
 from lightning_battery.training.trainers import TrainerRun, quiet_single_thread, quiet_trainer
 
-EPISODES = 250
-"""Drawn from each held-out study for each number of references, so that studies weigh alike."""
+EPISODES = 100
+"""Drawn from each held-out study for each kind of references."""
 
 
 @dataclass(frozen=True)
@@ -40,22 +43,21 @@ class Fold:
 
 
 def held_out_errors(ensemble: FadeEnsemble, studies: Studies) -> list[HeldOutErrors]:
-    """The errors at random ages and levels, alone and with references."""
-    random, parts = np.random.default_rng(0), []
+    """Each study's errors at random ages and levels, alone and with references."""
+    random, errors = np.random.default_rng(0), []
     for study in studies.values():
-        sampler = EpisodeSampler([study], [1])
-        for references in (0, 0, 0, *REFERENCE_COUNTS):
-            try:
-                episodes, outcome, finished = sampler.draw(random, EPISODES, references)
-            except NoEpisodesError:
-                break
-            verdict = ensemble.predict(episodes)
-            error = (outcome.numpy() - verdict.location) / verdict.scale
-            counts = episodes.drops[:, 0].numpy() > NEAR_DROP
-            parts.append(
-                HeldOutErrors(error[counts], finished.numpy()[counts], verdict.setting[counts])
-            )
-    return parts
+        sampler, parts = EpisodeSampler([study], [1]), []
+        with suppress(NoEpisodesError):
+            for references, cut in ((0, Cut.WHOLE), *REFERENCE_PLAN):
+                batch = sampler.draw(random, EPISODES, references, cut)
+                prediction = ensemble.predict(batch.episodes)
+                outcomes = (x.to(ensemble.calibration) for x in (batch.drop, batch.log_duration))
+                z = prediction.rates.standardised(*outcomes)[0].cpu()
+                rows, levels = np.nonzero((batch.valid & (batch.drop > NEAR_DROP)).numpy())
+                known = z.numpy()[rows, levels], batch.observed.numpy()[rows, levels]
+                parts.append((*known, prediction.covariates[rows]))
+            errors.append(HeldOutErrors(*map(np.concatenate, zip(*parts, strict=True))))
+    return errors
 
 
 def cross_calibrate(folds: Sequence[FadeModel], held: Sequence[Studies]) -> list[HeldOutErrors]:
@@ -80,3 +82,18 @@ def held_out_rows(
                 forecasts += protocols.baseline_forecasts(trial, known)
             rows += [{"study": name} | row for row in forecasts]
     return pd.DataFrame(rows, columns=protocols.COLUMNS)
+
+
+def held_out_replays(model: FadeModel, held: Studies, alone: bool = False) -> dict[str, Backtest]:
+    """The replay of each study with lives beyond cycle 100, with default settings or `alone`."""
+    forecaster = Forecaster(model.ensemble, None)
+    replays = {
+        name: replay(
+            forecaster,
+            [history.as_cell() for history in study],
+            shortest=protocols.EARLY,
+            alone=alone,
+        )
+        for name, study in held.items()
+    }
+    return {name: result for name, result in replays.items() if result}

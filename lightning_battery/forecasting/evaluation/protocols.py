@@ -1,4 +1,4 @@
-"""How forecasts are scored: which cells, at which age, with which references.
+"""The protocols of one look: which cells, at which age, with which references.
 
 No age is a share of the cell's true life, which would give the life away.
 """
@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.life import END_OF_LIFE, settle
+from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL, settle
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evaluation import baselines
-from lightning_battery.forecasting.inference.distribution import LOWEST, LifeDistribution
+from lightning_battery.forecasting.inference.distribution import LifeDistribution
 from lightning_battery.forecasting.inference.predict import predict_cells
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 
@@ -117,11 +117,11 @@ def trials(study: Sequence[History], seed: int, in_full: bool) -> Iterator[Trial
 def _curve_error(distribution: LifeDistribution, whole: History) -> float:
     """The mean distance in points of health, over the rest of the record down to 60%."""
     health = settle(whole.cycle, whole.health)
-    ahead = (whole.cycle > distribution.age) & (whole.lasting >= LOWEST)
+    ahead = (whole.cycle > distribution.age) & (whole.lasting >= LOWEST_LEVEL)
     if not ahead.any():
         return np.nan
-    forecast = distribution.fade(whole.cycle[ahead], COVERAGE).best
-    return float(100 * np.abs(forecast.clip(LOWEST) - health[ahead]).mean())
+    forecast = distribution.fade(whole.cycle[ahead], COVERAGE).median
+    return float(100 * np.abs(forecast.clip(LOWEST_LEVEL) - health[ahead]).mean())
 
 
 def forecasts(ensemble: FadeEnsemble, trial: Trial) -> Iterator[dict[str, Any]]:
@@ -129,16 +129,14 @@ def forecasts(ensemble: FadeEnsemble, trial: Trial) -> Iterator[dict[str, Any]]:
     cut = [history.until(age).without_steps() for history, age in trial.cells]
     references = [reference.without_steps() for reference in trial.references]
     if trial.company == MUTUAL:
-        everyone = predict_cells(ensemble, references, mutual=True)
+        everyone = predict_cells(ensemble, references, mutual=range(len(references)))
         by_name = dict(zip((cell.cell_id for cell in trial.references), everyone, strict=True))
         predictions = [by_name[history.cell_id] for history in cut]
     else:
         predictions = list(predict_cells(ensemble, cut, references, end_of_life=trial.level))
     for (whole, age), history, prediction in zip(trial.cells, cut, predictions, strict=True):
         ended = history.life(trial.level)
-        distribution = prediction.distribution and prediction.distribution.running_at(
-            whole.until(age).age
-        )
+        distribution = prediction.distribution
         lives = (
             [ended] * 3 if ended or not distribution else distribution.lives(trial.level, COVERAGE)
         )

@@ -8,10 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
+from lightning_battery.cells.kinds import SAME_TEMPERATURE_C
 from lightning_battery.cells.survival import censored_ridge
 from lightning_battery.features import grid
 from lightning_battery.files import bundled
-from lightning_battery.forecasting.inference.distribution import Likelihood
+from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.inference.distribution import LifeDistribution, Likelihood
 
 if TYPE_CHECKING:
     from lightning_battery.inference.predictor import Predictor
@@ -19,11 +22,21 @@ if TYPE_CHECKING:
 HORIZONS = (20, 40, 60, 80, 100)
 """Curves are read up to the last of these that a cell has reached."""
 
-BUNDLED_AH, BUNDLED_WINDOW_V = 1.1, (2.0, 3.5)
+BUNDLED_AH, BUNDLED_WINDOW_V, BUNDLED_C = 1.1, (2.0, 3.5), 30
 """The bundled ensembles' cell type, so that other cells need not wait for them to load."""
 
 BANDS = 25
-FEWEST_FINISHED, MOST_REFERENCES = 8, 120
+"""A curve is averaged in so many bands of voltage, which keeps its shape and drops its noise."""
+
+FEWEST_FINISHED, ENOUGH_FINISHED, MOST_REFERENCES = 6, 12, 120
+"""The fit to references' curves comes in gradually between the first two."""
+
+INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT = 0.03, 0.25
+"""Until a cell fades, its forecast is mostly the spread of other cells' lives. Evidence from
+curves holds that already, and in full it would count twice."""
+
+NOTABLE_SHARE = 0.05
+"""Curves are named as a source once they have this share in a forecast."""
 
 
 class CurveSources(NamedTuple):
@@ -51,12 +64,22 @@ def bundled_horizon(cell: Cell) -> int | None:
     """Which bundled ensemble reads the cell; None if it is too young, or of another type."""
     if not cell.curves or abs(grid.rating(cell, BUNDLED_AH) / BUNDLED_AH - 1) > 0.02:
         return None
+    stated = cell.conditions
+    if (
+        stated.temperature_c is not None
+        and abs(stated.temperature_c - BUNDLED_C) > SAME_TEMPERATURE_C
+    ):
+        return None
+    if not may_be_one_chemistry(chemistry_name(stated.chemistry)[:3], "lfp"):
+        return None
     return _horizon(cell) if grid.same_window(cell.curves.window_v, BUNDLED_WINDOW_V) else None
 
 
 def ensemble_likelihood(predictor: "Predictor", cell: Cell) -> Likelihood | None:
-    """The ensemble's life, with the spread that its range implies."""
+    """The ensemble's life, with the spread that its range implies; None if `predict` disowns it."""
     row = predictor.predict(cell).iloc[0]
+    if not row["in_distribution"]:
+        return None
     life = row["predicted_cycle_life"]
     # A Student's t with four degrees of freedom holds 90% within 2.13 spreads.
     return Likelihood(np.log(life), np.log(row["upper"] / life) / 2.13) if life > 0 else None
@@ -138,7 +161,8 @@ def reference_likelihood(
     likelihood = _ridge_likelihood(
         (x - centre) / scale, y, finished, (own.features[horizon] - centre) / scale
     )
-    return likelihood, len(y)
+    weight = min((finished.sum() - FEWEST_FINISHED + 1) / (ENOUGH_FINISHED - FEWEST_FINISHED), 1)
+    return likelihood._replace(spread=likelihood.spread / weight), len(y)
 
 
 def _ridge_likelihood(x: Array, y: Array, finished: Array, at: Array) -> Likelihood:
@@ -156,3 +180,18 @@ def agree(likelihoods: Sequence[Likelihood]) -> Likelihood:
     """Their weighted mean. They read the same curves, so it is no surer than the surest."""
     lives, spreads = np.array(likelihoods).T
     return Likelihood(float(np.average(lives, weights=spreads**-2)), float(spreads.min()))
+
+
+def with_curves(
+    distribution: LifeDistribution,
+    history: History,
+    ensemble: Likelihood | None,
+    fitted: tuple[Likelihood, int] | None,
+) -> tuple[LifeDistribution, CurveSources]:
+    """The distribution given what the ensemble and a fit to references make of the curves."""
+    if not (likelihoods := [x for x in (ensemble, fitted and fitted[0]) if x]):
+        return distribution, CurveSources()
+    prior_weight = float(np.clip(history.lost / INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT, 1))
+    distribution, share = distribution.update(agree(likelihoods), prior_weight)
+    sources = CurveSources(ensemble is not None, fitted[1] if fitted else 0)
+    return distribution, sources if share >= NOTABLE_SHARE else CurveSources()

@@ -1,6 +1,7 @@
-"""One cell's future: the distribution of the cycle at which its health passes each level.
+"""One cell's future, as a family of fade curves.
 
-The life at any threshold, its range and the fade curve are all read from that one table.
+Its life at any threshold, its range, its curve, its chance of a target and its share in a group are
+all read from that one family. `model/fade_rates.py` gives the form of the curves.
 """
 
 from dataclasses import dataclass, replace
@@ -9,59 +10,99 @@ from typing import NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL
+from lightning_battery.forecasting.data.episodes import KNOTS
 from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN, PROBABILITIES
 
-LOWEST, HIGHEST = 0.6, 0.95
-"""The ends of life that can be asked for."""
-
-LONGEST_LIFE = 1e6
 TAIL_FREEDOM = 4
 """A likelihood is a Student's t, so that it gives way once the record contradicts it."""
 
-COUPLING = 0.15
-"""How fast the tie between two levels' errors weakens, per e-fold of the health between."""
+EVIDENCE_REACH = 0.08
+"""Evidence of the life to 80% says little of the fade rate this much further down."""
+
+LOG_RATES = (np.log(1e-13), np.log(0.5))
+"""In health per cycle. Wider than any real fade, and narrow enough for a life to stay finite."""
+
+_DROPS = np.append(KNOTS, 2)
+_CURVE_DROPS = np.append(np.geomspace(1e-5, 0.01, 30), np.linspace(0.011, 2, 2000))
 
 
 class Likelihood(NamedTuple):
-    """The log of a life to 80% from another source, and its spread. Zero means that it is known."""
+    """The log of a life to 80% from another source, and its spread."""
 
     log_life: float
     spread: float
 
 
 class Band(NamedTuple):
-    """A forecast and the two ends of its range."""
+    """A median and the two ends of its range."""
 
-    best: Array
+    median: Array
     lower: Array
     upper: Array
 
 
+def cycles_to_lose(log_rates: Array, drops: Array) -> Array:
+    """(curves, drops), from (curves, knots). It is the integral of 1 / rate, in closed form."""
+    from scipy.special import exprel
+
+    slopes = np.diff(log_rates, append=log_rates[:, -1:]) / np.diff(_DROPS)
+    widths = (drops[:, None] - KNOTS).clip(0, np.diff(_DROPS))
+    return (np.exp(-log_rates)[:, None] * widths * exprel(-slopes[:, None] * widths)).sum(axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class LifeDistribution:
-    """What is to come after a cell's last cycle.
+    """What is to come after a cell's last reading of health.
+
+    Cycles that it has run since then do not count as survived.
 
     Attributes:
-        age: That cycle.
+        age: The cycle of that reading.
         health: The cell's health then.
-        levels: (levels,) falling, and all under `health`.
-        log_remaining: (levels, logits), quantiles of the log of the cycles left to each level.
-        is_alone: Whether it rests on the cell's own fade, and nothing else.
+        log_rates: (logits, knots), in health per cycle: the curve of each quantile, shortest first.
     """
 
     age: int
     health: float
-    levels: Array
-    log_remaining: Array
-    is_alone: bool
+    log_rates: Array
 
-    def running_at(self, cycle: int) -> "LifeDistribution":
-        """The distribution of a cell that has run on to `cycle` with no reading of its health."""
-        if cycle <= self.age:
-            return self
-        remaining = np.exp(self.log_remaining.clip(max=np.log(LONGEST_LIFE))) + self.age - cycle
-        return replace(self, age=cycle, log_remaining=np.log(remaining.clip(1)))
+    def _curves_at(self, logits: Array) -> Array:
+        """(len(logits), knots)."""
+        return np.column_stack([np.interp(logits, LOGITS, knot) for knot in self.log_rates.T])
+
+    def _band_curves(self, coverage: float) -> Array:
+        edge = np.log((1 + coverage) / (1 - coverage))
+        return self._curves_at(np.array([0, -edge, edge]))
+
+    def _lives(self, log_rates: Array, level: float) -> Array:
+        remaining = cycles_to_lose(log_rates, np.array([self.health - level]))[:, 0]
+        return self.age + remaining.clip(min=1)
+
+    def life_quantiles(self, level: float) -> Array:
+        """(logits,): the whole distribution of the life to a level under `health`."""
+        return self._lives(self.log_rates, level)
+
+    def lives(self, level: float, coverage: float) -> Band:
+        """The cycle at which health passes a level under `health`."""
+        return Band(*self._lives(self._band_curves(coverage), level))
+
+    def fade(self, cycles: Array, coverage: float) -> Band:
+        """Health at some cycles from `age` on."""
+        drops = np.append(0, _CURVE_DROPS)
+        passed = self.age + cycles_to_lose(self._band_curves(coverage), drops)
+        return Band(*((self.health - np.interp(cycles, row, drops)).clip(0) for row in passed))
+
+    def curve_cycles(self, end_of_life: float, coverage: float) -> Array:
+        """Whole cycles at which to give the curves.
+
+        They are where each passes each point of health, and on both sides of each of its lives.
+        """
+        levels = np.append(np.arange(LOWEST_LEVEL, min(self.health, 1.5), 0.01), end_of_life)
+        passed = self.age + cycles_to_lose(self._band_curves(coverage), self.health - levels)
+        return np.unique(
+            [self.age, *np.floor(passed[:, -1]), *np.floor(passed).ravel() + 1]
+        ).astype(int)
 
     def update(
         self, likelihood: Likelihood, prior_weight: float = 1
@@ -70,87 +111,19 @@ class LifeDistribution:
 
         The two densities are multiplied, this one to the power of `prior_weight`.
         """
-        if END_OF_LIFE not in self.levels:
+        if self.health <= END_OF_LIFE:
             return self, 0.0
-        quantiles = self.log_remaining
-        prior = quantiles[self.levels == END_OF_LIFE][0]
-        if likelihood.spread:
-            edges = np.linspace(LOGITS[0], LOGITS[-1], 600)
-            values = np.interp(edges, LOGITS, prior)
-            miss = (np.log(self.age + np.exp(values)) - likelihood.log_life) / likelihood.spread
-            likelihood = (1 + miss**2 / TAIL_FREEDOM) ** (-(TAIL_FREEDOM + 1) / 2)
-            mass = np.cumsum(likelihood / np.cosh(edges / 2) ** (2 * prior_weight))
-            low, median, high = np.interp([0.05, 0.5, 0.95], mass / mass[-1], values)
-            narrowing = (high - low) / np.ptp(np.interp([0.05, 0.95], PROBABILITIES, prior))
-        else:
-            median, narrowing = np.log(max(np.exp(likelihood.log_life) - self.age, 1)), 0.0
-        drops = (self.health - self.levels) / (self.health - END_OF_LIFE)
-        tie = np.exp(-COUPLING * np.abs(np.log(drops)))[:, None]
-        shift = (median - prior[MEDIAN]) * np.where(drops[:, None] < 1, tie, 1)
-        centre = quantiles[:, MEDIAN, None]
-        spread = np.sqrt(1 - tie**2 * (1 - narrowing**2))
-        moved = centre + shift + spread * (quantiles - centre)
-        updated = replace(self, log_remaining=moved, is_alone=False)
-        return updated, max(1 - narrowing**2, min(abs(median - prior[MEDIAN]), 1))
+        log_lives = np.log(self.life_quantiles(END_OF_LIFE))
+        logits = np.linspace(LOGITS[0], LOGITS[-1], 2000)
+        miss = (np.interp(logits, LOGITS, log_lives) - likelihood.log_life) / likelihood.spread
+        density = (1 + miss**2 / TAIL_FREEDOM) ** (-(TAIL_FREEDOM + 1) / 2)
+        mass = np.cumsum(density / np.cosh(logits / 2) ** (2 * prior_weight))
+        moved = np.interp(PROBABILITIES, mass / mass[-1], logits)
 
-    @property
-    def _lives(self) -> Array:
-        """(levels, logits), later for each lower level. Where two disagree, 80% has the say."""
-        remaining = np.exp(self.log_remaining.clip(0, np.log(LONGEST_LIFE)))
-        anchor = int(np.abs(self.levels - END_OF_LIFE).argmin())
-        remaining[anchor::-1] = np.minimum.accumulate(remaining[anchor::-1])
-        remaining[anchor:] = np.maximum.accumulate(remaining[anchor:])
-        return self.age + remaining
-
-    def _knots(self, coverage: float) -> Band:
-        """Each (levels,), in cycles.
-
-        The forecast is the median. Alone, a range can span a factor of ten, and missing a short
-        life costs far more percent than missing a long one. There it is the life with the least
-        expected percentage error.
-        """
-        lives = self._lives
-        best = lives[:, MEDIAN]
-        if self.is_alone:
-            weights = np.gradient(PROBABILITIES) / lives
-            shares = (weights.cumsum(axis=1) - weights / 2) / weights.sum(axis=1, keepdims=True)
-            pairs = zip(shares, lives, strict=True)
-            best = np.maximum.accumulate([np.interp(0.5, *pair) for pair in pairs])
-        edge = np.log((1 + coverage) / (1 - coverage))
-        lower, upper = np.array([np.interp([-edge, edge], LOGITS, row) for row in lives]).T
-        return Band(best, np.minimum(lower, best), np.maximum(upper, best))
-
-    def lives(self, levels: Array | float, coverage: float) -> Band:
-        """The cycles at which health passes some levels under `health`."""
-        known = -np.append(self.health, self.levels)
-        return Band(
-            *(
-                np.interp(-np.asarray(levels), known, np.append(self.age + 1, knots))
-                for knots in self._knots(coverage)
-            )
-        )
-
-    def life_quantiles(self, level: float) -> Array:
-        """(logits,): the whole distribution of the life to a level under `health`."""
-        known = -np.append(self.health, self.levels)
-        lives = np.vstack([np.full(len(LOGITS), self.age + 1), self._lives])
-        return np.array([np.interp(-level, known, column) for column in lives.T])
-
-    def fade(self, cycles: Array, coverage: float) -> Band:
-        """Health at some cycles from `age` on. Under the last level each curve runs straight on."""
-        levels = np.append(self.health, self.levels)
-        curves = []
-        for knots in self._knots(coverage):
-            known = np.append(self.age + 1, knots)
-            back = max(len(known) - 3, 0)
-            slope = (levels[back] - levels[-1]) / max(known[-1] - known[back], 1)
-            beyond = slope * np.maximum(cycles - known[-1], 0)
-            curves.append((np.interp(cycles, known, levels) - beyond).clip(0))
-        best, lower, upper = curves
-        return Band(best, np.minimum(lower, best), np.maximum(upper, best))
-
-    def curve_cycles(self, end_of_life: float, coverage: float) -> Array:
-        """Whole cycles at which to give the curves: where each passes each point of health."""
-        levels = np.concatenate([np.arange(LOWEST, self.health, 0.01), self.levels, [end_of_life]])
-        lives = np.concatenate(self.lives(levels[levels < self.health], coverage))
-        return np.unique(np.append(self.age, np.floor(lives) + 1)).astype(int)
+        # Further down, the rates follow the new median but keep their own spread.
+        beyond = (KNOTS - (self.health - END_OF_LIFE + EVIDENCE_REACH / 2)).clip(min=0)
+        tie, updated = np.exp(-beyond / EVIDENCE_REACH), self._curves_at(moved)
+        shifted = self.log_rates - self.log_rates[MEDIAN] + updated[MEDIAN]
+        narrowing = np.ptp(np.interp([-3, 3], LOGITS, moved)) / 6
+        share = max(1 - narrowing**2, min(abs(moved[MEDIAN]) / 3, 1))
+        return replace(self, log_rates=tie * updated + (1 - tie) * shifted), float(share)

@@ -1,51 +1,54 @@
 """From histories to distributions: choose the references, ask the ensemble, calibrate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import END_OF_LIFE
-from lightning_battery.forecasting.data.episodes import LEVELS, EpisodeIndices, collate
+from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL
+from lightning_battery.forecasting.data.episodes import EpisodeIndices, collate
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
-from lightning_battery.forecasting.data.similarity import same_kind
-from lightning_battery.forecasting.inference.distribution import LOWEST, LifeDistribution
+from lightning_battery.forecasting.data.similarity import (
+    MOST_REFERENCES,
+    dissimilarity,
+    same_kind,
+    shortlist,
+)
+from lightning_battery.forecasting.inference.distribution import LOG_RATES, LifeDistribution
 from lightning_battery.forecasting.inference.references import ReferencePool
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 
-MOST_REFERENCES = 20
-"""How many of a cell's references the network sees. The others are only ranked."""
-
-BATCH_SIZE = 12
+BATCH_SIZE = 24
 """With more, the covariance matrices outgrow the processor's cache."""
 
-NEAR = 0.01
-"""A level this close to a cell's health is within the noise."""
+LEAST_WEIGHT = 0.005
+"""A reference with less of the weight is not listed, and nor are any that explain less together."""
+
+RISING_MARGIN = 0.02
+"""A cell that is still rising towards the threshold is taken to pass it by this much."""
 
 
 @dataclass(frozen=True, eq=False)
 class CellPrediction:
-    """What the networks make of one cell.
+    """What the networks make of one cell. References are positions among the cells, then the named.
 
     Attributes:
         distribution: None if the cell is already under the lowest level.
-        references: How many were weighed.
-        ranked: Those with something to tell, the most alike first, as positions among the cells
-            and then the named references.
-        used: How many of them entered the forecast.
-        of_other_kind: How many of those are of another kind.
+        ranked: All of its references, the most alike first.
+        weights: Of those that moved its life, the largest first. They sum to about 1.
+        explained: The share of the doubt about its life that they removed.
+        of_other_kind: Whether any of them is of another kind.
         log_residual_variance_ratio: Of their residuals, over what was expected.
         is_out_of_distribution: Whether the record is unlike those of training.
     """
 
     distribution: LifeDistribution | None
-    references: int
     ranked: Array
-    used: int
-    of_other_kind: int
+    weights: dict[int, float]
+    explained: float
+    of_other_kind: bool
     log_residual_variance_ratio: float
     is_out_of_distribution: bool
 
@@ -54,7 +57,7 @@ def predict_cells(
     ensemble: FadeEnsemble,
     cells: Sequence[History],
     references: Sequence[History] = (),
-    mutual: bool = False,
+    mutual: Collection[int] = (),
     end_of_life: float = END_OF_LIFE,
 ) -> Iterator[CellPrediction]:
     """A prediction for each of `cells`. Every history needs at least one reading.
@@ -63,63 +66,63 @@ def predict_cells(
         ensemble: The trained networks.
         cells: The cells to forecast.
         references: Other cells that count for all of them.
-        mutual: Whether `cells` of one kind also count for each other.
-        end_of_life: The level at which the references are counted and compared.
+        mutual: The positions of those `cells` that count for the others of their kind.
+        end_of_life: The level at which the references' weights are taken.
     """
     if not cells:
         return
     packed = PackedHistories([*cells, *references])
-    pool = ReferencePool(packed, range(len(cells), len(packed)), range(len(cells) if mutual else 0))
-    positions = iter(range(len(cells)))
-    while chunk := list(islice(positions, BATCH_SIZE)):
-        yield from _predict_batch(ensemble, pool, np.array(chunk), end_of_life)
+    pool = ReferencePool(packed, range(len(cells), len(packed)), list(mutual))
+    for first in range(0, len(cells), BATCH_SIZE):
+        batch = np.arange(first, min(first + BATCH_SIZE, len(cells)))
+        yield from _predict_batch(ensemble, pool, batch, end_of_life)
+
+
+def _choose_references(pool: ReferencePool, cells: Array) -> tuple[EpisodeIndices, list[Array]]:
+    """The cells with their shortlists, and each one's ranking of all its references."""
+    packed, own, rankings = pool.packed, cells[:, None], []
+    nearest, distances = (
+        own.repeat(MOST_REFERENCES + 1, 1),
+        np.full((len(cells), MOST_REFERENCES + 1), np.inf),
+    )
+    for row, cell in enumerate(own[:, None]):
+        others = pool.of(cell.item())[None]
+        distance = dissimilarity(packed, cell, packed.last[cell], others, packed.last[others])[0]
+        order = np.argsort(distance, kind="stable")
+        rankings.append(others[0, order])
+        best = order[: MOST_REFERENCES + 1]
+        nearest[row, : len(best)], distances[row, : len(best)] = others[0, best], distance[best]
+    most = min(max(map(len, rankings)), MOST_REFERENCES)
+    columns, weights = shortlist(distances, most)
+    references, whole = np.take_along_axis(nearest, columns, 1), np.full(columns.shape, np.inf)
+    return EpisodeIndices(own, packed.last[own], references, whole, weights), rankings
 
 
 def _predict_batch(
     ensemble: FadeEnsemble, pool: ReferencePool, cells: Array, end_of_life: float
 ) -> Iterator[CellPrediction]:
     packed = pool.packed
-    weighed = [pool.of(cell) for cell in cells]
-    ranked = [pool.ranked(cell, others) for cell, others in zip(cells, weighed, strict=True)]
-    shortlist = np.full((len(cells), min(max(map(len, ranked)), MOST_REFERENCES)), -1)
-    for row, others in zip(shortlist, ranked, strict=True):
-        row[: len(others)] = others[: len(row)]
-    health = np.array([_starting_health(packed.histories[cell], end_of_life) for cell in cells])
-    levels = LEVELS[(health.max() > LEVELS) | (LEVELS == LOWEST)]
-    indices = EpisodeIndices(
-        cells[:, None], packed.last[cells, None], shortlist, packed.last[shortlist]
-    )
-    episodes = collate(packed, indices, levels[None])
-    output = ensemble.predict(episodes)
-    errors = ensemble.errors.cpu().numpy()[output.setting]
-    is_out_of_distribution = ensemble.remoteness(episodes.features[:, 0]) > float(ensemble.reach)
-
-    asked = int((levels > end_of_life + 1e-9).sum())
-    used = episodes.usable[:, 1:, asked].reshape(len(cells), 2, shortlist.shape[1]).any(1).numpy()
-    of_other_kind = used & ~same_kind(packed, indices.cells, shortlist)
+    indices, rankings = _choose_references(pool, cells)
+    episodes = collate(packed, indices)
+    prediction = ensemble.predict(episodes, end_of_life)
+    log_rates = ensemble.quantile_rates(prediction)
+    is_remote = ensemble.remoteness(episodes.features[:, 0]) > float(ensemble.reach)
+    influence = np.abs(prediction.influence) * (prediction.explained[:, None] > LEAST_WEIGHT)
+    weights = influence / np.maximum(influence.sum(axis=1, keepdims=True), 1e-12)
+    is_foreign = ~same_kind(packed, indices.cells, indices.references) & (weights > LEAST_WEIGHT)
     for i, cell in enumerate(cells):
-        age, ahead = packed.histories[cell].age, _ahead(levels, health[i])
-        quantiles = np.log(age) + output.location[i, :, None] + output.scale[i, :, None] * errors[i]
-        is_alone = not output.setting[i, ahead].any()
-        distribution = LifeDistribution(age, health[i], levels[ahead], quantiles[ahead], is_alone)
+        history = packed.histories[cell]
+        health = float(max(packed.level[packed.last[cell]], history.lasting[-1]))
+        if health <= end_of_life and history.life(end_of_life) is None:
+            health = end_of_life + RISING_MARGIN
+        per_cycle = (log_rates[i] - np.log(history.age)).clip(*LOG_RATES)
+        used = [j for j in np.argsort(-weights[i], kind="stable") if weights[i, j] > LEAST_WEIGHT]
         yield CellPrediction(
-            distribution if ahead.any() else None,
-            len(weighed[i]),
-            ranked[i],
-            int(used[i].sum()),
-            int(of_other_kind[i].sum()),
-            float(output.log_residual_variance_ratio[i, asked]),
-            bool(is_out_of_distribution[i]),
+            LifeDistribution(history.age, health, per_cycle) if health > LOWEST_LEVEL else None,
+            rankings[i],
+            {int(indices.references[i, j]): float(weights[i, j]) for j in used},
+            float(prediction.explained[i]),
+            bool(is_foreign[i].any()),
+            float(prediction.log_residual_variance_ratio[i]),
+            bool(is_remote[i]),
         )
-
-
-def _starting_health(history: History, end_of_life: float) -> float:
-    """Where the curve begins. A cell that is still waking up is taken to pass the threshold."""
-    health = float(history.lasting[-1])
-    return health if history.life(end_of_life) else max(health, end_of_life + 1e-6)
-
-
-def _ahead(levels: Array, health: float) -> Array:
-    """The levels to keep. One within the noise would kink the band, unless it is a usual end."""
-    is_usual = np.round(100 * levels, 6) % 5 == 0
-    return levels < health - NEAR * ~is_usual

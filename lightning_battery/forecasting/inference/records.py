@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.life import END_OF_LIFE, stated_by
+from lightning_battery.cells.flags import OFF_TEST, USE_AS_REFERENCE, flag
+from lightning_battery.cells.life import stated_by
 from lightning_battery.cells.notes import Note
 from lightning_battery.cells.remarks import on_kinds, on_rating
 from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.inference import record_checks
 from lightning_battery.forecasting.inference.curve_evidence import (
     CurveFeatures,
     bundled_horizon,
@@ -31,7 +33,7 @@ class CellRecord:
 
     Attributes:
         history: As far as the forecast may know it.
-        whole: The same before any cut, for plots alone.
+        whole: The same before any cut, for plots and for scoring a look back.
         last_cycle: Its last discharge of any kind.
         remarks: What was left out of its history, and why.
         is_rated: Whether 100% health is stated, and not the early capacity.
@@ -39,6 +41,9 @@ class CellRecord:
         ensemble: The bundled ensemble's likelihood, if the cell is of its type.
         labels: What it can be grouped by.
         dates: (cycles, 2), cycle numbers and their dates in seconds, where the files have them.
+        is_outlier: Whether `cells.csv` marks it so.
+        is_reference: Whether it may serve as one.
+        is_off_test: Whether it has been taken off test.
         others: (cycles, 2) numbers and health of the discharges that are left out, by kind.
     """
 
@@ -52,28 +57,40 @@ class CellRecord:
     labels: dict[str, str]
     dates: Array
     others: dict[str, Array]
+    is_outlier: bool
+    is_reference: bool
+    is_off_test: bool
 
     @classmethod
     def of(
         cls, cell: Cell, at_cycle: int | None = None, ensembles: Ensembles | None = None
     ) -> "CellRecord":
         """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help."""
-        whole = History.of(cell, with_steps=True)
+        is_off_test = flag(cell.labels, OFF_TEST, False) and cell.last_cycle <= (at_cycle or np.inf)
+        whole = History.of(record_checks.before_stray_cycles(cell)[0])
         if at_cycle is not None:
             life = stated_by(at_cycle, cell.stated_life, is_whole=cell.last_cycle <= at_cycle)
             cell = replace(cell.until(at_cycle), stated_life=life)
-        history = History.of(cell)
-        likelihood = None
-        horizon = bundled_horizon(cell) if len(history) else None
-        if ensembles and horizon and history.life(END_OF_LIFE) is None:
-            likelihood = ensemble_likelihood(ensembles(horizon), cell)
-        is_rated = bool(cell.stated_capacity_ah or cell.basis_capacity_ah)
-        curve_features = CurveFeatures.of(cell) if len(history) else None
-        last_cycle = int(cell.classified.cycle.max(initial=0))
-        remarks = [*on_kinds(cell), *on_rating(cell)]
-        shown = _labels(cell), _dates(cell), _others(cell)
+        cell, stray = record_checks.before_stray_cycles(cell)
+        history = History.of(cell) if at_cycle else whole
+        horizon = bundled_horizon(cell) if len(history) and history.life() is None else None
+        doubts = [*record_checks.on_start(history), *record_checks.on_last_cycles(cell)]
         return cls(
-            history, whole, last_cycle, remarks, is_rated, curve_features, likelihood, *shown
+            history,
+            whole,
+            last_cycle=int(cell.classified.cycle.max(initial=0)),
+            remarks=[*stray, *on_kinds(cell), *on_rating(cell), *doubts],
+            is_rated=bool(cell.stated_capacity_ah or cell.basis_capacity_ah),
+            curve_features=CurveFeatures.of(cell) if len(history) else None,
+            ensemble=ensemble_likelihood(ensembles(horizon), cell)
+            if ensembles and horizon
+            else None,
+            labels=_labels(cell),
+            dates=_dates(cell),
+            others=_others(cell),
+            is_outlier=cell.outlier,
+            is_reference=flag(cell.labels, USE_AS_REFERENCE, not cell.outlier),
+            is_off_test=is_off_test,
         )
 
 

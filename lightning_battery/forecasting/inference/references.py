@@ -1,6 +1,5 @@
-"""Which other cells may serve as a cell's references, and which of them are most like it."""
+"""Which other cells may serve as a cell's references."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,64 +7,84 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
-from lightning_battery.forecasting.data.similarity import dissimilarity, same_kind
+from lightning_battery.forecasting.data.similarity import same_kind
+
+PROBE_CYCLES = np.array([1, 3, 8, 20, 50, 120, 300])
+"""Only records that agree at most of these are compared in full."""
+
+FEWEST_ROUNDED = 5
+"""Fewer readings of two cells may well be equal after rounding."""
+
+SAME_READING, NAMESAKE_TOLERANCE = 2e-7, 2e-4
+"""As shares: the precision of a store, and how far a table and an export of one cell differ."""
+
+
+def _capacity(history: History) -> Array:
+    return history.health * history.full_health_ah
+
+
+def _rounding(history: History) -> float:
+    """The most by which rounding can have moved its capacities, in ampere-hours."""
+    capacity = _capacity(history)[:: 1 + len(history) // 50]
+    size, tolerance = 10.0 ** np.floor(np.log10(capacity.max())), SAME_READING * capacity.max()
+    steps = size / 10.0 ** np.arange(2, 6)[:, None]
+    fits = (np.abs(capacity - steps * np.round(capacity / steps)) <= tolerance).all(axis=1)
+    return float(steps[fits].max(initial=0) / 2 + tolerance)
 
 
 class ReferencePool:
     """The cells that can be references, each once, in an order of their own.
 
-    A cell is known by its readings. One that is given twice, at any two ages and under any names,
-    counts once, and never for itself.
+    A cell is known by its readings. One that is given twice, at any two ages, under any names and
+    however rounded, counts once, and never for itself.
     """
 
     def __init__(
         self, packed: PackedHistories, named: Sequence[int], mutual: Sequence[int]
     ) -> None:
         """`named` cells count for every cell, and `mutual` ones for those of their own kind."""
-        self.packed = packed
-        histories, is_named = packed.histories, set(named)
+        self.packed, histories, is_named = packed, packed.histories, set(named)
 
-        def key(cell: int) -> tuple[bytes, bool, bool, str]:
+        def preference(cell: int) -> tuple[int, bool, float, bool, bytes, str]:
             history = histories[cell]
-            return history.readings, bool(history.stated_life), cell in is_named, repr(history)
+            first = history.age, bool(history.stated_life), -self._rounding[cell], cell in is_named
+            return *first, history.readings, repr(history)
 
-        # In this order a record stands right before its continuation.
-        ranked = sorted((key(cell), cell) for cell in (*named, *mutual))
-        readings = [entry[0] for entry, _ in ranked]
-        kept = [
-            i
-            for i, following in enumerate([*readings[1:], b""][: len(readings)])
-            if not following.startswith(readings[i])
-        ]
-        self.cells = np.array([ranked[i][1] for i in kept], int)
-        self._readings = [readings[i] for i in kept]
+        self.cells = np.array([*named, *mutual], int)
+        if len(self.cells):
+            self._rounding = np.array([_rounding(history) for history in histories])
+            self._probes = np.array([_probed(history) for history in histories])
+            self._ids = np.unique([h.cell_id for h in histories], return_inverse=True)[1]
+            ranked = np.array(sorted(self.cells, key=preference, reverse=True))
+            is_repeated = [self._copies(c, ranked[:n]).any() for n, c in enumerate(ranked)]
+            self.cells = ranked[~np.array(is_repeated)]
         self._is_named = np.isin(self.cells, named)
-        self._places: dict[str, list[int]] = {}
-        for place, cell in enumerate(self.cells):
-            self._places.setdefault(histories[cell].cell_id, []).append(place)
 
     def of(self, cell: int) -> Array:
         """The references of a cell."""
-        packed, history = self.packed, self.packed.histories[cell]
-        counts = self._is_named | same_kind(packed, np.array(cell), self.cells)
-        own = history.readings
-        begin = bisect_left(self._readings, own)
-        counts[begin : bisect_left(self._readings, own + b"\xff" * 8)] = False
-        if begin and own.startswith(self._readings[begin - 1]):
-            counts[begin - 1] = False
-        # A table and an export of one cell are rounded differently.
-        for place in self._places.get(history.cell_id, ()):
-            counts[place] &= not _agree(history, packed.histories[self.cells[place]])
-        return self.cells[counts]
+        others = self.cells[self._is_named | same_kind(self.packed, np.array(cell), self.cells)]
+        return others[~self._copies(cell, others)] if len(others) else others
 
-    def ranked(self, cell: int, references: Array) -> Array:
-        """Those of the cell's references that have something to tell, the most alike first."""
-        packed, own, others = self.packed, np.array([[cell]]), references[None]
-        distance = dissimilarity(packed, own, packed.last[own], others, packed.last[others])[0]
-        return references[np.argsort(distance, kind="stable")[: np.isfinite(distance).sum()]]
+    def _copies(self, cell: int, others: Array) -> Array:
+        """Which of `others` are this cell."""
+        tolerance = np.maximum(self._rounding[cell], self._rounding[others])
+        apart = np.abs(self._probes[others] - self._probes[cell]) - tolerance[:, None]
+        is_namesake = self._ids[others] == self._ids[cell]
+        is_copy = is_namesake | ((apart > 0).sum(axis=1) < (apart <= 0).sum(axis=1) / 2)
+        for place in np.flatnonzero(is_copy):
+            one, other = self.packed.histories[cell], self.packed.histories[others[place]]
+            _, own, theirs = np.intersect1d(one.cycle, other.cycle, True, return_indices=True)
+            capacity = _capacity(one)[own]
+            difference = np.abs(capacity - _capacity(other)[theirs])
+            allowed = tolerance[place] if len(own) >= FEWEST_ROUNDED else SAME_READING * capacity
+            is_copy[place] = len(own) and (difference <= allowed).mean() > 0.95
+            if is_namesake[place]:
+                is_copy[place] |= (
+                    not len(own) or np.median(difference / capacity) < NAMESAKE_TOLERANCE
+                )
+        return is_copy
 
 
-def _agree(one: History, other: History) -> bool:
-    _, own, theirs = np.intersect1d(one.cycle, other.cycle, return_indices=True)
-    ratio = one.health[own] * one.full_health_ah / (other.health[theirs] * other.full_health_ah)
-    return not len(ratio) or bool(np.median(np.abs(ratio - 1)) < 2e-4)
+def _probed(history: History) -> Array:
+    """The capacity at the first reading from each of `PROBE_CYCLES` on; NaN beyond the record."""
+    return np.append(_capacity(history), np.nan)[np.searchsorted(history.cycle, PROBE_CYCLES)]

@@ -1,5 +1,13 @@
-"""The shape of the forecaster's errors, as measured on studies that it had not seen."""
+"""Correcting the forecaster by the errors that like models made on studies they had not seen.
 
+The network says that an outcome's z (see `fade_rates`) is standard logistic. It is taken to be
+
+    z = shift(x) + stretch(x) * logistic,    shift = a . x,    stretch = exp(b . x)
+
+where x holds the `COVARIATES`. All are continuous, so no change of rule shows in a forecast.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,45 +20,61 @@ LOGITS = np.linspace(-6, 6, 49)
 PROBABILITIES = 1 / (1 + np.exp(-LOGITS))
 MEDIAN = len(LOGITS) // 2
 
-SETTINGS = ("alone", "running references", "finished references")
-FEWEST_ERRORS = 200
-"""With fewer, the outer quantiles are noise, and the logistic distribution stays."""
+COVARIATES = 4
+"""A constant, what references explain, the share of the forecast life that has passed, the loss."""
+
+HALF_LOSS = 0.04
+"""At this loss of health, its covariate is halfway."""
+
+PENALTY = np.array([[0.3], [0.3]])
+"""The ridge on a and on b, beside a log-likelihood to which each study adds one typical cell. A
+study's cells share their error, so a dozen studies are little more than a dozen observations."""
 
 
 class HeldOutErrors(NamedTuple):
-    """Errors over their scales. Where a record ended first, the true error is larger."""
+    """The outcomes of one study.
 
-    error: Array
-    finished: Array
-    setting: Array
-
-
-def error_quantiles(parts: list[HeldOutErrors]) -> Array:
-    """(settings, logits), by Kaplan and Meier's estimate, about a median of zero.
-
-    The median is not moved: with a dozen studies it would follow their luck.
+    Attributes:
+        z: (outcomes,)
+        observed: (outcomes,). Where it is false the record ended first, and the true z is larger.
+        covariates: (outcomes, covariates)
     """
-    from scipy.stats import CensoredData, ecdf
 
-    quantiles = np.tile(LOGITS, (len(SETTINGS), 1))
-    if not parts:
-        return quantiles
-    errors, finished, settings = map(np.concatenate, zip(*parts, strict=True))
-    for setting, row in enumerate(quantiles):
-        own = settings == setting
-        if finished[own].sum() < FEWEST_ERRORS:
-            continue
-        curve = ecdf(CensoredData.right_censored(errors[own], ~finished[own])).cdf
-        # The outermost ten errors are too few, so the tails go on as a logistic's do.
-        edge = 10 / own.sum()
-        known = (edge < PROBABILITIES) & (curve.probabilities[-1] - edge > PROBABILITIES)
-        if not known[MEDIAN]:
-            continue
-        measured = curve.quantiles[np.searchsorted(curve.probabilities, PROBABILITIES[known])]
-        stretch = np.ptp(measured) / np.ptp(LOGITS[known])
-        beyond = LOGITS - LOGITS.clip(*LOGITS[known][[0, -1]])
-        row[:] = np.interp(LOGITS, LOGITS[known], measured) + stretch * beyond
-        row[:MEDIAN] = np.minimum(row[:MEDIAN], 0.5 * LOGITS[:MEDIAN])
-        row[MEDIAN:] = np.maximum(row[MEDIAN:], 0.5 * LOGITS[MEDIAN:])
-        row[MEDIAN] = 0
-    return quantiles
+    z: Array
+    observed: Array
+    covariates: Array
+
+
+def covariates(explained: Array, duration: Array, lost: Array) -> Array:
+    """(episodes, covariates), about zero. `duration` is the median time to 80%, over the age."""
+    passed, faded = 1 / (1 + duration), lost / (lost + HALF_LOSS)
+    return np.column_stack([np.ones(len(lost)), 2 * explained, 2 * passed - 1, 2 * faded - 1])
+
+
+def fit_calibration(studies: Sequence[HeldOutErrors]) -> Array:
+    """(2, covariates): a and b, by censored maximum likelihood. Without studies they are zero."""
+    from scipy.optimize import minimize
+    from scipy.special import expit
+
+    if not (studies := [study for study in studies if len(study.z)]):
+        return np.zeros((2, COVARIATES))
+    z, observed, x = map(np.concatenate, zip(*studies, strict=True))
+    weights = np.concatenate([np.full(len(study.z), 1 / len(study.z)) for study in studies])
+
+    def loss(flat: Array) -> tuple[float, Array]:
+        coefficients = flat.reshape(2, -1)
+        shift, log_stretch = coefficients @ x.T
+        u = (z - shift) / np.exp(log_stretch)
+        nll = np.logaddexp(0, u) + observed * (np.logaddexp(0, -u) + log_stretch)
+        by_u = expit(u) - observed * expit(-u)
+        slopes = np.stack([-by_u / np.exp(log_stretch), observed - by_u * u])
+        gradient = (slopes * weights) @ x + PENALTY * coefficients
+        return weights @ nll + (PENALTY * coefficients**2).sum() / 2, gradient.ravel()
+
+    return minimize(loss, np.zeros(2 * COVARIATES), jac=True).x.reshape(2, -1)
+
+
+def calibrated_z(coefficients: Array, x: Array) -> Array:
+    """(episodes, logits): the z of each quantile."""
+    shift, log_stretch = coefficients @ x.T
+    return shift[:, None] + np.exp(log_stretch)[:, None] * LOGITS

@@ -5,33 +5,41 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from lightning_battery import checkpoints, migrations
+from lightning_battery import checkpoints
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.life import END_OF_LIFE
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.data.episodes import Episodes
-from lightning_battery.forecasting.data.features import FEATURES
+from lightning_battery.forecasting.data.features import FEATURES, LOST, NOISE_FLOOR
 from lightning_battery.forecasting.data.studies import Provenance
-from lightning_battery.forecasting.model.calibration import LOGITS, SETTINGS
-from lightning_battery.forecasting.model.network import LOGISTIC_VARIANCE, FadeNetwork
+from lightning_battery.forecasting.model import calibration
+from lightning_battery.forecasting.model.fade_rates import LOGISTIC_VARIANCE, FadeRates
+from lightning_battery.forecasting.model.first_network import FirstNetwork
+from lightning_battery.forecasting.model.network import FadeNetwork
+
+NETWORKS = {1: FirstNetwork, 2: FadeNetwork}
+"""By the edition that a checkpoint names."""
 
 PROTOTYPES = 256
 """Enough cluster centres to outline the training records, and few enough to store."""
 
 
 class Prediction(NamedTuple):
-    """The members' joint prediction of log(remaining cycles / age), each (episodes, levels).
+    """The members' joint forecast of some episodes.
 
     Attributes:
-        location: Its median.
-        scale: Its spread before calibration, the members' disagreement included.
-        setting: Which of `SETTINGS` it was made in.
-        log_residual_variance_ratio: Of the references' residuals, over what was expected.
+        rates: Before calibration, with the members' disagreement in their spread.
+        covariates: (episodes, covariates), by which they are calibrated.
+        explained: (episodes,), the share of the doubt about the life that references removed.
+        influence: (episodes, references), each one's weight in that life.
+        log_residual_variance_ratio: (episodes,), of the references' residuals over that expected.
     """
 
-    location: Array
-    scale: Array
-    setting: Array
+    rates: FadeRates
+    covariates: Array
+    explained: Array
+    influence: Array
     log_residual_variance_ratio: Array
 
 
@@ -39,49 +47,51 @@ class FadeEnsemble(nn.Module):
     """Networks that are averaged.
 
     Attributes:
-        errors: (settings, logits), quantiles of the error over the scale.
-        prototypes: (prototypes, features), centres of clusters of the training features.
+        calibration: (2, covariates), see `fit_calibration`.
+        prototypes: (prototypes, features), centres of clusters of the training records.
         reach: How far a familiar record can lie from the nearest prototype.
     """
 
-    errors: Tensor
+    calibration: Tensor
     prototypes: Tensor
     reach: Tensor
 
-    def __init__(self, members: int, width: int) -> None:
+    def __init__(self, members: int, width: int, edition: int = max(NETWORKS)) -> None:
         super().__init__()
-        self.members = nn.ModuleList(FadeNetwork(width) for _ in range(members))
-        self.provenance = Provenance()
-        self.register_buffer("errors", torch.tensor(LOGITS).float().repeat(len(SETTINGS), 1))
+        self.members = nn.ModuleList(NETWORKS[edition](width) for _ in range(members))
+        self.edition, self.provenance = edition, Provenance()
+        self.register_buffer("calibration", torch.zeros(2, calibration.COVARIATES))
         self.register_buffer("prototypes", torch.zeros(PROTOTYPES, FEATURES))
         self.register_buffer("reach", torch.tensor(torch.inf))
 
     @torch.no_grad()
-    def predict(self, episodes: Episodes) -> Prediction:
-        """Average the members."""
+    def predict(self, episodes: Episodes, end_of_life: float = END_OF_LIFE) -> Prediction:
+        """Average the members. `end_of_life` moves only `explained` and `influence`."""
+        like = self.calibration
         episodes = Episodes(
-            *(
-                x.to(self.errors) if x.is_floating_point() else x.to(self.errors.device)
-                for x in episodes
-            )
+            *(x.to(like if x.is_floating_point() else like.device) for x in episodes)
         )
-        outputs = [member(episodes) for member in self.members]
-        locations = torch.stack([output.location for output in outputs])
-        scales = torch.stack([output.scale for output in outputs])
-        scale = (
-            scales.square().mean(0) + locations.var(0, correction=0) / LOGISTIC_VARIANCE
-        ).sqrt()
-        has_ended = (episodes.usable & (episodes.shortfalls == 0)).any(1)
-        setting = episodes.usable.any(1).long() + has_ended
-        log_residual_variance_ratio = torch.stack(
-            [output.log_residual_variance_ratio for output in outputs]
-        ).mean(0)
-        return Prediction(
-            *(
-                x.cpu().numpy()
-                for x in (locations.mean(0), scale, setting, log_residual_variance_ratio)
-            )
+        each, *others = zip(*(member(episodes) for member in self.members), strict=True)
+        explained, influence, log_ratio = (torch.stack(values).mean(0) for values in others)
+        log_rate, fast, slow = map(torch.stack, zip(*each, strict=True))
+        disagreement = log_rate.var(0, correction=0) / LOGISTIC_VARIANCE
+        spreads = ((spread.square().mean(0) + disagreement).sqrt() for spread in (fast, slow))
+        rates = FadeRates(log_rate.mean(0), *spreads)
+
+        usual, asked = (
+            rates.times_by_knot(episodes.health - x) for x in (END_OF_LIFE, end_of_life)
         )
+        lost = NOISE_FLOOR * episodes.features[:, 0, LOST].sinh()
+        known = (explained * usual).sum(-1) / usual.sum(-1), usual.sum(-1), lost
+        shares = asked / asked.sum(-1, keepdim=True)
+        about_life = (explained * shares).sum(-1), (influence * shares[:, None]).sum(-1), log_ratio
+        x = calibration.covariates(*(values.cpu().numpy() for values in known))
+        return Prediction(rates, x, *(values.cpu().numpy() for values in about_life))
+
+    def quantile_rates(self, prediction: Prediction) -> Array:
+        """(episodes, logits, knots): the log fade rates of each calibrated quantile."""
+        z = calibration.calibrated_z(self.calibration.cpu().numpy(), prediction.covariates)
+        return prediction.rates.at(torch.from_numpy(z).to(self.calibration)).cpu().numpy()
 
     def remoteness(self, features: Tensor) -> Array:
         """(records,): the distance to the nearest prototype."""
@@ -103,16 +113,13 @@ class FadeEnsemble(nn.Module):
             )
         with checkpoints.refusing(path):
             settings, state = checkpoint["hyper_parameters"], checkpoint["state_dict"]
-            weights = {
-                migrations.forecaster_key(name).removeprefix("ensemble."): value
-                for name, value in state.items()
-            }
+            weights = {name.removeprefix("ensemble."): value for name, value in state.items()}
             members, width = settings["members"], settings["width"]
             # A size that the file only claims must not be allocated.
             if weights[f"members.{members - 1}.decoder.1.weight"].shape != (width, width):
                 raise ValueError("its weights are not of the stated width")
             with torch.random.fork_rng([]):
-                ensemble = cls(min(members, len(weights)), width)
+                ensemble = cls(min(members, len(weights)), width, header["network"])
             ensemble.load_state_dict(weights)
             ensemble.provenance = Provenance(**header["provenance"])
         return ensemble.eval()

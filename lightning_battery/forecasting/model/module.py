@@ -8,20 +8,27 @@ import numpy as np
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import softplus
 
 from lightning_battery import checkpoints, compat, migrations
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
-from lightning_battery.forecasting.data.episodes import LEAST_DROP
+from lightning_battery.forecasting.data.features import LOG_AGE
 from lightning_battery.forecasting.data.sampler import Batch
-from lightning_battery.forecasting.model.calibration import HeldOutErrors, error_quantiles
+from lightning_battery.forecasting.model.calibration import HeldOutErrors, fit_calibration
 from lightning_battery.forecasting.model.ensemble import PROTOTYPES, FadeEnsemble
-from lightning_battery.forecasting.model.network import Logistic
+from lightning_battery.forecasting.model.fade_rates import FadeRates
 
 NEAR_DROP = 0.03
 """An episode this close to its level counts half. Its outcome is noisy, and little is at stake."""
+
+ROUGHNESS = 0.01
+"""The penalty on bends in the log rates. Lives alone fix only their sums, and leave ripples."""
+
+CONSISTENCY = 2.0
+"""The penalty on log rates that move within a few cycles. It makes the network pass over noise, and
+costs no accuracy on held-out studies."""
 
 WARM_UP = 0.1
 """The share of the steps over which the rate rises, while the Gaussian process is ill set."""
@@ -30,12 +37,22 @@ FAMILIAR_SHARE = 0.995
 """The share of the training features that count as familiar."""
 
 
-def censored_nll(predicted: Logistic, batch: Batch) -> Tensor:
+def censored_nll(rates: FadeRates, batch: Batch) -> Tensor:
     """The mean negative log-likelihood. Of an unfinished cell it asks only for survival."""
-    z = (batch.outcome - predicted.location) / predicted.scale
-    losses = softplus(z) + batch.finished * (softplus(-z) + predicted.scale.log())
-    drops = batch.episodes.drops[:, 0].clamp(min=LEAST_DROP)
-    return (losses * drops / (drops + NEAR_DROP)).mean()
+    z, slope = rates.standardised(batch.drop, batch.log_duration)
+    losses = softplus(z) + batch.observed * (softplus(-z) + slope.log())
+    weights = batch.valid * batch.drop / (batch.drop + NEAR_DROP)
+    return (losses * weights).sum() / weights.sum().clamp(min=1e-6)
+
+
+def _loss(network: nn.Module, batch: Batch) -> Tensor:
+    rates = network(batch.episodes).rates
+    loss = censored_nll(rates, batch) + ROUGHNESS * rates.log_rate.diff(n=2).square().mean()
+    if batch.later is None:
+        return loss
+    aged = batch.later.features[:, :1, LOG_AGE] - batch.episodes.features[:, :1, LOG_AGE]
+    moved = network(batch.later).rates.log_rate - rates.log_rate - aged
+    return loss + CONSISTENCY * moved.abs().mean()
 
 
 class FadeModel(compat.FadeModelAliases, pl.LightningModule):
@@ -47,7 +64,7 @@ class FadeModel(compat.FadeModelAliases, pl.LightningModule):
     """
 
     def __init__(
-        self, members: int = 3, width: int = 36, lr: float = 0.006, weight_decay: float = 0.1
+        self, members: int = 3, width: int = 36, lr: float = 0.008, weight_decay: float = 0.1
     ) -> None:
         """Set up the networks.
 
@@ -72,7 +89,7 @@ class FadeModel(compat.FadeModelAliases, pl.LightningModule):
     def training_step(self, batch: list[Batch], batch_idx: int) -> Tensor:
         """Each member learns by itself, from cells alone and from cells with references."""
         members = self.ensemble.members
-        loss = sum(censored_nll(member(x.episodes), x) for member in members for x in batch)
+        loss = sum(_loss(member, x) for member in members for x in batch)
         loss = torch.as_tensor(loss) / len(members)
         self.log("train/loss", loss, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
         return loss
@@ -111,12 +128,13 @@ class FadeModel(compat.FadeModelAliases, pl.LightningModule):
 
     def calibrate(self, errors: list[HeldOutErrors], held_out: str | None) -> None:
         """Shape the ranges by the errors that like models made on `studies` or `cells`."""
-        self.ensemble.errors.copy_(torch.from_numpy(error_quantiles(errors)))
+        self.ensemble.calibration.copy_(torch.from_numpy(fit_calibration(errors)))
         self.ensemble.provenance = replace(self.ensemble.provenance, held_out=held_out)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint[checkpoints.KEY] = {
-            "format": checkpoints.FORMAT,
+            "format": checkpoints.FORECASTER_FORMAT,
+            "network": self.ensemble.edition,
             "model": checkpoints.FORECASTER,
             "provenance": asdict(self.ensemble.provenance),
             "losses": self.losses,
@@ -126,9 +144,10 @@ class FadeModel(compat.FadeModelAliases, pl.LightningModule):
         self.losses = list(checkpoint[checkpoints.KEY].get("losses", ()))
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
-        for key in [key for key in state_dict if key.startswith(prefix + "committee.")]:
-            new = prefix + migrations.forecaster_key(key.removeprefix(prefix))
-            state_dict[new] = state_dict.pop(key)
+        if migrations.update_forecaster_state(state_dict, prefix) and self.ensemble.edition != 1:
+            first = FadeEnsemble(len(self.ensemble.members), self.hparams["width"], edition=1)
+            first.provenance = self.ensemble.provenance
+            self.ensemble = first.to(self.ensemble.calibration)
         super()._load_from_state_dict(state_dict, prefix, *args)
 
     def save(self, path: StrPath, resume_from: dict[str, Any] | None = None) -> None:

@@ -1,0 +1,113 @@
+"""Scoring forecasts against what then happened, for a look back, `backtest` and the benchmark.
+
+A row is one forecast of one cell. It has the forecast's columns, the true `cycle_life` (NaN if the
+record never shows it), and `survived`: that life, or else the record's last cycle.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING, REACHES
+
+FIGURES = ["log_error", "bias", "in_range", "interval_score", "range_ratio"]
+VERDICT_FIGURES = ["cells", "called", "wrong", "wrong_calls", "cycles_saved", "testing_saved"]
+
+
+def range_scores(rows: pd.DataFrame, coverage: float) -> pd.DataFrame:
+    """`FIGURES` for each row; the first three are in percent.
+
+    A cell that never finished counts only against a range whose upper end it outlived.
+    """
+    life, lower, upper = rows["survived"], rows["lower"], rows["upper"]
+    counts = rows["cycle_life"].notna() | (life > upper)
+    bias = 100 * np.log(rows["predicted_cycle_life"] / rows["cycle_life"])
+    outside = np.log(np.maximum(lower / life, life / upper).clip(lower=1))
+    interval_score = np.log(upper / lower) + 2 / (1 - coverage) * outside
+    in_range = 100.0 * life.between(lower, upper)
+    figures = bias.abs(), bias, in_range.where(counts), interval_score.where(counts), upper / lower
+    return pd.DataFrame(dict(zip(FIGURES, figures, strict=True)))
+
+
+def mean_scores(rows: pd.DataFrame, coverage: float) -> dict[str, float]:
+    """The means of `FIGURES`, but the median `range_ratio`, and the `cells` that were scored."""
+    each = range_scores(rows, coverage)
+    cells = rows["cell_id"][each["in_range"].notna()].nunique()
+    return {"cells": cells, **each.mean().to_dict(), "range_ratio": each["range_ratio"].median()}
+
+
+def verdict_scores(rows: pd.DataFrame, target: int) -> dict[str, float]:
+    """What comes of taking each cell off test at its first verdict. Rows must be in order of age.
+
+    Returns:
+        The `cells` whose outcome is known, how many were `called`, and how many `wrong`ly;
+        `wrong_calls` in percent of the cells; the `cycles_saved` by right calls; and
+        `testing_saved`, in percent of what it takes to see each cell end or reach the target.
+    """
+    known = rows[rows["cycle_life"].notna() | (rows["survived"] >= target)]
+    known = known.assign(needed=known["survived"].clip(upper=target))
+    is_call = (known["verdict"] != KEEP_TESTING) & (known["last_cycle"] < known["needed"])
+    calls, cells = known[is_call].drop_duplicates("cell_id"), known.drop_duplicates("cell_id")
+    is_right = (calls["verdict"] == REACHES) == (calls["survived"] >= target)
+    saved = float((calls["needed"] - calls["last_cycle"])[is_right].sum())
+    return {
+        "cells": len(cells),
+        "called": len(calls),
+        "wrong": int((~is_right).sum()),
+        "wrong_calls": 100 * (~is_right).sum() / len(cells) if len(cells) else np.nan,
+        "cycles_saved": saved,
+        "testing_saved": 100 * saved / cells["needed"].sum() if len(cells) else np.nan,
+    }
+
+
+@dataclass(frozen=True)
+class LookBack:
+    """How the forecasts of one look fared.
+
+    Attributes:
+        cells: How many could be scored.
+        log_error: 100 times the mean size of log(forecast / life), which is close to percent.
+        bias: The same with its sign.
+        in_range: The percentage of lives inside their range.
+        coverage: The share that the ranges aimed at.
+        called: How many cells had a verdict, if a target was given.
+        wrong: How many of those verdicts were wrong.
+        testing_saved: The percentage of all testing that the right ones would have saved.
+    """
+
+    cells: int
+    log_error: float
+    bias: float
+    in_range: float
+    coverage: float
+    called: int | None = None
+    wrong: int | None = None
+    testing_saved: float | None = None
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, coverage: float, target: int | None) -> "LookBack | None":
+        """None if no row can be scored."""
+        mean = mean_scores(rows, coverage)
+        if not mean["cells"]:
+            return None
+        look = cls(int(mean["cells"]), mean["log_error"], mean["bias"], mean["in_range"], coverage)
+        if not target:
+            return look
+        calls = verdict_scores(rows, target)
+        counts = {"called": int(calls["called"]), "wrong": int(calls["wrong"])}
+        return replace(look, **counts, testing_saved=calls["testing_saved"])
+
+    def __str__(self) -> str:
+        side = "long" if self.bias > 0 else "short"
+        text = f"Looking back on {self.cells} cell{'s' * (self.cells > 1)}: "
+        if np.isfinite(self.log_error):
+            text += f"the log error was {self.log_error:.0f} (about percent), "
+            text += f"the bias {abs(self.bias):.0f} too {side}, and "
+        text += f"the {self.coverage:.0%} ranges held {self.in_range:.0f}% of the lives."
+        if self.called:
+            text += (
+                f" {self.wrong} of {self.called} verdicts were wrong, and the others would have "
+                f"saved {self.testing_saved:.0f}% of the testing."
+            )
+        return text + " No cell had a verdict yet." * (self.called == 0)
