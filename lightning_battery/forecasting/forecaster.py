@@ -68,7 +68,7 @@ class Forecaster:
 
     @classmethod
     def load(cls, path: StrPath | None = None) -> "Forecaster":
-        """Open a checkpoint. The default is the bundled one, trained on 16 public studies."""
+        """Open a checkpoint. The default is the bundled one, trained on 15 public studies."""
         return cls(FadeEnsemble.load(path or bundled("checkpoints") / "forecaster.ckpt"))
 
     def forecast(

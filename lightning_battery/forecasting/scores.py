@@ -37,25 +37,35 @@ def mean_scores(rows: pd.DataFrame, coverage: float) -> dict[str, float]:
     return {"cells": cells, **each.mean().to_dict(), "range_ratio": each["range_ratio"].median()}
 
 
+def _with_known_outcome(rows: pd.DataFrame, target: int) -> pd.DataFrame:
+    known = rows[rows["cycle_life"].notna() | (rows["survived"] >= target)]
+    return known.assign(needed=known["survived"].clip(upper=target))
+
+
+def first_calls(rows: pd.DataFrame, target: int) -> pd.DataFrame:
+    """Each cell's first row with a verdict, and whether it was `wrong`. Rows go by age."""
+    known = _with_known_outcome(rows, target)
+    is_call = (known["verdict"] != KEEP_TESTING) & (known["last_cycle"] < known["needed"])
+    calls = known[is_call].drop_duplicates("cell_id")
+    return calls.assign(wrong=(calls["verdict"] == REACHES) != (calls["survived"] >= target))
+
+
 def verdict_scores(rows: pd.DataFrame, target: int) -> dict[str, float]:
-    """What comes of taking each cell off test at its first verdict. Rows must be in order of age.
+    """What comes of taking each cell off test at its first verdict.
 
     Returns:
         The `cells` whose outcome is known, how many were `called`, and how many `wrong`ly;
         `wrong_calls` in percent of the cells; the `cycles_saved` by right calls; and
         `testing_saved`, in percent of what it takes to see each cell end or reach the target.
     """
-    known = rows[rows["cycle_life"].notna() | (rows["survived"] >= target)]
-    known = known.assign(needed=known["survived"].clip(upper=target))
-    is_call = (known["verdict"] != KEEP_TESTING) & (known["last_cycle"] < known["needed"])
-    calls, cells = known[is_call].drop_duplicates("cell_id"), known.drop_duplicates("cell_id")
-    is_right = (calls["verdict"] == REACHES) == (calls["survived"] >= target)
-    saved = float((calls["needed"] - calls["last_cycle"])[is_right].sum())
+    cells = _with_known_outcome(rows, target).drop_duplicates("cell_id")
+    calls = first_calls(rows, target)
+    saved = float((calls["needed"] - calls["last_cycle"])[~calls["wrong"]].sum())
     return {
         "cells": len(cells),
         "called": len(calls),
-        "wrong": int((~is_right).sum()),
-        "wrong_calls": 100 * (~is_right).sum() / len(cells) if len(cells) else np.nan,
+        "wrong": int(calls["wrong"].sum()),
+        "wrong_calls": 100 * calls["wrong"].sum() / len(cells) if len(cells) else np.nan,
         "cycles_saved": saved,
         "testing_saved": 100 * saved / cells["needed"].sum() if len(cells) else np.nan,
     }

@@ -36,7 +36,7 @@ from lightning_battery.reporting.forecaster_training import (
 )
 from lightning_battery.reporting.replay_page import ReplaySection, over_seeds
 
-SET_APART = ("calb", "munich", "naumann_cycling", "stanford_dynamic", "zinc")
+SET_APART = ("calb", "munich", "stanford_dynamic", "zinc")
 """Public studies with few lives, check-ups only, or no lithium or sodium. They are shown, and
 left out of the averages."""
 

@@ -92,11 +92,16 @@ def test_the_bundled_ensemble_reads_no_cell_that_was_tested_otherwise(forecast, 
 
 
 def test_a_far_target_is_reached_only_on_the_word_of_references(forecast):
-    cell = fading("a", 5000, 400, power=0.8)
+    cell = fading("a", 20_000, 400, power=0.5)
     verdict, codes = judged(forecast, cell, 900)
     assert verdict == "keep testing" and "verdict_withheld" in codes
-    earlier = [fading(f"r{n}", 4800 + 100 * n, power=0.8) for n in range(5)]
+    earlier = [fading(f"r{n}", 19_000 + 500 * n, power=0.5, every=4) for n in range(5)]
     assert judged(forecast, cell, 900, reference=earlier)[0] == "reaches"
+
+
+def test_a_young_cell_does_not_fall_short_for_being_untypical(forecast):
+    verdict, codes = judged(forecast, fading("a", 20_000, 60, power=0.5), 15_000)
+    assert verdict == "keep testing" and "too_early" in codes
 
 
 def test_where_little_is_known_that_is_said_first():

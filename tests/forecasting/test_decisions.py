@@ -48,8 +48,8 @@ def test_many_running_cells_do_not_average_their_shared_error_away(monkeypatch):
         (row,) = compare(["a"] * 100, [1000] * 100, spread=0.2).table.itertuples()
         return np.log(row.median_upper / row.median_lower) / (2 * 1.645)
 
-    assert width() == pytest.approx(0.2 * groups.SHARED_ERROR**0.5, rel=0.1)
-    monkeypatch.setattr(groups, "SHARED_ERROR", 0)
+    assert width() == pytest.approx(0.2 * 0.6**0.5, rel=0.1)
+    monkeypatch.setattr(groups, "SHARED_ERRORS", (0, 0))
     assert width() < 0.04
 
 

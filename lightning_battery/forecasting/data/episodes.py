@@ -96,7 +96,8 @@ def collate(
     ends = packed.row_at(others, cuts)
     cycle, health = _fade_curves(packed, others, ends, cuts)
     same_loss = _cycle_at(cycle, health, (packed.start[others] - lost)[..., None])[..., 0]
-    points = [np.minimum(packed.row_at(others, at), ends) for at in (age, same_loss)]
+    found = packed.row_at(others, age), packed.row_at_time(others, same_loss)
+    points = [np.minimum(row, ends) for row in found]
 
     scale = np.asarray(depth)[..., None]
     drops, durations = (

@@ -124,6 +124,11 @@ class PackedHistories:
         row = np.searchsorted(self._cycle_key, key, "right") - 1
         return row.clip(self.first[cells], self.last[cells])
 
+    def row_at_time(self, cells: Array, time: Array) -> Array:
+        """The first reading whose `time` is not before that, or else the last."""
+        row = np.searchsorted(self._time_key, cells * _CYCLE_STRETCH + time - 1e-3)
+        return row.clip(self.first[cells], self.last[cells])
+
     def row_under(self, cells: Array, level: Array) -> Array:
         """The first reading that is under `level` for good; one past the last if there is none."""
         row = np.searchsorted(self._health_key, cells * _HEALTH_STRETCH - level, "right")

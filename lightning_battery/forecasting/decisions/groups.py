@@ -17,9 +17,9 @@ from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN
 DRAWS = 4000
 """With so many, the ends of a range repeat to about 1% of its width."""
 
-SHARED_ERROR = 0.6
-"""The correlation between the errors of one group's forecasts. On unseen studies it runs from
-none to about this, and taking too little would make differences look surer than they are."""
+RANGE_RATIOS, SHARED_ERRORS = (1.5, 10), (0.55, 0.88)
+"""The correlation between the errors of one group's forecasts, by upper / lower of their ranges. In
+the replay it falls so with age, as the ranges narrow."""
 
 USUAL_SCATTER = 0.12
 """Of log lives among replicates. It counts as one more cell, so that a lone cell has a range."""
@@ -83,10 +83,15 @@ def draw_lives(quantiles: Array, random: np.random.Generator) -> Array:
     """(draws, cells) from (cells, logits), with errors that the cells share."""
     from scipy.special import logit, ndtr
 
-    shared = np.sqrt(SHARED_ERROR) * random.normal(size=DRAWS)
+    lower, upper = quantiles[:, np.searchsorted(LOGITS, (-3, 3))].T
+    widths = np.log(upper / lower)
+    correlation = np.interp(
+        widths.sum() / max((widths > 0).sum(), 1), np.log(RANGE_RATIOS), SHARED_ERRORS
+    )
+    shared = np.sqrt(correlation) * random.normal(size=DRAWS)
     lives = np.empty((DRAWS, len(quantiles)), np.float32)
     for cell, own in enumerate(quantiles):
-        error = shared + np.sqrt(1 - SHARED_ERROR) * random.normal(size=DRAWS)
+        error = shared + np.sqrt(1 - correlation) * random.normal(size=DRAWS)
         lives[:, cell] = np.interp(logit(ndtr(error)), LOGITS, own)
     return lives
 

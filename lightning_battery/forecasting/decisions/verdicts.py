@@ -12,13 +12,14 @@ from lightning_battery.forecasting.model.calibration import PROBABILITIES
 
 REACHES, FALLS_SHORT, KEEP_TESTING = "reaches", "falls short", "keep testing"
 
-LOOKS = 2.5
+LOOKS = 2
 """A verdict is asked for every week, and the first one stands. So its risk must be this many times
 smaller than that of one end of the range. Weekly forecasts are far from independent."""
 
-FARTHEST_TARGET, SEEN_BY_REFERENCES = 2.0, 0.6
+FARTHEST_TARGET, SEEN_BY_REFERENCES = 1.6, 0.6
 """No record rules out a knee far ahead. A cell reaches a target of over so many times its age only
-if references that have lived through its future remove this share of the doubt."""
+if references that have lived through its future remove this share of the doubt. With twice
+the age, over twice as many calls were wrong in the worst held-out study."""
 
 DOUBTS = {
     Code.CHECK_RATING: "its rating or its unit is in doubt",
@@ -74,8 +75,10 @@ def decide(
         return Decision(chance, KEEP_TESTING)
     doubts = DOUBTS if is_known else DOUBTS | DOUBTS_OF_FORECAST
     reasons = [doubts[note.code] for note in notes if note.code in doubts]
-    is_far = target > FARTHEST_TARGET * age and explained < SEEN_BY_REFERENCES
-    if chance > 0.5 and is_far and not is_known:
+    is_unseen = not is_known and explained < SEEN_BY_REFERENCES
+    if is_unseen and chance < 0.5 and any(note.code == Code.TOO_EARLY for note in notes):
+        reasons.append("it is too early to rule out a life far longer than is typical")
+    if is_unseen and chance > 0.5 and target > FARTHEST_TARGET * age:
         earliest = math.ceil(target / FARTHEST_TARGET)
         reasons.append(f"a knee could still come, so it must first run to cycle {earliest}")
     if reasons:

@@ -79,23 +79,20 @@ class Backtest:
     @cached_property
     def table(self) -> pd.DataFrame:
         """By `age`: the errors, and over all targets the first verdicts `called` and `wrong`."""
-        rows, before = [], pd.Series({"called": 0, "wrong": 0})
+        calls = [scores.first_calls(rows, target) for target, rows in self.calls.groupby("target")]
+        rows = []
         for age, look in self.forecasts.groupby("age"):
-            so_far = self._verdicts(self.calls[self.calls["age"] <= age])[before.index].sum()
-            figures = scores.mean_scores(look, self.coverage) | (so_far - before).to_dict()
-            rows.append({"age": age} | figures)
-            before = so_far
+            is_wrong = [wrong for each in calls for wrong in each["wrong"][each["age"] == age]]
+            counts = {"age": age, "called": len(is_wrong), "wrong": sum(is_wrong)}
+            rows.append(counts | scores.mean_scores(look, self.coverage))
         table = pd.DataFrame(rows, columns=["age", "cells", *scores.FIGURES, "called", "wrong"])
         return table[table["cells"] > 0].reset_index(drop=True)
 
     @cached_property
     def verdicts(self) -> pd.DataFrame:
         """By `target`: what comes of taking each cell off test at its first verdict."""
-        return self._verdicts(self.calls)
-
-    @staticmethod
-    def _verdicts(calls: pd.DataFrame) -> pd.DataFrame:
-        rows = [{"target": n} | scores.verdict_scores(x, n) for n, x in calls.groupby("target")]
+        each = self.calls.groupby("target")
+        rows = [{"target": target} | scores.verdict_scores(own, target) for target, own in each]
         return pd.DataFrame(rows, columns=["target", *scores.VERDICT_FIGURES])
 
     @property

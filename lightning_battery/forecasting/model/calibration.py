@@ -26,9 +26,13 @@ COVARIATES = 4
 HALF_LOSS = 0.04
 """At this loss of health, its covariate is halfway."""
 
-PENALTY = np.array([[0.3], [0.3]])
+PENALTY = np.array([[0.6], [0.2]])
 """The ridge on a and on b, beside a log-likelihood to which each study adds one typical cell. A
 study's cells share their error, so a dozen studies are little more than a dozen observations."""
+
+LEAST_OBSERVED = 0.5
+"""A study with fewer observed outcomes is left out. It can show only that forecasts are too short,
+and with such studies in, held-out lives were forecast too long."""
 
 
 class HeldOutErrors(NamedTuple):
@@ -56,7 +60,7 @@ def fit_calibration(studies: Sequence[HeldOutErrors]) -> Array:
     from scipy.optimize import minimize
     from scipy.special import expit
 
-    if not (studies := [study for study in studies if len(study.z)]):
+    if not (studies := [x for x in studies if x.observed.sum() > LEAST_OBSERVED * len(x.z)]):
         return np.zeros((2, COVARIATES))
     z, observed, x = map(np.concatenate, zip(*studies, strict=True))
     weights = np.concatenate([np.full(len(study.z), 1 / len(study.z)) for study in studies])
