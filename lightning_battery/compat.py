@@ -94,6 +94,14 @@ def set_frozen_field(self: Any, name: str, value: Any) -> None:
     object.__setattr__(self, name, value)
 
 
+def family(signal: str, names: Any) -> Any:
+    """`features.domain.family`, by which the first release declared features."""
+    warn("`family`", "`declare`")
+    declarations = import_module(f"{PACKAGE}.features.declarations")
+    columns = names.split() if isinstance(names, str) else names
+    return declarations.declare(signal, **{name: declarations.Feature(name) for name in columns})
+
+
 def _constants(self: Any) -> dict[str, Any]:
     sequence, runs = self.inputs.sequence, self.average.runs
     scaling = {"scaling": self.inputs.domain, "low": sequence.shift, "span": sequence.scale}

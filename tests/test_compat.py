@@ -9,6 +9,8 @@ import torch
 from torch import nn
 
 from lightning_battery import Predictor, compat, models, read_cells
+from lightning_battery.features import domain
+from lightning_battery.features.declarations import FEATURES, compute_features
 from lightning_battery.forecasting import FadeModel
 from lightning_battery.models import PFFN, Ensemble, HybridCNN, LifeModel, Regressor
 from lightning_battery.training import CellDataModule
@@ -98,3 +100,10 @@ def test_a_state_dict_of_the_second_releases_forecaster():
     model.load_state_dict(weights("forecaster-1.ckpt"))
     with pytest.deprecated_call():
         torch.testing.assert_close(model.committee.state_dict(), loaded.ensemble.state_dict())
+
+
+def test_a_feature_that_is_declared_as_in_the_first_release(fleet, monkeypatch):
+    monkeypatch.setitem(FEATURES, "length", None)
+    with pytest.deprecated_call():
+        domain.family("discharge_capacity", "length")(lambda cell: [cell.last_cycle])
+    assert compute_features(fleet[0].until(40), ["length"]) == {"length": 40}

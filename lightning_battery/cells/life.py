@@ -15,8 +15,8 @@ END_OF_LIFE = 0.8
 LOWEST_LEVEL, HIGHEST_LEVEL = 0.6, 0.95
 """The ends of life that can be forecast."""
 
-STOPPED_WITHIN = 0.005
-"""Tests are often stopped this close above the threshold."""
+STOPPED_WITHIN, TREND_WITHIN = 0.005, 0.008
+"""Tests are often stopped this close above the threshold, with their trend this close."""
 
 MEDIAN_CYCLES = 11
 LASTING_READINGS = 10
@@ -119,9 +119,9 @@ def end_of_life(
     """The cycle from which health stays under the threshold, or None if there is none.
 
     This is the one rule, for every command. A `stated` life is one to 80%. Tests are often stopped
-    on reaching that, so a record that ends within half a point of it has a life of its last cycle
-    plus one. A cell that is still rising towards the threshold has none. `lasting` is the record's
-    `lasting_health`, if that is at hand.
+    on reaching that, so a record whose fade ends within half a point of it has a life of its last
+    cycle plus one. A cell that is still rising towards the threshold has none. `lasting` is the
+    record's `lasting_health`, if that is at hand.
     """
     is_usual = math.isclose(threshold, END_OF_LIFE)
     if stated and is_usual:
@@ -133,9 +133,13 @@ def end_of_life(
         return None
     if (life := first_under(cycle, lasting, threshold)) is not None:
         return life
-    # A last discharge that a running test cut short lies far under its neighbours.
-    stopped = health[-1] <= threshold + STOPPED_WITHIN and lasting[-1] - health[-1] < 0.02
-    return int(cycle[-1]) + 1 if stopped and is_usual and not is_sparse(cycle) else None
+    if not is_usual or is_sparse(cycle) or health[-1] > threshold + STOPPED_WITHIN:
+        return None
+    # One low reading, or a discharge that a running test cut short, is not where the fade has led.
+    before = slice(-MEDIAN_CYCLES, -1)
+    trend = np.polyfit(cycle[before] - cycle[-1], health[before], 1)[1]
+    is_stopped = trend <= threshold + TREND_WITHIN and lasting[-1] - health[-1] < 0.02
+    return int(cycle[-1]) + 1 if is_stopped else None
 
 
 def stated_by(cycle: int, life: int | None, is_whole: bool) -> int | None:

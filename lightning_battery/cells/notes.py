@@ -25,6 +25,7 @@ class Code(StrEnum):
     # Its life
     FINISHED = auto()
     STATED_LIFE = auto()
+    STATED_LIFE_DISAGREES = auto()
     NEVER_ABOVE_THRESHOLD = auto()
     STILL_RISING = auto()
     # The model

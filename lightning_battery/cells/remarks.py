@@ -42,14 +42,25 @@ def on_kinds(cell: Cell) -> list[Note]:
 
 
 def on_life(cell: Cell, level: float) -> list[Note]:
-    """Falls under the threshold that did not last."""
+    """Falls under the threshold that did not last, or that the cell was never above it."""
     cycle, capacity = cell.classified.like
     life = cell.life_to(level) or np.inf
     under = (settle(cycle, capacity) / cell.full_health_ah < level) & (cycle < life)
+    if len(cycle) and life == cycle[0]:
+        return [on_never_above(level)]
     if not under.any() or under.all() or cell.stated_life:
         return []
     text = f"{_spans(cycle, under)}: under {in_percent(level)}, but not for good"
     return [Note(Code.RECOVERED, text)]
+
+
+def on_never_above(level: float) -> Note:
+    """That the life is the first cycle."""
+    return Note(
+        Code.NEVER_ABOVE_THRESHOLD,
+        f"it was never above {in_percent(level)} health, so check the rating, or give "
+        "basis_capacity_ah if its discharges are partial",
+    )
 
 
 def on_finishing(level: float) -> Note:

@@ -57,7 +57,7 @@ def forecasts(result: "Forecast", most: int) -> str:
         format_table(header, rows, text_last=True),
         "\n".join([lives_end(result.end_of_life), *_by_cell(remarks, len(rows))]),
         "\n".join(filter(None, [_running(result, most), campaign_summary.settled(result)])),
-        *_groups(result),
+        *_groups(result, campaign_summary.group_caveats(result)),
         wrapped(str(result.look_back or "")),
     ]
     return "\n\n".join(filter(None, blocks))
@@ -65,7 +65,9 @@ def forecasts(result: "Forecast", most: int) -> str:
 
 def _running(result: "Forecast", most: int) -> str:
     """The running cells' end dates and chances, if there are any."""
-    table = result.table[~result.table["finished"]].dropna(subset="predicted_cycle_life")
+    table = result.table[~result.table["finished"] & ~result.table["off_test"]].dropna(
+        subset="predicted_cycle_life"
+    )
     columns = {"running": table["cell_id"]}
     if "end_date" in table:
         columns["ends"] = table["end_date"].fillna("-")
@@ -78,7 +80,7 @@ def _running(result: "Forecast", most: int) -> str:
     return format_table(list(columns), rows, text_last=True)
 
 
-def _groups(result: "Forecast") -> list[str]:
+def _groups(result: "Forecast", caveats: list[str]) -> list[str]:
     if result.groups is None:
         return []
     header = ["group", "cells", "finished", "median", "lower", "upper", "B10", "lower", "upper"]
@@ -86,15 +88,19 @@ def _groups(result: "Forecast") -> list[str]:
         [name, *(number(value, ".0f") for value in values)]
         for name, *values in result.groups.table.iloc[:, : len(header)].itertuples(index=False)
     ]
-    sentences = [*map(wrapped, result.groups.counted_apart())]
-    sentences += [
-        wrapped(
-            f"Group {pair.group} outlasts {pair.other} with a chance of {chance(pair.chance)}: "
-            + ("they differ." if pair.different else "it cannot be told whether they differ.")
-        )
-        for pair in result.groups.telling_pairs().itertuples()
+    pairs, rest = result.groups.telling_pairs(), []
+    if len(pairs) > 3 and not pairs["different"].all():
+        pairs = pairs[pairs["different"]]
+        is_any = result.groups.comparisons["different"].any()
+        rest = [
+            "See --groups F.json for the other pairs." if is_any else "No pair can be told apart."
+        ]
+    sentences = [
+        f"Group {pair.group} outlasts {pair.other} with a chance of {chance(pair.chance)}: "
+        + ("they differ." if pair.different else "it cannot be told whether they differ.")
+        for pair in pairs.itertuples()
     ]
-    return [format_table(header, rows), "\n".join(sentences)]
+    return [format_table(header, rows), "\n".join(map(wrapped, [*caveats, *sentences, *rest]))]
 
 
 def backtest(result: "Backtest") -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.columns import as_arrays
+from lightning_battery.compat import family  # noqa: F401 (the first release's docs named it here)
 from lightning_battery.features.declarations import Feature, declare, log_size
 from lightning_battery.features.statistics import curves_of, dq_dv, moments, traces_of
 

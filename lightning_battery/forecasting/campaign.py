@@ -36,7 +36,13 @@ def decide_all(forecast: Forecast, quantiles: Array, target: int) -> list[Decisi
     """Each cell's decision, from the (cells, logits) quantiles; None where there is no forecast."""
     return [
         verdicts.decide(
-            own, cell.record.history.age, cell.explained, cell.notes, target, forecast.coverage
+            own,
+            cell.record.history.age,
+            cell.explained,
+            len(cell.references),
+            cell.notes,
+            target,
+            forecast.coverage,
         )
         if cell.record and np.isfinite(own[0])
         else None

@@ -112,8 +112,8 @@ class LookBack:
         side = "long" if self.bias > 0 else "short"
         text = f"Looking back on {self.cells} cell{'s' * (self.cells > 1)}: "
         if np.isfinite(self.log_error):
-            text += f"the log error was {self.log_error:.0f} (about percent), "
-            text += f"the bias {abs(self.bias):.0f} too {side}, and "
+            text += f"forecasts were off by {self.log_error:.0f} log points, or about percent, "
+            text += f"and ran {abs(self.bias):.0f} too {side} on average, and "
         text += f"the {self.coverage:.0%} ranges held {self.in_range:.0f}% of the lives."
         if self.called:
             text += (

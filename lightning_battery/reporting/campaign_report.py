@@ -10,7 +10,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
-from lightning_battery.reporting.campaign_summary import noted, settled, too_early
+from lightning_battery.reporting.campaign_summary import group_caveats, noted, settled, too_early
 from lightning_battery.reporting.console import SIMULATED
 from lightning_battery.reporting.fade_plot import FadePlot
 from lightning_battery.reporting.pages import render_page
@@ -46,8 +46,9 @@ def _warnings(forecast: Forecast) -> list[str]:
     table = forecast.table
     missing = table["predicted_cycle_life"].isna()
     about = {
-        "The last cycles gave little or nothing, so the cell may have failed": Code.UNEXPLAINED_END,
+        "Their last cycles are unexplained, so they may have failed": Code.UNEXPLAINED_END,
         "Check the rating and its unit": Code.CHECK_RATING,
+        "The record contradicts the stated life": Code.STATED_LIFE_DISAGREES,
         "Check the cycle numbers": Code.STRAY_CYCLE,
         "Unlike the training cells, so the range may not hold": Code.OUT_OF_DISTRIBUTION,
         "Their references were tested at other conditions": Code.REFERENCES_AT_OTHER_CONDITIONS,
@@ -89,6 +90,7 @@ def campaign_html(forecast: Forecast) -> str:
         forecast=forecast,
         running=running,
         settled=settled(forecast),
+        group_caveats=group_caveats(forecast),
         too_early=too_early(forecast),
         warnings=_warnings(forecast),
         rows=table.assign(later=pd.Series(later_lives, dtype=float)).to_dict("records"),

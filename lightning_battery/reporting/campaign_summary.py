@@ -1,6 +1,7 @@
 """Sentences on a whole campaign, for the terminal and the report. An empty one does not apply."""
 
 from lightning_battery.cells.notes import Code
+from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
 from lightning_battery.forecasting.result import Forecast, cell_forecasts
 
@@ -34,3 +35,15 @@ def settled(forecast: Forecast) -> str:
     if not (count := (table["verdict"][on_test] != KEEP_TESTING).sum()):
         return "No running cell is settled yet."
     return f"{count} of {on_test.sum()} running cells are settled, and can come off test."
+
+
+def group_caveats(forecast: Forecast) -> list[str]:
+    """The cells that the groups' figures leave out, and the doubtful ones that they count."""
+    if forecast.groups is None:
+        return []
+    table = forecast.table
+    flagged = table[~table["in_distribution"] & table["predicted_cycle_life"].notna()]
+    return forecast.groups.counted_apart() + [
+        f"Group {name} takes flagged cells at their figures: {listed(cells)}. See their notes."
+        for name, cells in flagged.groupby("group")["cell_id"]
+    ]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells import remarks
+from lightning_battery.cells import record_checks, remarks
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.kinds import PARTIAL
 from lightning_battery.cells.life import END_OF_LIFE
@@ -34,6 +34,9 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
         *remarks.on_kinds(cell),
         *remarks.on_life(cell, end_of_life),
         *remarks.on_rating(cell),
+        *record_checks.before_stray_cycles(cell)[1],
+        *record_checks.on_stated_life(cell),
+        *record_checks.on_last_cycles(cell),
     ]
     if paused := remarks.pauses(cell):
         spans = (f"{seconds / 3600:,.1f} h in cycle {cycle}" for cycle, seconds in paused.items())

@@ -98,7 +98,15 @@ def write_backtest(result: Backtest, out: Path) -> None:
     if out.suffix.lower() == ".csv":
         write_csv(out, result.table)
         return
-    facts = "advice", "trusted_from", "median_life", "end_of_life", "coverage"
+    facts = (
+        "advice",
+        "trusted_from",
+        "caveats",
+        "finished",
+        "median_life",
+        "end_of_life",
+        "coverage",
+    )
     tables = "table", "verdicts", "forecasts", "calls"
     content = {name: getattr(result, name) for name in facts}
     write_text(out, to_json(content | {x: getattr(result, x).to_dict("records") for x in tables}))

@@ -155,3 +155,9 @@ def test_a_few_cold_cycles_are_a_dip_however_little_they_lose():
 )
 def test_chemistries_that_may_be_one(one, other, expected):
     assert may_be_one_chemistry(chemistry_name(one), chemistry_name(other)) == expected
+
+
+def test_one_low_reading_near_the_threshold_does_not_stop_a_test():
+    capacity = fade(186)
+    capacity[186] = 0.801
+    assert end_of_life(capacity) is None

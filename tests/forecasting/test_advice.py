@@ -31,7 +31,8 @@ def with_last(cell, count, factor):
 
 
 @pytest.mark.parametrize(
-    ("count", "factor"), [(25, 0), (25, np.nan), (8, 0.5), (2, 0.85), (3, [0.9, 0.7, 0.5])]
+    ("count", "factor"),
+    [(25, 0), (25, np.nan), (8, 0.5), (2, 0.85), (3, [0.9, 0.7, 0.5]), (12, 1.2)],
 )
 @pytest.mark.parametrize("target", [600, 650])
 def test_unexplained_last_cycles_withhold_the_verdict(forecast, count, factor, target):
@@ -72,13 +73,14 @@ def test_a_wrong_unit_withholds_every_verdict(forecast, factor, target):
     assert verdict == "keep testing" and "check_rating" in codes
 
 
-def test_a_stray_last_cycle_is_flagged_and_moves_nothing(forecast):
+@pytest.mark.parametrize("number", [900, 1_000_000])
+def test_a_stray_last_cycle_is_flagged_and_moves_nothing(forecast, number):
     cell = fading("a", 1000, 301)
-    stray = replace(cell, cycles=cell.cycles.rename(index={301: 1_000_000}))
+    stray = replace(cell, cycles=cell.cycles.rename(index={301: number}))
     found, expected = (forecast(x, target_life=5000).table for x in (stray, cell.until(300)))
     lives = ["last_cycle", "predicted_cycle_life", "lower", "upper"]
     assert found[lives].equals(expected[lives]) and not found.in_distribution[0]
-    assert found.verdict[0] == "keep testing" and "from 300 to 1000000" in found.note[0]
+    assert found.verdict[0] == "keep testing" and f"from 300 to {number}" in found.note[0]
 
 
 @pytest.mark.parametrize(
@@ -93,10 +95,14 @@ def test_the_bundled_ensemble_reads_no_cell_that_was_tested_otherwise(forecast, 
 
 def test_a_far_target_is_reached_only_on_the_word_of_references(forecast):
     cell = fading("a", 20_000, 400, power=0.5)
-    verdict, codes = judged(forecast, cell, 900)
+    verdict, codes = judged(forecast, cell, 660)
     assert verdict == "keep testing" and "verdict_withheld" in codes
     earlier = [fading(f"r{n}", 19_000 + 500 * n, power=0.5, every=4) for n in range(5)]
-    assert judged(forecast, cell, 900, reference=earlier)[0] == "reaches"
+    assert judged(forecast, cell, 660, reference=earlier)[0] == "reaches"
+    assert judged(forecast, cell, 660, reference=earlier[:2])[0] == "keep testing"
+    hot = replace(cell, stated_conditions=Conditions(temperature_c=60))
+    cool = [replace(x, stated_conditions=Conditions(temperature_c=25)) for x in earlier]
+    assert judged(forecast, hot, 660, reference=cool)[0] == "keep testing"
 
 
 def test_a_young_cell_does_not_fall_short_for_being_untypical(forecast):
@@ -212,4 +218,19 @@ def test_backtest_says_when_not_to_trust_it():
 def test_backtest_needs_finished_cells():
     write_tables("lab", [fading("a", 1000, 300)])
     assert "Give finished cells" in refused("backtest", "lab")
-    assert "cycle" in ok("backtest", "lab", "--end_of_life=0.95").out
+    assert "Too few cells have finished (1)" in ok("backtest", "lab", "--end_of_life=0.95").out
+
+
+def test_inspect_and_groups_name_doubtful_cells():
+    sound = [fading(f"c{n}", 1000 + n, 400) for n in range(2)]
+    odd = [
+        with_last(fading("dead", 1000, 400), 40, 0),
+        fading("ended", 300, stated_life=900),
+        fading("running", 1000, 400, stated_life=100),
+    ]
+    write_tables("lab", [*sound, *odd])
+    codes = [cell["note_codes"] for cell in json.loads(ok("inspect", "lab", "--json").out)]
+    assert codes == ["", "", "unexplained_end", *["stated_life_disagrees"] * 2]
+    shown = ok("forecast", "lab", "--by=folder", "--target_life=800", "--out=lives.csv").out
+    assert "flagged cells at their figures: dead, ended, running" in " ".join(shown.split())
+    assert set(pd.read_csv("lives.csv").verdict[2:]) == {"keep testing"}

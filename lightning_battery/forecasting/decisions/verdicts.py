@@ -16,6 +16,9 @@ LOOKS = 2
 """A verdict is asked for every week, and the first one stands. So its risk must be this many times
 smaller than that of one end of the range. Weekly forecasts are far from independent."""
 
+FEWEST_REFERENCES = 3
+"""Fewer cannot show how far replicates differ."""
+
 FARTHEST_TARGET, SEEN_BY_REFERENCES = 1.6, 0.6
 """No record rules out a knee far ahead. A cell reaches a target of over so many times its age only
 if references that have lived through its future remove this share of the doubt. With twice
@@ -24,6 +27,7 @@ the age, over twice as many calls were wrong in the worst held-out study."""
 DOUBTS = {
     Code.CHECK_RATING: "its rating or its unit is in doubt",
     Code.NEVER_ABOVE_THRESHOLD: "its rating or its unit is in doubt",
+    Code.STATED_LIFE_DISAGREES: "its stated life is in doubt",
     Code.STRAY_CYCLE: "its cycle numbers are in doubt",
 }
 """Notes that withhold any verdict, and the reason that is given."""
@@ -52,6 +56,7 @@ def decide(
     quantiles: Array,
     age: int,
     explained: float,
+    references: int,
     notes: Sequence[Note],
     target: int,
     coverage: float,
@@ -62,6 +67,7 @@ def decide(
         quantiles: (logits,) of its life; all equal if it has finished.
         age: The last cycle with a reading of its health.
         explained: The share of the doubt about its life that references removed.
+        references: How many of them did.
         notes: Its notes.
         target: The life that it is to reach.
         coverage: That of the ranges. A higher one makes verdicts surer too.
@@ -75,8 +81,10 @@ def decide(
         return Decision(chance, KEEP_TESTING)
     doubts = DOUBTS if is_known else DOUBTS | DOUBTS_OF_FORECAST
     reasons = [doubts[note.code] for note in notes if note.code in doubts]
-    is_unseen = not is_known and explained < SEEN_BY_REFERENCES
-    if is_unseen and chance < 0.5 and any(note.code == Code.TOO_EARLY for note in notes):
+    codes = {note.code for note in notes}
+    is_seen = explained >= SEEN_BY_REFERENCES and references >= FEWEST_REFERENCES
+    is_unseen = not is_known and (not is_seen or Code.REFERENCES_AT_OTHER_CONDITIONS in codes)
+    if is_unseen and chance < 0.5 and codes & {Code.TOO_EARLY, Code.LITTLE_FADE}:
         reasons.append("it is too early to rule out a life far longer than is typical")
     if is_unseen and chance > 0.5 and target > FARTHEST_TARGET * age:
         earliest = math.ceil(target / FARTHEST_TARGET)

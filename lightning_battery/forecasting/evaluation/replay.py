@@ -31,6 +31,9 @@ TARGETS = (0.7, 1.0, 1.4)
 MOST_LOOKS = 40
 """For a target of one's own, however far off it is."""
 
+FEWEST_CELLS = 3
+"""A look with fewer finished cells than this says nothing of trust."""
+
 TRUSTED_ERROR, TRUSTED_SHORTFALL = 20, 10
 """A look is trusted if its log error is under the first, and its ranges hold at most so many
 percentage points less than they should."""
@@ -61,7 +64,8 @@ class Backtest:
             the `logit` of the quantile of its forecast at which its life lay.
         calls: The same for each `target`, with the `chance_of_target` and the `verdict`.
         caveats: Why the figures may flatter the forecaster.
-        median_life: Of the cells that finished.
+        finished: How many cells have a life.
+        median_life: Of those.
         end_of_life: The share of health at which a life ends.
         coverage: The share of cells that the ranges aim to hold.
     """
@@ -69,6 +73,7 @@ class Backtest:
     forecasts: pd.DataFrame
     calls: pd.DataFrame
     caveats: list[str]
+    finished: int
     median_life: float
     end_of_life: float
     coverage: float
@@ -100,9 +105,15 @@ class Backtest:
         return self.table[self.table["age"] <= round(SCORED_LOOKS * self.median_life / 10)]
 
     @property
+    def _judged(self) -> pd.DataFrame:
+        """The early looks that have enough finished cells to be judged by."""
+        lives = self.forecasts.groupby("age")["cycle_life"].count()
+        return self._early[self._early["age"].map(lives) >= FEWEST_CELLS]
+
+    @property
     def trusted_from(self) -> int | None:
         """The age from which every look up to 0.8 of the median life was good; None if none is."""
-        table = self._early
+        table = self._judged
         holds = table["in_range"] >= 100 * self.coverage - TRUSTED_SHORTFALL
         is_good = holds & (table["log_error"] <= TRUSTED_ERROR)
         ages = table["age"][is_good[::-1].cummin()[::-1]]
@@ -111,7 +122,9 @@ class Backtest:
     @property
     def advice(self) -> str:
         """One sentence on when to trust the forecasts of such cells."""
-        table, age = self._early, self.trusted_from
+        table, age = self._judged, self.trusted_from
+        if table.empty:
+            return f"Too few cells have finished ({self.finished}) to say when to trust it."
         if age is None:
             last = table.iloc[-1]
             return (
@@ -162,11 +175,18 @@ def replay(
                 columns=["chance_of_target", "verdict"],
             )
             calls.append(rows.join(said).assign(target=target))
+    caveats, finished = [CAVEATS[c] for c in CAVEATS if c in codes], int((lives > shortest).sum())
+    if 2 * finished < len(cells):
+        caveats.append(
+            f"Only {finished} of {len(cells)} cells finished, so the median life and the errors "
+            "are those of the shortest-lived."
+        )
     forecast_rows, call_rows = (pd.concat(parts, ignore_index=True) for parts in (forecasts, calls))
     return Backtest(
         forecast_rows,
         call_rows,
-        [CAVEATS[c] for c in CAVEATS if c in codes],
+        caveats,
+        finished,
         median,
         end_of_life,
         coverage,

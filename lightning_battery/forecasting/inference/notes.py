@@ -7,7 +7,7 @@ import numpy as np
 from lightning_battery.cells.kinds import SAME_TEMPERATURE_C
 from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code, Note, applicable
-from lightning_battery.cells.remarks import NO_RATING, on_finishing
+from lightning_battery.cells.remarks import NO_RATING, on_finishing, on_never_above
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.inference.curve_evidence import CurveSources
@@ -22,6 +22,9 @@ DISAGREEMENT = np.log(3)
 
 TOO_WIDE = 3
 """A range whose ends are this many times apart decides nothing."""
+
+STATED_ABOVE = 0.02
+"""A record that ends further above the threshold does not show the life that is stated."""
 
 INFORMED = 0.5
 """Where references remove this share of the doubt, more of them would add little."""
@@ -41,21 +44,36 @@ UNREAD_CYCLES = 5
 """A check-up or a rate test is over within so many cycles, and needs no further note."""
 
 
+PLAUSIBLE_START = (0.5, 1.5)
+"""No sound cell begins further from its rating than this."""
+
+
 def count(number: int, noun: str) -> str:
     """Such as `1 reference` and `5 references`."""
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
+def on_start(history: History) -> list[Note]:
+    """That the best capacity is too far from 100% for the rating and the unit to be right."""
+    if PLAUSIBLE_START[0] < history.lasting[0] < PLAUSIBLE_START[1]:
+        return []
+    share = f"{history.lasting[0]:,.1%}"
+    return [
+        Note(
+            Code.CHECK_RATING,
+            f"its capacity is {share} of its rating, so check the rating and its unit",
+        )
+    ]
+
+
 def on_finished(history: History, life: int, end_of_life: float) -> Note:
     """How the life of a finished cell is known."""
     if history.lasting[0] < end_of_life and life == history.cycle[0]:
+        return on_never_above(end_of_life)
+    if life == history.stated_life and history.lasting[-1] > end_of_life + STATED_ABOVE:
         return Note(
-            Code.NEVER_ABOVE_THRESHOLD,
-            f"it was never above {in_percent(end_of_life)} health, so check the rating, or give "
-            "basis_capacity_ah if its discharges are partial",
+            Code.STATED_LIFE, "finished: its life is stated, and its record does not show it"
         )
-    if life > history.age + 1 and life == history.stated_life:
-        return Note(Code.STATED_LIFE, "finished: its life is stated, and lies beyond its record")
     return on_finishing(end_of_life)
 
 
@@ -89,7 +107,9 @@ def on_running(
 ) -> list[Note]:
     """The warnings, then the sources."""
     history = record.history
-    basis = "its references" if prediction.weights else "what is typical of other cells"
+    basis = (
+        "its references" if prediction.explained > INFORMED else "what is typical of other cells"
+    )
     unread = (
         f"its health was last read at cycle {history.age}, so it may have ended since; "
         "the forecast starts there"
@@ -158,14 +178,29 @@ def _on_sources(prediction: CellPrediction, curves: CurveSources) -> Note:
 def on_any(record: CellRecord, provenance: Provenance, was_trained_on: bool) -> list[Note]:
     """What holds whether or not the cell has finished."""
     history = record.history
-    return record.remarks + applicable(
-        (provenance.simulated, Code.SIMULATED, "the model was trained on simulated cells"),
-        (history.simulated and not provenance.simulated, Code.SIMULATED, "the cell is simulated"),
-        (was_trained_on, Code.IN_TRAINING_SET, "the cell was in the training set"),
-        (not provenance.held_out, Code.NOT_CALIBRATED, "the model's ranges are not calibrated"),
-        (not record.is_rated, Code.NO_RATING, NO_RATING),
+    return (
+        record.remarks
+        + on_start(history)
+        + applicable(
+            (provenance.simulated, Code.SIMULATED, "the model was trained on simulated cells"),
+            (
+                history.simulated and not provenance.simulated,
+                Code.SIMULATED,
+                "the cell is simulated",
+            ),
+            (was_trained_on, Code.IN_TRAINING_SET, "the cell was in the training set"),
+            (not provenance.held_out, Code.NOT_CALIBRATED, "the model's ranges are not calibrated"),
+            (not record.is_rated, Code.NO_RATING, NO_RATING),
+        )
     )
 
 
-FLAGS = {Code.OUT_OF_DISTRIBUTION, Code.CHECK_RATING, Code.STRAY_CYCLE, Code.UNEXPLAINED_END}
+FLAGS = {
+    Code.OUT_OF_DISTRIBUTION,
+    Code.CHECK_RATING,
+    Code.STRAY_CYCLE,
+    Code.UNEXPLAINED_END,
+    Code.NEVER_ABOVE_THRESHOLD,
+    Code.STATED_LIFE_DISAGREES,
+}
 """A cell with any of these notes is not `in_distribution`."""

@@ -23,7 +23,7 @@ from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 BATCH_SIZE = 24
 """With more, the covariance matrices outgrow the processor's cache."""
 
-LEAST_WEIGHT = 0.005
+LEAST_WEIGHT, LEAST_EXPLAINED = 0.005, 0.05
 """A reference with less of the weight is not listed, and nor are any that explain less together."""
 
 RISING_MARGIN = 0.02
@@ -107,7 +107,7 @@ def _predict_batch(
     prediction = ensemble.predict(episodes, end_of_life)
     log_rates = ensemble.quantile_rates(prediction)
     is_remote = ensemble.remoteness(episodes.features[:, 0]) > float(ensemble.reach)
-    influence = np.abs(prediction.influence) * (prediction.explained[:, None] > LEAST_WEIGHT)
+    influence = np.abs(prediction.influence) * (prediction.explained[:, None] > LEAST_EXPLAINED)
     weights = influence / np.maximum(influence.sum(axis=1, keepdims=True), 1e-12)
     is_foreign = ~same_kind(packed, indices.cells, indices.references) & (weights > LEAST_WEIGHT)
     for i, cell in enumerate(cells):

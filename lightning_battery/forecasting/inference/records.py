@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lightning_battery.cells import record_checks
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.flags import OFF_TEST, USE_AS_REFERENCE, flag
 from lightning_battery.cells.life import stated_by
 from lightning_battery.cells.notes import Note
 from lightning_battery.cells.remarks import on_kinds, on_rating
 from lightning_battery.forecasting.data.history import History
-from lightning_battery.forecasting.inference import record_checks
 from lightning_battery.forecasting.inference.curve_evidence import (
     CurveFeatures,
     bundled_horizon,
@@ -74,7 +74,7 @@ class CellRecord:
         cell, stray = record_checks.before_stray_cycles(cell)
         history = History.of(cell) if at_cycle else whole
         horizon = bundled_horizon(cell) if len(history) and history.life() is None else None
-        doubts = [*record_checks.on_start(history), *record_checks.on_last_cycles(cell)]
+        doubts = [*record_checks.on_stated_life(cell), *record_checks.on_last_cycles(cell)]
         return cls(
             history,
             whole,

@@ -1,0 +1,98 @@
+"""Signs that a record does not show the cell as it is now. Each one withholds a verdict."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.kinds import AGEING, CHECK_UP, FORMATION, RATE_TEST
+from lightning_battery.cells.life import END_OF_LIFE, end_of_life, is_sparse, median, settle
+from lightning_battery.cells.notes import Code, Note
+
+SUDDEN_FALL = 0.05
+"""No fade takes this share of the capacity within the three cycles by which the median lags."""
+
+SUDDEN_RISE, RECENT = 0.15, 30
+"""No rest gives back this share. Within so many last cycles, such a step may yet be undone."""
+
+STRAY_GAP, MOST_STRAY, FEWEST_BEFORE = 100, 3, 20
+"""A last few cycles are misnumbered if they follow a gap of so many usual ones. After a record too
+short to have a usual gap, it must be ten times as long."""
+
+DISAGREEMENT = 0.15
+"""A stated life and the record's own differ by less than this share, whichever rule was used."""
+
+
+def before_stray_cycles(cell: Cell) -> tuple[Cell, list[Note]]:
+    """The cell without last rows whose numbers cannot be right, and a note if it had any."""
+    cycle = cell.cycles.index.to_numpy()
+    if len(cycle) <= 2 * MOST_STRAY:
+        return cell, []
+    gaps = np.diff(cycle)
+    usual, last = median(gaps[-FEWEST_BEFORE:]), gaps[-MOST_STRAY:]
+    is_jump = last > STRAY_GAP * usual * (1 if len(cycle) > FEWEST_BEFORE else 10)
+    # Several long gaps are check-ups, after a first stretch in which every cycle was read.
+    if is_jump.sum() != 1:
+        return cell, []
+    before, after = cycle[-MOST_STRAY - 1 + is_jump.argmax() :][:2]
+    text = f"its cycle numbers jump from {before} to {after}, so a forecast leaves out what follows"
+    kept = replace(cell.until(int(before)), stated_life=cell.stated_life)
+    return kept, [Note(Code.STRAY_CYCLE, text)]
+
+
+def on_stated_life(cell: Cell) -> list[Note]:
+    """That the record contradicts the life that was stated for it."""
+    cycle, capacity = cell.classified.like
+    if not cell.stated_life or not len(cycle):
+        return []
+    own = end_of_life(cycle, capacity / cell.full_health_ah)
+    if own and abs(own - cell.stated_life) > DISAGREEMENT * own + 5:
+        shows = f"shows {own}"
+    elif not own and cycle[-1] > (1 + DISAGREEMENT) * cell.stated_life + 5:
+        shows = f"is still above {END_OF_LIFE:.0%} at cycle {cycle[-1]}"
+    else:
+        return []
+    text = f"its stated life of {cell.stated_life} is used, but its record {shows}"
+    return [Note(Code.STATED_LIFE_DISAGREES, text)]
+
+
+def _on_sudden_rise(cell: Cell) -> list[Note]:
+    cycle, capacity = cell.classified.like
+    if len(cycle) < 2 * RECENT:
+        return []
+    settled = settle(cycle[-RECENT:], capacity[-RECENT:])
+    rises = settled[1:] / settled[:-1] - 1
+    if rises.max() < SUDDEN_RISE:
+        return []
+    text = (
+        f"its capacity jumped by {rises.max():.0%} at cycle {cycle[-RECENT + 1 + rises.argmax()]}"
+    )
+    return [Note(Code.UNEXPLAINED_END, f"{text}, which no fade explains")]
+
+
+def on_last_cycles(cell: Cell) -> list[Note]:
+    """That the last cycles gave little or nothing, or far more, for no known reason.
+
+    One such cycle at the end of a dense record is a discharge that the export cut short.
+    """
+    kinds, capacity = cell.classified, cell.cycles["discharge_capacity_ah"]
+    usual = kinds.capacity_ah[kinds.kind == AGEING][-7:]
+    if not len(usual):
+        return []
+    if rise := _on_sudden_rise(cell):
+        return rise
+    is_planned = np.isin(kinds.kind, (CHECK_UP, FORMATION, RATE_TEST)) & ~kinds.by_step
+    capacity = capacity[~np.isin(capacity.index, [*kinds.cycle[is_planned], *cell.stated_kinds])]
+    has_check_ups_only = is_sparse(kinds.cycle)
+    if has_check_ups_only:
+        capacity, usual = capacity.dropna(), usual[-1:]
+    is_sound = capacity.to_numpy() >= (1 - SUDDEN_FALL) * median(usual)
+    low = capacity.iloc[np.flatnonzero(is_sound).max(initial=-1) + 1 :].fillna(0)
+    if len(low) < (1 if has_check_ups_only else 2):
+        return []
+    share = median(low.to_numpy()) / median(usual)
+    gave = f"{share:.0%} of the capacity before" if share > 0 else "nothing"
+    text = (
+        f"from cycle {low.index[0]} on it gave {gave}, so it may have failed, whatever the forecast"
+    )
+    return [Note(Code.UNEXPLAINED_END, text)]
