@@ -70,7 +70,9 @@ def test_six_like_groups_seldom_show_any_difference():
     assert np.mean([found.comparisons.different.any() for found in reports]) <= 0.1
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_lone_cell_has_a_range():
+    assert compare(list("abcd"), [900] * 4, spread=1).comparisons.chance.between(0.4, 0.6).all()
     (row,) = compare(["a"], [1000]).table.itertuples()
     assert row.median_lower < 850 and row.median_upper > 1150
 

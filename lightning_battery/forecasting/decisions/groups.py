@@ -24,6 +24,9 @@ the replay it falls so with age, as the ranges narrow."""
 USUAL_SCATTER = 0.12
 """Of log lives among replicates. It counts as one more cell, so that a lone cell has a range."""
 
+MOST_SCATTER = 10
+"""The draws of a lone cell's scatter have so long a tail that a life would overflow."""
+
 FEWEST_FOR_B10 = 10
 """With fewer cells, the B10 life is that of a log-normal distribution."""
 
@@ -100,7 +103,7 @@ def _median_and_b10(lives: Array, random: np.random.Generator) -> tuple[Array, A
     """Each (draws,), of the population from which the cells come."""
     logs, cells = np.log(lives), lives.shape[1]
     squares = cells * logs.var(axis=1) + USUAL_SCATTER**2
-    scatter = np.sqrt(squares / random.chisquare(cells, DRAWS))
+    scatter = np.sqrt(squares / random.chisquare(cells, DRAWS)).clip(max=MOST_SCATTER)
     luck = scatter * random.normal(size=DRAWS) / np.sqrt(cells)
     middle = np.median(logs, axis=1)
     tenth = middle - Z10 * scatter

@@ -1,0 +1,23 @@
+"""The benchmark's replay with the bundled forecaster, on studies that it was not trained on.
+
+Usage: python scripts/forecast_unseen.py STUDIES...
+"""
+
+import sys
+
+from lightning_battery.forecasting import FadeModel, StudyDataModule
+from lightning_battery.forecasting.evaluation.folds import held_out_replays
+from lightning_battery.forecasting.evaluation.replay_scores import ALONE, DEFAULT, Replays
+from lightning_battery.training.trainers import quiet_single_thread
+
+
+def main(paths: list[str]) -> None:
+    """Print each study's figures, with default settings and alone."""
+    model, studies = FadeModel.load_from_checkpoint("forecaster"), StudyDataModule(paths).studies
+    parts = [(x, 0, held_out_replays(model, studies, alone=x == ALONE)) for x in (DEFAULT, ALONE)]
+    print(Replays.of(parts).by_study.drop(columns="seed").round(2).to_string(index=False))
+
+
+if __name__ == "__main__":
+    with quiet_single_thread():
+        main(sys.argv[1:])
