@@ -27,7 +27,7 @@ __all__ = [
     "fit",
     "read_cells",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that `--help` and the data commands do not wait for torch.
 _HOMES = {

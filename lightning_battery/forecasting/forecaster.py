@@ -44,6 +44,9 @@ COLUMNS = {
 NO_FORECAST = {"last_cycle": 0, "finished": False, "references": 0, "in_distribution": False}
 NO_DISCHARGE = Note(Code.NO_RESULT, "not forecast: it has no usable discharge")
 
+OLDER = 1.05
+"""A running reference of so many times the cell's age has outlived it by more than chance."""
+
 STATED_LIFE_SPREAD = 0.03
 """A life that is stated beyond the record fixes the curve to about this, as a logarithm."""
 
@@ -189,7 +192,12 @@ def _with_evidence(
         known = [
             (x.curve_features, x.history.life(), x.history.age) for x in others if x.curve_features
         ]
-        lives = [(features, life or age, life is not None) for features, life, age in known]
+        # That a cell of the same age is still running says nothing, and would only blur the fit.
+        lives = [
+            (features, life or age, life is not None)
+            for features, life, age in known
+            if life or age > OLDER * history.age
+        ]
         fitted = curve_evidence.reference_likelihood(record.curve_features, lives)
     return curve_evidence.with_curves(distribution, history, record.ensemble, fitted)
 

@@ -305,3 +305,9 @@ def test_curves_give_way_to_the_fade(forecast, a123):
         return abs(moved / plain - 1)
 
     assert pull(19) == 0 and pull(100) > 0.2 and pull(cell.cycle_life - 80) < 0.02
+
+
+def test_running_cells_of_its_age_stay_out_of_the_fit_to_curves(forecast, a123):
+    cells, earlier = [cell for cell in a123 if cell.cycle_life > 400][-10:], a123[:20]
+    table = forecast(cells, at_cycle=200, reference=earlier).table
+    assert table.note.str.contains("those of 20 references").all()
