@@ -42,7 +42,7 @@ def fit(experiment: Experiment) -> Run | None:
     for warning in idle_branches(metrics["branch_influence"]):
         logger.warning("%s", warning)
     report = Report(experiment.name, model, data.fleet[:MOST_SHOWN], explained, metrics)
-    run = Run(folder, metrics, explained[[*COLUMNS, "split", *RECORD_COLUMNS]])
+    run = Run(folder, metrics, explained[[*COLUMNS, "split", *RECORD_COLUMNS, "note_codes"]])
     return runs.finish(run, report, tracker)
 
 

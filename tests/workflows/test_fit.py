@@ -56,7 +56,7 @@ def test_every_config_fits_and_predicts(fitted, store, config):
         "upper",
         "in_distribution",
         "note",
-        *("cycle_life", "last_cycle", "state_of_health", "end_of_life"),
+        *("cycle_life", "last_cycle", "state_of_health", "end_of_life", "note_codes"),
     ]
     assert (
         (table.lower < table.predicted_cycle_life) & (table.predicted_cycle_life < table.upper)
