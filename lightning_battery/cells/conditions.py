@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from lightning_battery.cells.flags import plain_name
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -25,7 +27,7 @@ class Conditions:
 
 def chemistry_name(text: str | None) -> str:
     """One spelling of a chemistry: `NCM-811` is `nmc811`. It is empty where none is stated."""
-    return re.sub(r"[\W_]", "", (text or "").casefold()).replace("ncm", "nmc")
+    return plain_name(text or "").replace("ncm", "nmc")
 
 
 def may_be_one_chemistry(name: str, other: str) -> bool:

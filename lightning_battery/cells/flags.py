@@ -10,7 +10,7 @@ TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0":
 
 
 def plain_name(name: str) -> str:
-    """A column's name without its case and punctuation."""
+    """A name without its case and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 

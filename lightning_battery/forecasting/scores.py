@@ -37,8 +37,13 @@ def mean_scores(rows: pd.DataFrame, coverage: float) -> dict[str, float]:
     return {"cells": cells, **each.mean().to_dict(), "range_ratio": each["range_ratio"].median()}
 
 
+def has_known_outcome(rows: pd.DataFrame, target: int | pd.Series) -> pd.Series:
+    """Which rows' records show whether the cell reached the target."""
+    return rows["cycle_life"].notna() | (rows["survived"] >= target)
+
+
 def _with_known_outcome(rows: pd.DataFrame, target: int) -> pd.DataFrame:
-    known = rows[rows["cycle_life"].notna() | (rows["survived"] >= target)]
+    known = rows[has_known_outcome(rows, target)]
     return known.assign(needed=known["survived"].clip(upper=target))
 
 

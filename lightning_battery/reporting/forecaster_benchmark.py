@@ -26,7 +26,6 @@ from lightning_battery.reporting.console import (
     format_table,
     markdown_table,
     number,
-    with_spread,
 )
 from lightning_battery.reporting.forecaster_training import (
     HEADLINES,
@@ -46,10 +45,6 @@ PUBLISHED = [
 ]
 _SPLITS = ("val", "test")
 _SETTINGS = [", ".join(setting) for setting in HEADLINES]
-
-
-def _spread(by_seed: pd.Series, spec: str = ".1f") -> str:
-    return with_spread(by_seed.mean(), by_seed.std(), spec)
 
 
 class BenchmarkPage:
@@ -166,8 +161,8 @@ class BenchmarkPage:
         lines = [
             [
                 f"forecaster, {part['cells'].iloc[0]} {split} cells",
-                _spread(part["mape"]),
-                _spread(part["within_15"], ".0f"),
+                over_seeds(part, "mape"),
+                over_seeds(part, "within_15", ".0f"),
             ]
             for split, part in protocols.score_rows(rows, ["seed", "moment"]).groupby("moment")
         ]

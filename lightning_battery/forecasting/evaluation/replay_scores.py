@@ -70,7 +70,7 @@ class Replays:
     def chances(self) -> pd.DataFrame:
         """By `KEYS` and bin: weighted sums of the `chance` given and of who `reached`."""
         calls = self.calls
-        is_known = calls["cycle_life"].notna() | (calls["survived"] >= calls["target"])
+        is_known = scores.has_known_outcome(calls, calls["target"])
         calls = calls[is_known & (calls["age"] < calls["target"])]
         calls = calls.assign(
             chance=calls["chance_of_target"],
