@@ -66,6 +66,12 @@ def is_among(path: Path, inputs: Sequence[StrPath]) -> bool:
     return any(path.resolve().is_relative_to(Path(source).resolve()) for source in inputs)
 
 
+def is_own_output(path: Path) -> bool:
+    """Whether a command wrote this table. It may lie among the inputs of the next."""
+    with path.open("rb") as file:
+        return file.read(64).startswith(_OWN_HEADERS)
+
+
 def check_output(path: Path | None, suffixes: Sequence[str], inputs: Sequence[StrPath]) -> None:
     """Refuse, before any work, a path of the wrong kind or one that would replace an input."""
     if path is None:
@@ -76,12 +82,9 @@ def check_output(path: Path | None, suffixes: Sequence[str], inputs: Sequence[St
         path.is_file()
         and path.suffix.lower() == ".csv"
         and (is_among(path, inputs) or path.name.lower() in _TABLES)
+        and not is_own_output(path)
     ):
-        with path.open("rb") as file:
-            if not file.read(64).startswith(_OWN_HEADERS):
-                raise InputError(
-                    f"{path}: is measured data, which is never replaced. Choose another."
-                )
+        raise InputError(f"{path}: is measured data, which is never replaced. Choose another.")
 
 
 def write_text(path: StrPath, text: str) -> None:

@@ -20,7 +20,9 @@ GROUPS = {"electrolyte_a": (21, 23, 33), "electrolyte_b": (20, 31, 44)}
 
 
 def blocks(page):
-    return re.findall(r"^```(sh|python|output)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return re.findall(
+        r"^```(sh|python|output|csv)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    )
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +77,8 @@ def test_what_a_page_shows_runs(page, lab, monkeypatch):
     for language, text in blocks(page):
         if language == "python":
             exec(text.replace("max_epochs=40", "max_epochs=1"), {})
+        elif language == "csv":
+            Path("fade.csv").write_text(text)
         elif language == "output":
             assert outline(text) == outline(printed), printed
         else:

@@ -10,14 +10,18 @@ import pandas as pd
 
 from lightning_battery.cells.columns import COLUMNS, as_arrays
 from lightning_battery.cells.conditions import Conditions
+from lightning_battery.cells.health_basis import (
+    EARLY_CYCLES,
+    HealthBasis,
+    first_capacity,
+    peak_capacity,
+)
 from lightning_battery.cells.kinds import Kinds, classify
-from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, is_sparse, median, settle
+from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, median, settle
+from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, PERCENT
 
 GRID_POINTS = 1000
 """Voltages on which a discharge curve is sampled."""
-
-EARLY_CYCLES = 10
-"""The cycles from which a cell's window, and its rating if none is stated, are taken."""
 
 WHOLE_DEPTH = 0.85
 
@@ -83,6 +87,14 @@ class Cell:
             recorded discharge is partial.
         stated_kinds: Kinds of cycles that the source or the user gave, by cycle number.
         labels: Any further columns of `cells.csv`, and the `folder` that it was found in.
+        age_unit: What its cycle numbers and lives count: `cycles`, `equivalent full cycles` or
+            `days`.
+        capacity_unit: `Ah`; or `mAh/g`, `mAh/cm²` or `%` where the source gives no more. All its
+            capacities are then in that unit, whatever their names.
+        active_mass_g: Of the limiting electrode, where it is stated.
+        electrode_area_cm2: The same.
+        stated_health_basis: What the user chose as 100% health.
+        warnings: What the reader assumed that could change the life. Every command shows them.
     """
 
     cell_id: str
@@ -102,11 +114,29 @@ class Cell:
     basis_capacity_ah: float | None = None
     stated_kinds: Mapping[int, str] = field(default_factory=dict, repr=False)
     labels: Mapping[str, str] = field(default_factory=dict, repr=False)
+    age_unit: str = CYCLES
+    capacity_unit: str = AH
+    active_mass_g: float | None = None
+    electrode_area_cm2: float | None = None
+    stated_health_basis: HealthBasis | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def discharge_capacity_ah(self) -> pd.Series:
         """The capacity of each cycle that has a discharge, by cycle number."""
         return self.cycles["discharge_capacity_ah"].dropna()
+
+    @property
+    def days(self) -> pd.Series | None:
+        """The days since the test began, by cycle number; None if the source has no time."""
+        if "days" in self.cycles:
+            return self.cycles["days"].dropna()
+        if self.age_unit == DAYS:
+            return self.cycles.index.to_series(name="days").astype(float)
+        if "date_s" not in self.cycles:
+            return None
+        dates = self.cycles["date_s"].dropna()
+        return ((dates - dates.min()) / DAY_S).rename("days")
 
     @cached_property
     def last_cycle(self) -> int:
@@ -133,39 +163,52 @@ class Cell:
 
     @property
     def nominal_capacity_ah(self) -> float:
-        """The stated rating, or else the median capacity of the first like discharges."""
-        return self.stated_capacity_ah or self._early_capacity_ah
+        """The stated rating, or else the capacity of the first like discharges."""
+        return self.stated_capacity_ah or first_capacity(*self._measured)
 
     @property
-    def _early_capacity_ah(self) -> float:
+    def _measured(self) -> tuple[Array, Array]:
+        """The like discharges, or failing any, all of them."""
         kinds = self.classified
-        like = kinds.shows_health if kinds.shows_health.any() else slice(None)
-        capacity = kinds.capacity_ah[like][: 1 if is_sparse(kinds.cycle[like]) else EARLY_CYCLES]
-        return median(capacity)
+        return kinds.like if kinds.shows_health.any() else (kinds.cycle, kinds.capacity_ah)
+
+    @property
+    def health_basis(self) -> str:
+        """What 100% health is: `rating`, `first`, `peak`, `basis_capacity` or `percent`."""
+        if self.stated_health_basis in ("first", "peak"):
+            return self.stated_health_basis
+        if self.basis_capacity_ah:
+            return "basis_capacity"
+        if not self.stated_capacity_ah:
+            return "first"
+        return "percent" if self.capacity_unit == PERCENT else "rating"
 
     @property
     def full_health_ah(self) -> float:
         """The capacity that counts as 100% health."""
+        if self.stated_health_basis == "first":
+            return first_capacity(*self._measured)
+        if self.stated_health_basis == "peak":
+            return peak_capacity(*self._measured)
         return self.basis_capacity_ah or self.nominal_capacity_ah
 
     @property
     def discharge_c_rate(self) -> float:
         """The early discharge current over the rating, or else the stated rate, or else NaN."""
-        measured = self._early_median("discharge_current_a") / self.nominal_capacity_ah
+        measured = self._c_rate("discharge_current_a")
         return measured if measured > 0 else self.stated_conditions.discharge_c_rate or np.nan
 
     @property
     def conditions(self) -> Conditions:
         """The stated conditions, with the gaps filled from the first cycles' measurements."""
-        rating = self.nominal_capacity_ah
         # A cell is coolest at rest, when it is nearest to the chamber's temperature.
         coolest = (
             "temperature_min_c" if "temperature_min_c" in self.cycles else "temperature_mean_c"
         )
         measured = {
             "temperature_c": self._early_median(coolest, signed=True),
-            "charge_c_rate": self._early_median("charge_current_a") / rating,
-            "discharge_c_rate": self._early_median("discharge_current_a") / rating,
+            "charge_c_rate": self._c_rate("charge_current_a"),
+            "discharge_c_rate": self._c_rate("discharge_current_a"),
             "depth_of_discharge": self._depth,
         }
         gaps: dict[str, Any] = {
@@ -221,9 +264,15 @@ class Cell:
             traces={number: trace for number, trace in self.traces.items() if number <= cycle},
         )
 
+    def _c_rate(self, column: str) -> float:
+        current = self._early_median(column) if self.capacity_unit == AH else np.nan
+        return current / self.nominal_capacity_ah if current > 0 else np.nan
+
     @property
     def _depth(self) -> float:
         """The early discharges over a stated rating. Whole ones often fall a little short of it."""
+        if self.age_unit != CYCLES or self.capacity_unit != AH:
+            return np.nan
         early = self.basis_capacity_ah or self._early_median("discharge_capacity_ah")
         depth = early / (self.stated_capacity_ah or np.nan)
         return 1.0 if depth > WHOLE_DEPTH else depth

@@ -20,8 +20,12 @@ COLUMNS = {
 }
 """The columns that a per-cycle table may have, and the signal to which each belongs."""
 
-MARKS = ("discharge_start_v", "discharge_end_v", "pause_s", "date_s")
-"""Further columns, which are no input to any model. `date_s` is in seconds since 1970."""
+MARKS = (
+    *("discharge_start_v", "discharge_end_v", "mean_discharge_v", "coulombic_efficiency"),
+    *("pause_s", "date_s", "days", "equivalent_full_cycles"),
+)
+"""Further columns, which are no input to any model. `date_s` is in seconds since 1970, and the
+efficiency is a share."""
 
 
 def as_arrays(cycles: pd.DataFrame) -> dict[str, Array]:

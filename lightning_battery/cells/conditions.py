@@ -16,6 +16,7 @@ class Conditions:
         charge_c_rate: The charging current over the rating.
         discharge_c_rate: The discharging current over the rating.
         depth_of_discharge: The share of the capacity that an ageing cycle takes, up to 1.
+        soc: The state of charge in storage, or its mean in cycling, from 0 to 1.
     """
 
     chemistry: str | None = None
@@ -23,6 +24,7 @@ class Conditions:
     charge_c_rate: float | None = None
     discharge_c_rate: float | None = None
     depth_of_discharge: float | None = None
+    soc: float | None = None
 
 
 def chemistry_name(text: str | None) -> str:

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.columns import as_arrays
-from lightning_battery.cells.life import DIP, LASTING_READINGS, Array, is_sparse, median
+from lightning_battery.cells.life import (
+    DIP,
+    LASTING_READINGS,
+    SPARSE_CYCLES,
+    Array,
+    is_sparse,
+    median,
+)
 
 AGEING, FORMATION, CHECK_UP, RATE_TEST = "ageing", "formation", "check_up", "rate_test"
 PARTIAL, PULSE, DIPPED = "partial", "pulse", "dip"
@@ -26,6 +33,12 @@ LONGEST_STRETCH = 30
 
 STEP = 0.03
 """The least jump in capacity from one cycle to the next that marks a change of conditions."""
+
+FEWEST_DEAD, FEWEST_DEAD_CHECK_UPS = 5, 2
+"""A record that ends in so many readings of zero is of a dead cell. Fewer may be a lost contact."""
+
+SHALLOW = 0.5
+"""Ageing cycles of under this share of the check-ups around them do not measure capacity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +71,18 @@ class Kinds:
         """The numbers of the discharges that are not ageing cycles."""
         return self.cycle[self.kind != AGEING]
 
+    def with_dead(self, cycle: Array) -> "Kinds":
+        """With further cycles that gave nothing, and show that as health."""
+        count = len(cycle)
+        return Kinds(
+            np.append(self.cycle, cycle),
+            np.pad(self.capacity_ah, (0, count)),
+            np.append(self.kind, np.full(count, AGEING)),
+            np.pad(self.shows_health, (0, count), constant_values=True),
+            self.from_check_ups,
+            np.pad(self.by_step, (0, count)),
+        )
+
     def as_series(self) -> pd.Series:
         """The kind by cycle number."""
         return pd.Series(self.kind, pd.Index(self.cycle, name="cycle"), "str", "kind")
@@ -83,8 +108,7 @@ def _largest_group(rates: Array) -> Array:
 class _Discharges:
     """The columns that tell discharges apart; NaN where they were not measured."""
 
-    def __init__(self, cycles: pd.DataFrame) -> None:
-        table = as_arrays(cycles)
+    def __init__(self, table: dict[str, Array]) -> None:
         capacity = table["discharge_capacity_ah"]
         is_discharge = np.isfinite(capacity) & (capacity > 0)
 
@@ -189,12 +213,12 @@ def by_capacity(cycle: Array, capacity: Array) -> Array:
     One or two bad cycles stay ageing cycles: medians and repairs deal with them.
     """
     kind = np.full(len(capacity), AGEING, _NAMES)
-    if len(capacity) < 4:
+    if len(capacity) < 4 or is_sparse(cycle):
+        return kind
+    if capacity[-1] == 0:
+        kind[capacity > 0] = by_capacity(cycle[capacity > 0], capacity[capacity > 0])
         return kind
     jumps = np.diff(np.log(capacity))
-    if is_sparse(cycle):
-        kind[-1] = PARTIAL if jumps[-1] < min(-0.3, 4 * jumps[:-1].min()) else AGEING
-        return kind
     scatter = 6 * median(np.abs(jumps))
     steps = (np.flatnonzero(np.abs(jumps) > max(STEP, scatter)) + 1).tolist()
 
@@ -231,6 +255,48 @@ def _stretch_kind(shares: Array) -> str:
     return RATE_TEST if np.ptp(shares) > 0.1 else PARTIAL if shares.max() < 0.7 else DIPPED
 
 
+def dead_readings(cycle: Array, capacity: Array) -> Array:
+    """Which readings are the zeros at the end of a dead cell's record."""
+    is_dead = np.zeros(len(cycle), bool)
+    if len(alive := np.flatnonzero(capacity > 0)):
+        is_dead[alive[-1] :] = capacity[alive[-1] :] == 0
+    if not is_dead.any():
+        return is_dead
+    fewest = FEWEST_DEAD_CHECK_UPS if is_sparse(cycle[capacity >= 0]) else FEWEST_DEAD
+    return is_dead & (is_dead.sum() >= fewest)
+
+
+def _whole_among_shallow(found: _Discharges) -> Array:
+    """The discharges that tower over the rest, if the test begins with such and returns to them."""
+    capacity = found.capacity
+    if len(capacity) < LONGEST_STRETCH or SHALLOW * capacity.max() < median(capacity):
+        return np.zeros(len(capacity), bool)
+    is_whole = (SHALLOW * capacity > np.quantile(capacity, 0.8)) & ~found.is_pulse
+    # Slow discharges to the usual cut-off are larger for their rate, not for their depth.
+    is_slow = found.current < SHALLOW * median(found.current[found.usual_rate])
+    is_whole &= ~(is_slow & np.isfinite(found.end_v) & (found.depth < SAME_CUTOFF / 10))
+    rows = np.flatnonzero(is_whole)
+    is_design = (
+        len(rows) > 1 and rows[0] < LASTING_READINGS and np.diff(rows).max() > LONGEST_STRETCH / 2
+    )
+    return is_whole & is_design
+
+
+def _one_of_each_check_up(found: _Discharges, check_ups: Array) -> Array:
+    """The discharges from which health is read: at one rate if that can be, and one a check-up."""
+    rows = np.flatnonzero(check_ups)
+    number = np.cumsum(np.diff(found.cycle[rows], prepend=found.cycle[rows[:1]]) >= SPARSE_CYCLES)
+    is_like = np.ones(len(rows), bool)
+    if len(rows) and np.isfinite(rates := np.log(found.current[rows])).all():
+        is_like = _largest_group(rates)
+        is_like |= len(set(number[is_like])) == 1 < len(set(number))
+    chosen = np.zeros_like(check_ups)
+    for each in set(number[is_like]):
+        own = rows[is_like & (number == each)]
+        chosen[own[found.capacity[own].argmax()] if len(own) <= LASTING_READINGS else own] = True
+    return chosen
+
+
 def classify(cycles: pd.DataFrame, stated: Mapping[int, str], has_basis: bool) -> Kinds:
     """The kinds of a table's discharges. Cut the table first: later cycles tell on earlier ones.
 
@@ -239,8 +305,16 @@ def classify(cycles: pd.DataFrame, stated: Mapping[int, str], has_basis: bool) -
         stated: Kinds that overrule the others, by cycle number.
         has_basis: Whether 100% health is stated for shallow ageing cycles.
     """
-    found = _Discharges(cycles)
+    table = as_arrays(cycles)
+    kinds = _of_discharges(_Discharges(table), stated, has_basis)
+    dead = table["cycle"][dead_readings(table["cycle"], table["discharge_capacity_ah"])]
+    return kinds.with_dead(dead) if len(dead) and not np.isin(dead, list(stated)).any() else kinds
+
+
+def _of_discharges(found: _Discharges, stated: Mapping[int, str], has_basis: bool) -> Kinds:
     kind, is_deep = _by_conditions(found)
+    is_whole = _whole_among_shallow(found)
+    kind[is_whole], is_deep = CHECK_UP, is_deep | is_whole
     if (ageing := kind == AGEING).any():
         kind[ageing] = by_capacity(found.cycle[ageing], found.capacity[ageing])
     is_stated = np.isin(found.cycle, list(stated))
@@ -251,7 +325,6 @@ def classify(cycles: pd.DataFrame, stated: Mapping[int, str], has_basis: bool) -
     is_shallow = (is_deep & check_ups).sum() >= 2 and not has_basis
     if not (found.is_fixed_charge or is_shallow or not (kind == AGEING).any()):
         return Kinds(found.cycle, found.capacity, kind, kind == AGEING, False, by_step)
-    if np.isfinite(rates := np.log(found.current[check_ups])).all() and len(rates):
-        check_ups[check_ups] = _largest_group(rates)
+    check_ups = _one_of_each_check_up(found, is_whole & check_ups if is_whole.any() else check_ups)
     is_any = bool((kind != PULSE).any())
     return Kinds(found.cycle, found.capacity, kind, check_ups, is_any, np.zeros_like(by_step))

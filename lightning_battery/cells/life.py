@@ -28,6 +28,9 @@ DIP = 0.06
 RISEN, AT_PEAK = 0.005, 0.002
 """A cell is rising if it has gained the first, and is within the second of its best."""
 
+STEEP_FADE = 0.02
+"""Readings that each lose this share are no bad ones, and a median would lag far behind them."""
+
 SPARSE_CYCLES = 5
 """Readings that are typically this far apart are check-ups, and each one counts."""
 
@@ -51,7 +54,15 @@ def settle(cycle: Array, values: Array) -> Array:
         return np.median(sliding_window_view(np.pad(values, 1, "edge"), 3), axis=1)
     blank = np.full(MEDIAN_CYCLES // 2, np.nan)
     padded = np.concatenate([blank, values, blank])
-    return median_of_known(sliding_window_view(padded, MEDIAN_CYCLES))
+    settled = median_of_known(sliding_window_view(padded, MEDIAN_CYCLES))
+    for end in (slice(len(blank) + 1), slice(-len(blank) - 1, None)):
+        if _falls_steeply(values[end]):
+            settled[end] = values[end]
+    return settled
+
+
+def _falls_steeply(values: Array) -> bool:
+    return len(values) > 2 and bool((values[1:] < (1 - STEEP_FADE) * values[:-1]).all())
 
 
 def median_of_known(rows: Array) -> Array:
@@ -126,7 +137,7 @@ def end_of_life(
     is_usual = math.isclose(threshold, END_OF_LIFE)
     if stated and is_usual:
         return stated
-    if len(cycle) < 5 and not is_sparse(cycle):
+    if len(cycle) < 5 and not (is_sparse(cycle) or _falls_steeply(health)):
         return None
     lasting = lasting_health(cycle, health) if lasting is None else lasting
     if lasting[0] < threshold and is_rising(cycle, health, lasting):

@@ -77,7 +77,7 @@ def on_last_cycles(cell: Cell) -> list[Note]:
     """
     kinds, capacity = cell.classified, cell.cycles["discharge_capacity_ah"]
     usual = kinds.capacity_ah[kinds.kind == AGEING][-7:]
-    if not len(usual):
+    if not len(usual) or usual[-1] == 0:
         return []
     if rise := _on_sudden_rise(cell):
         return rise
@@ -91,7 +91,7 @@ def on_last_cycles(cell: Cell) -> list[Note]:
     if len(low) < (1 if has_check_ups_only else 2):
         return []
     share = median(low.to_numpy()) / median(usual)
-    gave = f"{share:.0%} of the capacity before" if share > 0 else "nothing"
+    gave = f"{share:.0%} of the capacity before" if share > 0 else "nothing, or zero"
     text = (
         f"from cycle {low.index[0]} on it gave {gave}, so it may have failed, whatever the forecast"
     )

@@ -3,12 +3,20 @@
 import numpy as np
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.health_basis import EARLY_CYCLES, first_capacity
 from lightning_battery.cells.kinds import AGEING, KINDS, stretches
-from lightning_battery.cells.life import in_percent, median, settle
-from lightning_battery.cells.notes import Code, Note
+from lightning_battery.cells.life import in_percent, is_sparse, settle
+from lightning_battery.cells.notes import Code, Note, applicable
+from lightning_battery.cells.units import AH, CYCLES, PERCENT
 from lightning_battery.errors import listed
 
-NO_RATING = "no rating is stated, so early capacity stands in"
+NO_RATING = "no rating is stated, so early capacity stands in; see --nominal_capacity_ah"
+
+NEW_WITHIN = 0.1
+"""A new cell is this near to 100% health, unless its discharges are partial, fast or cold."""
+
+ABRUPT_FALL = 0.25
+"""A last check-up that has lost this share since the one before may be a knee, or a fault."""
 
 _PLURALS = ("formation", "check-ups", "rate tests", "partial discharges", "pulses", "a dip")
 _WORDS = dict(zip(KINDS[1:], _PLURALS, strict=True))
@@ -69,16 +77,52 @@ def on_finishing(level: float) -> Note:
 
 
 def on_rating(cell: Cell) -> list[Note]:
-    """A rating that is a thousand times off."""
-    _, capacity = cell.classified.like
-    if not len(capacity) or not cell.stated_capacity_ah:
+    """That there is no rating, or that the cell began far from it."""
+    cycle, capacity = cell.classified.like
+    if not len(capacity) or cell.stated_health_basis in ("first", "peak"):
         return []
-    early, rating = median(capacity[:10]), cell.stated_capacity_ah
-    if 0.005 < early / rating < 200:
+    if cell.health_basis == "first":
+        return applicable((cell.capacity_unit == AH, Code.NO_RATING, NO_RATING))
+    early, rating = first_capacity(cycle, capacity), cell.full_health_ah
+    if not 0.005 < early / rating < 200:
+        guess = (
+            f"is the rating in mAh? Give {rating / 1000:g}" if rating > early else "is that in mAh?"
+        )
+        text = f"its rating is {rating:g} Ah but it gives {early:.4g} Ah: {guess}"
+        return [Note(Code.CHECK_RATING, text)]
+    if abs(early / rating - 1) <= NEW_WITHIN or cycle[0] > EARLY_CYCLES:
         return []
-    guess = f"is the rating in mAh? Give {rating / 1000:g}" if rating > early else "is that in mAh?"
-    text = f"its rating is {rating:g} Ah but it gives {early:.4g} Ah: {guess}"
-    return [Note(Code.CHECK_RATING, text)]
+    advice = "health, so check the rating, or choose --health_basis first or peak"
+    text, summary = f"it began at {early / rating:,.0%} {advice}", f"began far from 100% {advice}"
+    return [Note(Code.FAR_FROM_FULL_HEALTH, text, summary)]
+
+
+def on_reading(cell: Cell) -> list[Note]:
+    """The reader's warnings, and units other than cycles and ampere-hours."""
+    return [Note(Code.READER, text) for text in cell.warnings] + applicable(
+        (cell.age_unit != CYCLES, Code.OTHER_UNIT, f"its age and its life count {cell.age_unit}"),
+        (
+            cell.capacity_unit not in (AH, PERCENT),
+            Code.OTHER_UNIT,
+            f"its capacity is in {cell.capacity_unit}",
+        ),
+    )
+
+
+def on_abrupt_end(cell: Cell) -> list[Note]:
+    """That health ends in zeros, or in one check-up far under the one before."""
+    cycle, capacity = cell.classified.like
+    if len(cycle) < 2:
+        return []
+    if capacity[-1] == 0:
+        text = (
+            f"its capacity is zero from {cycle[capacity == 0][0]} {cell.age_unit} on, so it is "
+            "taken to have died; if zeros only fill the table, leave those fields empty"
+        )
+        return [Note(Code.ABRUPT_END, text)]
+    fall = 1 - capacity[-1] / capacity[-2]
+    text = f"its last check-up gave {fall:.0%} less than the one before, which is taken as a knee"
+    return applicable((fall > ABRUPT_FALL and is_sparse(cycle), Code.ABRUPT_END, text))
 
 
 def pauses(cell: Cell) -> dict[int, float]:

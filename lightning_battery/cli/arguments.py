@@ -66,6 +66,11 @@ def _add_cells(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("--nominal_capacity_ah", type=float, metavar="AH", help="for files that state no rating")
     add(
+        "--health_basis",
+        choices=["rating", "first", "peak"],
+        help="what 100%% is; by default the rating, or else the first ageing cycle",
+    )
+    add(
         "--voltage_window_v",
         type=float,
         nargs=2,

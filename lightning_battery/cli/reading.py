@@ -31,6 +31,7 @@ def read_options(args: Namespace, keep_cycles: int | None = None) -> ReadOptions
         args.folders,
         args.date_order,
         keep_cycles,
+        health_basis=args.health_basis,
     )
 
 

@@ -1,11 +1,14 @@
 """Results as the terminal shows them: the numbers, then each remark once with its cells."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from lightning_battery.cells.health_basis import basis_sentence
 from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code
+from lightning_battery.cells.units import PER_AREA, PER_GRAM
 from lightning_battery.errors import listed
 from lightning_battery.reporting.console import chance, format_table, number, wrapped
 
@@ -14,9 +17,11 @@ if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
 
 
-def lives_end(health: float) -> str:
-    """Names the end of life."""
-    return f"A life ends when health stays under {in_percent(health)}."
+def lives_end(health: float, bases: Iterable[object] = ()) -> str:
+    """Names the end of life, and what 100% is for cells with these values of `health_basis`."""
+    return (
+        f"A life ends when health stays under {in_percent(health)}. {basis_sentence(bases)}".strip()
+    )
 
 
 def _by_cell(remarks: dict[str, list[str]], cells: int) -> list[str]:
@@ -55,7 +60,12 @@ def forecasts(result: "Forecast", most: int) -> str:
     blocks = [
         wrapped(campaign_summary.too_early(result)),
         format_table(header, rows, text_last=True),
-        "\n".join([lives_end(result.end_of_life), *_by_cell(remarks, len(rows))]),
+        "\n".join(
+            [
+                wrapped(lives_end(result.end_of_life, result.table["health_basis"])),
+                *_by_cell(remarks, len(rows)),
+            ]
+        ),
         "\n".join(filter(None, [_running(result, most), campaign_summary.settled(result)])),
         *_groups(result, campaign_summary.group_caveats(result)),
         wrapped(str(result.look_back or "")),
@@ -134,7 +144,8 @@ def backtest(result: "Backtest") -> str:
         for table, columns in ((result.table, by_age), (result.verdicts, by_target))
     ]
     legend = (
-        f"{lives_end(result.end_of_life)} The median life is {result.median_life:.0f} cycles. The "
+        f"{lives_end(result.end_of_life, result.health_bases)} The median life is "
+        f"{result.median_life:.0f} cycles. The "
         "log error and the bias are close to percent, and a positive bias is too long. A verdict "
         "is a cell's first for a target, at which it would have come off test."
     )
@@ -173,32 +184,47 @@ def predictions(table: pd.DataFrame, end_of_life: float, explain: bool) -> str:
         "observed",
         "familiar",
     ]
-    lines = format_table(header, rows), "", lives_end(end_of_life), *_by_cell(remarks, len(rows))
+    ends = wrapped(lives_end(end_of_life, table["health_basis"]))
+    lines = format_table(header, rows), "", ends, *_by_cell(remarks, len(rows))
     return "\n".join(lines)
+
+
+def _specific(cell: dict[str, Any]) -> list[str]:
+    """Its first and last capacity per gram and per area, where its size is known."""
+    units = {"discharge_capacity_mah_g": PER_GRAM, "discharge_capacity_mah_cm2": PER_AREA}
+    return [
+        f"from {cell[key][0]:.4g} to {cell[key][-1]:.4g} {unit}"
+        for key, unit in units.items()
+        if cell.get(key)
+    ]
 
 
 def descriptions(cells: list[dict[str, Any]]) -> str:
     """What `inspect` found."""
-    header = ["cell_id", "cycles", "rating Ah", "first Ah", "last Ah", "health", "life", "repairs"]
+    header = ["cell_id", "cycles", "100%", "first", "last", "unit", "health", "life", "repairs"]
     rows, details = [], dict[str, list[str]]()
     for cell in cells:
         capacity = cell["discharge_capacity_ah"] or [None]
-        amounts = (
-            number(x, ".4g") for x in (cell["nominal_capacity_ah"], capacity[0], capacity[-1])
-        )
+        amounts = (number(x, ".4g") for x in (cell["full_health"], capacity[0], capacity[-1]))
         health, life = number(cell["state_of_health"], ".1%"), number(cell["cycle_life"], "d")
         rows.append(
             [
                 cell["cell_id"],
                 str(cell["cycles"]),
                 *amounts,
+                cell["capacity_unit"],
                 health,
                 life,
                 str(len(cell["repairs"])),
             ]
         )
         repaired = [f"repaired {listed(cell['repairs'], 8)}"] if cell["repairs"] else []
-        for line in (f"signals: {', '.join(cell['signals']) or 'none'}", *cell["notes"], *repaired):
+        for line in (
+            f"signals: {', '.join(cell['signals']) or 'none'}",
+            *_specific(cell),
+            *cell["notes"],
+            *repaired,
+        ):
             details.setdefault(line, []).append(cell["cell_id"])
-    ends = lives_end(cells[0]["end_of_life"])
+    ends = wrapped(lives_end(cells[0]["end_of_life"], (cell["health_basis"] for cell in cells)))
     return "\n".join([format_table(header, rows), "", ends, *_by_cell(details, len(cells)), ""])

@@ -11,6 +11,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.life import END_OF_LIFE
 from lightning_battery.cells.repairs import Repair, repair
+from lightning_battery.cells.units import CYCLES
 from lightning_battery.errors import InputError, choose, listed
 from lightning_battery.features import catalog
 from lightning_battery.features.declarations import FEATURES, compute_features
@@ -47,6 +48,8 @@ class RepairedCell:
     @classmethod
     def of(cls, cell: Cell, horizon: int) -> "RepairedCell":
         """Cut and repair, or raise `UnusableCellError`."""
+        if cell.age_unit != CYCLES:
+            raise UnusableCellError(f"its age counts {cell.age_unit}, and the model reads cycles")
         if cell.last_cycle < horizon:
             raise UnusableCellError(f"too few cycles: it has {cell.last_cycle} and needs {horizon}")
         mended, repairs = repair(cell, horizon)

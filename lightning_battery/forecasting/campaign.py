@@ -86,4 +86,6 @@ def with_decisions(
         "; ".join(f"{name} {weight:.0%}" for name, weight in cell.references) for cell in cells
     ]
     table["off_test"] = is_off_test
+    table["health_basis"] = [record.health_basis for record in records]
+    table["age_unit"] = [record.history.units[0] for record in records]
     return replace(result, table=table, _cells=cells, target_life=target, groups=groups)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.life import END_OF_LIFE, HIGHEST_LEVEL, LOWEST_LEVEL
 from lightning_battery.cells.notes import Code, Note
+from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.forecasting import campaign
@@ -43,6 +44,10 @@ COLUMNS = {
 }
 NO_FORECAST = {"last_cycle": 0, "finished": False, "references": 0, "in_distribution": False}
 NO_DISCHARGE = Note(Code.NO_RESULT, "not forecast: it has no usable discharge")
+IN_DAYS = Note(
+    Code.NO_RESULT,
+    "not forecast: its age is in days, and `forecast` knows only cycling. Use `extrapolate`",
+)
 
 OLDER = 1.05
 """A running reference of so many times the cell's age has outlived it by more than chance."""
@@ -128,7 +133,8 @@ class Forecaster:
             if len(record.history):
                 row, cell = self._cell(record, next(predictions), everyone, end_of_life, coverage)
             else:
-                row, cell = NO_FORECAST, CellForecast([NO_DISCHARGE, *record.remarks], record)
+                reason = IN_DAYS if record.history.units[0] == DAYS else NO_DISCHARGE
+                row, cell = NO_FORECAST, CellForecast([reason, *record.remarks], record)
             rows.append({"cell_id": record.history.cell_id, "end_of_life": end_of_life} | row)
             cells.append(cell)
         table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)

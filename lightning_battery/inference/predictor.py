@@ -16,7 +16,7 @@ from lightning_battery import checkpoints, models
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.life import check_end_of_life
 from lightning_battery.cells.notes import Code, Note, applicable, joined, joined_codes
-from lightning_battery.cells.remarks import NO_RATING, on_finishing, on_rating
+from lightning_battery.cells.remarks import on_finishing, on_rating, on_reading
 from lightning_battery.cells.survival import is_young
 from lightning_battery.errors import InputError, listed
 from lightning_battery.features.selection import Columns
@@ -102,7 +102,8 @@ class Predictor:
         Returns:
             `cell_id`, `predicted_cycle_life`, `remaining_cycles`, `lower`, `upper`,
             `in_distribution` and `note`; and from the whole record the observed `cycle_life`,
-            `last_cycle` and `state_of_health`, with the `end_of_life`; and the `note_codes`.
+            `last_cycle` and `state_of_health`, with the `end_of_life`; the `note_codes`
+            and the `health_basis`.
         """
         return self.predict_with_notes(cells, coverage, explain).drop(columns="notes")
 
@@ -115,7 +116,9 @@ class Predictor:
         while chunk := list(islice(stream, CHUNK)):
             rows += self._rows(chunk, coverage, explain)
         columns = COLUMNS + (["drivers", "nearest", "repairs"] if explain else [])
-        table = pd.DataFrame(rows, columns=[*columns, *RECORD_COLUMNS, "note_codes", "notes"])
+        table = pd.DataFrame(
+            rows, columns=[*columns, *RECORD_COLUMNS, "note_codes", "health_basis", "notes"]
+        )
         return table.astype(dict.fromkeys(_NUMBERS, float) | RECORD_COLUMNS)
 
     def _rows(
@@ -125,6 +128,7 @@ class Predictor:
         predictions = dict(self._predictions(cells, table, coverage, explain)) if len(table) else {}
         for position, cell in enumerate(cells):
             row: dict[str, Any] = {"cell_id": cell.cell_id, "in_distribution": False}
+            row |= {"health_basis": cell.health_basis}
             row |= {"last_cycle": cell.last_cycle, "state_of_health": cell.state_of_health}
             row |= {"end_of_life": self.end_of_life, "drivers": [], "nearest": [], "repairs": []}
             if position in reasons:
@@ -203,27 +207,34 @@ class Predictor:
         training, adapted = record.training, record.adaptation and record.adaptation.cells
         is_adapted_with = adapted and fingerprint in adapted.fingerprints
         lacks_range = not intervals.supports(record, coverage)
-        return applicable(
-            (training.simulated, Code.SIMULATED, "the model was trained on simulated cells"),
-            (
-                adapted and adapted.simulated,
-                Code.SIMULATED,
-                "the model was adapted with simulated cells",
-            ),
-            (cell.simulated and not training.simulated, Code.SIMULATED, "the cell is simulated"),
-            (
-                fingerprint in training.fingerprints,
-                Code.IN_TRAINING_SET,
-                "the cell was in the training set",
-            ),
-            (is_adapted_with, Code.IN_TRAINING_SET, "the model was adapted with this cell"),
-            (cell.stated_capacity_ah is None, Code.NO_RATING, NO_RATING),
-            (
-                lacks_range,
-                Code.NOT_CALIBRATED,
-                f"too few training cells for a {coverage:.0%} range",
-            ),
-        ) + on_rating(cell)
+        return (
+            applicable(
+                (training.simulated, Code.SIMULATED, "the model was trained on simulated cells"),
+                (
+                    adapted and adapted.simulated,
+                    Code.SIMULATED,
+                    "the model was adapted with simulated cells",
+                ),
+                (
+                    cell.simulated and not training.simulated,
+                    Code.SIMULATED,
+                    "the cell is simulated",
+                ),
+                (
+                    fingerprint in training.fingerprints,
+                    Code.IN_TRAINING_SET,
+                    "the cell was in the training set",
+                ),
+                (is_adapted_with, Code.IN_TRAINING_SET, "the model was adapted with this cell"),
+                (
+                    lacks_range,
+                    Code.NOT_CALIBRATED,
+                    f"too few training cells for a {coverage:.0%} range",
+                ),
+            )
+            + on_rating(cell)
+            + on_reading(cell)
+        )
 
     def adapt(self, cells: Cells, end_of_life: float | None = None) -> "Predictor":
         """A new predictor whose bias and ranges are corrected by cells of a new batch.

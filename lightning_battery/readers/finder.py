@@ -2,28 +2,26 @@
 
 import logging
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.readers import store
-from lightning_battery.readers.cyclers.folders import described, export_sources
-from lightning_battery.readers.cyclers.summaries import open_summary
+from lightning_battery.readers.cyclers import gamry
 from lightning_battery.readers.datasets import simulator
 from lightning_battery.readers.datasets.matr import BATCHES, STORE_NAME
 from lightning_battery.readers.datasets.published import published_source
-from lightning_battery.readers.formats.archives import is_archive, unpack
+from lightning_battery.readers.facts import Facts, described, read_facts
+from lightning_battery.readers.folders import export_sources
+from lightning_battery.readers.formats.archives import is_archive, unpack, unpacked_name
 from lightning_battery.readers.formats.detection import file_kind, first_lines
 from lightning_battery.readers.formats.hdf5 import open_hdf5
+from lightning_battery.readers.named_table import cell_name, named
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
-from lightning_battery.readers.tables import (
-    Facts,
-    is_cell_table,
-    named,
-    read_facts,
-    table_sources,
-)
+from lightning_battery.readers.tables import is_cell_table, table_sources
 
 logger = logging.getLogger(__name__)
 
@@ -86,7 +84,9 @@ class Finder:
         """A file that the user named, as `cells.csv` in `folder` describes it."""
         if self._add_whole(path, folder):
             return
-        if _is_cell_table(path):
+        if gamry.tag(path):
+            self._add_gamry(folder, [path])
+        elif _is_cell_table(path):
             self.sources += table_sources(path)
         else:
             self.sources += export_sources(folder, [path], self.options, alone=True)
@@ -110,7 +110,7 @@ class Finder:
         exports, tables, folders = list[Path](), list[Path](), list[Path]()
         for path in entries:
             try:
-                if is_archive(path) and path.stem in names:
+                if is_archive(path) and unpacked_name(path) in names:
                     logger.info("%s: passed over, as it lies unpacked beside it.", path)
                 elif (content := unpack(path) if is_archive(path) else path).is_dir():
                     folders.append(content)
@@ -119,6 +119,12 @@ class Finder:
             except InputError as error:
                 self.sources.append(Source(path.stem, Unreadable(path.stem, str(error)).fail))
         known = len(self.sources)
+        if steps := [path for path in exports if gamry.tag(path)]:
+            exports = [path for path in exports if path not in set(steps)]
+            for below in (x for x in folders if x.name.upper() == gamry.STEP_FOLDER):
+                self.visited.add(below.resolve())
+                steps += [path for path in sorted(below.iterdir()) if gamry.tag(path)]
+            self._add_gamry(folder, steps)
         self.sources += export_sources(folder, exports, self.options, nested)
         for entry in folders:
             self._add_folder(entry, nested=True)
@@ -127,6 +133,19 @@ class Finder:
         for path in tables:
             self.sources += (s for s in table_sources(path) if s.cell_id not in recorded)
 
+    def _add_gamry(self, folder: Path, paths: list[Path]) -> None:
+        for name, load in gamry.gamry_cells(folder, paths, self.options).items():
+            self._add_described(cell_name(name), load, folder)
+
+    def _add_described(self, name: str, load: Callable[[], Cell], folder: Path) -> None:
+        """With what `cells.csv` says of it, in its folder or above one of its name."""
+        is_folder = name == folder.resolve().name and not named(folder, "cells.csv")
+        home = folder.resolve().parent if is_folder else folder
+        if home not in self.facts:
+            self.facts[home] = read_facts(p) if (p := named(home, "cells.csv")) else {}
+        facts = self.facts[home].get(name, {})
+        self.sources.append(Source(name, partial(described, load, facts), home))
+
     def _add_whole(self, path: Path, folder: Path) -> bool:
         """Take a store, an A123 batch or a published cell. Returns whether the file is one."""
         try:
@@ -134,12 +153,7 @@ class Finder:
         except (InputError, OSError):
             return False  # The reader of exports reports it, with the cell that it belongs to.
         if source := published_source(path, kind, self.options):
-            if folder not in self.facts:
-                self.facts[folder] = read_facts(p) if (p := named(folder, "cells.csv")) else {}
-            facts = self.facts[folder].get(source.cell_id, {})
-            self.sources.append(
-                Source(source.cell_id, partial(described, source.load, facts), folder)
-            )
+            self._add_described(source.cell_id, source.load, folder)
         elif kind == "hdf5":
             self._add_hdf5(path)
         return source is not None or kind == "hdf5"
@@ -168,7 +182,6 @@ def _is_cell_table(path: Path) -> bool:
 
 
 def _cell_tables(folder: Path) -> Path | None:
-    """Its `cycles.csv`, unless that is one cell's plain table of cycle and capacity."""
+    """Its `cycles.csv`, unless that is a table of fade under other headings."""
     path = named(folder, "cycles.csv")
-    summary = path and not is_cell_table(path) and open_summary(path)
-    return None if summary and "cell" not in summary.columns else path
+    return path if path and is_cell_table(path) else None

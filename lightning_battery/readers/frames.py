@@ -8,8 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from lightning_battery.cells.columns import COLUMNS, MARKS
+from lightning_battery.cells.units import AGE_COLUMNS
 from lightning_battery.errors import InputError
-from lightning_battery.readers.tables import column_name
+from lightning_battery.readers.formats import limits
+from lightning_battery.readers.named_table import column_name
 
 NAME = "DataFrame"
 """What messages call it, and the name of its cell if it has no `cell_id`."""
@@ -23,6 +25,9 @@ def as_files(frame: pd.DataFrame) -> Iterator[dict[Path, str | None]]:
 
     A column that is the same in all rows of each cell describes the cell, as in `cells.csv`.
     """
+    if frame.columns.nlevels > 1:
+        levels = frame.columns.to_frame().astype("str").to_numpy()
+        frame = frame.set_axis([" ".join(parts).strip() for parts in levels], axis=1)
     frame = frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
     if frame.empty or frame.columns.has_duplicates:
         raise InputError(f"{NAME}: has no rows, or two columns of one name. Check it.")
@@ -32,10 +37,15 @@ def as_files(frame: pd.DataFrame) -> Iterator[dict[Path, str | None]]:
     if ids.isna().any():
         raise InputError(f"{NAME}: some rows have no cell_id. Name their cell, or drop them.")
     cells = frame.groupby(ids.astype("str").rename("cell_id"), sort=False)
+    limits.check_cells(NAME, cells.ngroups)
     own = [name for name, most in cells.nunique().max().items() if most == 1]
     facts = cells[[name for name in own if column_name(name) not in _BY_CYCLE]].first()
-    is_cell_table = {"cycle", "discharge_capacity_ah"} <= set(names) and not (
-        cells[names["cycle"]].value_counts().median() > 1
+    age = next((names[name] for name in AGE_COLUMNS if name in names), None)
+    is_cell_table = (
+        age
+        and "discharge_capacity_ah" in names
+        and not cells[age].value_counts().median() > 1
+        and ("cell_id" in names or frame[age].is_unique)
     )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

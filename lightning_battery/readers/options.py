@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.errors import InputError
+from lightning_battery.cells.health_basis import HealthBasis
+from lightning_battery.errors import InputError, choose
 from lightning_battery.files import StrPath
 
 Folders = Literal["auto", "cell", "fleet"]
@@ -26,6 +27,7 @@ class ReadOptions:
         date_order: How to read 01/02/2024, where the files leave it open.
         keep_cycles: The last cycle whose curves and time series are kept.
         last_cycle: Exports need not be read beyond this cycle.
+        health_basis: What counts as 100% health; by default the rating, or else the first cycle.
     """
 
     nominal_capacity_ah: float | None = None
@@ -35,12 +37,20 @@ class ReadOptions:
     date_order: DateOrder = "auto"
     keep_cycles: int | None = None
     last_cycle: int | None = None
+    health_basis: HealthBasis | None = None
+
+    @property
+    def day_first(self) -> bool | None:
+        """Whether dates begin with the day; None if the files must show that."""
+        return {"auto": None, "day_first": True, "month_first": False}[self.date_order]
 
     def __post_init__(self) -> None:
         if self.nominal_capacity_ah is not None and not 0 < self.nominal_capacity_ah < math.inf:
             raise InputError("nominal_capacity_ah must be a number of ampere-hours above zero.")
         if self.voltage_window_v and not self.voltage_window_v[0] < self.voltage_window_v[1]:
             raise InputError("voltage_window_v must give the lower voltage first, then the higher.")
+        if self.health_basis is not None:
+            choose(dict.fromkeys(get_args(HealthBasis)), self.health_basis, "health_basis")
         if self.keep_cycles is not None and self.keep_cycles < 1:
             raise InputError("keep_cycles must be at least 1.")
 

@@ -1,6 +1,7 @@
 """The way in: from paths to cells, whatever they hold."""
 
 import logging
+import math
 import os
 import re
 from collections import Counter
@@ -14,14 +15,17 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.health_basis import HealthBasis
+from lightning_battery.cells.units import AH
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.readers import frames
 from lightning_battery.readers.datasets.matr import matr_sources
 from lightning_battery.readers.finder import Finder
+from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.archives import as_given
+from lightning_battery.readers.named_table import cell_name
 from lightning_battery.readers.options import DateOrder, Folders, ReadOptions, Source, Unreadable
-from lightning_battery.readers.tables import cell_name
 
 logger = logging.getLogger(__name__)
 
@@ -44,8 +48,9 @@ def read_cells(
     folders: Folders = "auto",
     date_order: DateOrder = "auto",
     keep_cycles: int | None = None,
+    health_basis: HealthBasis | None = None,
 ) -> list[Cell]:
-    """Read cycler exports, per-cycle tables, public data sets, prepared stores or DataFrames.
+    """Read spreadsheets, cycler exports, public data sets, prepared stores or DataFrames.
 
     A cell that cannot be read is logged and left out. If none can, `InputError` is raised.
 
@@ -59,9 +64,17 @@ def read_cells(
         date_order: How to read 01/02/2024, where the files leave it open.
         keep_cycles: The last cycle whose curves and time series are kept. By default that is
             all of them, or 100 of the A123 batches and the simulator.
+        health_basis: What counts as 100% health: the `rating`, the `first` ageing cycle, or the
+            `peak`. By default it is the rating where one is stated, and else the first cycle.
     """
     options = ReadOptions(
-        nominal_capacity_ah, voltage_window_v, column_map, folders, date_order, keep_cycles
+        nominal_capacity_ah,
+        voltage_window_v,
+        column_map,
+        folders,
+        date_order,
+        keep_cycles,
+        health_basis=health_basis,
     )
     if isinstance(paths, list | tuple) and not paths:
         raise InputError("No cells are given. Give cells, paths or DataFrames.")
@@ -114,17 +127,23 @@ def _frame_cells(frame: pd.DataFrame, options: ReadOptions) -> Iterator[Cell | U
                 results = list(_from_files([path], options))
             except InputError as error:
                 raise InputError(renamed(str(error))) from None
+            name = name if len(results) == 1 else None
             for result in results:
                 if isinstance(result, Unreadable):
-                    yield Unreadable(name or result.cell_id, renamed(result.reason))
+                    yield Unreadable(name or _own_name(result, path), renamed(result.reason))
                 else:
                     yield replace(
                         result,
-                        cell_id=name or result.cell_id,
+                        cell_id=name or _own_name(result, path),
                         labels={k: v for k, v in result.labels.items() if v != path.parent.name},
                         notes=tuple(map(renamed, result.notes)),
+                        warnings=tuple(map(renamed, result.warnings)),
                         read_repairs=tuple(map(renamed, result.read_repairs)),
                     )
+
+
+def _own_name(result: Cell | Unreadable, path: Path) -> str:
+    return re.sub(rf"^{path.stem}(?=_\d+$)", frames.NAME, result.cell_id)
 
 
 def readable(
@@ -164,9 +183,28 @@ def load(source: Source, options: ReadOptions) -> Cell | Unreadable:
 
 
 def _as_asked(cell: Cell, options: ReadOptions) -> Cell:
-    if options.nominal_capacity_ah and not cell.stated_capacity_ah:
-        cell = replace(cell, stated_capacity_ah=options.nominal_capacity_ah)
+    if options.nominal_capacity_ah:
+        cell = _with_rating(cell, options.nominal_capacity_ah)
+    if options.health_basis:
+        cell = replace(cell, stated_health_basis=options.health_basis)
+    if options.health_basis in ("first", "peak") and cell.stated_life:
+        warning = "its stated life is one to 80% of the rating, and was not used"
+        cell = replace(cell, stated_life=None, warnings=(*cell.warnings, warning))
     return cell.trimmed(options.keep_cycles)
+
+
+def _with_rating(cell: Cell, rating: float) -> Cell:
+    """The cell with the user's rating, or with the reason why that does not apply."""
+    if cell.capacity_unit != AH:
+        reason = f"its capacity is in {cell.capacity_unit}"
+    elif not cell.stated_capacity_ah:
+        return replace(cell, stated_capacity_ah=rating)
+    elif math.isclose(cell.stated_capacity_ah, rating, rel_tol=1e-6):
+        return cell
+    else:
+        reason = f"cells.csv or its source states {cell.stated_capacity_ah:g} Ah"
+    warning = f"the nominal_capacity_ah of {rating:g} was not used, as {reason}"
+    return replace(cell, warnings=tuple(dict.fromkeys([*cell.warnings, warning])))
 
 
 def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
@@ -182,6 +220,7 @@ def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
             ) from error
     sources, seen = [], Counter[str]()
     found = [*finder.sources, *matr_sources(finder.batches, options.keep_cycles)]
+    limits.check_cells(paths[0] if paths else "", len(found))
     for source in _with_folders(_labelled(found)):
         seen[source.cell_id] += 1
         if (number := seen[source.cell_id]) > 1:

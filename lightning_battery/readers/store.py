@@ -18,8 +18,9 @@ from lightning_battery.files import StrPath, atomic
 from lightning_battery.readers.formats.hdf5 import naming_errors, open_hdf5, opened, read_numbers
 from lightning_battery.readers.options import Source
 
-FORMAT = 2
-"""Format 2 adds test conditions, the basis capacity, stated kinds and labels to a cell's facts."""
+FORMAT = 3
+"""Each format only adds to a cell's facts, so an earlier one opens with their defaults. Format 2
+added conditions, the basis capacity, kinds and labels; format 3 units, sizes and warnings."""
 
 KEY = "lightning_battery_store"
 
@@ -109,7 +110,7 @@ class _Reader:
             group = self._file[f"cells/{position}"]
             facts, table = _json(group, "facts"), read_numbers(group, "cycles")
             cycles = as_table(table[:, 0].astype(int), table[:, 1:], tuple(facts.pop("columns")))
-            facts |= {name: tuple(facts[name]) for name in ("notes", "read_repairs")}
+            facts |= {x: tuple(facts.get(x, ())) for x in ("notes", "read_repairs", "warnings")}
             facts["stated_conditions"] = Conditions(**facts.get("stated_conditions", {}))
             facts["stated_kinds"] = {int(n): k for n, k in facts.get("stated_kinds", {}).items()}
             return Cell(cycles=cycles, curves=_curves(group), traces=_traces(group), **facts)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.health_basis import basis_sentence
 from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
@@ -89,6 +90,7 @@ def campaign_html(forecast: Forecast) -> str:
         ],
         forecast=forecast,
         running=running,
+        basis=basis_sentence(table["health_basis"]),
         settled=settled(forecast),
         group_caveats=group_caveats(forecast),
         too_early=too_early(forecast),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.health_basis import basis_sentence
 from lightning_battery.forecasting.result import Forecast, cell_forecasts
 
 if TYPE_CHECKING:
@@ -83,5 +84,7 @@ def fade_figure(forecast: Forecast, position: int) -> "Figure":
     axes = figure.subplots()
     FadePlot.of(forecast, position).draw(axes, forecast.coverage)
     axes.set_title(forecast.table["cell_id"].iloc[position], parse_math=False)
-    axes.legend(frameon=False)
+    basis = basis_sentence(forecast.table["health_basis"].iloc[[position]])
+    axes.set_xlabel(forecast.table["age_unit"].iloc[position].capitalize())
+    axes.legend(frameon=False, title=basis, title_fontsize="small")
     return figure

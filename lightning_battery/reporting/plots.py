@@ -17,10 +17,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.health_basis import basis_sentence
 from lightning_battery.cells.kinds import KINDS
 from lightning_battery.cells.life import END_OF_LIFE
 from lightning_battery.cells.remarks import pauses
 from lightning_battery.cells.repairs import repair
+from lightning_battery.cells.units import CYCLES
 from lightning_battery.files import atomic
 
 
@@ -145,7 +147,9 @@ def fade_and_delta_q(
             ends.add(int(curves.cycle[-1]))
     left.axhline(100 * end_of_life, color="k", linestyle="--", linewidth=0.8)
     low, high = left.get_ylim()
-    left.set(xlabel="Cycle", ylabel="Capacity (% of rating)", ylim=(max(low, 0), min(high, 115)))
+    ages = " or ".join(sorted({cell.age_unit for cell in cells}) or [CYCLES]).capitalize()
+    left.set_title(basis_sentence(cell.health_basis for cell in cells), fontsize="small")
+    left.set(xlabel=ages, ylabel="Health (%)", ylim=(max(low, 0), min(high, 115)))
     first, last = min(ends, default=horizon), max(ends, default=horizon)
     used = f"cycle {last}" if first == last else f"last cycle ({first} to {last})"
     right.set(xlabel="Voltage (V)", ylabel=f"dQ, {used} less cycle 10\n(% of rating)")

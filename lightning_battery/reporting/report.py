@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.health_basis import basis_sentence
 from lightning_battery.cells.life import in_percent
 from lightning_battery.errors import listed
 from lightning_battery.features.catalog import in_words
@@ -107,6 +108,7 @@ class Report:
             scores=score_table(leading_with_folds(self.metrics)),
             out_of_fold=self.metrics.get("cross_validation"),
             end_of_life=in_percent(self.model.end_of_life),
+            basis=basis_sentence(cell.health_basis for cell in self.cells),
             is_fit="cross_validation" in self.metrics,
             influence=self.metrics.get("branch_influence", {}),
             analysis=self.metrics.get("feature_analysis", []),

@@ -11,6 +11,7 @@ import pytorch_lightning as pl
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.columns import COLUMNS
+from lightning_battery.cells.health_basis import HealthBasis
 from lightning_battery.cells.life import END_OF_LIFE, check_end_of_life
 from lightning_battery.cells.splits import stratified_folds, stratified_holdout
 from lightning_battery.cells.survival import is_young
@@ -75,6 +76,7 @@ class CellDataModule(pl.LightningDataModule):
         folders: Folders = "auto",
         date_order: DateOrder = "auto",
         end_of_life: float = END_OF_LIFE,
+        health_basis: HealthBasis | None = None,
     ) -> None:
         """Say which cells to read, and how.
 
@@ -100,6 +102,7 @@ class CellDataModule(pl.LightningDataModule):
             column_map: A YAML file that names the columns and units of an unknown table.
             folders: Whether the exports in a folder are one `cell`, or a `fleet` of one each.
             date_order: How to read 01/02/2024, where the files leave it open.
+            health_basis: What 100% health is: the `rating`, the `first` ageing cycle or the `peak`.
             end_of_life: The share of health at which a life ends.
         """
         super().__init__()
@@ -123,7 +126,13 @@ class CellDataModule(pl.LightningDataModule):
         self.batch_size, self.passes_per_epoch = batch_size, passes_per_epoch
         self.discharge_c_rate = discharge_c_rate
         self.options = ReadOptions(
-            nominal_capacity_ah, voltage_window_v, column_map, folders, date_order, horizon
+            nominal_capacity_ah,
+            voltage_window_v,
+            column_map,
+            folders,
+            date_order,
+            horizon,
+            health_basis=health_basis,
         )
         self.dropped: dict[str, list[str]] = {}
         self._served: Recipe | None = None

@@ -15,6 +15,7 @@ from lightning_battery.cells.kinds import PARTIAL
 from lightning_battery.cells.life import END_OF_LIFE
 from lightning_battery.cells.notes import Code, Note, joined_codes
 from lightning_battery.cells.repairs import repair
+from lightning_battery.cells.units import AH, CAPACITY_SUFFIXES, CYCLES
 from lightning_battery.errors import listed
 from lightning_battery.files import StrPath
 from lightning_battery.parallel import in_order
@@ -31,7 +32,9 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
     like = cell.like_capacity_ah
     notes = [
         *(Note(Code.READER, text) for text in cell.notes),
+        *remarks.on_reading(cell),
         *remarks.on_kinds(cell),
+        *remarks.on_abrupt_end(cell),
         *remarks.on_life(cell, end_of_life),
         *remarks.on_rating(cell),
         *record_checks.before_stray_cycles(cell)[1],
@@ -43,15 +46,21 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
         notes.append(Note(Code.PAUSED, f"the test paused for {listed(spans, 3)}"))
     if cell.simulated:
         notes.insert(0, Note(Code.SIMULATED, "SIMULATED"))
-    if not (cell.stated_capacity_ah or cell.basis_capacity_ah) and len(like):
-        notes.append(Note(Code.NO_RATING, f"{remarks.NO_RATING}; see --nominal_capacity_ah"))
+    days, in_ah = cell.days, cell.capacity_unit == AH
+    sizes = {"mah_g": cell.active_mass_g, "mah_cm2": cell.electrode_area_cm2}
     return {
         "cell_id": cell.cell_id,
         "cycles": len(cell.cycles),
         "cycle_life": cell.life_to(end_of_life),
         "end_of_life": end_of_life,
-        "nominal_capacity_ah": cell.nominal_capacity_ah,
-        "nominal_capacity_is_stated": cell.stated_capacity_ah is not None,
+        "age_unit": cell.age_unit,
+        "capacity_unit": cell.capacity_unit,
+        "health_basis": cell.health_basis,
+        "full_health": cell.full_health_ah,
+        "nominal_capacity_ah": cell.nominal_capacity_ah if in_ah else None,
+        "nominal_capacity_is_stated": cell.stated_capacity_ah is not None and in_ah,
+        "active_mass_g": cell.active_mass_g,
+        "electrode_area_cm2": cell.electrode_area_cm2,
         "state_of_health": cell.state_of_health if len(like) else None,
         "voltage_window_v": cell.curves.window_v if cell.curves else None,
         "discharge_c_rate": cell.discharge_c_rate if len(like) else None,
@@ -68,6 +77,12 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
         "note_codes": joined_codes(notes),
         "discharge_cycles": capacity.index.tolist(),
         "discharge_capacity_ah": capacity.tolist(),
+        **{
+            f"discharge_capacity_{unit}": (1000 * capacity / size).tolist()
+            for unit, size in sizes.items()
+            if size and in_ah
+        },
+        "days": None if days is None else days.reindex(capacity.index).tolist(),
         "kinds": cell.kinds.reindex(capacity.index, fill_value=PARTIAL).tolist(),
         "pauses": [{"cycle": cycle, "pause_s": seconds} for cycle, seconds in paused.items()],
     }
@@ -78,17 +93,24 @@ def cycle_table(cell: Cell) -> pd.DataFrame:
     cycles = cell.cycles
     discharged = cycles["discharge_capacity_ah"]
     charged = cycles.get("charge_capacity_ah", discharged * np.nan)
+    derived = {"coulombic_efficiency": discharged / charged.where(charged > 0)}
+    if cell.age_unit == CYCLES:
+        derived["equivalent_full_cycles"] = discharged.fillna(0).cumsum() / cell.nominal_capacity_ah
     table = cycles.assign(
         kind=cell.kinds,
         state_of_health=cell.like_capacity_ah / cell.full_health_ah,
-        coulombic_efficiency=discharged / charged.where(charged > 0),
-        equivalent_full_cycles=discharged.fillna(0).cumsum() / cell.nominal_capacity_ah,
+        **{name: values for name, values in derived.items() if name not in cycles},
+        health_basis=cell.health_basis,
     )
     if "date_s" in table:
         table["date"] = pd.to_datetime(table.pop("date_s").round(), unit="s")
     first = ["cell_id", "cycle", "kind", "discharge_capacity_ah"]
     table = table.rename_axis("cycle").reset_index().assign(cell_id=cell.cell_id)
-    return table[[*first, *table.columns.drop(first)]]
+    if cell.age_unit != CYCLES:
+        table["cycle"] = pd.array([None] * len(table), "Int64")
+    table = table[[*first, *table.columns.drop(first)]]
+    suffix = CAPACITY_SUFFIXES[cell.capacity_unit]
+    return table.rename(columns=lambda name: name.replace("capacity_ah", f"capacity_{suffix}"))
 
 
 def write_prepared(

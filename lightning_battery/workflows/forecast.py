@@ -12,7 +12,7 @@ from lightning_battery.cells.notes import Code, Note
 from lightning_battery.errors import InputError
 from lightning_battery.files import to_json, write_csv, write_text
 from lightning_battery.forecasting.evaluation.replay import Backtest
-from lightning_battery.forecasting.forecaster import COLUMNS, NO_FORECAST, Forecaster
+from lightning_battery.forecasting.forecaster import COLUMNS, IN_DAYS, NO_FORECAST, Forecaster
 from lightning_battery.forecasting.inference.curve_evidence import HORIZONS
 from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
 from lightning_battery.readers.options import ReadOptions, Unreadable
@@ -46,6 +46,8 @@ def forecast(
     table = result.table
     if table["predicted_cycle_life"].isna().all():
         others = f" Nor were the other {len(table) - 1}." if len(table) > 1 else ""
+        if cell_forecasts(result)[0].notes[0] == IN_DAYS:
+            raise InputError(f"{table['cell_id'][0]} was {IN_DAYS.text}.{others}")
         fix = "Raise --at_cycle, or see" if asked.get("at_cycle") else "See"
         raise InputError(
             f"{table['cell_id'][0]} was {table['note'][0]}.{others} {fix} what `inspect` finds."
@@ -86,11 +88,13 @@ def write_forecast(
     if curves:
         write_csv(curves, result.curves)
     if groups and result.groups:
+        bases = " ".join(result.table["health_basis"].dropna().unique())
+        lives = {"end_of_life": result.end_of_life, "health_basis": bases}
         if groups.suffix.lower() == ".csv":
-            write_csv(groups, result.groups.table.assign(end_of_life=result.end_of_life))
+            write_csv(groups, result.groups.table.assign(**lives))
         else:
             parts = {name: table.to_dict("records") for name, table in vars(result.groups).items()}
-            write_text(groups, to_json({"end_of_life": result.end_of_life} | parts))
+            write_text(groups, to_json(lives | parts))
 
 
 def write_backtest(result: Backtest, out: Path) -> None:
@@ -106,6 +110,7 @@ def write_backtest(result: Backtest, out: Path) -> None:
         "median_life",
         "end_of_life",
         "coverage",
+        "health_bases",
     )
     tables = "table", "verdicts", "forecasts", "calls"
     content = {name: getattr(result, name) for name in facts}

@@ -50,6 +50,6 @@ def test_conditions_are_measured_where_they_are_not_stated():
     Path("lab/cells.csv").write_text("cell_id,nominal_capacity_ah,chemistry\ncell,1.1,LFP\n")
     (cell,) = json.loads(ok("inspect", "lab", "--json").out)
     truth = writers.SimulatedCell(0)
-    chemistry, *numbers = cell["conditions"].values()
+    chemistry, *numbers, _ = cell["conditions"].values()
     assert chemistry == "LFP"
     assert numbers == pytest.approx([truth.chamber_c, min(truth.rates), 4, 1], rel=0.02)

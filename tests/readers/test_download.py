@@ -22,7 +22,7 @@ def mirror(tmp_path, monkeypatch):
     monkeypatch.setattr(download, "A123", dict(zip(download.A123, remotes, strict=True)))
     monkeypatch.setattr(download, "WAITS_S", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    state = SimpleNamespace(paths=paths, faults=[], starts=[], knows_ranges=True)
+    state = SimpleNamespace(paths=paths, faults=[], starts=[], knows_ranges=True, has_length=True)
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
@@ -35,7 +35,8 @@ def mirror(tmp_path, monkeypatch):
             if not (body := path.read_bytes()[start:]):
                 return self.send_error(416)
             self.send_response(206 if start else 200)
-            self.send_header("Content-Length", str(len(body)))
+            if state.has_length:
+                self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             self.wfile.write(body[: int(fault * len(body))])
 
@@ -64,7 +65,9 @@ def test_it_checks_keeps_what_is_whole_and_prepares(mirror):
 
 
 @pytest.mark.parametrize("knows_ranges", [True, False])
-def test_dropped_connections_and_a_busy_server_are_tried_again(mirror, knows_ranges):
+@pytest.mark.parametrize("has_length", [True, False])
+def test_dropped_connections_and_a_busy_server_are_tried_again(mirror, knows_ranges, has_length):
+    mirror.has_length = has_length
     mirror.faults, mirror.knows_ranges = [0.3, 503, 0.6, 0.9], knows_ranges
     got = mirror.fetch()
     assert [path.read_bytes() for path in got] == [path.read_bytes() for path in mirror.paths]

@@ -4,6 +4,10 @@ import gzip
 import json
 import os
 import pickle
+import signal
+import subprocess
+import sys
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -11,12 +15,14 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.io import savemat
 
 from lightning_battery import read_cells
 from lightning_battery.readers.formats import limits
 from tests import writers
-from tests.support import ok, refused
+from tests.support import ok, refused, run
 from tests.toy import ageing, toy_log
 
 PLAN = ageing(6, life=100)
@@ -143,13 +149,10 @@ def test_per_cycle_tables(table):
 @pytest.mark.parametrize(
     ("table", "words"),
     [
-        ({"cycle": [1, 2, 3], "capacity (mAh/g)": 150}, "not in Ah"),
         ({"cycle": [1, 2, 3], "capacity": [2, "2.0x", 2]}, "line 3 has '2.0x'"),
-        ({"cycle": [1, 2, 2, 3], "capacity": [2, 2, 1, 2]}, "several rows for one cycle"),
-        ({"cell": list("aabb"), "cycle": [1, 2, 3, 4], "capacity": 2}, "several cells"),
+        ({"cycle": [1, 1, 2, 2], "capacity": [2, 1, 2, 1]}, "several rows for cycle 1"),
         ({"cycle": ["900", "1 000 0", "1100"], "capacity": 2}, "line 3 has '1 000 0'"),
         ({"cycle": [1, 2, 3], "capacity": ""}, "no capacities"),
-        ({"x": NUMBERS, "y": AH}, "too few columns"),
         ({"name": list("abc"), "remark": "fine"}, "no table of numbers"),
     ],
 )
@@ -205,6 +208,50 @@ def test_archives():
     assert not Path("escaped.txt").exists() and not Path("../escaped.txt").exists()
 
 
+@pytest.mark.parametrize("suffix", ["tar", "tar.gz", "tar.bz2", "tar.xz"])
+def test_a_tar_is_a_folder(suffix):
+    save(writers.arbin(T), "lab/alpha.csv")
+    save(writers.arbin(toy_log(PLAN[:5])), "lab/beta.csv")
+    with tarfile.open(f"a.{suffix}", f"w:{suffix[4:]}") as archive:
+        archive.add("lab")
+    found = [
+        [(x.cell_id, x.last_cycle) for x in read_cells(path)] for path in (f"a.{suffix}", "lab")
+    ]
+    assert found[0] == found[1]
+    Path("cut").write_bytes(Path(f"a.{suffix}").read_bytes()[:2000])
+    assert "cut: is truncated" in refused("inspect", "cut")
+
+
+def test_an_oversized_gzip_is_refused_before_it_is_written(monkeypatch):
+    Path("a.gz").write_bytes(gzip.compress(b"0" * 10**6))
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 10**5)
+    monkeypatch.setattr("shutil.copyfileobj", None)
+    assert "over the limit" in refused("inspect", "a.gz")
+
+
+def test_a_stopped_run_leaves_nothing_unpacked(tmp_path):
+    Path("a.csv.gz").write_bytes(gzip.compress(Path(save(writers.arbin(T))).read_bytes()))
+    Path("scratch").mkdir()
+    code = (
+        "import os, signal, lightning_battery as lb; lb.read_cells('a.csv.gz');"
+        "print(len(os.listdir('scratch')), flush=True); signal.raise_signal(signal.SIGTERM)"
+    )
+    env = os.environ | {"TMPDIR": str(tmp_path / "scratch")}
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, [*Path("scratch").iterdir()]) == (
+        -signal.SIGTERM,
+        "1\n",
+        [],
+    )
+
+
+@pytest.mark.parametrize("names", [("cell_id", "discharge_capacity_ah"), ("Sample", "SOH")])
+def test_too_many_cells_are_refused(names, monkeypatch):
+    monkeypatch.setattr(limits, "CELLS", 2)
+    save({names[0]: list("aabbcc"), "cycle": [1, 2] * 3, names[1]: AH})
+    assert "has 3 cells, over the limit of 2" in refused("inspect", "cell.csv")
+
+
 def test_a_bad_archive_is_named_by_the_users_path(monkeypatch):
     packed = gzip.compress(b"Cycle_Index,Test_Time,Current,Voltage\n" + b"\n" * 10**5)
     Path("empty.csv.gz").write_bytes(packed)
@@ -221,7 +268,7 @@ def batterylife(convert):
     names = {"time_in_s": "time_s", "voltage_in_V": "voltage_v", "current_in_A": "current_a"}
     names["discharge_capacity_in_Ah"] = "out_cycle"
     cycles = [
-        {"cycle_number": n} | {key: convert(rows[column]) for key, column in names.items()}
+        {"cycle_number": f"{n - 1}"} | {key: convert(rows[column]) for key, column in names.items()}
         for n, rows in T.groupby("counter")
     ]
     return {
@@ -231,7 +278,7 @@ def batterylife(convert):
     }
 
 
-@pytest.mark.parametrize("protocol", [2, 4, 5])
+@pytest.mark.parametrize("protocol", range(6))
 @pytest.mark.parametrize("convert", [pd.Series.tolist, np.array, lambda x: np.array(x, ">f4")])
 def test_a_batterylife_pickle(protocol, convert):
     Path("cell.pkl").write_bytes(pickle.dumps(batterylife(convert), protocol))
@@ -254,12 +301,23 @@ def test_a_pickle_that_is_not_plain_data_is_refused_unrun(odd):
     assert "refused unrun" in refused("inspect", "cell.pkl") and not Path("ran").exists()
 
 
-def test_beep():
+@pytest.mark.parametrize(
+    ("names", "kinds"),
+    [
+        (["rpt_0.2C", "rpt_1C", "hppc"], ["check_up", "rate_test", "pulse"]),
+        (["RPT C/3", "Capacity C/20", "HPPC 10s"], ["rate_test", "check_up", "pulse"]),
+        (["reset", "reference", "DCIR"], ["rate_test", "check_up", "pulse"]),
+    ],
+)
+def test_beep(names, kinds):
     summary = {"cycle_index": list(range(6)), "discharge_capacity": CAPACITIES}
-    diagnostics = {"cycle_index": [2], "cycle_type": ["rpt_0.2C"]}
+    diagnostics = {"cycle_index": [2, 3, 4], "cycle_type": names}
     content = {"@module": "beep.structure", "summary": summary, "diagnostic_summary": diagnostics}
+    content["structuring_parameters"] = {"nominal_capacity": 1.1}
     Path("cell.json").write_text(json.dumps(content))
-    assert read("cell.json").kinds[3] == "check_up"
+    assert read("cell.json").kinds.loc[3:5].tolist() == kinds
+    assert read("cell.json").nominal_capacity_ah == 1.1
+    assert read_cells("cell.json", nominal_capacity_ah=2)[0].nominal_capacity_ah == 2
 
 
 def test_nasa():
@@ -316,3 +374,104 @@ def test_beep_in_utf16_and_with_an_infinite_capacity():
     read("cell.json")
     Path("other.json").write_text(json.dumps(summary))
     assert "holds no table of numbers" in refused("inspect", "other.json")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"t1": T.time_s, "t2": T.voltage_v, "t3": T.current_a},
+        {"Time": T.time_s, "Voltage": T.voltage_v, "Current": T.current_a, "Cycle": T.counter},
+    ],
+)
+def test_the_map_that_a_refusal_offers_reads_the_records(table):
+    message = refused("inspect", save(table))
+    Path("map.yaml").write_text(message[message.index("{") :])
+    (cell,) = read_cells("cell.csv", column_map="map.yaml")
+    assert cell.discharge_capacity_ah.tolist() == pytest.approx(CAPACITIES, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Program Duration#s,Voltage#V,Current#A,AhDch#Ah,T1#degC,Tenv#degC",
+        "Test Time [s],Voltage [V],Current [A],Cycle C,Temperature Cell [degC],Temperature Chamber",
+        "time /s,E /V,I /A,n,Temperature (C),m",
+    ],
+    ids=["digatron", "maccor", "ivium"],
+)
+def test_further_headers(names):
+    fourth = T.out_cycle if "Ah" in names else T.counter
+    values = T.time_s, T.voltage_v, T.current_a, fourth, 31.5, 20
+    cell = read(save(dict(zip(names.split(","), values, strict=True))))
+    assert cell.cycles.temperature_max_c.tolist() == [31.5] * 6
+
+
+@pytest.mark.parametrize("pause_s", [3600, 60 * 86400])
+@pytest.mark.parametrize("clock_runs", [False, True])
+def test_a_pause_in_a_very_short_file_is_no_wrong_unit(pause_s, clock_runs):
+    time, current = np.arange(60.0), np.repeat([1, -1, 1], 20)
+    paused = time + pause_s * (time > 30)
+    table = {"Time (s)": paused if clock_runs else time, "Current (A)": current}
+    table |= {"Date": pd.Timestamp("2024-03-14") + pd.to_timedelta(paused, "s")}
+    (cell,) = read_cells(save(table | {"Voltage (V)": 3.5 + 0.01 * current.cumsum()}))
+    assert cell.discharge_capacity_ah.tolist() == pytest.approx([20 / 3600], rel=0.06)
+    assert not cell.read_repairs
+
+
+def test_a_chemistry_in_another_code_page_is_warned_of():
+    save({"cell_id": "a", "cycle": NUMBERS, "discharge_capacity_ah": AH}, "lab/cycles.csv")
+    save({"cell_id": ["a"], "chemistry": "Литий"}, "lab/cells.csv", encoding="cp1251")
+    assert "its chemistry texts were read as Windows-1252" in ok("inspect", "lab").err
+
+
+def gamry(path, tag, table, names, rows, start, decimal="."):
+    lines = ["EXPLAIN", f"TAG\tPWR800_{tag}", f"DATE\tLABEL\t{start:%d.%m.%Y}\tDate"]
+    lines += [f"TIME\tLABEL\t{start:%H:%M:%S}\tTime", f"{table}\tTABLE", "\t" + "\t".join(names)]
+    lines += ["\t#", *("".join(f"\t{x:.6E}".replace(".", decimal) for x in row) for row in rows)]
+    Path(path).parent.mkdir(exist_ok=True, parents=True)
+    Path(path).write_text("\r\n".join([*lines, "STOPREASON\tLABEL\tLimit\tStop Reason", ""]))
+
+
+@pytest.mark.parametrize("decimal", ".,")
+@pytest.mark.parametrize("has_own_starts", [True, False])
+def test_gamrys_half_cycles_and_their_summary_are_one_cell(decimal, has_own_starts):
+    summary, began = [], pd.Timestamp("2024-03-14")
+    for (n, sign), rows in T.groupby(["counter", "sign"], sort=False):
+        tag, time = "CHARGE" if sign > 0 else "DISCHARGE", rows.time_s - rows.time_s.iloc[0]
+        # Ten minutes of rest lie between the files.
+        start = began + int(has_own_starts) * pd.Timedelta(
+            rows.time_s.iloc[0] + 600 * len(summary), "s"
+        )
+        table = zip(time, rows.voltage_v, rows.current_a, strict=True)
+        path = f"run/CHARGE_DISCHARGE/{tag}_#{n}.DTA"
+        gamry(path, tag, "CURVE", ["T", "Vf", "Im"], table, start, decimal)
+        coulombs = 3600 * (rows.charged_ah + rows.discharged_ah).sum()
+        summary.append([rows.time_s.iloc[-1], sign < 0, n, coulombs, *rows.voltage_v.iloc[[0, -1]]])
+    names = ["Time", "Type", "Cycle", "Charge", "Vstart", "Vend"]
+    gamry("run/k7.DTA", "CYCLICCHARGEDISCHARGE", "CAPACITYCURVE", names, summary, began, decimal)
+    assert read("run").cell_id == "k7" and len(read("run").curves.cycle) == 6
+    Path("run/CHARGE_DISCHARGE/DISCHARGE_#3.DTA").unlink()
+    assert read("run").curves is None
+
+
+@given(st.data())
+def test_a_damaged_gamry_file_is_read_or_refused(data):
+    rows = T[T.counter == 1][["time_s", "voltage_v", "current_a"]].to_numpy()[11:]
+    gamry("a.DTA", "DISCHARGE", "CURVE", ["T", "Vf", "Im"], rows, pd.Timestamp("2024-03-14"))
+    content = bytearray(Path("a.DTA").read_bytes())
+    for place in data.draw(st.lists(st.integers(0, len(content) - 1), max_size=4)):
+        content[place] = data.draw(st.sampled_from(b"\t\n\0-9E,x"))
+    Path("a.DTA").write_bytes(content[: data.draw(st.integers(30, len(content)))])
+    assert run("inspect", "a.DTA").status in (0, 2)
+
+
+def test_lands_per_cycle_workbooks_join_in_order_of_their_starts():
+    Path("k7").mkdir()
+    for name, part, day in (("start", AH[:2], 1), ("main", AH[2:4], 2), ("end", AH[4:], 3)):
+        with pd.ExcelWriter(f"k7/{name}.xlsx") as book:
+            table = pd.DataFrame({"Cycle": [1, 2], "CapD/mAh": 1e3 * part})
+            table.to_excel(book, sheet_name="Cycle-Tab", index=False)
+            facts = pd.DataFrame([["StartTime", f"2024-02-0{day} 09:00:00"]])
+            facts.to_excel(book, sheet_name="Process-Tab", index=False, header=False)
+    (cell,) = read_cells("k7", folders="cell")
+    assert cell.discharge_capacity_ah.to_dict() == pytest.approx(dict(enumerate(AH, 1)))

@@ -1,6 +1,7 @@
 """Real and published files, against values that come with them."""
 
 import json
+from itertools import product
 
 import pandas as pd
 import pytest
@@ -16,18 +17,16 @@ def within(value, wanted):
     return value is not None and float(low) <= value <= float(high or low)
 
 
-@pytest.mark.parametrize("row", range(28))
-def test_ordinary_lab_situations(row):
-    expected = pd.read_csv(real("lab") / "expected.csv", dtype=str).fillna("").iloc[row]
-    result = run("inspect", real("lab") / expected.input, "--json", *expected["flags"].split())
-    if result.status:
+@pytest.mark.parametrize(
+    ("folder", "row"), [*product(["lab"], range(28)), *product(["sheets"], range(23))]
+)
+def test_ordinary_lab_situations(folder, row):
+    expected = pd.read_csv(real(folder) / "expected.csv", dtype=str).fillna("").iloc[row]
+    result = run("inspect", real(folder) / expected.input, "--json", *expected["flags"].split())
+    if result.status and folder == "lab":
         assert expected.or_says and expected.or_says in result.err.split(": ", 2)[2], result.err
         return
     cells = json.loads(result.out)
-    if expected.input == "serial":
-        # The list says 102, but the current turns negative this often in each file.
-        current = pd.read_csv(real("lab/serial/cell_b3c1.csv"))["Current(A)"]
-        expected["discharges"] = str(((current < 0) & (current.shift() >= 0)).sum())
     assert len(cells) == int(expected.cells)
     for cell in cells:
         capacities = cell["discharge_capacity_ah"]

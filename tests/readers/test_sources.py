@@ -71,7 +71,7 @@ def test_damaged_newer_and_oversized_hdf5_is_refused(store):
         file.create_dataset("ids", (10**12,), np.uint8, chunks=True)
     assert "over the limit" in refused("inspect", "odd.h5")
     with h5py.File("odd.h5", "a") as file:
-        file.attrs["lightning_battery_store"] = 3
+        file.attrs["lightning_battery_store"] = 4
     assert "Upgrade" in refused("inspect", "odd.h5")
 
 

@@ -17,6 +17,7 @@ from lightning_battery.cells.life import (
     settle,
     stated_by,
 )
+from lightning_battery.cells.units import AH, CYCLES, DAYS
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class History:
         charge_policy: The name of its charging protocol.
         simulated: Whether it was made up.
         window_v: The lowest and highest voltage of its discharges, where it has curves.
+        units: Of its age and of its capacity.
     """
 
     cell_id: str
@@ -48,10 +50,11 @@ class History:
     charge_policy: str | None = None
     simulated: bool = False
     window_v: tuple[float, float] | None = None
+    units: tuple[str, str] = (CYCLES, AH)
 
     @classmethod
     def of(cls, cell: Cell, with_steps: bool = False) -> "History":
-        """The cell's discharges under like conditions. A cell with none gives an empty history.
+        """The cell's discharges under like conditions. It is empty without any, or if aged in days.
 
         A history that will be cut is taken `with_steps` in capacity, because what they are shows
         only later. See `without_steps`.
@@ -59,6 +62,7 @@ class History:
         kinds = cell.classified
         cycle, values = kinds.cycle.astype(np.int32), kinds.capacity_ah
         usable = (kinds.shows_health | (kinds.by_step & with_steps)) & (cycle > 0)
+        usable &= cell.age_unit != DAYS
         return cls(
             cell.cell_id,
             cycle[usable],
@@ -71,6 +75,7 @@ class History:
             cell.charge_policy,
             cell.simulated,
             cell.curves.window_v if cell.curves else None,
+            (cell.age_unit, cell.capacity_unit),
         )
 
     def as_cell(self) -> Cell:
@@ -85,6 +90,8 @@ class History:
             batch=self.batch,
             simulated=self.simulated,
             stated_conditions=self.conditions,
+            age_unit=self.units[0],
+            capacity_unit=self.units[1],
             basis_capacity_ah=self.full_health_ah
             if self.full_health_ah != self.rating_ah
             else None,

@@ -75,6 +75,7 @@ class PackedHistories:
         conditions: (cells, 4) temperature, rates and depth, scaled.
         log_rating: (cells,)
         window_v: (cells, 2) NaN where unknown.
+        units: (cells,) codes of the units of age and capacity.
         chemistry: (cells,) positions in `may_be_one_chemistry`.
         may_be_one_chemistry: (chemistries, chemistries)
         labels: (cells, 3) codes of the chemistry's family, the batch and the charge policy.
@@ -102,6 +103,7 @@ class PackedHistories:
         self.conditions = np.array([_numbers(history) for history in histories])
         self.log_rating = np.log([history.rating_ah for history in histories])
         self.window_v = np.array([h.window_v or (np.nan, np.nan) for h in histories])
+        self.units = _codes([" ".join(history.units) for history in histories])
         chemistries = [chemistry_name(history.conditions.chemistry) for history in histories]
         distinct, self.chemistry = np.unique(chemistries, return_inverse=True)
         self.may_be_one_chemistry = np.array(

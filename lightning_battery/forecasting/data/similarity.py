@@ -27,7 +27,8 @@ def same_kind(packed: PackedHistories, cells: Array, others: Array) -> Array:
     same_size = np.abs(packed.log_rating[cells] - packed.log_rating[others]) < SAME_SIZE
     other_window = np.abs(packed.window_v[cells] - packed.window_v[others]) > SAME_WINDOW_V
     same_chemistry = packed.may_be_one_chemistry[packed.chemistry[cells], packed.chemistry[others]]
-    return same_size & same_chemistry & ~other_window.any(axis=-1)
+    same_units = packed.units[cells] == packed.units[others]
+    return same_size & same_units & same_chemistry & ~other_window.any(axis=-1)
 
 
 def dissimilarity(

@@ -8,9 +8,9 @@ import numpy as np
 
 from lightning_battery.errors import InputError, listed
 from lightning_battery.forecasting.data.history import History
+from lightning_battery.readers.named_table import named
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import readable, stream_cells
-from lightning_battery.readers.tables import named
 
 logger = logging.getLogger(__name__)
 

@@ -14,10 +14,16 @@ import pandas as pd
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.life import END_OF_LIFE, in_percent
 from lightning_battery.cells.notes import Code
+from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.campaign import decide_all
-from lightning_battery.forecasting.forecaster import Forecaster, check_request, read_for_forecast
+from lightning_battery.forecasting.forecaster import (
+    IN_DAYS,
+    Forecaster,
+    check_request,
+    read_for_forecast,
+)
 from lightning_battery.forecasting.model.calibration import LOGITS
 from lightning_battery.forecasting.result import cell_forecasts, life_quantiles, outcomes
 from lightning_battery.readers.sources import Cells
@@ -68,6 +74,7 @@ class Backtest:
         median_life: Of those.
         end_of_life: The share of health at which a life ends.
         coverage: The share of cells that the ranges aim to hold.
+        health_bases: What 100% health is for the cells, each once.
     """
 
     forecasts: pd.DataFrame
@@ -77,6 +84,7 @@ class Backtest:
     median_life: float
     end_of_life: float
     coverage: float
+    health_bases: list[str]
 
     def __repr__(self) -> str:
         return f"{self.table}\n\n{self.verdicts}\n\n{self.advice}"
@@ -150,7 +158,7 @@ def replay(
     **options: Any,
 ) -> Backtest | None:
     """None if no cell has a life beyond `shortest`. Shorter lives are only references."""
-    lives = np.array([cell.life_to(end_of_life) or 0 for cell in cells])
+    lives = np.array([x.age_unit != DAYS and (x.life_to(end_of_life) or 0) for x in cells])
     if not (lives > shortest).any():
         return None
     median = float(np.median(lives[lives > shortest]))
@@ -190,6 +198,7 @@ def replay(
         median,
         end_of_life,
         coverage,
+        sorted({cell.health_basis for cell in cells}),
     )
 
 
@@ -216,6 +225,8 @@ def backtest(
     """
     check_request(end_of_life, None, coverage, target_life, alone and reference is not None)
     campaign = list(read_for_forecast(cells))
+    if all(cell.age_unit == DAYS for cell in campaign):
+        raise InputError(f"These cells were {IN_DAYS.text}.")
     named = None if reference is None else list(read_for_forecast(reference))
     forecaster = forecaster or Forecaster.load()
     result = replay(

@@ -7,7 +7,7 @@ import numpy as np
 from lightning_battery.cells.kinds import SAME_TEMPERATURE_C
 from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code, Note, applicable
-from lightning_battery.cells.remarks import NO_RATING, on_finishing, on_never_above
+from lightning_battery.cells.remarks import on_finishing, on_never_above
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.inference.curve_evidence import CurveSources
@@ -141,7 +141,7 @@ def on_running(
         (
             prediction.of_other_kind,
             Code.REFERENCES_OF_OTHER_KIND,
-            "some of its references are of another size, chemistry or voltage window",
+            "some of its references are of another size, chemistry, unit or voltage window",
         ),
         (
             history.lasting[0] < end_of_life,
@@ -190,7 +190,6 @@ def on_any(record: CellRecord, provenance: Provenance, was_trained_on: bool) -> 
             ),
             (was_trained_on, Code.IN_TRAINING_SET, "the cell was in the training set"),
             (not provenance.held_out, Code.NOT_CALIBRATED, "the model's ranges are not calibrated"),
-            (not record.is_rated, Code.NO_RATING, NO_RATING),
         )
     )
 

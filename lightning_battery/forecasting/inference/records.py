@@ -11,7 +11,7 @@ from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.flags import OFF_TEST, USE_AS_REFERENCE, flag
 from lightning_battery.cells.life import stated_by
 from lightning_battery.cells.notes import Note
-from lightning_battery.cells.remarks import on_kinds, on_rating
+from lightning_battery.cells.remarks import on_abrupt_end, on_kinds, on_rating, on_reading
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.inference.curve_evidence import (
     CurveFeatures,
@@ -36,7 +36,7 @@ class CellRecord:
         whole: The same before any cut, for plots and for scoring a look back.
         last_cycle: Its last discharge of any kind.
         remarks: What was left out of its history, and why.
-        is_rated: Whether 100% health is stated, and not the early capacity.
+        health_basis: What 100% health is.
         curve_features: What its discharge curves show.
         ensemble: The bundled ensemble's likelihood, if the cell is of its type.
         labels: What it can be grouped by.
@@ -51,7 +51,7 @@ class CellRecord:
     whole: History
     last_cycle: int
     remarks: list[Note]
-    is_rated: bool
+    health_basis: str
     curve_features: CurveFeatures | None
     ensemble: Likelihood | None
     labels: dict[str, str]
@@ -79,8 +79,15 @@ class CellRecord:
             history,
             whole,
             last_cycle=int(cell.classified.cycle.max(initial=0)),
-            remarks=[*stray, *on_kinds(cell), *on_rating(cell), *doubts],
-            is_rated=bool(cell.stated_capacity_ah or cell.basis_capacity_ah),
+            remarks=[
+                *on_reading(cell),
+                *stray,
+                *on_kinds(cell),
+                *on_abrupt_end(cell),
+                *on_rating(cell),
+                *doubts,
+            ],
+            health_basis=cell.health_basis,
             curve_features=CurveFeatures.of(cell) if len(history) else None,
             ensemble=ensemble_likelihood(ensembles(horizon), cell)
             if ensembles and horizon

@@ -9,6 +9,9 @@ from lightning_battery.readers.formats.text import to_numbers
 CLOCK_CHANGE_S = 3700
 """How far a wall clock may run backwards, as it does when summer time ends."""
 
+FEWEST_STEPS = 3
+"""Between dates, so that their median passes over a pause."""
+
 TIME_UNITS = {
     1e-9: "nanoseconds",
     1e-6: "microseconds",
@@ -97,14 +100,13 @@ def unit_from_dates(time: Array, seconds: Array) -> float | None:
     """How many seconds one unit of `time` is, judged by the dates of the same rows."""
     elapsed, waited = np.diff(time), np.diff(seconds)
     useful = (elapsed > 0) & (waited >= 0)
-    if waited[useful].sum() < 2:
+    if (long := useful & (waited >= 5)).sum() >= FEWEST_STEPS:
+        ratio = np.median(waited[long] / elapsed[long])
+    elif waited[short := useful & ~long].sum() >= 2:
+        # So few long steps may well be pauses, in which the test's clock stood still.
+        ratio = waited[short].sum() / elapsed[short].sum()
+    else:
         return None
-    long = useful & (waited >= 5)
-    ratio = (
-        np.median(waited[long] / elapsed[long])
-        if long.any()
-        else waited[useful].sum() / elapsed[useful].sum()
-    )
     return next((unit for unit in TIME_UNITS if 0.5 < ratio / unit < 2), None)
 
 

@@ -25,7 +25,7 @@ from lightning_battery.readers.formats.text import is_blank, to_numbers
 MOST_BAD_ROWS = 0.01
 SLOWEST_STEP_H = 700
 CAPACITIES = ("capacity", "charge_capacity", "discharge_capacity")
-_DISCHARGING = r"(?i)^d$|dchg|disch|^dis$|^dch$|^ela$|放[电電]"
+DISCHARGING = r"(?i)^d$|dchg|disch|^dis$|^dch$|^ela$|放[电電]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +144,9 @@ class Converter:
             time, voltage, current, charged, discharged, counter, self._temperature(), resistance
         )
         spans = {order: (np.nanmin(s), np.nanmax(s)) for order, s in self._dates()[1].items()}
+        if not spans and self.sheet.started:
+            began = clocks.date_readings(pd.Series([self.sheet.started]), ".", self.day_first)
+            spans = {order: (s[0] + time[0], s[0] + time[-1]) for order, s in began.items()}
         lines = self.lines[self.table.index[:100]]
         return Reading(rows, spans, is_whole, lines, self.notes + notes + remarks, self.repairs)
 
@@ -190,7 +193,10 @@ class Converter:
 
     def _check_pace(self, time: Array, current: Array) -> None:
         """Refuse a clock by which every step lasts for months."""
-        turns = time[changes(np.sign(current)) & (current != 0)]
+        gaps = np.diff(time, prepend=time[0])
+        # In a short file, one pause would be the typical step.
+        running = gaps.clip(max=10 * np.median(gaps[gaps > 0])).cumsum() if gaps.any() else gaps
+        turns = running[changes(np.sign(current)) & (current != 0)]
         if len(turns) > 1 and (hours := np.median(np.diff(turns)) / 3600) > SLOWEST_STEP_H:
             raise InputError(
                 f"a charge or discharge would last {hours:,.0f} hours, so the unit of time is "
@@ -269,7 +275,7 @@ class Converter:
         if "state" not in self.columns:
             return None
         codes, states = pd.factorize(self._raw("state"), use_na_sentinel=False)
-        return np.array([bool(re.search(_DISCHARGING, str(s).strip())) for s in states])[codes]
+        return np.array([bool(re.search(DISCHARGING, str(s).strip())) for s in states])[codes]
 
     def _auxiliaries(self) -> Iterator[tuple[Array, str | None]]:
         """Maccor's Aux columns can hold anything. The column after each gives its unit."""

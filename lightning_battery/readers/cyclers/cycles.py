@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.cell import EARLY_CYCLES, Array, Cell, Curves, Trace
+from lightning_battery.cells.cell import Array, Cell, Curves, Trace
+from lightning_battery.cells.health_basis import EARLY_CYCLES
 from lightning_battery.cells.kinds import AGEING, classify
 from lightning_battery.errors import listed
 from lightning_battery.readers.cyclers import curves
@@ -27,7 +28,7 @@ WINDOW_CYCLES = 20
 
 _MEASURED = (
     *("discharge_capacity_ah", "discharge_current_a", "charge_current_a"),
-    *("discharge_start_v", "discharge_end_v"),
+    *("discharge_start_v", "discharge_end_v", "mean_discharge_v"),
 )
 
 
@@ -105,8 +106,8 @@ def _totals(rows: Rows, starts: Array) -> dict[str, Array]:
         }
 
 
-def _conditions(cycle: Rows, discharge: Rows) -> tuple[float, float, float, float]:
-    """The last four of `_MEASURED`."""
+def _conditions(cycle: Rows, discharge: Rows) -> tuple[float, ...]:
+    """All but the first of `_MEASURED`."""
     charging = (cycle.current_a > 0) & (cycle.charged_ah > 0)
     charge_a = np.nan
     if charging.any():
@@ -114,7 +115,10 @@ def _conditions(cycle: Rows, discharge: Rows) -> tuple[float, float, float, floa
     loaded = discharge.current_a < 0
     discharge_a = curves.main_current(discharge.current_a[loaded], discharge.discharged_ah[loaded])
     voltage = discharge.voltage_v[loaded]
-    return discharge_a, charge_a, voltage[0], voltage.min()
+    moved = discharge.discharged_ah[1:]
+    between = (discharge.voltage_v[1:] + discharge.voltage_v[:-1]) / 2
+    mean_v = between @ moved / moved.sum() if moved.any() else np.nan
+    return discharge_a, charge_a, voltage[0], voltage.min(), mean_v
 
 
 def _early_unlike(table: pd.DataFrame) -> set[int]:

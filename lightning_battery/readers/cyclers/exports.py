@@ -9,10 +9,11 @@ import pandas as pd
 
 from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers import clocks
-from lightning_battery.readers.cyclers.column_map import ColumnMap
+from lightning_battery.readers.cyclers.column_map import ColumnMap, map_text
 from lightning_battery.readers.cyclers.conversion import Converter, Reading
 from lightning_battery.readers.cyclers.headers import Column, Vendor
 from lightning_battery.readers.cyclers.vendors import identify
+from lightning_battery.readers.formats.binaries import NewareBinary
 from lightning_battery.readers.formats.delimited import TextSheet, head_lines
 from lightning_battery.readers.formats.detection import file_kind, find_sheet
 from lightning_battery.readers.formats.sheets import Sheet
@@ -50,6 +51,15 @@ class Export:
         """Whether it is Neware's export with cycle and step rows among the records."""
         return self.vendor.name == "Neware" and self.sheet.header[:2] == ["", ""]
 
+    def has_one_row_per_cycle(self) -> bool:
+        """Whether it is a table of statistics under the headings of records, as Arbin's is."""
+        if "cycle" not in self.columns or isinstance(self.sheet, NewareBinary):
+            return False
+        position = self.columns["cycle"][0].position
+        cycle = to_numbers(self.sheet.read([position], 50)[position], self.sheet.decimal)
+        cycle = cycle[np.isfinite(cycle)]
+        return len(cycle) >= 3 and len(set(cycle)) > 0.9 * len(cycle)
+
     def read(self, max_rows: int | None = None) -> Reading:
         """Parse the file, or its first `max_rows` lines."""
         table = self.sheet.read(self.positions, max_rows)
@@ -64,10 +74,22 @@ class Export:
         try:
             return converter.convert(self.vendor.discharge_is_positive, is_whole)
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from None
+            wants_map = str(error).endswith("--column_map.")
+            start = f" Correct the units in: {self._as_map()}" if wants_map else ""
+            raise InputError(f"{self.path}: {error}{start}") from None
+
+    def _as_map(self) -> str:
+        """The map that says what was found, with the usual unit where none was."""
+        wanted = "time", "step_time", "voltage", "current", "charge_step", "cycle", "state"
+        found = {name: self.columns[name][0] for name in wanted if name in self.columns}
+        if not found.keys() & {"time", "step_time"}:
+            found["date"] = self.columns["date"][0]
+        return map_text({q: (self.sheet.header[place], unit) for q, (place, unit) in found.items()})
 
     def starts(self) -> dict[bool, float]:
         """The date of the first row, under each order of day and month that fits."""
+        if self.sheet.started and "date" not in self.columns:
+            return self._dated(self.sheet.started)
         if not (found := self.columns.get("date") or self.columns.get("time")):
             return {}
         column = found[0]
@@ -82,9 +104,10 @@ class Export:
         if not isinstance(self.sheet, TextSheet):
             return {}
         above = "\n".join(head_lines(self.path)[1][: self.sheet.header_line - 1])
-        if not (match := re.search(_STARTED, above)):
-            return {}
-        readings = clocks.date_readings(pd.Series([match[1]]), ".", self.day_first)
+        return self._dated(match[1]) if (match := re.search(_STARTED, above)) else {}
+
+    def _dated(self, text: str) -> dict[bool, float]:
+        readings = clocks.date_readings(pd.Series([text]), ".", self.day_first)
         return {order: float(seconds[0]) for order, seconds in readings.items()}
 
 

@@ -43,7 +43,7 @@ _CHINESE_NAMES = {
     "DChg. Cap.": "放电容量 放電容量",
     "Temperature": "温度 辅助通道温度 溫度",
 }
-_CHINESE = {name: english for english, names in _CHINESE_NAMES.items() for name in names.split()}
+CHINESE = {name: english for english, names in _CHINESE_NAMES.items() for name in names.split()}
 
 PLAIN = ("date", "cycle", "step", "state", "channel")
 """The quantities that have no unit."""
@@ -111,12 +111,12 @@ def squeeze(text: str) -> str:
 def _readings(text: str) -> list[tuple[str, str | None]]:
     """The ways to read a header as a name and a unit."""
     text = unicodedata.normalize("NFKC", text).strip()
-    text = re.sub(r"^[\u4e00-\u9fff]+", lambda name: _CHINESE.get(name[0], "?"), text)
+    text = re.sub(r"^[\u4e00-\u9fff]+", lambda name: CHINESE.get(name[0], "?"), text)
     if match := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]](_\d+)?|(.+)/(.+)", text):
         name, unit = match[1] or match[4], match[2] or match[5] or ""
         # A micro sign that an encoding has mangled must not vanish and leave a valid unit.
         unit = "?" if re.match(r"\s*[?\ufffd]+\s*a", unit, re.IGNORECASE) else squeeze(unit)
         return [(squeeze(name), unit or None), (squeeze(text), None)]
-    name, _, unit = text.lower().replace(" ", "_").rpartition("_")
+    name, _, unit = text.lower().replace(" ", "_").replace("#", "_").rpartition("_")
     is_unit = name and any(unit in units for units in UNITS.values())
     return [(squeeze(text), None)] + ([(squeeze(name), unit)] if is_unit else [])

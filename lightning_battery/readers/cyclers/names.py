@@ -15,7 +15,13 @@ _PERHAPS_PART = (
     r"\bcopy\b|\(\d+\)",
     r"(?<![a-z0-9])\d\d?[-_.]\d\d?[-_.](20)?\d\d$",
 )
-_SUMMARY = r"statistic(s|bycycle)?|summary|cycle_?data|time_?series"
+_SUMMARY = r"statistic(s|bycycle)?|stats|summary|cycle_?data|time_?series"
+
+
+def natural_order(path: Path) -> list[int | str]:
+    """A key by which `part2` comes before `part10`."""
+    parts = re.split(r"(\d+)", path.stem)
+    return [int(part) if i % 2 else part.lower() for i, part in enumerate(parts)]
 
 
 def channel(path: Path) -> str | None:

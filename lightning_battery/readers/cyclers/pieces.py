@@ -17,7 +17,8 @@ LONG_BYTES, PIECE_ROWS = 2**26, 200_000
 OVERLAP = 50
 """Each piece is converted with so many rows of the one before, from which it carries on."""
 
-EVERY = 32
+EVERY, VOLTAGE_STEP_V = 32, 0.05
+"""A row is kept after so many, and with each such step, so that the mean voltage stays."""
 
 
 def can_be_split(export: Export) -> bool:
@@ -66,6 +67,7 @@ def thin(rows: Rows) -> Rows:
     keep = turns | changes(rows.time_s // (SHORTEST_PAUSE_S / 4))
     keep[1:] |= np.abs(np.diff(current)) > 0.02 * np.abs(current[1:])
     keep[:-1] |= keep[1:]
+    keep |= changes(rows.voltage_v // VOLTAGE_STEP_V)
     keep[::EVERY] = keep[-1] = True
     starts, step = np.append(0, np.flatnonzero(turns)), turns.cumsum()
     for values in (rows.voltage_v, rows.temperature_c):

@@ -1,7 +1,6 @@
 """Many exports, one cell: their order, their duplicates, and cycle numbers across them."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,6 +13,7 @@ from lightning_battery.readers.cyclers.clocks import CLOCK_CHANGE_S
 from lightning_battery.readers.cyclers.conversion import Reading
 from lightning_battery.readers.cyclers.cycles import cut_cycles
 from lightning_battery.readers.cyclers.exports import Export
+from lightning_battery.readers.cyclers.names import natural_order
 from lightning_battery.readers.cyclers.numbering import count_cycles
 from lightning_battery.readers.cyclers.rows import Rows
 from lightning_battery.readers.options import ReadOptions
@@ -24,12 +24,7 @@ LONG_PAUSE_DAYS = 14
 
 def in_order(exports: Sequence[Export]) -> tuple[list[Export], bool | None]:
     """The files by date, and whether their day comes first; by name and None if undated."""
-
-    def natural(export: Export) -> list[int | str]:
-        parts = re.split(r"(\d+)", export.path.stem)
-        return [int(part) if i % 2 else part.lower() for i, part in enumerate(parts)]
-
-    exports = sorted(exports, key=natural)
+    exports = sorted(exports, key=lambda export: natural_order(export.path))
     starts = {export: export.starts() for export in exports} if len(exports) > 1 else {}
     orders = {
         day_first: sorted(exports, key=lambda export: starts[export][day_first])

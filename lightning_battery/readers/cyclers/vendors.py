@@ -41,6 +41,22 @@ VENDORS = (
         _ARBIN
         | {"date": "datetimeisostring systime", "state": "stepname state", "capacity": "capacity"},
     ),
+    Vendor(
+        "LAND",
+        "record|cycleno|specap",
+        {
+            "time": "testtime",
+            "step_time": "steptime",
+            "date": "systime",
+            "cycle": "cycle(no|index)?",
+            "step": "step(no|index)?",
+            "state": "state mode",
+            "voltage": "voltage",
+            "current": "current",
+            "capacity": "capacity",
+            "temperature": "(aux)?temp(erature)?",
+        },
+    ),
     Vendor("Battery Archive", "environmenttemperature|celltemperature", _ARBIN),
     Vendor("Arbin", "datapoint|cycleindex", _ARBIN),
     Vendor(
@@ -55,7 +71,7 @@ VENDORS = (
             "voltage": "volts=v voltage=v",
             "current": "amps=a mamps=ma current=a",
             "capacity": "amphr=ah mamphr=mah cap(acity)?=ah",
-            "temperature": r"(log)?temp\d* evtemp",
+            "temperature": r"temperaturecell celltemperature (log)?temp(erature)?\d* evtemp",
             "aux": r"aux\d+",
             "aux_unit": r"units\d*",
             "resistance": "dcir=ohm",
@@ -129,7 +145,7 @@ VENDORS = (
         {
             "time": "testtime",
             "date": "unixtime",
-            "cycle": "cyclecount",
+            "cycle": "cyclecount cycle",
             "step": "stepcount stepindex",
             "voltage": "voltage",
             "current": "current",
@@ -141,10 +157,10 @@ VENDORS = (
     ),
     Vendor(
         "Digatron",
-        "progtime|programmdauer",
+        "progtime|programm?(dauer|duration)",
         {
-            "time": "progtime programmdauer",
-            "step_time": "steptime schrittdauer",
+            "time": "progtime programm?(dauer|duration)",
+            "step_time": "step(time|duration) schrittdauer",
             "date": "timestamp zeit",
             "cycle": "cycle zyklus",
             "step": "step schritt",
@@ -152,7 +168,9 @@ VENDORS = (
             "voltage": "voltage=v spannung=v",
             "current": "current=a strom=a",
             "capacity": "capacity=ah ahaccu=ah ahakku=ah",
-            "temperature": r"temperature?\d* logtemp\d*",
+            "charge_capacity": "ahcha=ah ahlad=ah",
+            "discharge_capacity": "ahdch=ah ahela=ah",
+            "temperature": r"temperature?\d* logtemp\d* t\d+",
         },
     ),
     Vendor(
@@ -174,13 +192,13 @@ VENDORS = (
 
 PLAIN_TABLE = Vendor(
     "a plain table",
-    "(cell)?voltage|volts?|u|v",
+    "(cell)?voltage|volts?|u|v|e",
     {
         "time": "(test|elapsed|total|run)?time t",
         "date": "datetime timestamp date",
         "cycle": "cycle(index|number|count|id|no)?",
         "step": "step(index|number|id)?",
-        "voltage": "(cell)?voltage volts=v u v",
+        "voltage": "(cell)?voltage volts=v u v e",
         "current": "current amps=a i",
         "charge_capacity": "chargecapacity",
         "discharge_capacity": "dischargecapacity",
@@ -188,7 +206,7 @@ PLAIN_TABLE = Vendor(
         "resistance": "(internal)?resistance",
     },
 )
-"""Names that mean the same everywhere. It assumes no unit that the header does not give."""
+"""Names that mean the same everywhere, and Ivium's `E`. It assumes no unit that is not given."""
 
 
 def identify(

@@ -16,10 +16,11 @@ def read_batterylife(path: Path, options: ReadOptions) -> Cell:
     """A cycle's capacity is the largest value of its discharge capacity, as in both projects."""
     content = read_pickle(path)
     cycles = content["cycle_data"]
-    shift = int(min(cycle["cycle_number"] for cycle in cycles) == 0)
+    numbers = [int(float(cycle["cycle_number"])) for cycle in cycles]
+    shift = int(min(numbers) == 0)
     series = [
         Series(
-            int(cycle["cycle_number"]) + shift,
+            number + shift,
             cycle["time_in_s"],
             cycle["voltage_in_V"],
             cycle["current_in_A"],
@@ -28,10 +29,11 @@ def read_batterylife(path: Path, options: ReadOptions) -> Cell:
                 np.abs(np.asarray(cycle["discharge_capacity_in_Ah"], float)), None, initial=0
             ),
         )
-        for cycle in cycles
+        for number, cycle in zip(numbers, cycles, strict=True)
     ]
     cell = cell_of(path.stem, series, options)
     rating = float(content.get("nominal_capacity_in_Ah") or 0)
+    rating = options.nominal_capacity_ah or rating
     interval = content.get("SOC_interval")
     depth = 1.0 if interval is None else float(np.ptp(np.asarray(interval, float)))
     chemistry = content.get("cathode_material")

@@ -1,6 +1,7 @@
 """The structured JSON of BEEP (Herring et al. 2020). Only its per-cycle summary is read."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,6 @@ _COLUMNS = {
     "temperature_average": "temperature_mean_c",
     "temperature_maximum": "temperature_max_c",
 }
-_KINDS = {"hppc": PULSE, "rpt_0.2C": CHECK_UP}
-"""The slowest reference test measures capacity. Other diagnostic cycles are at other rates."""
 
 
 def is_beep(path: Path) -> bool:
@@ -31,6 +30,22 @@ def is_beep(path: Path) -> bool:
         file.seek(max(path.stat().st_size - 4096, 0))
         ends = (head + file.read()).replace(b"\0", b"")  # The NULs of UTF-16.
     return b'"@module"' in ends and b'"beep.' in ends
+
+
+def _rate(name: str) -> float:
+    """The C-rate in a name such as `rpt_0.2C` or `RPT C/20`; infinite if there is none."""
+    if found := re.search(r"c\s*[/_]\s*([1-9]\d*)|(\d+(?:[.,p]\d+)?)\s*c(?![a-z])", name):
+        return 1 / int(found[1]) if found[1] else float(re.sub("[,p]", ".", found[2]))
+    return np.inf
+
+
+def _kinds(names: list[str]) -> dict[str, str]:
+    """By the free names of diagnostics. The slowest reference test measures capacity."""
+    kinds = {
+        x: PULSE if re.search("hppc|pulse|dcir", x) else RATE_TEST for x in dict.fromkeys(names)
+    }
+    tests = [name for name, kind in kinds.items() if kind != PULSE and "reset" not in name]
+    return kinds | {min(tests, key=_rate): CHECK_UP} if tests else kinds
 
 
 def read_beep(path: Path, options: ReadOptions) -> Cell:
@@ -50,12 +65,15 @@ def read_beep(path: Path, options: ReadOptions) -> Cell:
     table = pd.DataFrame(columns, cycle).sort_index().where(np.isfinite).dropna(axis=1, how="all")
     table["discharge_capacity_ah"] = table["discharge_capacity_ah"].where(lambda x: x > 0)
     diagnostics = content.get("diagnostic_summary") or {"cycle_index": [], "cycle_type": []}
-    typed = zip(diagnostics["cycle_index"], diagnostics["cycle_type"], strict=True)
+    names = [str(name).lower() for name in diagnostics["cycle_type"]]
+    kinds, typed = _kinds(names), zip(diagnostics["cycle_index"], names, strict=True)
     rating = float((content.get("structuring_parameters") or {}).get("nominal_capacity") or 0)
+    # BEEP writes 1.1 Ah unless it is told otherwise, whatever the cell.
+    rating = options.nominal_capacity_ah or rating
     return Cell(
         path.stem,
         table,
         stated_capacity_ah=rating if 0 < rating < np.inf else None,
-        stated_kinds={int(index) + 1: _KINDS.get(kind, RATE_TEST) for index, kind in typed},
+        stated_kinds={int(index) + 1: kinds[name] for index, name in typed},
         notes=(f"read from {path.name} (BEEP)",),
     )

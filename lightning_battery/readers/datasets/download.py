@@ -87,8 +87,9 @@ def _download(address: str, path: Path, remote: Remote, show: Callable[..., None
     waits, furthest = iter(WAITS_S), _size(part)
     while True:
         try:
-            _fetch_rest(address, part, show)
-            break
+            if _fetch_rest(address, part, show) or _is_whole(part, remote):
+                break
+            raise requests.ConnectionError("it ended early, with no length stated")
         except requests.RequestException as error:
             if _size(part) > furthest:
                 waits, furthest = iter(WAITS_S), _size(part)
@@ -113,14 +114,17 @@ def _may_pass(error: requests.RequestException) -> bool:
     return isinstance(error, _PASSING) and not isinstance(error, requests.exceptions.SSLError)
 
 
-def _fetch_rest(address: str, part: Path, show: Callable[..., None]) -> None:
-    """Add what `part` lacks. A server that knows no ranges sends it all, and that replaces it."""
+def _fetch_rest(address: str, part: Path, show: Callable[..., None]) -> bool:
+    """Add what `part` lacks, and say whether the server showed that this is all.
+
+    A server that knows no ranges sends the whole file, and that replaces it.
+    """
     have = _size(part)
     # A range counts the bytes as sent, so they must not be compressed on the way.
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={have}-"} if have else {})
     with requests.get(address, headers=headers, stream=True, timeout=60) as response:
         if have and response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-            return
+            return True
         response.raise_for_status()
         have = have if response.status_code == HTTPStatus.PARTIAL_CONTENT else 0
         rest = response.headers.get("Content-Length", "")
@@ -128,3 +132,4 @@ def _fetch_rest(address: str, part: Path, show: Callable[..., None]) -> None:
         with part.open("ab" if have else "wb") as file:
             for piece in response.iter_content(2**16):
                 show(advance=file.write(piece))
+    return rest.isdecimal()

@@ -9,8 +9,8 @@ from lightning_battery.readers.datasets.batterylife import read_batterylife
 from lightning_battery.readers.datasets.beep import is_beep, read_beep
 from lightning_battery.readers.datasets.nasa import read_nasa
 from lightning_battery.readers.formats.sheets import damaged
+from lightning_battery.readers.named_table import cell_name
 from lightning_battery.readers.options import ReadOptions, Source
-from lightning_battery.readers.tables import cell_name
 
 _READERS = {
     "pickle": (read_batterylife, "a cell as BatteryLife or BatteryML saves it"),

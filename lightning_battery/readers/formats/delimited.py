@@ -1,7 +1,9 @@
 """Tables in text: finding the header and the delimiter, and parsing what is below."""
 
 import csv
+import itertools
 import re
+import statistics
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -27,10 +29,10 @@ HEADER_LINES = 10_000
 DELIMITERS = ("\t", ";", ",", "|")
 
 
-def head_lines(path: Path) -> tuple[str, list[str]]:
+def head_lines(path: Path, size: int = HEAD_BYTES) -> tuple[str, list[str]]:
     """The encoding of a file, and its first lines."""
     with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
+        head = file.read(size)
     encoding = detect_encoding(head)
     return encoding, re.split(r"\r\n|\r|\n", head.decode(encoding, errors="replace"))
 
@@ -133,13 +135,36 @@ class TextSheet(Sheet):
         if len(cells) < len(earlier[-1]):
             return len(cells) <= last_column + 1 or len(cells) < min(map(len, earlier))
         above = [line.rpartition(self.delimiter)[2] for line in before[1:][-200:] if line]
-        return len(cells) <= last_column + 1 and _is_short(cells[-1], above)
+        return len(cells) <= last_column + 1 and is_cut_short(cells[-1], above)
 
 
-def _is_short(field: str, above: list[str]) -> bool:
-    """Whether a last field lacks characters that a fixed format gives to all those above it."""
-    if len(above) < 5 or not all(above):
+def is_cut_short(field: str, above: list[str]) -> bool:
+    """Whether the last field of a file with no last newline lacks some of its characters."""
+    return (
+        len(above) >= 5
+        and all(above)
+        and (_breaks_format(field, above) or _breaks_trend(field, above))
+    )
+
+
+def _breaks_trend(field: str, above: list[str]) -> bool:
+    """Whether a number is out of line with those above by just what lost digits would explain."""
+    texts = [text.strip().replace(",", ".") for text in (*above[-9:], field)]
+    if not all(re.fullmatch(r"-?\d+\.?\d*", text) for text in texts):
         return False
+    *before, last = map(float, texts)
+    usual = statistics.median(abs(a - b) for a, b in itertools.pairwise(before))
+    if (
+        len(texts[-1]) >= statistics.median(map(len, texts[:-1]))
+        or abs(last - before[-1]) <= 5 * usual
+    ):
+        return False
+    beginnings = (f"{before[-1] + n * usual:f}" for n in range(-5, 6))
+    return last != 0 and any(text.startswith(texts[-1]) for text in beginnings)
+
+
+def _breaks_format(field: str, above: list[str]) -> bool:
+    """Whether it lacks characters that a fixed format gives to all those above it."""
     if not re.search(r"\w$", field):
         return bool(re.search(r"\w$", above[-1]))
     tails = {len(re.split(r"[.,]", text)[-1]) if re.search(r"[.,]", text) else -1 for text in above}
@@ -176,7 +201,12 @@ def _check_width(path: Path, header: list[str], rows: list[list[str]], header_li
     filled = [row for row in rows if any(row)]
     wide = [n for n, row in enumerate(rows, header_line + 1) if any(row[len(header) :])]
     if len(wide) > len(filled) / 2:
-        raise InputError(
-            f"{path}: line {wide[0]} has more fields than the header, so columns cannot be told "
-            "apart. If commas mark decimals, save the file with semicolons between fields."
-        )
+        raise too_wide(path, wide[0])
+
+
+def too_wide(path: Path, line: int) -> InputError:
+    """The error for rows that mostly have more fields than their header."""
+    return InputError(
+        f"{path}: line {line} has more fields than the header, so columns cannot be told "
+        "apart. If commas mark decimals, save the file with semicolons between fields."
+    )

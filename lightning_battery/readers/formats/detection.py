@@ -20,6 +20,10 @@ _SIGNATURES = {
     b"MATLAB 7.3": "hdf5",
     b"MATLAB 5": "matlab",
     b"\x1f\x8b": "gzip",
+    b"\xfd7zXZ\0": "xz",
+    **{b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)},
+    # The first two protocols have no mark, but a dictionary begins in these ways.
+    **dict.fromkeys([b"(dp0\n", b"(dp1\n", b"}q\0", b"}q\1", b"ccollections\n"], "pickle"),
     **{bytes([0x80, protocol]): "pickle" for protocol in range(2, 6)},
     b"NEWARE": "neware",
     b"BIO-LOGIC MODULAR": "mpr",
@@ -28,11 +32,21 @@ _SIGNATURES = {
 }
 
 
+ARCHIVES = ("zip", "tar", "gzip", "bzip2", "xz")
+
+
+def is_tar(head: bytes) -> bool:
+    """Whether these are the first bytes of a tar file."""
+    return head[257:262] == b"ustar" and b"\0" in head[:156]
+
+
 def file_kind(path: Path) -> str:
-    """text, json, xlsx, one of `_SIGNATURES`, or binary for anything else."""
+    """text, json, xlsx, tar, one of `_SIGNATURES`, or binary for anything else."""
     with path.open("rb") as file:
         head = file.read(4096)
     kind = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), None)
+    if is_tar(head):
+        return "tar"
     if kind == "zip":
         try:
             with zipfile.ZipFile(path) as archive:
@@ -53,8 +67,8 @@ def file_kind(path: Path) -> str:
     return kind or ("binary" if is_binary else "text")
 
 
-def find_sheet(path: Path, is_header: IsHeader, summaries: bool = False) -> Sheet | None:
-    """The table under the first row that `is_header` accepts, perhaps one of `summaries`."""
+def find_sheet(path: Path, is_header: IsHeader) -> Sheet | None:
+    """The table under the first row that `is_header` accepts."""
     limits.check_file(path)
     kind = file_kind(path)
     try:
@@ -64,7 +78,7 @@ def find_sheet(path: Path, is_header: IsHeader, summaries: bool = False) -> Shee
         if kind == "text":
             return find_text(path, is_header)
         if kind in ("xlsx", "xls"):
-            return find_workbook(path, is_header, kind, summaries)
+            return find_workbook(path, is_header, kind)
         return find_parquet(path, is_header) if kind == "parquet" else None
     except InputError:
         raise

@@ -15,6 +15,7 @@ YAML_BYTES = 2**20
 YAML_DEPTH = 32
 YAML_VALUES = 100_000
 CYCLE_NUMBER = 1_000_000
+CELLS = 100_000
 
 
 def _check(path: Path, what: str, size: int, limit: int) -> None:
@@ -43,3 +44,12 @@ def check_unpacked(path: Path, size: int) -> None:
 def check_array(path: Path, shape: tuple[int, ...], item_bytes: int) -> None:
     """Refuse an array whose declared size is too large."""
     _check(path, "it declares an array of", math.prod(shape) * item_bytes, ARRAY_BYTES)
+
+
+def check_cells(path: object, count: int) -> None:
+    """Refuse more cells than any lab has. So many are mostly a wrong column of names."""
+    if count > CELLS:
+        raise InputError(
+            f"{path}: has {count:,} cells, over the limit of {CELLS:,}. Check the column of "
+            "names, or give them in parts."
+        )

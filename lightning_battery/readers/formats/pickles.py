@@ -31,6 +31,8 @@ class _Type:
     def read(self, content: Any) -> Any:
         if self.code[0] == "O":
             return list(content)
+        # Python 2 wrote bytes as text.
+        content = content.encode("latin-1") if isinstance(content, str) else content
         return np.frombuffer(content, np.dtype(self.order + self.code))
 
 
@@ -60,12 +62,18 @@ def _latin1(text: str, _: str) -> bytes:
     return text.encode("latin-1")
 
 
+def _no_bytes() -> bytes:
+    return b""
+
+
 _NUMPY = {"_reconstruct": PickledArray, "_frombuffer": _from_buffer, "scalar": _scalar}
 _ALLOWED: dict[tuple[str, str], Any] = {
     ("numpy", "ndarray"): PickledArray,
     ("numpy", "dtype"): _Type,
     ("collections", "OrderedDict"): OrderedDict,
     ("_codecs", "encode"): _latin1,
+    ("builtins", "bytes"): _no_bytes,
+    ("__builtin__", "bytes"): _no_bytes,
 } | {
     (f"numpy.{core}.{module}", name): stand_in
     for core in ("core", "_core")
@@ -89,7 +97,7 @@ def read_pickle(path: Path) -> Any:
     limits.check_file(path)
     try:
         with path.open("rb") as file:
-            return _DataUnpickler(file).load()
+            return _DataUnpickler(file, encoding="latin-1").load()
     except _RefusedError as error:
         raise InputError(
             f"{path}: refused unrun, because it holds {error}, which is not plain data. "

@@ -25,6 +25,7 @@ class Sheet:
         decimal: The decimal mark of numbers that arrive as text.
         notes: What reading found worth saying.
         breaks: The rows at which a further worksheet begins.
+        started: When the test began, if another sheet says so.
     """
 
     can_stop_early: ClassVar[bool] = True
@@ -33,6 +34,7 @@ class Sheet:
     decimal: str = "."
     notes: list[str] = field(default_factory=list)
     breaks: list[int] = field(default_factory=list)
+    started: str | None = field(default=None, kw_only=True)
 
     def read(
         self, columns: list[int], max_rows: int | None = None, text: bool = False

@@ -16,6 +16,8 @@ from lightning_battery.readers.formats import limits
 LEGACY = "cp1252"
 BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 
+_SPACES = "[\xa0\u2007\u2009\u202f]"
+
 _ASIAN_WORDS = {
     "gb18030": "电压 电流 容量 循环 时间 电池",
     "cp950": "電壓 電流 容量 循環 時間 電池",
@@ -62,13 +64,13 @@ def to_numbers(values: pd.Series, decimal: str = ".") -> Array:
         # A worksheet can hold true numbers beside numbers that were typed as text.
         values = values.map(lambda x: repr(x).replace(".", ",") if isinstance(x, float) else x)
     if not pd.api.types.is_numeric_dtype(values):
-        values = values.astype("str").str.strip(" \t\"'\xa0").str.replace("\u2212", "-")
+        values = values.astype("str").str.replace(_SPACES, " ", regex=True)
+        values = values.str.strip(" \t\"'").str.replace("\u2212", "-")
         # A lone "1.234" in a decimal-comma file may be a slip, so it is not taken as thousands.
         mark, tail = (",", r"(\.\d*)?") if decimal == "." else (".", r",\d*")
-        grouped = values.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{mark} '\xa0]\d{{3}})+{tail}")
-        values = values.mask(
-            grouped, values[grouped].str.replace(rf"[{mark} '\xa0]", "", regex=True)
-        )
+        digits = rf"([{mark} ']\d{{3}})+{tail}|([ ']\d{{3}})+"
+        if (grouped := values.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:{digits})")).any():
+            values = values.mask(grouped, values.str.replace(rf"[{mark} ']", "", regex=True))
         if decimal == ",":
             values = values.mask(values.str.contains(".", regex=False)).str.replace(",", ".")
         values = pd.to_numeric(values, errors="coerce")

@@ -4,7 +4,7 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from lightning_battery.readers.formats.sheets import IsHeader, Sheet, decimal_ma
 PEEK_ROWS = 200
 
 _ROW_NUMBER = r"(?i)data.?point|record.?(id|index|number)|rec#?|数据序号|记录序号"
+_START = r"(?i)(start ?time|开始时间):?"
 _PROBE = r"(?i)t\d+\b|.*(temp|温度)"
 
 
@@ -89,12 +90,12 @@ def _peek(sheet: Any, max_rows: int) -> Iterator[list[Any]]:
         yield ["" if value is None else value for value in row]
 
 
-def find_workbook(path: Path, is_header: IsHeader, kind: str, summaries: bool) -> Sheet | None:
+def find_workbook(path: Path, is_header: IsHeader, kind: str) -> Sheet | None:
     """The first table of a workbook, with the sheets that continue it or hold its temperatures."""
     book, sheets = None, worksheets(path, kind, PEEK_ROWS)
     for name, rows in sheets.items():
         # Arbin's per-cycle summary has the same columns as its data.
-        if name.lower().startswith("statistic") and not summaries:
+        if name.lower().startswith("statistic"):
             continue
         for number, row in enumerate(rows, start=1):
             header = _texts(row)
@@ -105,9 +106,23 @@ def find_workbook(path: Path, is_header: IsHeader, kind: str, summaries: bool) -
                 if header == book.header:
                     book.header_rows[name] = number
                 break
-    if book and not summaries:
-        _add_probes(book, {n: rows for n, rows in sheets.items() if n not in book.header_rows})
+    if book:
+        others = {name: rows for name, rows in sheets.items() if name not in book.header_rows}
+        _add_probes(book, others)
+        book.started = stated_start(others.values())
     return book
+
+
+def stated_start(sheets: Iterable[list[Any]]) -> str | None:
+    """When the test began, from a row such as LAND's `StartTime`, or from a column of one value."""
+    for rows in sheets:
+        texts = [_texts(row) for row in rows[:PEEK_ROWS]]
+        for row, below in zip(texts, [*texts[1:], []], strict=True):
+            for place in (n for n, text in enumerate(row) if re.fullmatch(_START, text)):
+                beside = [*row[place + 1 : place + 2], *below[place : place + 1]]
+                if found := next((x for x in beside if re.match(r"\d+[-/.]\d+[-/.]\d", x)), None):
+                    return found
+    return None
 
 
 def _texts(row: list[Any]) -> list[str]:

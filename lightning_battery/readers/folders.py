@@ -11,16 +11,20 @@ from pathlib import Path
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
-from lightning_battery.readers.cyclers.column_map import read_column_map
-from lightning_battery.readers.cyclers.exports import BINARY_ADVICE, open_export
+from lightning_battery.files import is_own_output
+from lightning_battery.readers.cyclers.column_map import ColumnMap, map_entries, records_map
+from lightning_battery.readers.cyclers.exports import BINARY_ADVICE, Export, open_export
 from lightning_battery.readers.cyclers.grouping import Opened, by_name, good, is_one_cell
 from lightning_battery.readers.cyclers.names import identity
 from lightning_battery.readers.cyclers.stitching import read_exports
-from lightning_battery.readers.cyclers.summaries import Summary, is_summary, open_summary
+from lightning_battery.readers.facts import Facts, described, read_facts
 from lightning_battery.readers.formats.archives import as_given
-from lightning_battery.readers.formats.detection import file_kind, first_lines
-from lightning_battery.readers.options import ReadOptions, Source
-from lightning_battery.readers.tables import Facts, cell_name, named, read_facts, with_facts
+from lightning_battery.readers.formats.detection import first_lines
+from lightning_battery.readers.named_table import cell_name, named
+from lightning_battery.readers.options import ReadOptions, Source, Unreadable
+from lightning_battery.readers.refusals import why_unknown
+from lightning_battery.readers.spreadsheets.fade_map import FadeMap
+from lightning_battery.readers.spreadsheets.files import FadeFile, joined_runs, read_fade_file
 
 logger = logging.getLogger(__name__)
 
@@ -67,24 +71,33 @@ def export_sources(
         cell_id: partial(_load, cell_id, group, options) for cell_id, group in groups.items()
     }
     origin = folder.resolve().parent if is_one else folder
-    summaries = _own_cells(tables, opened, is_one and len(opened) > 1)
-    for file, summary in summaries.items():
-        is_the_folder = not opened and len(summaries) == 1 and not alone and name in facts
-        cell_id = name if is_the_folder else file.name if file.stem in loaders else file.stem
-        loaders[cell_id] = summary.read
-    if own and not alone and (unlisted := [cell_id for cell_id in loaders if cell_id not in facts]):
+    sources = [Source(cell_id, loader, origin) for cell_id, loader in loaders.items()]
+    tables = _own_cells(tables, opened, is_one and len(opened) > 1)
+    if options.folders == "cell" and not opened and len(tables) > 1:
+        tables = joined_runs(name, tables, options)
+    for file, table in tables.items():
+        is_the_folder = not opened and len(tables) == 1 and not alone and name in facts
+        for cell in table.cells:
+            load = cell.fail if isinstance(cell, Unreadable) else partial(replace, cell)
+            if len(table.cells) > 1:
+                sources.append(Source(cell.cell_id, load, file, folder))
+            else:
+                own_name = (
+                    name
+                    if is_the_folder
+                    else file.name
+                    if cell.cell_id in loaders
+                    else cell.cell_id
+                )
+                sources.append(Source(cell_name(own_name), load, origin))
+    if own and not alone and (unlisted := [x.cell_id for x in sources if x.cell_id not in facts]):
         logger.warning("%s: has no line for %s.", path, listed(unlisted))
-    for cell_id, loader in loaders.items():
-        yield Source(cell_id, partial(described, loader, facts.get(cell_id, {})), origin)
+    for source in sources:
+        yield replace(source, load=partial(described, source.load, facts.get(source.cell_id, {})))
 
 
 def _say(message: str) -> None:
     logger.info("%s", as_given(message))
-
-
-def described(load: Callable[[], Cell], facts: Facts) -> Cell:
-    """Read a cell, and add what `cells.csv` says of it."""
-    return with_facts(load(), facts)
 
 
 def _load(cell_id: str, group: Opened, options: ReadOptions) -> Cell:
@@ -96,12 +109,14 @@ def _load(cell_id: str, group: Opened, options: ReadOptions) -> Cell:
 
 
 def _own_cells(
-    tables: dict[Path, Summary], opened: Opened, is_one_cell: bool
-) -> dict[Path, Summary]:
+    tables: dict[Path, FadeFile], opened: Opened, is_one_cell: bool
+) -> dict[Path, FadeFile]:
     """The per-cycle tables that are not summaries of the records beside them."""
     recorded = {identity(export.path) for export in good(opened)}
     beside = [
-        path for path in tables if recorded and (is_one_cell or identity(path) in {"", *recorded})
+        path
+        for path, table in tables.items()
+        if recorded and len(table.cells) == 1 and (is_one_cell or identity(path) in {"", *recorded})
     ]
     if beside:
         _say(f"{beside[0].parent}: passed over the summaries {listed(p.name for p in beside)}.")
@@ -115,27 +130,53 @@ def _facts_above(folder: Path) -> dict[str, Facts]:
     return {name: facts[name]} if name in facts else {}
 
 
+def _read_map(options: ReadOptions) -> ColumnMap | FadeMap | None:
+    """One that names a voltage or a current is of records."""
+    if not options.column_map:
+        return None
+    entries = map_entries(path := Path(options.column_map))
+    try:
+        is_records = entries.keys() & {"voltage", "current", "charge_step"}
+        return records_map(path.name, entries) if is_records else FadeMap.of(entries)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _open(
+    path: Path, own: ColumnMap | FadeMap | None, options: ReadOptions
+) -> Export | FadeFile | None:
+    """A file as records or as a table of fade, whichever it is."""
+    export = open_export(path, own if isinstance(own, ColumnMap) else None)
+    is_per_cycle = export is not None and export.has_one_row_per_cycle()
+    is_statistics = export is not None and "statistic" in path.stem.lower()
+    if export and not (is_per_cycle or is_statistics):
+        return replace(export, day_first=options.day_first)
+    if not is_own_output(path) and (
+        fade := read_fade_file(path, own if isinstance(own, FadeMap) else None, options)
+    ):
+        return fade
+    if is_statistics:
+        raise InputError(
+            f"{path}: is named as statistics, but gives no discharge capacity by cycle. "
+            "Export that too, or rename it."
+        )
+    return export and replace(export, day_first=options.day_first)
+
+
 def _open_all(
     files: Sequence[Path], options: ReadOptions, alone: bool
-) -> tuple[Opened, dict[Path, Summary]]:
-    """The records, bad files among them, and the per-cycle tables."""
-    own = read_column_map(Path(options.column_map)) if options.column_map else None
-    day_first = {"auto": None, "day_first": True, "month_first": False}[options.date_order]
+) -> tuple[Opened, dict[Path, FadeFile]]:
+    """The records, bad files among them, and the tables of fade."""
+    own = _read_map(options)
     opened: Opened = {}
     tables, unknown = {}, []
     for path in files:
         try:
-            export = open_export(path, own)
-            is_per_cycle = export is not None and is_summary(export)
-            if (is_per_cycle or not export) and (summary := open_summary(path)):
-                tables[path] = summary
-            elif is_per_cycle:
-                raise InputError(
-                    f"{path}: is named as statistics, but gives no discharge capacity by cycle. "
-                    "Export that too, or rename it."
-                )
-            elif export:
-                opened[path] = replace(export, day_first=day_first)
+            found = _open(path, own, options)
+            if isinstance(found, FadeFile):
+                tables[path] = found
+            elif found:
+                opened[path] = found
             else:
                 unknown.append(path)
         except InputError as error:
@@ -148,29 +189,13 @@ def _open_all(
     suffixes = {export.path.suffix.lower() for export in good(opened)}
     for path in unknown:
         if alone or _is_data(path, suffixes):
-            opened[path] = InputError(f"{path}: {_why_unknown(path, own is not None)}")
+            opened[path] = InputError(f"{path}: {why_unknown(path, own is not None)}")
         else:
             passed.append(path)
     if passed:
         names = listed(path.name for path in passed)
         _say(f"{passed[0].parent}: passed over {names}, which hold no cycler rows.")
     return {path: opened[path] for path in files if path in opened and path not in passed}, tables
-
-
-def _why_unknown(path: Path, has_map: bool) -> str:
-    lines = [line for line in first_lines(path)[:500] if line.strip()]
-    if file_kind(path) in ("zip", "gzip"):
-        return "is an archive inside an archive. Unpack the outer one."
-    if not lines and file_kind(path) != "json":
-        return "is empty, damaged or not a table. Export it again as CSV."
-    if not _numeric_lines(lines, 2):
-        return (
-            "holds no table of numbers. Give a cycler's export, or a table of cycle and capacity."
-        )
-    if _numeric_lines(lines, 3) == 0:
-        return "has too few columns for records. If they are cycle and capacity, name them so."
-    advice = "Check its names against the file." if has_map else "Name them with --column_map."
-    return f"has no columns of time, voltage and current that are known. {advice}"
 
 
 def _numeric_lines(lines: list[str], fewest: int) -> int:
@@ -188,9 +213,9 @@ def _is_data(path: Path, export_suffixes: set[str]) -> bool:
         return path.suffix.lower() in export_suffixes or bool(
             re.fullmatch(_DATA_SUFFIX, path.suffix)
         )
-    if lines[0].startswith("cell_id,"):
-        return False  # Predictions or features, written by an earlier command.
-    return _numeric_lines(lines, 3) >= max(20, len(lines) / 2)
+    if is_own_output(path):
+        return False
+    return _numeric_lines(lines, 2) >= max(20, len(lines) / 2)
 
 
 def _listed_groups(opened: Opened, facts: dict[str, Facts]) -> dict[str, Opened]:

@@ -1,0 +1,76 @@
+"""From a cell's readings and their ages, in any order and unit, to its per-cycle table."""
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.life import median
+from lightning_battery.cells.units import AGE_COLUMNS, CYCLES
+from lightning_battery.errors import InputError, listed
+
+MOST_REPEATED = 0.05
+"""With more of its ages given twice, a table holds half cycles or several cells."""
+
+
+def age_column(readings: pd.DataFrame) -> str | None:
+    """The first of `AGE_COLUMNS` that counts on. A stored cell's cycles may all be zero."""
+    known = [name for name in AGE_COLUMNS if name in readings and readings[name].notna().any()]
+    return next((name for name in known if readings[name].nunique() > 1), next(iter(known), None))
+
+
+def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """The readings under rising whole numbers, and warnings. Each must have an age in `column`.
+
+    Days and equivalent full cycles stay beside those numbers as they were given.
+    """
+    unit = AGE_COLUMNS[column]
+    readings, warnings = _without_repeats(readings.sort_values(column, kind="stable"), column)
+    ages = readings[column].to_numpy()
+    numbers = np.floor(ages + 0.5).astype(int)
+    if unit != CYCLES or (ages % 1).any():
+        numbers = numbers.clip(min=1)
+        if median(np.diff(ages)) >= 1:
+            # The first check-ups may lie within a day of each other, and each is kept.
+            places = np.arange(len(numbers))
+            numbers = np.maximum.accumulate(numbers - places) + places
+    table = readings.drop(columns="cycle", errors="ignore").set_axis(
+        pd.Index(numbers, name="cycle")
+    )
+    if table.index.has_duplicates:
+        table = table.groupby("cycle").median()
+        warnings.append(f"its {len(numbers)} readings were merged into {len(table)} whole {unit}")
+    return table, warnings
+
+
+def _without_repeats(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """A resumed test often gives one number twice, and may then skip the next."""
+    if readings[column].is_unique:
+        return readings, []
+    readings = readings.drop_duplicates()
+    ages = readings[column].to_numpy(copy=True)
+    repeats = np.flatnonzero(np.diff(ages) == 0) + 1
+    twice = f"{column} {listed((f'{age:g}' for age in dict.fromkeys(ages[repeats])), 3)}"
+    if len(repeats) > max(1, MOST_REPEATED * len(ages)):
+        raise InputError(
+            f"has several rows for {twice}. Keep one discharge for each, or add a column that "
+            "names the cells."
+        )
+    is_kept, capacity = np.ones(len(ages), bool), readings["discharge_capacity_ah"].to_numpy()
+    for row in repeats.tolist():
+        if column == "cycle" and ages[row + 1 : row + 2].sum() == ages[row] + 2:
+            ages[row] += 1
+        else:
+            is_kept[_odd_one(capacity, is_kept, row)] = False
+    kept = readings.assign(**{column: ages})[is_kept]
+    outcome = (
+        "the next number was free" if is_kept.all() else "the reading out of line was left out"
+    )
+    return kept, [f"{twice} stands twice; {outcome}"] * bool(len(repeats))
+
+
+def _odd_one(capacity: Array, is_kept: Array, row: int) -> int:
+    """Of this row and the last kept one, that which is further from the readings around them."""
+    pair = np.array([np.flatnonzero(is_kept[:row])[-1], row])
+    around = capacity[max(row - 4, 0) : row + 3]
+    distance = np.abs(capacity[pair] - median(around[np.isfinite(around)]))
+    return int(pair[np.nan_to_num(distance, nan=np.inf).argmax()])

@@ -1,0 +1,130 @@
+"""A CSV file with known column names, and one spelling of names."""
+
+import difflib
+import logging
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.errors import InputError, listed
+from lightning_battery.readers.formats import limits
+from lightning_battery.readers.formats.delimited import TextSheet
+from lightning_battery.readers.formats.detection import find_sheet
+from lightning_battery.readers.formats.limits import CYCLE_NUMBER
+from lightning_battery.readers.formats.sheets import Sheet
+from lightning_battery.readers.formats.text import LEGACY, is_blank, to_numbers
+
+logger = logging.getLogger(__name__)
+
+_DERIVED = ("state_of_health", "health_basis", "discharge_energy_wh")
+_TOTAL = r"(?i)(grand )?totals?:?|sum|summe|gesamt|average|合计|总计"
+# What padding, joined files and pasted text leave around a field, and no editor shows.
+_UNSEEN = "\0\x1a\ufeff\u200b\u200e\u200f\u202a\u202b\u202c\u2060"
+_MARGIN = " \t\xa0" + _UNSEEN
+
+
+def named(folder: Path, name: str) -> Path | None:
+    """The file of that name in any letter case."""
+    return next(
+        (p for p in sorted(folder.iterdir()) if p.name.lower() == name and p.is_file()), None
+    )
+
+
+def cell_name(text: str) -> str:
+    """One spelling of a name: macOS stores the accents of file names as separate characters."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip(_UNSEEN)
+
+
+def trimmed(text: str) -> str:
+    """A name without what is unseen around it."""
+    return cell_name(text).strip(_MARGIN).strip()
+
+
+def column_name(text: str) -> str:
+    """One spelling of a header: `Cell ID` is `cell_id`."""
+    return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
+
+
+class NamedTable:
+    """A CSV file with known column names, read as text."""
+
+    def __init__(self, path: Path, required: list[str], optional: list[str]) -> None:
+        sheet = find_sheet(path, lambda header: set(required) <= set(map(column_name, header)))
+        if sheet is None:
+            raise InputError(f"{path}: has no header with {listed(required)}. Add those columns.")
+        self.sheet: Sheet = sheet
+        names = list(map(column_name, sheet.header))
+        wanted = [name for name in (*required, *optional) if name in names]
+        if twice := [name for name in wanted if names.count(name) > 1]:
+            raise InputError(f"{path}: has two columns named {twice[0]}. Remove one.")
+        for name in set(names) - set(wanted):
+            if name not in _DERIVED and (
+                near := difflib.get_close_matches(name, set(optional) - set(wanted), 1, 0.75)
+            ):
+                logger.warning(
+                    "%s: column %s was not used. Is it meant as %s?", path, name, near[0]
+                )
+        self._unused = [n for n, name in enumerate(names) if name not in wanted and sheet.header[n]]
+        table = sheet.read([names.index(name) for name in wanted], text=True)
+        table = table.rename(columns=dict(enumerate(names))).astype("str").fillna("")
+        table = table.apply(lambda column: column.str.strip(_MARGIN))
+        table["cell_id"] = table["cell_id"].str.normalize("NFC").str.replace("\xa0", " ")
+        # Joined files repeat their header, and pasted text may keep its Markdown fence.
+        is_no_cell = table["cell_id"].str.fullmatch(r"(?i)cell_id|```\w*")
+        self.rows = table[(table != "").any(axis=1) & ~is_no_cell]
+        self._drop_total()
+        for note in sheet.notes:
+            logger.warning("%s: %s.", path, note)
+        limits.check_cells(path, self.rows["cell_id"].nunique())
+        for name in {"cell_id", "chemistry", "batch", "charge_policy", "split"} & set(wanted):
+            self._warn_if_legacy(self.rows[name], "names" if name == "cell_id" else f"{name} texts")
+        self.refuse(self.rows["cell_id"] == "", "cell_id", "a name")
+
+    def _drop_total(self) -> None:
+        """A spreadsheet's last line of sums is no cell."""
+        ids = self.rows["cell_id"]
+        if len(ids) > 1 and re.fullmatch(_TOTAL, last := ids.iloc[-1]) and (ids == last).sum() == 1:
+            path, line = self.sheet.path, ids.index[-1]
+            logger.warning("%s: line %d, %r, is taken as a total and left out.", path, line, last)
+            self.rows = self.rows.iloc[:-1]
+
+    def _warn_if_legacy(self, texts: Iterable[str], what: str) -> None:
+        is_legacy = isinstance(self.sheet, TextSheet) and self.sheet.encoding == LEGACY
+        if is_legacy and not all(map(str.isascii, texts)):
+            path = self.sheet.path
+            logger.warning("%s: is not UTF-8, so its %s were read as Windows-1252.", path, what)
+
+    def others(self) -> pd.DataFrame:
+        """The columns that have no meaning of their own, as text under the file's names."""
+        table = self.sheet.read([0, *self._unused], text=True).reindex(self.rows.index)
+        table = table[self._unused].astype("str").fillna("").map(trimmed)
+        self._warn_if_legacy(table.to_numpy().ravel(), "labels")
+        return table.rename(columns=dict(enumerate(self.sheet.header)))
+
+    def refuse(self, bad: Any, column: str, wanted: str) -> None:
+        """Stop at the first `bad` row."""
+        if len(rows := self.rows[bad]):
+            raise InputError(
+                f"{self.sheet.path}: line {rows.index[0]} has {rows[column].iloc[0]!r} as its "
+                f"{column}. Write {wanted} there."
+            )
+
+    def numbers(self, column: str, whole: bool = False) -> Array:
+        """A column of numbers, with NaN for blanks."""
+        if column not in self.rows:
+            return np.full(len(self.rows), np.nan)
+        text = self.rows[column]
+        values = to_numbers(text, self.sheet.decimal)
+        self.refuse(np.isnan(values) & ~is_blank(text), column, "a plain number")
+        if whole:
+            # 2.000 is two in one country and two thousand in another.
+            unclear = text.str.fullmatch(r"\d{1,3}[.,]\d{3}").to_numpy() & (values < 1000)
+            odd = (values % 1 > 0) | (values < 0) | (values > CYCLE_NUMBER) | unclear
+            self.refuse(odd, column, "a whole number without separators")
+        return values

@@ -1,0 +1,218 @@
+"""What a column's heading says: a quantity, a unit, and perhaps the name of a cell."""
+
+import re
+import unicodedata
+from enum import StrEnum, auto
+from functools import lru_cache
+from typing import NamedTuple
+
+from lightning_battery.cells.units import AH, DAY_S, PER_AREA, PER_GRAM, PERCENT
+from lightning_battery.readers.cyclers.headers import CHINESE, UNITS, squeeze
+
+
+class Quantity(StrEnum):
+    """Those from `DISCHARGE_CAPACITY` on can give health, and the earlier one is preferred."""
+
+    CYCLE = auto()
+    EQUIVALENT_FULL_CYCLES = auto()
+    THROUGHPUT = auto()
+    DISCHARGE_THROUGHPUT = auto()
+    TIME = auto()
+    DATE = auto()
+    CELL = auto()
+    KIND = auto()
+    STATE = auto()
+    CURRENT = auto()
+    END_VOLTAGE = auto()
+    START_VOLTAGE = auto()
+    MEAN_VOLTAGE = auto()
+    RESISTANCE = auto()
+    TEMPERATURE = auto()
+    EFFICIENCY = auto()
+    STATISTIC = auto()
+    OTHER = auto()
+    DISCHARGE_CAPACITY = auto()
+    CAPACITY = auto()
+    HEALTH = auto()
+    LOSS = auto()
+    CHARGE_CAPACITY = auto()
+
+
+AGES, CAPACITIES = tuple(Quantity)[:6], tuple(Quantity)[-5:]
+
+CAPACITY_UNITS = {
+    **{unit: (AH, factor) for unit, factor in UNITS["capacity"].items()},
+    **dict.fromkeys(["c", "coulomb", "coulombs", "as"], (AH, 1 / 3600)),
+    "mc": (AH, 1 / 3.6e6),
+    **dict.fromkeys(["mahg", "ahkg", "uahmg"], (PER_GRAM, 1.0)),
+    **dict.fromkeys(["ahg", "mahmg"], (PER_GRAM, 1e3)),
+    "mahcm2": (PER_AREA, 1.0),
+    "uahcm2": (PER_AREA, 1e-3),
+    "ahm2": (PER_AREA, 0.1),
+    "percent": (PERCENT, 1.0),
+    "share": (PERCENT, 100.0),
+}
+"""For each spelling, the unit that it is brought to and the factor."""
+
+TIME_UNITS = {unit: seconds / DAY_S for unit, seconds in UNITS["time"].items()} | {
+    **dict.fromkeys(["w", "wk", "wks", "week", "weeks"], 7.0),
+    **dict.fromkeys(["mo", "month", "months"], 365.25 / 12),
+    **dict.fromkeys(["a", "y", "yr", "yrs", "year", "years"], 365.25),
+}
+"""In days."""
+
+_OUT = "(?:discharg(?:e|ing|ed)|disch|dischg|dchg|dch|dis|dc|d|out|entlade)"
+_IN = "(?:charg(?:e|ing|ed)|chg|cha|ch|c|in|lade)"
+_FORM = "(?:spec?(?:ific)?|areal|gravimetric|reversible|cycle|measured|remaining|actual)*"
+_AMOUNT = "(?:cap(?:acity|acities|acitance)?|kapazitat|q)"
+_RELATIVE = "(?:rel(?:ative)?|norm(?:ali[sz]ed)?|retained)"
+_PERIOD = "(?:days?|weeks?|months?|years?|hours?)"
+_NUMBER = "(?:index|idx|number|num|count|id|no|nr|n)"
+_MEAN = "(?:mean|av(?:g|e|erage)|mid|med(?:ian)?)"
+
+_PATTERNS = {
+    Quantity.CYCLE: f"(?:total)?(?:cycles?|cyc|zyklus|zyklen){_NUMBER}?|{_NUMBER}(?:of)?cycles?",
+    Quantity.EQUIVALENT_FULL_CYCLES: "(?:efc|fec|fce)s?|"
+    "(?:eq(?:uiv(?:alent)?)?(?:full)?|fullequivalent)cycles?|fullcycleequivalents?",
+    Quantity.DISCHARGE_THROUGHPUT: f"{_OUT}(?:ah|capacity)?throughput|"
+    f"(?:cum(?:ulative|ulated)?|accumulated)(?:{_OUT}{_AMOUNT}?|{_AMOUNT})",
+    Quantity.THROUGHPUT: "(?:total)?(?:ah|charge|capacity)?throughput",
+    Quantity.TIME: "(?:test|total|storage|stored|age?ing|elapsed|calendar|run)?"
+    f"(?:time|duration|age|{_PERIOD}|tage?|zeit)(?:in)?{_PERIOD}?"
+    "(?:stored|instorage|ofstorage|ontest|elapsed)?",
+    Quantity.DATE: "(?:end|start|test)?(?:date(?:time)?|datum)|(?:end|start)time|timestamp",
+    Quantity.CELL: "(?:cell|battery|sample|specimen|serial|channel|zelle|probe)"
+    f"(?:{_NUMBER}|name)?|barcode|name|id",
+    Quantity.STATE: "(?:step|half(?:cycle)?)(?:type|name)?|type|state|status|mode|direction",
+    Quantity.CURRENT: "(?:min|discharge)current",
+    Quantity.END_VOLTAGE: "minvoltage|dischargeend|endvoltd",
+    Quantity.START_VOLTAGE: "maxvoltage|dischargestart",
+    Quantity.MEAN_VOLTAGE: f"{_MEAN}(?:{_OUT}(?:volt(?:age)?)?|volt(?:age)?{_OUT}?)",
+    Quantity.RESISTANCE: "(?:internal|dc)?resistance|dcir",
+    Quantity.TEMPERATURE: f"{_MEAN}?temp(?:erature)?{_MEAN}?|t{_MEAN}",
+    Quantity.EFFICIENCY: "(?:co[ul]+omb(?:ic)?|chgdchg)?eff(?:iciency)?|ce",
+    Quantity.DISCHARGE_CAPACITY: f"{_FORM}(?:{_OUT}{_FORM}{_AMOUNT}|{_AMOUNT}{_OUT})|"
+    "m?ahout|discharge|dchg",
+    Quantity.CHARGE_CAPACITY: f"{_FORM}(?:{_IN}{_FORM}{_AMOUNT}|{_AMOUNT}{_IN})|m?ahin|charge|chg",
+    Quantity.CAPACITY: f"{_FORM}{_AMOUNT}",
+    Quantity.HEALTH: f"{_OUT}?{_AMOUNT}?retention{_OUT}?(?:rate|ratio)?|soh[cq]?|"
+    "(?:stateof)?health|"
+    f"{_RELATIVE}{_OUT}?{_AMOUNT}|{_AMOUNT}{_RELATIVE}|qq0|cc0",
+    Quantity.LOSS: f"{_AMOUNT}(?:loss|fade)|loss|fade",
+}
+_WHOLE_ONLY = {
+    Quantity.CYCLE: "n",
+    Quantity.TIME: "t",
+    Quantity.KIND: "kind",
+    Quantity.RESISTANCE: "ir",
+    Quantity.OTHER: r"[uivep]|index|no|row|record|unnamed\d*|notes?|comments?|remarks?",
+}
+_OTHER_WORDS = (
+    "energy|voltage|volts?|potential|ewe|ecell|ocv|current|amps|power|impedance|acr|pressure|"
+    "thickness|mass|weight|area|life|nominal|rated|rating|theoretical|basis|soc|dod|crate"
+)
+_STATISTICS = (
+    "mean|avg|average|median|std|stdev|stddev|sd|sem|error|err|deviation|min|max|minimum|maximum|"
+    "fit|fitted|trend|predicted|forecast|sum|upper|lower|target|threshold|limit|eol|mittelwert"
+)
+_TRANSLATIONS = CHINESE | {
+    "循环次数": "Cycle",
+    "圈数": "Cycle",
+    "天数": "Days",
+    "放电比容量": "Specific discharge capacity",
+    "充电比容量": "Specific charge capacity",
+    "比容量": "Specific capacity",
+    "容量保持率": "Capacity retention",
+    "库伦效率": "Efficiency",
+    "平均": "Mean",
+    "平均值": "Mean",
+}
+
+_AMPERE_HOURS = r"[mµμu]?A[ .·]?hr?(?:\s*[/_ ·.]?\s*(?:[mk]?g|c?m)\^?[-\u2212]?[12]?)?"
+_UNIT = re.compile(
+    rf"\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:^|[\s/_,]+(?:in\s+)?)"
+    rf"((?i:{_AMPERE_HOURS}|%|percent|pct)|(?<=[/_])\s*(?i:m?[vaw]|m?wh|[mk]?ohm|°?c|s|h|min|d))|(%))"
+    r"(?:\.\d+)?$"
+)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
+
+
+class Label(NamedTuple):
+    """A heading, taken apart.
+
+    Attributes:
+        quantity: None if it names none.
+        unit: As `unit_name` spells it, or None.
+        name: What else it says, which may be the name of a cell.
+    """
+
+    quantity: Quantity | None = None
+    unit: str | None = None
+    name: str = ""
+
+
+def unit_name(text: str) -> str:
+    """One spelling of a unit: `mA h g-1` and `mAh/g` are both `mahg`."""
+    if re.match(r"\s*[?\ufffd]+\s*a", text, re.IGNORECASE):
+        return "?"  # A micro sign that an encoding has mangled must not leave a valid unit.
+    if "%" in text or (name := squeeze(text)) == "pct":
+        return "percent"
+    return "share" if name in ("fraction", "1") or text == "-" else re.sub("(?<=g)1$", "", name)
+
+
+def _is_unit(name: str) -> bool:
+    is_known = name in CAPACITY_UNITS or any(name in x for x in (TIME_UNITS, *UNITS.values()))
+    return is_known or bool(re.fullmatch(r"[?]|[mku]?wh?(k?g|l)?|[mku]?(ah|f|ohm)\w*|", name))
+
+
+def _without_unit(text: str) -> tuple[str, str | None]:
+    if (found := _UNIT.search(text)) and _is_unit(unit := unit_name(found[found.lastindex or 0])):
+        return text[: found.start()], unit or None
+    return text, None
+
+
+@lru_cache(maxsize=4096)
+def parse_label(text: str) -> Label:
+    """The longest run of words that names a quantity decides."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    english = re.sub(r"[\u4e00-\u9fff]+", lambda word: _TRANSLATIONS.get(word[0], word[0]), text)
+    rest, unit = _without_unit(english)
+    words = list(_WORD.finditer(rest))[:12]
+    plain = [squeeze(unicodedata.normalize("NFKD", word[0])) or "?" for word in words]
+    whole = "".join(plain)
+    for quantity, pattern in (*_PATTERNS.items(), *_WHOLE_ONLY.items()):
+        if re.fullmatch(pattern, whole):
+            return Label(quantity, unit or _implied_unit(quantity, whole))
+    for quantity, pattern in ((Quantity.STATISTIC, _STATISTICS), (Quantity.OTHER, _OTHER_WORDS)):
+        if any(re.fullmatch(pattern, word) for word in plain):
+            return Label(quantity, unit, rest.strip())
+    for length in range(len(words) - 1, 0, -1):
+        for first in range(len(words) - length + 1):
+            part = "".join(plain[first : first + length])
+            if (named := _named_within(part)) is not None:
+                before, after = (
+                    rest[: words[first].start()],
+                    rest[words[first + length - 1].end() :],
+                )
+                name = " ".join(filter(None, (x.strip(" _-:,/.()") for x in (before, after))))
+                return Label(named, unit or _implied_unit(named, part), name)
+    return Label(None, unit, _without_unit(text)[0].strip())
+
+
+def _named_within(words: str) -> Quantity | None:
+    """Inside a longer heading, words such as `cell` and `Q` are part of a name."""
+    if len(words) < 3 and words != "ce":
+        return None
+    wanted = (x for x in _PATTERNS if x not in (Quantity.CELL, Quantity.STATE))
+    return next((x for x in wanted if re.fullmatch(_PATTERNS[x], words)), None)
+
+
+def _implied_unit(quantity: Quantity, words: str) -> str | None:
+    if quantity is Quantity.TIME:
+        found = re.search(_PERIOD, words.replace("tag", "day"))
+        return found[0] if found else None
+    if found := re.match("m?ah", words):
+        return found[0]
+    if quantity in CAPACITIES and re.match(f"{_OUT}?spe", words):
+        return "mahg"
+    return "ohm" if quantity is Quantity.RESISTANCE else None
