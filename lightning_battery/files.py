@@ -3,8 +3,10 @@
 import json
 import math
 import os
+import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 StrPath = str | os.PathLike[str]
+
+WORKBOOK_CREATOR = "lightning_battery"
 
 _TABLES = ("cells.csv", "cycles.csv")
 _OWN_HEADERS = (
@@ -68,6 +72,9 @@ def is_among(path: Path, inputs: Sequence[StrPath]) -> bool:
 
 def is_own_output(path: Path) -> bool:
     """Whether a command wrote this table. It may lie among the inputs of the next."""
+    if path.suffix.lower() == ".xlsx":
+        with suppress(KeyError, zipfile.BadZipFile, zlib.error), zipfile.ZipFile(path) as book:
+            return f">{WORKBOOK_CREATOR}<".encode() in book.open("docProps/core.xml").read(4096)
     with path.open("rb") as file:
         return file.read(64).startswith(_OWN_HEADERS)
 
@@ -80,7 +87,7 @@ def check_output(path: Path | None, suffixes: Sequence[str], inputs: Sequence[St
         raise InputError(f"{path}: must be a file that ends in {' or '.join(suffixes)}. Rename it.")
     if (
         path.is_file()
-        and path.suffix.lower() == ".csv"
+        and path.suffix.lower() in (".csv", ".xlsx")
         and (is_among(path, inputs) or path.name.lower() in _TABLES)
         and not is_own_output(path)
     ):

@@ -15,7 +15,8 @@ STABLE = {
             batch outlier simulated notes read_repairs stated_conditions basis_capacity_ah
             stated_kinds labels discharge_capacity_ah last_cycle kinds like_capacity_ah
             nominal_capacity_ah full_health_ah discharge_c_rate conditions cycle_life life_to
-            state_of_health signals until trimmed days age_unit capacity_unit health_basis
+            state_of_health signals until trimmed
+            days age_unit capacity_unit health_basis
             stated_health_basis active_mass_g electrode_area_cm2 warnings""",
         "Conditions": "chemistry temperature_c charge_c_rate discharge_c_rate depth_of_discharge soc",
         "Forecaster": "load forecast",

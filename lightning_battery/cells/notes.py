@@ -25,6 +25,8 @@ class Code(StrEnum):
     UNEXPLAINED_END = auto()
     NO_RECENT_HEALTH = auto()
     OFF_TEST = auto()
+    DEPARTS_FROM_REPLICATES = auto()
+    STEPPED_TOGETHER = auto()
     # Its life
     FINISHED = auto()
     STATED_LIFE = auto()

@@ -119,10 +119,39 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     _add_forecasting(parser)
     add = parser.add_argument
     add("--at_cycle", type=_count, metavar="N", help="cut each of CELLS here, for a look back")
-    add("--by", metavar="COLUMN", help="compare groups: a column of cells.csv, or `folder`")
-    add("--out", type=Path, metavar="F", help="also write .csv, .json or .html")
+    add(
+        "--by",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="compare groups: columns of cells.csv, or `folder`",
+    )
+    add("--health_at", type=_count, metavar="N", help="give each cell's health at this cycle")
+    add("--previous", type=Path, metavar="F.json", help="an earlier --out, to say what changed")
+    add(
+        "--out",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="F",
+        help="also write .csv, .json, .xlsx or .html; may be repeated",
+    )
     add("--curves", type=Path, metavar="F.csv", help="also write the fade curves")
     add("--groups", type=Path, metavar="F", help="also write the groups, as .csv or .json")
+    _add_spreading(parser)
+
+
+def _cells_apart_from_columns(argv: Sequence[str]) -> list[str]:
+    """In `--by batch exports/`, the columns end where a path begins."""
+    words = list(argv)
+    if "--by" in words and (words[1:2] or ["-"])[0].startswith("-"):
+        first = end = words.index("--by") + 1
+        while end < len(words) and not words[end].startswith("-"):
+            if end > first and (Path(words[end]).exists() or words[end].startswith("simulated")):
+                break
+            end += 1
+        words[first - 1 : end] = [f"--by={column}" for column in words[first:end]] or ["--by"]
+    return words
 
 
 def _build() -> argparse.ArgumentParser:
@@ -244,7 +273,7 @@ def _build() -> argparse.ArgumentParser:
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """The arguments, with those meant for LightningCLI under `rest`."""
     parser = _build()
-    arguments, rest = parser.parse_known_args(argv)
+    arguments, rest = parser.parse_known_args(_cells_apart_from_columns(argv))
     if rest and arguments.command not in ("fit", "validate", "test", "tune", "benchmark"):
         flag, known = rest[0].partition("=")[0], [f"--{name}" for name in vars(arguments)]
         known = [name for name in known if name not in ("--cells", "--command", "--dataset")]

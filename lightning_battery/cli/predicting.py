@@ -6,7 +6,7 @@ from argparse import Namespace
 from lightning_battery.cli import text
 from lightning_battery.cli.reading import cells_of, read_options
 from lightning_battery.errors import InputError
-from lightning_battery.files import check_output, require_new
+from lightning_battery.files import check_output, require_new, write_csv
 from lightning_battery.reporting.console import (
     MOST_SHOWN,
 )
@@ -17,18 +17,20 @@ logger = logging.getLogger(__name__)
 def forecast(args: Namespace) -> None:
     """Forecast."""
     inputs = [*args.cells, *(args.reference or ())]
-    check_output(args.out, (".csv", ".json", ".html"), inputs)
+    for out in args.out:
+        check_output(out, (".csv", ".json", ".html", ".xlsx"), inputs)
     check_output(args.curves, (".csv",), inputs)
     check_output(args.groups, (".csv", ".json"), inputs)
-    outputs = [path for path in (args.out, args.curves, args.groups) if path]
+    outputs = [path for path in (*args.out, args.curves, args.groups) if path]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError(
             "Two of --out, --curves and --groups are one. Give each a file of its own."
         )
     if args.groups and not args.by:
         raise InputError("--groups needs groups. Name their column with --by.")
+    from lightning_battery.cli.forecast_text import forecast_text
     from lightning_battery.forecasting.forecaster import Forecaster
-    from lightning_battery.workflows.forecast import forecast, write_forecast
+    from lightning_battery.workflows.forecast import forecast, write_groups, write_table
 
     result = forecast(
         Forecaster.load(args.ckpt_path),
@@ -41,9 +43,19 @@ def forecast(args: Namespace) -> None:
         coverage=args.coverage,
         by=args.by,
         target_life=args.target_life,
+        health_at=args.health_at,
+        previous=args.previous,
+        with_all_curves=any(out.suffix.lower() == ".html" for out in args.out),
+        workers=args.workers,
+        cluster=args.cluster,
     )
-    write_forecast(result, args.out, args.curves, args.groups)
-    print(text.forecasts(result, MOST_SHOWN if args.out else len(result.table)))
+    for out in args.out:
+        write_table(result, out)
+    if args.curves:
+        write_csv(args.curves, result.curves)
+    if args.groups:
+        write_groups(result, args.groups)
+    print(forecast_text(result))
     for path in outputs:
         logger.info("Wrote %s.", path)
 

@@ -10,11 +10,10 @@ from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code
 from lightning_battery.cells.units import PER_AREA, PER_GRAM
 from lightning_battery.errors import listed
-from lightning_battery.reporting.console import chance, format_table, number, wrapped
+from lightning_battery.reporting.console import format_table, number, wrapped
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.evaluation.replay import Backtest
-    from lightning_battery.forecasting.result import Forecast
 
 
 def lives_end(health: float, bases: Iterable[object] = ()) -> str:
@@ -24,93 +23,12 @@ def lives_end(health: float, bases: Iterable[object] = ()) -> str:
     )
 
 
-def _by_cell(remarks: dict[str, list[str]], cells: int) -> list[str]:
+def by_cell(remarks: dict[str, list[str]], cells: int) -> list[str]:
+    """Each remark after the names of the cells that it is about."""
     return [
         wrapped(f"{'all cells' if len(ids) == cells > 1 else listed(ids)}: {remark}")
         for remark, ids in remarks.items()
     ]
-
-
-def forecasts(result: "Forecast", most: int) -> str:
-    """The first `most` cells, what was decided of them, and the groups."""
-    from lightning_battery.forecasting.result import cell_forecasts
-    from lightning_battery.reporting import campaign_summary
-
-    rows, remarks = [], dict[str, list[str]]()
-    for row, cell in zip(
-        result.table.head(most).to_dict("records"), cell_forecasts(result), strict=False
-    ):
-        lives = ("predicted_cycle_life", "remaining_cycles", "lower", "upper")
-        status = "finished" if row["finished"] else "running" if row["last_cycle"] else "-"
-        status = "off test" if row["off_test"] and status == "running" else status
-        rows.append(
-            [
-                row["cell_id"],
-                str(row["last_cycle"]),
-                number(row["state_of_health"], ".1%"),
-                *(number(row[name], ".0f") for name in lives),
-                str(row["references"]),
-                status + ("" if row["in_distribution"] or status == "-" else ", FLAGGED"),
-            ]
-        )
-        for note in cell.notes:
-            if note.code != Code.FINISHED:
-                remarks.setdefault(note.summary or note.text, []).append(row["cell_id"])
-    header = ["cell_id", "cycle", "health", "life", "left", "lower", "upper", "refs", "status"]
-    blocks = [
-        wrapped(campaign_summary.too_early(result)),
-        format_table(header, rows, text_last=True),
-        "\n".join(
-            [
-                wrapped(lives_end(result.end_of_life, result.table["health_basis"])),
-                *_by_cell(remarks, len(rows)),
-            ]
-        ),
-        "\n".join(filter(None, [_running(result, most), campaign_summary.settled(result)])),
-        *_groups(result, campaign_summary.group_caveats(result)),
-        wrapped(str(result.look_back or "")),
-    ]
-    return "\n\n".join(filter(None, blocks))
-
-
-def _running(result: "Forecast", most: int) -> str:
-    """The running cells' end dates and chances, if there are any."""
-    table = result.table[~result.table["finished"] & ~result.table["off_test"]].dropna(
-        subset="predicted_cycle_life"
-    )
-    columns = {"running": table["cell_id"]}
-    if "end_date" in table:
-        columns["ends"] = table["end_date"].fillna("-")
-    if result.target_life:
-        columns[f"chance of {result.target_life}"] = table["chance_of_target"].map(chance)
-        columns["verdict"] = table["verdict"]
-    if len(columns) == 1 or table.empty:
-        return ""
-    rows = pd.DataFrame(columns).head(most).to_numpy().tolist()
-    return format_table(list(columns), rows, text_last=True)
-
-
-def _groups(result: "Forecast", caveats: list[str]) -> list[str]:
-    if result.groups is None:
-        return []
-    header = ["group", "cells", "finished", "median", "lower", "upper", "B10", "lower", "upper"]
-    rows = [
-        [name, *(number(value, ".0f") for value in values)]
-        for name, *values in result.groups.table.iloc[:, : len(header)].itertuples(index=False)
-    ]
-    pairs, rest = result.groups.telling_pairs(), []
-    if len(pairs) > 3 and not pairs["different"].all():
-        pairs = pairs[pairs["different"]]
-        is_any = result.groups.comparisons["different"].any()
-        rest = [
-            "See --groups F.json for the other pairs." if is_any else "No pair can be told apart."
-        ]
-    sentences = [
-        f"Group {pair.group} outlasts {pair.other} with a chance of {chance(pair.chance)}: "
-        + ("they differ." if pair.different else "it cannot be told whether they differ.")
-        for pair in pairs.itertuples()
-    ]
-    return [format_table(header, rows), "\n".join(map(wrapped, [*caveats, *sentences, *rest]))]
 
 
 def backtest(result: "Backtest") -> str:
@@ -185,7 +103,7 @@ def predictions(table: pd.DataFrame, end_of_life: float, explain: bool) -> str:
         "familiar",
     ]
     ends = wrapped(lives_end(end_of_life, table["health_basis"]))
-    lines = format_table(header, rows), "", ends, *_by_cell(remarks, len(rows))
+    lines = format_table(header, rows), "", ends, *by_cell(remarks, len(rows))
     return "\n".join(lines)
 
 
@@ -227,4 +145,4 @@ def descriptions(cells: list[dict[str, Any]]) -> str:
         ):
             details.setdefault(line, []).append(cell["cell_id"])
     ends = wrapped(lives_end(cells[0]["end_of_life"], (cell["health_basis"] for cell in cells)))
-    return "\n".join([format_table(header, rows), "", ends, *_by_cell(details, len(cells)), ""])
+    return "\n".join([format_table(header, rows), "", ends, *by_cell(details, len(cells)), ""])

@@ -1,4 +1,4 @@
-"""Adding to a forecast what a campaign needs: end dates, chances of a target, and groups."""
+"""Adding to a forecast what a campaign needs: dates, chances, groups, knees and changes."""
 
 import logging
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.flags import plain_name
 from lightning_battery.cells.notes import joined, joined_codes
 from lightning_battery.errors import InputError, listed, suggest
-from lightning_battery.forecasting.decisions import verdicts
+from lightning_battery.forecasting.decisions import anomalies, changes, datasheet, verdicts
 from lightning_battery.forecasting.decisions.groups import compare_groups
 from lightning_battery.forecasting.decisions.verdicts import Decision
 from lightning_battery.forecasting.inference.records import CellRecord
@@ -20,15 +20,19 @@ from lightning_battery.forecasting.result import Forecast, cell_forecasts, life_
 logger = logging.getLogger(__name__)
 
 
-def group_names(records: Sequence[CellRecord], by: str) -> list[str | None]:
+def group_names(records: Sequence[CellRecord], by: Sequence[str]) -> list[str | None]:
     """Each cell's group. A column is found whatever its case and punctuation."""
-    labels = ({plain_name(key): text for key, text in x.labels.items()} for x in records)
-    names = [own.get(plain_name(by)) for own in labels]
+    labels = [{plain_name(key): text for key, text in x.labels.items()} for x in records]
+    columns = [[own.get(plain_name(column), "") for own in labels] for column in by]
+    for column, texts in zip(by, columns, strict=True):
+        if not any(texts):
+            known = sorted({name for record in records for name in record.labels})
+            raise InputError(f"No cell has a {column!r} to be grouped by. {suggest(column, known)}")
+    names = [" / ".join(texts) if all(texts) else None for texts in zip(*columns, strict=True)]
     if not any(names):
-        known = sorted({name for record in records for name in record.labels})
-        raise InputError(f"No cell has a {by!r} to be grouped by. {suggest(by, known)}")
+        raise InputError(f"No cell has all of {listed(by)}. Group by fewer columns.")
     if blank := [s.history.cell_id for s, name in zip(records, names, strict=True) if not name]:
-        logger.warning("In no group, as they have no %s: %s.", by, listed(blank))
+        logger.warning("In no group, as they have no %s: %s.", " or ".join(by), listed(blank))
     return names
 
 
@@ -78,8 +82,13 @@ def with_decisions(
         rows = np.flatnonzero(table["group"].notna() & lives.notna())
         marks = table["finished"].to_numpy()[rows], np.array([x.is_outlier for x in records])[rows]
         groups = compare_groups(
-            list(table["group"][rows]), quantiles[rows], *marks, result.coverage
+            list(table["group"][rows]), quantiles[rows], *marks, result.coverage, target
         )
+    odd = (
+        anomalies.departures(records, names or [None] * len(records)),
+        anomalies.shared_steps(records),
+    )
+    cells = [replace(x, notes=[*x.notes, *a, *b]) for x, a, b in zip(cells, *odd, strict=True)]
     table["note"] = pd.array([joined(cell.notes) for cell in cells], "str")
     table["note_codes"] = [joined_codes(cell.notes) for cell in cells]
     table["references_used"] = [
@@ -88,4 +97,30 @@ def with_decisions(
     table["off_test"] = is_off_test
     table["health_basis"] = [record.health_basis for record in records]
     table["age_unit"] = [record.history.units[0] for record in records]
+    if target:
+        table["target_life"] = target
     return replace(result, table=table, _cells=cells, target_life=target, groups=groups)
+
+
+def with_datasheet(result: Forecast, age: int | None) -> Forecast:
+    """Add each cell's knee, and its health at an age if one is given."""
+    cells = [(x.record.history, x.distribution) for x in cell_forecasts(result) if x.record]
+    knees = [datasheet.knee(*cell, result.coverage) for cell in cells]
+    names = ["knee_cycle", "knee_lower", "knee_upper", "knee_observed"]
+    table = result.table.join(pd.DataFrame(knees, columns=names))
+    if age:
+        healths = [datasheet.health_at(*cell, age, result.coverage) for cell in cells]
+        names = ["health_at", "health_at_lower", "health_at_upper"]
+        table = table.join(pd.DataFrame(healths, columns=names, dtype=float))
+    return replace(result, table=table, health_at=age)
+
+
+def with_changes(result: Forecast, previous: pd.DataFrame | None) -> Forecast:
+    """Add what has changed since an earlier forecast, if there is one."""
+    if previous is None:
+        return result
+    table, found = result.table.copy(), changes.compare(result.table, previous, result.target_life)
+    table["previous_cycle_life"] = table["cell_id"].map(previous["predicted_cycle_life"])
+    words = found.groupby("cell_id")["change"].agg(" ".join)
+    table["changes"] = table["cell_id"].map(words).astype("str").fillna("")
+    return replace(result, table=table, changes=found)

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.forecasting import campaign
+from lightning_battery.forecasting.decisions.changes import read_previous
 from lightning_battery.forecasting.inference import curve_evidence, notes
 from lightning_battery.forecasting.inference.curve_evidence import CurveSources
 from lightning_battery.forecasting.inference.distribution import (
@@ -25,8 +26,9 @@ from lightning_battery.forecasting.inference.distribution import (
 from lightning_battery.forecasting.inference.predict import CellPrediction, predict_cells
 from lightning_battery.forecasting.inference.records import CellRecord, Ensembles
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
-from lightning_battery.forecasting.result import CellForecast, Forecast
-from lightning_battery.readers.sources import Cells, each_cell
+from lightning_battery.forecasting.result import CellForecast, Forecast, Origin
+from lightning_battery.readers.options import Reading, ReadOptions
+from lightning_battery.readers.sources import Cells, each_cell, paths_among
 
 COLUMNS = {
     "cell_id": "str",
@@ -73,11 +75,14 @@ class Forecaster:
         self._ensemble = copy.deepcopy(ensemble).cpu().double().eval()
         self._fingerprints = set(ensemble.provenance.fingerprints)
         self._curve_models = curve_models
+        self._checkpoint: str | None = None
 
     @classmethod
     def load(cls, path: StrPath | None = None) -> "Forecaster":
         """Open a checkpoint. The default is the bundled one, trained on 15 public studies."""
-        return cls(FadeEnsemble.load(path or bundled("checkpoints") / "forecaster.ckpt"))
+        forecaster = cls(FadeEnsemble.load(path or bundled("checkpoints") / "forecaster.ckpt"))
+        forecaster._checkpoint = str(path) if path else None
+        return forecaster
 
     def forecast(
         self,
@@ -88,8 +93,12 @@ class Forecaster:
         reference: Cells | None = None,
         alone: bool = False,
         coverage: float = 0.9,
-        by: str | None = None,
+        by: str | Sequence[str] | None = None,
         target_life: int | None = None,
+        health_at: int | None = None,
+        previous: StrPath | Forecast | None = None,
+        workers: int | None = None,
+        **reading: Unpack[Reading],
     ) -> Forecast:
         """Forecast each cell. One that has no usable discharge gets only a `note`.
 
@@ -100,21 +109,39 @@ class Forecaster:
             reference: More cells to draw on. They stay whole, and get no row.
             alone: Use no references at all.
             coverage: The share of cells that the ranges should hold.
-            by: Compare the groups of a column of `cells.csv`, or of the cells' `folder`.
+            by: Compare the groups of some columns of `cells.csv`, or of the cells' `folder`.
             target_life: Give each cell's chance of reaching this life.
+            health_at: Give each cell's health at this age.
+            previous: An earlier forecast or its JSON file, to say what has changed.
+            workers: Processes that read large exports; one per core by default.
+            **reading: The options of `read_cells`, such as `nominal_capacity_ah`.
         """
         check_request(end_of_life, at_cycle, coverage, target_life, alone and reference is not None)
+        if health_at is not None and health_at < 1:
+            raise InputError(f"health_at is {health_at}. Give a number of cycles.")
+        source = previous.table if isinstance(previous, Forecast) else previous
+        earlier = None if source is None else read_previous(source, end_of_life)
+        options, columns = ReadOptions(**reading), [by] if isinstance(by, str) else by or []
         # The arrays are small, and on a busy machine a second thread makes them far slower.
         with threadpool_limits(1):
             records = [
                 CellRecord.of(cell, at_cycle, self._curve_models)
-                for cell in read_for_forecast(cells)
+                for cell in read_for_forecast(cells, options, workers)
             ]
-            named = [CellRecord.of(cell) for cell in read_for_forecast(reference)]
+            named = [CellRecord.of(x) for x in read_for_forecast(reference, options, workers)]
             named = [record for record in named if len(record.history) and record.is_reference]
-            names = None if by is None else campaign.group_names(records, by)
+            names = campaign.group_names(records, columns) if columns else None
             result = self._forecast(records, named, not alone, end_of_life, coverage)
-            return campaign.with_decisions(replace(result, by=by), names, target_life)
+            origin = Origin(
+                inputs=paths_among(cells),
+                references=paths_among(reference),
+                named=len(named),
+                is_alone=alone,
+                checkpoint=self._checkpoint,
+            )
+            result = replace(result, by=" / ".join(columns) or None, _origin=origin)
+            result = campaign.with_decisions(result, names, target_life)
+            return campaign.with_changes(campaign.with_datasheet(result, health_at), earlier)
 
     def _forecast(
         self,
@@ -208,9 +235,12 @@ def _with_evidence(
     return curve_evidence.with_curves(distribution, history, record.ensemble, fitted)
 
 
-def read_for_forecast(cells: Cells | None) -> Iterable[Cell]:
+def read_for_forecast(
+    cells: Cells | None, options: ReadOptions | None = None, workers: int | None = 1
+) -> Iterable[Cell]:
     """The cells, with no more of their curves than a forecast reads."""
-    return () if cells is None else each_cell(cells, curve_evidence.HORIZONS[-1])
+    options = replace(options or ReadOptions(), keep_cycles=curve_evidence.HORIZONS[-1])
+    return () if cells is None else each_cell(cells, options, workers)
 
 
 def check_request(

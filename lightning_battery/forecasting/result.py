@@ -1,6 +1,7 @@
 """What `Forecaster.forecast` returns."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Note
 from lightning_battery.errors import InputError, suggest
+from lightning_battery.files import StrPath, write_text
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.decisions.groups import Groups
 from lightning_battery.forecasting.inference.distribution import LifeDistribution
@@ -48,6 +50,27 @@ class CellForecast:
         return np.column_stack([cycles, *self.distribution.fade(cycles, coverage)])
 
 
+@dataclass(frozen=True)
+class Origin:
+    """When a forecast was made, and from what.
+
+    Attributes:
+        made: In local time.
+        inputs: The paths that were given, if any.
+        references: The same of the references that were named.
+        named: How many those are.
+        is_alone: Whether no references were used.
+        checkpoint: Its path; None for the bundled one.
+    """
+
+    made: datetime = field(default_factory=lambda: datetime.now().astimezone())
+    inputs: tuple[str, ...] = ()
+    references: tuple[str, ...] = ()
+    named: int = 0
+    is_alone: bool = False
+    checkpoint: str | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """The forecasts of some cells.
@@ -59,6 +82,8 @@ class Forecast:
         target_life: The life for which the table gives chances, if any.
         by: The column by which cells were grouped, if any.
         groups: Their `table`, `comparisons` and `survival`, if cells were grouped.
+        health_at: The age at which the table gives health, if any.
+        changes: With a previous forecast, each `change` of each `cell_id`, with a `detail`.
     """
 
     table: pd.DataFrame
@@ -68,9 +93,26 @@ class Forecast:
     target_life: int | None = None
     by: str | None = None
     groups: Groups | None = None
+    health_at: int | None = None
+    changes: pd.DataFrame | None = None
+    _origin: Origin = field(default_factory=Origin)
 
     def __repr__(self) -> str:
-        return f"Lives to {self.end_of_life:.1%} health, {self.coverage:.0%} ranges\n{self.table}"
+        return f"{self._title}\n{self._brief.to_string(max_rows=30)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._title}</p>{self._brief.to_html(max_rows=30)}"
+
+    @property
+    def _title(self) -> str:
+        return f"Lives to {self.end_of_life:.1%} health, {self.coverage:.0%} ranges"
+
+    @property
+    def _brief(self) -> pd.DataFrame:
+        table = self.table.set_index("cell_id")
+        lives = table[["last_cycle", "predicted_cycle_life", "lower", "upper"]].round()
+        rest = table.filter(["finished", "verdict", "group"])
+        return pd.concat([lives.astype("Int64"), rest], axis=1)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
@@ -94,10 +136,21 @@ class Forecast:
         rows = outcomes(self)
         return scores.LookBack.of(rows, self.coverage, self.target_life) if len(rows) else None
 
-    def plot(self, cell_id: str) -> "Figure":
-        """A cell's record with its forecast curve and band."""
-        from lightning_battery.reporting.fade_plot import fade_figure
+    def to_html(self, path: StrPath | None = None) -> str:
+        """The report, which is also written if a path is given."""
+        from lightning_battery.reporting.campaign_report import campaign_html
 
+        page = campaign_html(self)
+        if path:
+            write_text(path, page)
+        return page
+
+    def plot(self, cell_id: str | None = None) -> "Figure":
+        """All records and forecasts, by group; or one cell's, with its band."""
+        from lightning_battery.reporting.fade_plot import campaign_figure, fade_figure
+
+        if cell_id is None:
+            return campaign_figure(self)
         names = [cell.record.history.cell_id for cell in self._cells if cell.record]
         if cell_id not in names:
             raise InputError(f"There is no cell named {cell_id!r}. {suggest(cell_id, names)}")
@@ -107,6 +160,11 @@ class Forecast:
 def cell_forecasts(forecast: Forecast) -> list[CellForecast]:
     """What lies behind each row, in order. It is not a method, because it is not public."""
     return forecast._cells
+
+
+def origin(forecast: Forecast) -> Origin:
+    """When it was made, and from what."""
+    return forecast._origin
 
 
 def life_quantiles(forecast: Forecast) -> Array:

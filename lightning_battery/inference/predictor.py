@@ -27,6 +27,7 @@ from lightning_battery.inference.shift import Familiarity
 from lightning_battery.models import saved
 from lightning_battery.models.bundle import Adaptation, Bundle, KnownCells
 from lightning_battery.models.closed_form.blend import Blend
+from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import Cells, each_cell
 
 logger = logging.getLogger(__name__)
@@ -111,7 +112,7 @@ class Predictor:
         """For the package's own use: the same with a column `notes`, of lists of `Note`."""
         if not 0 < coverage < 1:
             raise InputError(f"coverage is {coverage}. Give a share between 0 and 1, such as 0.9.")
-        stream = each_cell(cells, self.horizon)
+        stream = each_cell(cells, ReadOptions(keep_cycles=self.horizon))
         rows: list[dict[str, Any]] = []
         while chunk := list(islice(stream, CHUNK)):
             rows += self._rows(chunk, coverage, explain)
@@ -249,7 +250,7 @@ class Predictor:
         level = self.end_of_life if end_of_life is None else end_of_life
         check_end_of_life(level)
         recipe, record = self._bundle.recipe, self._bundle.record
-        table = self._telling(list(each_cell(cells, self.horizon)), level)
+        table = self._telling(list(each_cell(cells, ReadOptions(keep_cycles=self.horizon))), level)
         errors = table.labels - (self._log_lives(*table.inputs(recipe)) - record.bias)
         known = KnownCells.of(table, recipe.watched)
         if set(known.fingerprints) & set(record.training.fingerprints):

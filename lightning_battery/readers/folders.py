@@ -71,7 +71,15 @@ def export_sources(
         cell_id: partial(_load, cell_id, group, options) for cell_id, group in groups.items()
     }
     origin = folder.resolve().parent if is_one else folder
-    sources = [Source(cell_id, loader, origin) for cell_id, loader in loaders.items()]
+    sources = [
+        Source(
+            cell_id,
+            loader,
+            origin,
+            unread_bytes=sum(x.path.stat().st_size for x in good(groups[cell_id])),
+        )
+        for cell_id, loader in loaders.items()
+    ]
     tables = _own_cells(tables, opened, is_one and len(opened) > 1)
     if options.folders == "cell" and not opened and len(tables) > 1:
         tables = joined_runs(name, tables, options)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Literal, TypedDict, get_args
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health_basis import HealthBasis
@@ -13,6 +13,17 @@ from lightning_battery.files import StrPath
 
 Folders = Literal["auto", "cell", "fleet"]
 DateOrder = Literal["auto", "day_first", "month_first"]
+
+
+class Reading(TypedDict, total=False):
+    """The `ReadOptions` that a user gives as keywords."""
+
+    nominal_capacity_ah: float | None
+    voltage_window_v: tuple[float, float] | None
+    column_map: StrPath | None
+    folders: Folders
+    date_order: DateOrder
+    health_basis: HealthBasis | None
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,7 @@ class Source:
         folder: Where a name from a file or a folder comes from, to tell it from its namesakes.
         place: The folder that it lies in, if that is not `folder`.
         label: That folder as far as tells it from those of the other cells.
+        unread_bytes: The size of the files that `load` has yet to parse.
     """
 
     cell_id: str
@@ -72,6 +84,7 @@ class Source:
     folder: Path | None = None
     place: Path | None = None
     label: str | None = None
+    unread_bytes: int = 0
 
 
 @dataclass(frozen=True)

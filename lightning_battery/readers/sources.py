@@ -33,6 +33,9 @@ Paths = StrPath | Sequence[StrPath]
 Cells: TypeAlias = Cell | StrPath | pd.DataFrame | Iterable[Cell | StrPath | pd.DataFrame]
 """Whatever stands for cells: themselves, their files, or their rows."""
 
+PARALLEL_BYTES = 2**26
+"""Fewer bytes of exports are read before further processes have started."""
+
 SIMULATED_NOTICE = (
     "These cells are SIMULATED: figures from them say nothing about accuracy. "
     "For real cells run: python -m lightning_battery.cli download a123"
@@ -81,14 +84,38 @@ def read_cells(
     return list(readable(stream_cells(paths, options)))
 
 
-def stream_cells(cells: Cells, options: ReadOptions) -> Iterator[Cell | Unreadable]:
-    """Read one cell at a time."""
-    for is_path, run in groupby(_items(cells), lambda item: isinstance(item, str | os.PathLike)):
-        yield from (_from_files if is_path else _from_objects)(run, options)
+def stream_cells(
+    cells: Cells, options: ReadOptions, workers: int | None = 1, cluster: str | None = None
+) -> Iterator[Cell | Unreadable]:
+    """Read one cell at a time, or one for each worker."""
+    for is_path, run in groupby(_items(cells), _is_path):
+        if is_path:
+            yield from _from_files(run, options, workers, cluster)
+        else:
+            yield from _from_objects(run, options)
 
 
-def _from_files(paths: Iterable[Any], options: ReadOptions) -> Iterator[Cell | Unreadable]:
-    return (load(source, options) for source in find_cells(list(paths), options))
+def _is_path(item: object) -> bool:
+    return isinstance(item, str | os.PathLike)
+
+
+def paths_among(cells: Cells | None) -> tuple[str, ...]:
+    """Those that were given as paths. An iterator is not looked into."""
+    items = cells if isinstance(cells, list | tuple) else [cells]
+    return tuple(str(item) for item in items if _is_path(item))
+
+
+def _from_files(
+    paths: Iterable[Any], options: ReadOptions, workers: int | None = 1, cluster: str | None = None
+) -> Iterator[Cell | Unreadable]:
+    sources = find_cells(list(paths), options)
+    sizes = [source.unread_bytes for source in sources if source.unread_bytes]
+    is_worth_it = len(sizes) > 1 and workers != 1 and (workers or sum(sizes) > PARALLEL_BYTES)
+    if not (cluster or is_worth_it):
+        return (load(source, options) for source in sources)
+    from lightning_battery.parallel import in_order
+
+    return in_order((partial(load, source, options) for source in sources), workers, cluster)
 
 
 def _from_objects(items: Iterable[Any], options: ReadOptions) -> Iterator[Cell | Unreadable]:
@@ -104,14 +131,14 @@ def _from_objects(items: Iterable[Any], options: ReadOptions) -> Iterator[Cell |
             )
 
 
-def each_cell(cells: Cells, keep_cycles: int) -> Iterator[Cell]:
-    """For the Python classes: cells as they are, and the others read with the default options."""
-
-    def read(items: Iterable[Any]) -> Iterator[Cell]:
-        return readable(stream_cells(items, ReadOptions(keep_cycles=keep_cycles)))
-
+def each_cell(cells: Cells, options: ReadOptions, workers: int | None = 1) -> Iterator[Cell]:
+    """For the Python classes: cells with all of their curves, and the others as they are read."""
+    whole = replace(options, keep_cycles=None)
     for is_cell, run in groupby(_items(cells), lambda item: isinstance(item, Cell)):
-        yield from (iter if is_cell else read)(run)
+        if is_cell:
+            yield from (_as_asked(cell, whole) for cell in run)
+        else:
+            yield from readable(stream_cells(run, options, workers))
 
 
 def _items(cells: Any) -> Iterable[Any]:

@@ -1,4 +1,4 @@
-"""The report of `forecast`: the answer, the table of cells, any cell's record, and the groups."""
+"""The report of `forecast`: the answer, what changed, all cells at a glance, and their pages."""
 
 from importlib.resources import files
 from typing import Any
@@ -7,34 +7,65 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health_basis import basis_sentence
-from lightning_battery.cells.notes import Code
-from lightning_battery.errors import listed
+from lightning_battery.cells.units import DAYS, FULL_CYCLES
+from lightning_battery.forecasting.inference.diagnostics import thinned
+from lightning_battery.forecasting.inference.records import CellRecord
 from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
-from lightning_battery.reporting.campaign_summary import group_caveats, noted, settled, too_early
-from lightning_battery.reporting.console import SIMULATED
-from lightning_battery.reporting.fade_plot import FadePlot
-from lightning_battery.reporting.pages import render_page
+from lightning_battery.reporting import campaign_summary as summary
+from lightning_battery.reporting.fade_plot import FadePlot, campaign_frame
+from lightning_battery.reporting.pages import render_page, script
 
-MOST_POINTS = 300
-"""Of a record, so that the page of a thousand cells can still be sent by mail."""
-
-
-def _points(rows: Array) -> list[list[float]]:
-    """The columns of some (readings, columns): cycles, then health in percent."""
-    kept = np.unique(np.linspace(0, len(rows) - 1, min(len(rows), MOST_POINTS)).astype(int))
-    cycle, *healths = rows[kept].T
-    return [cycle.astype(int).tolist(), *((100 * health).round(2).tolist() for health in healths)]
+MOST_POINTS, CURVE_POINTS = 300, 50
+"""Of a record and of a forecast, so that the page of a thousand cells can still be sent by mail."""
 
 
-def _drawing(plot: FadePlot) -> dict[str, Any]:
+def _columns(rows: Array, most: int, *decimals: int) -> list[list[float]]:
+    """The columns of some rows, each rounded to its own number of decimals."""
+    columns = zip(thinned(rows, most).T, decimals, strict=True)
+    return [
+        (x.round(places) if places else x.round().astype(int)).tolist() for x, places in columns
+    ]
+
+
+def _healths(rows: Array, most: int = MOST_POINTS) -> list[list[float]]:
+    """Cycles, then health in percent."""
+    count = rows.shape[1] - 1
+    return _columns(rows * [1, *[100] * count], most, 0, *[2] * count)
+
+
+def _other_ages(record: CellRecord, curve: Array) -> dict[str, list[list[float]]]:
+    """Cycles beside each other age. Days go on at their pace, and full cycles as health falls."""
+    ages = {}
+    for unit, known in record.diagnostics.ages.items():
+        (before, then), (cycle, age) = known[-min(len(known), 4)], known[-1]
+        ahead = thinned(curve[curve[:, 0] > cycle], 12)
+        weights = (
+            ahead[:, 1] / record.history.state_of_health
+            if unit == FULL_CYCLES and len(ahead)
+            else 1
+        )
+        steps = np.diff(ahead[:, 0], prepend=cycle) * (age - then) / (cycle - before) * weights
+        rows = np.vstack([known, np.column_stack([ahead[:, 0], age + steps.cumsum()])])
+        ages[unit] = _columns(rows, len(rows), 0, 2)
+    return ages
+
+
+def _drawing(plot: FadePlot, record: CellRecord) -> dict[str, Any]:
+    signals, curves = record.diagnostics.signals, record.diagnostics.curves
     return {
-        "record": _points(plot.record),
-        "later": _points(plot.later),
-        "curve": _points(plot.curve),
-        "others": {kind.replace("_", " "): _points(rows) for kind, rows in plot.others.items()},
+        "record": _healths(plot.record),
+        "later": _healths(plot.later),
+        "curve": _healths(plot.curve, CURVE_POINTS),
+        "others": {kind.replace("_", " "): _healths(rows) for kind, rows in plot.others.items()},
         "cycles": [0, round(plot.last_cycle)],
         "health": [round(100 * health, 1) for health in plot.health_range],
+        "ages": _other_ages(record, plot.curve),
+        "signals": {name: _columns(rows, len(rows), 0, 3) for name, rows in signals.items()},
+        "discharges": {
+            n: _columns(x * [1, 100], len(x), 3, 2)
+            for n, x in curves.items()
+            if np.isfinite(x).all()
+        },
     }
 
 
@@ -43,60 +74,63 @@ def _notes(cell: CellForecast) -> list[str]:
     return [note.text for note in cell.notes] + [f"references used: {weights}"] * bool(weights)
 
 
-def _warnings(forecast: Forecast) -> list[str]:
-    table = forecast.table
-    missing = table["predicted_cycle_life"].isna()
-    about = {
-        "Their last cycles are unexplained, so they may have failed": Code.UNEXPLAINED_END,
-        "Check the rating and its unit": Code.CHECK_RATING,
-        "The record contradicts the stated life": Code.STATED_LIFE_DISAGREES,
-        "Check the cycle numbers": Code.STRAY_CYCLE,
-        "Unlike the training cells, so the range may not hold": Code.OUT_OF_DISTRIBUTION,
-        "Their references were tested at other conditions": Code.REFERENCES_AT_OTHER_CONDITIONS,
-        "Too little fade to tell from capacity alone": Code.LITTLE_FADE,
-    }
-    names = {text: table["cell_id"][noted(forecast, code)] for text, code in about.items()}
-    warnings = {
-        SIMULATED: any(noted(forecast, Code.SIMULATED)),
-        **{f"{text}: {listed(ids)}.": len(ids) for text, ids in names.items()},
-        f"Not forecast: {listed(table['cell_id'][missing])}.": missing.any(),
-    }
-    return [text for text, applies in warnings.items() if applies]
+def _cells(forecast: Forecast, plots: list[FadePlot | None]) -> list[dict[str, Any]]:
+    """What the page's script needs of each row."""
+    order = (
+        {name: n for n, name in enumerate(forecast.groups.table["group"])}
+        if forecast.groups
+        else {}
+    )
+    return [
+        {
+            "name": row["cell_id"],
+            "group": order.get(row.get("group"), len(order)),
+            "finished": row["finished"],
+            "knee": round(row["knee_cycle"]) if row["knee_cycle"] > 0 else None,
+            "notes": _notes(cell),
+            **(_drawing(plot, cell.record) if plot and cell.record else {}),
+        }
+        for row, cell, plot in zip(
+            forecast.table.to_dict("records"), cell_forecasts(forecast), plots, strict=True
+        )
+    ]
 
 
 def campaign_html(forecast: Forecast) -> str:
     """The page. Plotly is inlined, so it needs no network."""
-    table, groups, cells = forecast.table, forecast.groups, cell_forecasts(forecast)
-    drawn = [FadePlot.of(forecast, row) for row, cell in enumerate(cells) if cell.record]
-    running = table[table["predicted_cycle_life"].notna() & ~table["finished"]]
-    later_lives = [plot.later_life for plot in drawn]
-    survival = groups.survival.groupby("group") if groups else ()
+    groups, plots = forecast.groups, FadePlot.of_all(forecast)
+    cells, (right, health) = _cells(forecast, plots), campaign_frame(forecast, plots)
+    drawn = [cell for cell in cells if "record" in cell]
+    units = [x for x in (FULL_CYCLES, DAYS) if drawn and all(x in cell["ages"] for cell in drawn)]
+    survival = dict(iter(groups.survival.groupby("group"))) if groups else {}
     data = {
         "threshold": 100 * forecast.end_of_life,
         "target": forecast.target_life,
         "band": f"{100 * forecast.coverage:g}% range",
-        "cells": [_drawing(plot) if len(plot.record) else None for plot in drawn],
-        "notes": [_notes(cell) for cell in cells],
-        "survival": [
-            [name, curve["cycle"].tolist(), (100 * curve["surviving"]).round(1).tolist()]
-            for name, curve in survival
+        "unit": summary.age_unit(forecast),
+        "frame": {"cycles": [0, round(right)], "health": [round(100 * x, 1) for x in health]},
+        "cells": cells,
+        "groups": [
+            [name, *_healths(survival[name][["cycle", "surviving"]].to_numpy(float))]
+            for name in (groups.table["group"] if groups else ())
         ],
     }
+    later = pd.Series([plot and plot.later_life for plot in plots], dtype=float)
+    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
     return render_page(
         "campaign",
-        scripts=[
-            files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8"),
-            files(__package__).joinpath("templates", "campaign.js").read_text("utf-8"),
-        ],
+        scripts=[plotly, script("table"), script("campaign")],
         forecast=forecast,
-        running=running,
-        basis=basis_sentence(table["health_basis"]),
-        settled=settled(forecast),
-        group_caveats=group_caveats(forecast),
-        too_early=too_early(forecast),
-        warnings=_warnings(forecast),
-        rows=table.assign(later=pd.Series(later_lives, dtype=float)).to_dict("records"),
-        looks_back=any(len(plot.later) for plot in drawn),
+        answer=summary.answer(forecast),
+        changes=summary.changes(forecast),
+        facts=summary.facts(forecast),
+        group_caveats=summary.group_caveats(forecast),
+        warnings=summary.warnings(forecast),
+        rows=forecast.table.assign(later=later, status=summary.statuses(forecast)).to_dict(
+            "records"
+        ),
+        looks_back=any(plot and len(plot.later) for plot in plots),
+        units=[data["unit"], *units],
         groups=groups.table.to_dict("records") if groups else [],
         pairs=groups.telling_pairs().to_dict("records") if groups else [],
         data=data,

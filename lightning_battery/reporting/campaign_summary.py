@@ -1,9 +1,36 @@
-"""Sentences on a whole campaign, for the terminal and the report. An empty one does not apply."""
+"""Sentences on a whole campaign, for the terminal, the report and the workbook."""
 
+import numpy as np
+import pandas as pd
+
+from lightning_battery import __version__
+from lightning_battery.cells.health_basis import basis_sentence
+from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code
+from lightning_battery.cells.units import CYCLES, PERCENT
 from lightning_battery.errors import listed
+from lightning_battery.forecasting.decisions.changes import CHANGES
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
-from lightning_battery.forecasting.result import Forecast, cell_forecasts
+from lightning_battery.forecasting.result import Forecast, cell_forecasts, origin
+from lightning_battery.reporting.console import SIMULATED, chance
+
+MOST_SHARED_STEPS = 3
+
+_DOUBTS = {
+    Code.UNEXPLAINED_END: "Their last cycles are unexplained, so they may have failed",
+    Code.CHECK_RATING: "Check the rating and its unit",
+    Code.STATED_LIFE_DISAGREES: "The record contradicts the stated life",
+    Code.STRAY_CYCLE: "Check the cycle numbers",
+    Code.DEPARTS_FROM_REPLICATES: "Unlike their replicates",
+}
+_LESSER_DOUBTS = {
+    Code.READER: "Their files were read with an assumption, which their notes give",
+    Code.ABRUPT_END: "Their records end abruptly",
+    Code.FAR_FROM_FULL_HEALTH: "Began far from 100% health, so check the rating",
+    Code.OUT_OF_DISTRIBUTION: "Unlike the training cells, so the range may not hold",
+    Code.REFERENCES_AT_OTHER_CONDITIONS: "Their references were tested at other conditions",
+    Code.LITTLE_FADE: "Too little fade to tell from capacity alone",
+}
 
 
 def noted(forecast: Forecast, code: Code) -> list[bool]:
@@ -11,14 +38,47 @@ def noted(forecast: Forecast, code: Code) -> list[bool]:
     return [any(note.code == code for note in cell.notes) for cell in cell_forecasts(forecast)]
 
 
-def too_early(forecast: Forecast) -> str:
-    """That little is known yet of most of the running cells."""
+def age_unit(forecast: Forecast) -> str:
+    """What the lives count."""
+    units = forecast.table.dropna(subset="predicted_cycle_life")["age_unit"]
+    return " or ".join(units.unique()) or CYCLES
+
+
+def _running(forecast: Forecast) -> pd.DataFrame:
     table = forecast.table
-    running = (table["predicted_cycle_life"].notna() & ~table["finished"]).sum()
-    lower = table["lower"][noted(forecast, Code.TOO_EARLY)]
+    return table[table["predicted_cycle_life"].notna() & ~table["finished"]]
+
+
+def statuses(forecast: Forecast) -> pd.Series:
+    """Each cell's state in a word or two. That of one on test is its verdict, if it has one."""
+    table = forecast.table
+    on_test = table["verdict"] if forecast.target_life else "running"
+    states = [table["predicted_cycle_life"].isna(), table["finished"], table["off_test"]]
+    return pd.Series(
+        np.select(states, ["not forecast", "finished", "off test"], on_test), dtype="str"
+    )
+
+
+def answer(forecast: Forecast) -> list[str]:
+    """How long the cells last, which group is best, and which cells can come off test."""
+    early = _too_early(forecast)
+    sentences = (
+        early,
+        _lives(forecast, bool(early)),
+        _best(forecast),
+        _target(forecast, bool(early)),
+    )
+    return list(filter(None, sentences))
+
+
+def _too_early(forecast: Forecast) -> str:
+    running, lower = (
+        len(_running(forecast)),
+        forecast.table["lower"][noted(forecast, Code.TOO_EARLY)],
+    )
     if 2 * len(lower) <= running:
         return ""
-    least = f"at least {lower.median():.0f} cycles"
+    least = f"at least {lower.median():.0f} {age_unit(forecast)}"
     which = f" for {len(lower)} of the {running} running cells; typically" if running > 1 else ";"
     return (
         f"Too early to tell{which} {least}. Finished cells of the same kind as references would "
@@ -26,15 +86,70 @@ def too_early(forecast: Forecast) -> str:
     )
 
 
-def settled(forecast: Forecast) -> str:
-    """How many cells can come off test."""
-    table = forecast.table
-    on_test = table["predicted_cycle_life"].notna() & ~table["finished"] & ~table["off_test"]
-    if not (forecast.target_life and on_test.any()):
+def _lives(forecast: Forecast, is_too_early: bool) -> str:
+    running, table, unit = _running(forecast), forecast.table, age_unit(forecast)
+    text = f"{len(running)} running and {table['finished'].sum()} finished."
+    if len(ended := table["predicted_cycle_life"][table["finished"]]) and running.empty:
+        return f"{text} The median life is {ended.median():.0f} {unit}."
+    if running.empty or is_too_early:
+        return text
+    middle = running.sort_values("predicted_cycle_life").iloc[(len(running) - 1) // 2]
+    which = "The middle one of those running" if len(running) > 1 else "The running cell"
+    return (
+        f"{text} {which} is forecast to last {middle['predicted_cycle_life']:.0f} {unit}, with a "
+        f"{forecast.coverage:.0%} range of {middle['lower']:.0f} to {middle['upper']:.0f}."
+    )
+
+
+def _best(forecast: Forecast) -> str:
+    if forecast.groups is None or forecast.groups.comparisons.empty:
         return ""
-    if not (count := (table["verdict"][on_test] != KEEP_TESTING).sum()):
-        return "No running cell is settled yet."
-    return f"{count} of {on_test.sum()} running cells are settled, and can come off test."
+    pairs = forecast.groups.comparisons
+    best = pairs[pairs["group"] == pairs["group"][0]]
+    outcome = "lasts longest" if best["different"].all() else "leads, but not beyond doubt"
+    return (
+        f"Grouped by {forecast.by}, {best['group'][0]} {outcome}: the chance that it outlasts "
+        f"{best['other'][0]} is {chance(best['chance'][0])}."
+    )
+
+
+def _target(forecast: Forecast, is_too_early: bool) -> str:
+    if not forecast.target_life:
+        return ""
+    chances, target = (
+        forecast.table["chance_of_target"],
+        f"{forecast.target_life} {age_unit(forecast)}",
+    )
+    text = f"About {chances.sum():.0f} of {chances.count()} cells reach {target}."
+    if is_too_early:
+        text = f"How many cells reach {target} is open, as their forecasts will err together."
+    on_test = _running(forecast).query("~off_test")
+    if not (count := (on_test["verdict"] != KEEP_TESTING).sum()):
+        return text + " No running cell is settled yet." * bool(len(on_test))
+    return f"{text} {count} of {len(on_test)} running cells are settled, and can come off test."
+
+
+def changes(forecast: Forecast) -> dict[str, list[str]]:
+    """The cells that have changed, with how, under the heading of each kind of change."""
+    found: dict[str, list[str]] = {}
+    for name, change, detail in () if forecast.changes is None else forecast.changes.to_numpy():
+        found.setdefault(CHANGES[change], []).append(f"{name} ({detail})" if detail else name)
+    return found
+
+
+def warnings(forecast: Forecast, on_screen: bool = False) -> list[str]:
+    """What to look into. The screen has the lesser ones among its notes."""
+    names = forecast.table["cell_id"]
+    doubts = _DOUBTS if on_screen else _DOUBTS | _LESSER_DOUBTS
+    about = {text: names[noted(forecast, code)] for code, text in doubts.items()}
+    about["Not forecast"] = names[forecast.table["predicted_cycle_life"].isna()]
+    notes = (note for cell in cell_forecasts(forecast) for note in cell.notes)
+    steps = sorted({note.text for note in notes if note.code == Code.STEPPED_TOGETHER})
+    return [
+        *[SIMULATED] * (any(noted(forecast, Code.SIMULATED)) and not on_screen),
+        *(f"{text}: {listed(cells)}." for text, cells in about.items() if len(cells)),
+        *(f"{text[0].upper()}{text[1:]}." for text in steps[-MOST_SHARED_STEPS:]),
+    ]
 
 
 def group_caveats(forecast: Forecast) -> list[str]:
@@ -47,3 +162,28 @@ def group_caveats(forecast: Forecast) -> list[str]:
         f"Group {name} takes flagged cells at their figures: {listed(cells)}. See their notes."
         for name, cells in flagged.groupby("group")["cell_id"]
     ]
+
+
+def facts(forecast: Forecast) -> dict[str, str]:
+    """When it was made, from what and how, for whoever gets it by mail."""
+    made = origin(forecast)
+    histories = [
+        x.record.history for x in cell_forecasts(forecast) if x.record and len(x.record.history)
+    ]
+    sizes: dict[str, list[float]] = {}
+    for history in (x for x in histories if x.units[1] != PERCENT):
+        sizes.setdefault(history.units[1], []).append(history.full_health_ah)
+    spans = [
+        " to ".join(dict.fromkeys(f"{f(x):.4g}" for f in (min, max))) + f" {unit}"
+        for unit, x in sizes.items()
+    ]
+    named = f", and {made.named} from {listed(made.references) or 'those given'}" * bool(made.named)
+    return {
+        "Made": f"{made.made:%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
+        "Inputs": listed(made.inputs) or "cells given in Python",
+        "Rating": f"{basis_sentence(forecast.table['health_basis'])} {', '.join(spans)}".strip(),
+        "Threshold": f"A life ends when health stays under {in_percent(forecast.end_of_life)}",
+        "Ranges": f"They aim to hold {in_percent(forecast.coverage)} of cells",
+        "References": "None" if made.is_alone else f"The other cells of each one's kind{named}",
+        "Model": made.checkpoint or "The bundled forecaster",
+    }

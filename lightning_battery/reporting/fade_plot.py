@@ -1,5 +1,6 @@
-"""What a plot of one cell's forecast shows."""
+"""What the plots of a forecast show: of one cell, of all, and of their groups."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -8,10 +9,16 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health_basis import basis_sentence
 from lightning_battery.forecasting.result import Forecast, cell_forecasts
+from lightning_battery.reporting.campaign_summary import age_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from lightning_battery.forecasting.decisions.groups import Groups
+
+MOST_COLOURS = 10
+"""With more groups the colours repeat, and a legend would mislead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,15 @@ class FadePlot:
         used = np.column_stack([history.cycle, history.health])
         return cls(used, readings[known:], curve, record.others, end_of_life, later_life, *frame)
 
+    @classmethod
+    def of_all(cls, forecast: Forecast) -> list["FadePlot | None"]:
+        """One for each row; None where there is no record."""
+        cells = enumerate(cell_forecasts(forecast))
+        return [
+            cls.of(forecast, row) if x.record and len(x.record.history) else None
+            for row, x in cells
+        ]
+
     def draw(self, axes: "Axes", coverage: float) -> None:
         """Draw it with matplotlib, in percent."""
         cycle, health, lower, upper = (self.curve * [1, 100, 100, 100]).T
@@ -87,4 +103,63 @@ def fade_figure(forecast: Forecast, position: int) -> "Figure":
     basis = basis_sentence(forecast.table["health_basis"].iloc[[position]])
     axes.set_xlabel(forecast.table["age_unit"].iloc[position].capitalize())
     axes.legend(frameon=False, title=basis, title_fontsize="small")
+    return figure
+
+
+def campaign_figure(forecast: Forecast) -> "Figure":
+    """Every record, and every running cell's forecast as dashes, in the colour of its group."""
+    from matplotlib.figure import Figure
+
+    from lightning_battery.reporting.plots import literal
+
+    figure = Figure((8, 4.5), layout="constrained")
+    axes = figure.subplots()
+    plots, table = FadePlot.of_all(forecast), forecast.table
+    names = table["group"].fillna("no group") if forecast.groups else ["cells"] * len(table)
+    colours = {name: f"C{number}" for number, name in enumerate(dict.fromkeys(names))}
+    for plot, name, is_finished in zip(plots, names, table["finished"], strict=True):
+        if plot:
+            axes.plot(*(plot.record * [1, 100]).T, colours[name], linewidth=0.9)
+            curve = plot.curve[: 0 if is_finished else None, :2] * [1, 100]
+            axes.plot(*curve.T, colours[name], linewidth=0.9, linestyle="--", alpha=0.7)
+    if 1 < len(colours) <= MOST_COLOURS:
+        handles = [axes.plot([], [], colour)[0] for colour in colours.values()]
+        axes.legend(handles, map(literal, colours), frameon=False)
+    right, (bottom, top) = campaign_frame(forecast, plots)
+    axes.axhline(100 * forecast.end_of_life, color="0.4", linestyle=":", linewidth=0.8)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_title(basis_sentence(table["health_basis"]), fontsize="small")
+    axes.set(xlabel=age_unit(forecast).capitalize(), ylabel="Health (%)")
+    axes.set(xlim=(0, right), ylim=(100 * bottom, 100 * top))
+    return figure
+
+
+def campaign_frame(
+    forecast: Forecast, plots: Sequence[FadePlot | None]
+) -> tuple[float, tuple[float, float]]:
+    """The right edge of a plot of all cells, and its bottom and top. A few may lie outside."""
+    ends = forecast.table[["predicted_cycle_life", "last_cycle"]].max(axis=1)
+    right = max(min(ends.max(), 1.5 * ends.quantile(0.95)), forecast.target_life or 0, 10)
+    tops = [plot.health_range[1] for plot in plots if plot] or [1.0]
+    return float(1.08 * right), (
+        forecast.end_of_life - 0.06,
+        float(np.quantile(tops, 0.95, method="higher")),
+    )
+
+
+def groups_figure(groups: "Groups") -> "Figure":
+    """Median lives with their ranges, beside the survival curves."""
+    from lightning_battery.reporting.plots import literal, new_figure
+
+    figure, (left, right) = new_figure(2, max(3.5, 0.22 * len(groups.table)))
+    for place, row in enumerate(groups.table.to_dict("records")):
+        left.plot([row["median_lower"], row["median_upper"]], [place, place], f"C{place}")
+        left.plot(row["median_life"], place, f"C{place}", marker="o")
+        curve = groups.survival[groups.survival["group"] == row["group"]]
+        right.plot(curve["cycle"], 100 * curve["surviving"], f"C{place}")
+    left.set_yticks(
+        range(len(groups.table)), [literal(name)[:40] for name in groups.table["group"]]
+    )
+    left.set(xlabel="Median life, with its range", ylim=(len(groups.table) - 0.5, -0.5))
+    right.set(xlabel="Age", ylabel="Cells still above the threshold (%)")
     return figure

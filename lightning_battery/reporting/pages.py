@@ -3,11 +3,17 @@
 import base64
 import hashlib
 from collections.abc import Sequence
+from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lightning_battery.reporting.console import chance, number
+
+
+def script(name: str) -> str:
+    """One of the scripts beside the templates."""
+    return files(__package__).joinpath("templates", f"{name}.js").read_text("utf-8")
 
 
 def render_page(template: str, scripts: Sequence[str] = (), **values: Any) -> str:

@@ -11,13 +11,19 @@ from matplotlib.figure import Figure
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health_basis import basis_sentence
 from lightning_battery.cells.life import in_percent
+from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
 from lightning_battery.features.catalog import in_words
 from lightning_battery.inference.explanations import idle_branches
 from lightning_battery.models import LifeModel
 from lightning_battery.reporting import plots
 from lightning_battery.reporting.console import SIMULATED, leading_with_folds, score_table
-from lightning_battery.reporting.pages import render_page
+from lightning_battery.reporting.pages import render_page, script
+
+
+def was_trained_on(predictions: pd.DataFrame) -> pd.Series:
+    """Which rows are of cells that the model has seen."""
+    return predictions["note_codes"].str.contains(Code.IN_TRAINING_SET)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,7 @@ class Report:
     def figures(self) -> dict[str, Figure]:
         """The plots that these predictions allow, by heading."""
         figures, table, record = {}, self.predictions, self.model.record
+        table = table if self._is_fit else table[~was_trained_on(table)]
         predicted, finished = table["predicted_cycle_life"].notna(), table["cycle_life"].notna()
         if record.errors is not None and "cross_validation" in self.metrics:
             figures["Training cells, each predicted without it"] = plots.parity(self._out_of_fold())
@@ -51,7 +58,9 @@ class Report:
             figures["Predicted against observed life"] = plots.parity(table)
         if (predicted & ~finished).any():
             figures["Cells still on test"] = plots.ranges(table[~finished])
-        lives = table.set_index("cell_id")["predicted_cycle_life"][[c.cell_id for c in self.cells]]
+        lives = self.predictions.set_index("cell_id")["predicted_cycle_life"][
+            [c.cell_id for c in self.cells]
+        ]
         horizon = self.model.recipe.horizon
         figures["Fade and dQ"] = plots.fade_and_delta_q(
             self.cells, horizon, lives.tolist(), self.model.end_of_life
@@ -59,6 +68,10 @@ class Report:
         if record.losses:
             figures["Learning curve"] = plots.learning_curve(record.losses, record.snapshot_epochs)
         return figures
+
+    @property
+    def _is_fit(self) -> bool:
+        return "seed" in self.metrics or "cross_validation" in self.metrics
 
     def _out_of_fold(self) -> pd.DataFrame:
         """The finished training cells."""
@@ -109,7 +122,9 @@ class Report:
             out_of_fold=self.metrics.get("cross_validation"),
             end_of_life=in_percent(self.model.end_of_life),
             basis=basis_sentence(cell.health_basis for cell in self.cells),
-            is_fit="cross_validation" in self.metrics,
+            is_fit=self._is_fit,
+            seen=0 if self._is_fit else was_trained_on(self.predictions).sum(),
+            scripts=[script("table")],
             influence=self.metrics.get("branch_influence", {}),
             analysis=self.metrics.get("feature_analysis", []),
             images=plots.inlined(self.figures),

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,7 +15,15 @@ from lightning_battery.errors import InputError
 from lightning_battery.readers.sources import Cells, read_cells
 from lightning_battery.workflows.python import fit
 
-Lives = Sequence[float | None] | Array | None
+Lives: TypeAlias = Sequence[float | None] | Array | pd.Series | pd.DataFrame | None
+
+
+def _lives(y: Any, cells: int) -> Array:
+    """(cells,), from a list, a series or a table of one column."""
+    table = pd.DataFrame(y)
+    if table.shape != (cells, 1):
+        raise InputError(f"There are {cells} cells but {table.size} lives. Give one each.")
+    return table.astype("Float64").to_numpy(float, na_value=np.nan)[:, 0]
 
 
 class LifeEstimator(RegressorMixin, BaseEstimator):
@@ -39,13 +48,12 @@ class LifeEstimator(RegressorMixin, BaseEstimator):
         """Train. A cell whose `y` is NaN or None goes by its record, and may still be on test."""
         cells, settings = read_cells(X), dict(self.settings or {})
         if y is not None:
-            if len(y) != len(cells):
-                raise InputError(f"There are {len(cells)} cells but {len(y)} lives. Give one each.")
+            lives = _lives(y, len(cells))
             if settings.get("data.end_of_life", END_OF_LIFE) != END_OF_LIFE:
                 raise InputError("`y` gives lives to 80%. For another end of life, leave it out.")
             cells = [
                 replace(cell, stated_life=None if np.isnan(life) else round(life))
-                for cell, life in zip(cells, np.asarray(y, float).tolist(), strict=True)
+                for cell, life in zip(cells, lives.tolist(), strict=True)
             ]
         self.predictor_ = fit(self.config, cells, {"calibration_folds": 0} | settings)
         return self
@@ -57,9 +65,10 @@ class LifeEstimator(RegressorMixin, BaseEstimator):
 
     def score(self, X: Cells, y: Lives = None, sample_weight: Any = None) -> float:
         """R2 over the finished cells."""
+        check_is_fitted(self)
         cells: list[Cell] = read_cells(X)
         own = (cell.life_to(self.predictor_.end_of_life) for cell in cells)
-        lives = np.array(list(own) if y is None else y, float)
+        lives = _lives(list(own) if y is None else y, len(cells))
         known = np.flatnonzero(np.isfinite(lives))
         weights = None if sample_weight is None else np.asarray(sample_weight)[known]
         return float(super().score([cells[row] for row in known], lives[known], weights))

@@ -1,6 +1,6 @@
 """`forecast`: from paths to a table, and to CSV, JSON or HTML."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,33 +14,43 @@ from lightning_battery.files import to_json, write_csv, write_text
 from lightning_battery.forecasting.evaluation.replay import Backtest
 from lightning_battery.forecasting.forecaster import COLUMNS, IN_DAYS, NO_FORECAST, Forecaster
 from lightning_battery.forecasting.inference.curve_evidence import HORIZONS
-from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
+from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts, origin
 from lightning_battery.readers.options import ReadOptions, Unreadable
 from lightning_battery.readers.sources import Paths, readable, stream_cells
 
 
 def read(
-    paths: Paths, options: ReadOptions, unread: list[Unreadable] | None = None
+    paths: Paths,
+    options: ReadOptions,
+    unread: list[Unreadable] | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
 ) -> Iterator[Cell]:
     """The cells one at a time, with no more of their curves than a forecast reads."""
-    return readable(stream_cells(paths, replace(options, keep_cycles=HORIZONS[-1])), unread)
+    options = replace(options, keep_cycles=HORIZONS[-1])
+    return readable(stream_cells(paths, options, workers, cluster), unread)
 
 
 def forecast(
     forecaster: Forecaster,
-    paths: Paths,
+    paths: Sequence[str],
     options: ReadOptions,
-    references: Paths | None,
+    references: Sequence[str] | None,
+    *,
+    with_all_curves: bool = False,
+    workers: int | None = None,
+    cluster: str | None = None,
     **asked: Any,
 ) -> Forecast:
     """Forecast cells as they are read. Those that could not be read come last, with the reason.
 
-    `asked` goes on to `Forecaster.forecast`.
+    A report draws curves from the whole life. `asked` goes on to `Forecaster.forecast`.
     """
     unread: list[Unreadable] = []
+    kept = replace(options, keep_cycles=None if with_all_curves else HORIZONS[-1])
     result = forecaster.forecast(
-        read(paths, options, unread),
-        reference=read(references, options) if references else None,
+        readable(stream_cells(paths, kept, workers, cluster), unread),
+        reference=read(references, options, None, workers, cluster) if references else None,
         **asked,
     )
     table = result.table
@@ -52,6 +62,11 @@ def forecast(
         raise InputError(
             f"{table['cell_id'][0]} was {table['note'][0]}.{others} {fix} what `inspect` finds."
         )
+    named = replace(origin(result), inputs=tuple(paths), references=tuple(references or ()))
+    return _with_unread(replace(result, _origin=named), unread)
+
+
+def _with_unread(result: Forecast, unread: list[Unreadable]) -> Forecast:
     notes = [Note(Code.NOT_READ, f"not read: {failure.reason}") for failure in unread]
     rows = [
         NO_FORECAST | {"cell_id": failure.cell_id, "note": note.text}
@@ -63,38 +78,44 @@ def forecast(
         note_codes=str(Code.NOT_READ),
         references_used="",
         off_test=False,
+        knee_observed=False,
+        **({"target_life": result.target_life} if result.target_life else {}),
     )
     cells = cell_forecasts(result) + [CellForecast([note]) for note in notes]
-    return replace(result, table=pd.concat([table, failures], ignore_index=True), _cells=cells)
+    return replace(
+        result, table=pd.concat([result.table, failures], ignore_index=True), _cells=cells
+    )
 
 
-def write_forecast(
-    result: Forecast, out: Path | None, curves: Path | None, groups: Path | None
-) -> None:
-    """Write the table, the curves and the groups, each in the format of its path's extension."""
-    kind = out.suffix.lower() if out else None
-    if out and kind == ".html":
-        from lightning_battery.reporting.campaign_report import campaign_html
+def write_table(result: Forecast, out: Path) -> None:
+    """Write the forecast in the format of the path's extension."""
+    kind = out.suffix.lower()
+    if kind == ".html":
+        result.to_html(out)
+    elif kind == ".xlsx":
+        from lightning_battery.reporting.workbook import write_workbook
 
-        write_text(out, campaign_html(result))
-    elif out and kind == ".json":
+        write_workbook(out, result)
+    elif kind == ".json":
         used = [
             [{"cell_id": name, "weight": weight} for name, weight in cell.references]
             for cell in cell_forecasts(result)
         ]
         write_text(out, to_json(result.table.assign(references_used=used).to_dict("records")))
-    elif out:
+    else:
         write_csv(out, result.table)
-    if curves:
-        write_csv(curves, result.curves)
-    if groups and result.groups:
-        bases = " ".join(result.table["health_basis"].dropna().unique())
-        lives = {"end_of_life": result.end_of_life, "health_basis": bases}
-        if groups.suffix.lower() == ".csv":
-            write_csv(groups, result.groups.table.assign(**lives))
-        else:
-            parts = {name: table.to_dict("records") for name, table in vars(result.groups).items()}
-            write_text(groups, to_json(lives | parts))
+
+
+def write_groups(result: Forecast, out: Path) -> None:
+    """Write the groups' table as CSV, or with their comparisons and survival curves as JSON."""
+    assert result.groups
+    bases = " ".join(result.table["health_basis"].dropna().unique())
+    lives = {"end_of_life": result.end_of_life, "health_basis": bases}
+    if out.suffix.lower() == ".csv":
+        write_csv(out, result.groups.table.assign(**lives))
+    else:
+        parts = {name: table.to_dict("records") for name, table in vars(result.groups).items()}
+        write_text(out, to_json(lives | parts))
 
 
 def write_backtest(result: Backtest, out: Path) -> None:

@@ -146,8 +146,10 @@ def in_text(table: pd.DataFrame) -> pd.DataFrame:
 def _write_report(
     out: Path, predictor: Predictor, table: pd.DataFrame, cells: list[Cell], coverage: float
 ) -> None:
-    from lightning_battery.reporting.report import Report
+    from lightning_battery.reporting.report import Report, was_trained_on
 
-    scored = table[~table["outlier"]].dropna(subset=["cycle_life", "predicted_cycle_life"])
+    scored = table[~table["outlier"] & ~was_trained_on(table)].dropna(
+        subset=["cycle_life", "predicted_cycle_life"]
+    )
     metrics = {"splits": {split: score(part) for split, part in scored.groupby("split")}}
     write_text(out, Report("predictions", predictor.model, cells, table, metrics, coverage).html())

@@ -7,12 +7,16 @@ cells happened to be tested, as well as for the errors of their forecasts.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DRAWS = 4000
 """With so many, the ends of a range repeat to about 1% of its width."""
@@ -40,7 +44,7 @@ EARLY_FACTOR, EARLY_SPREADS = 3, 5
 """An early failure lives under the group's median by this factor, and by so many of its spreads.
 With less, the ordinary early tail of Weibull lives would be cut off, and B10 flattered."""
 
-SURVIVAL_POINTS, MOST_PAIRS = 120, 15
+SURVIVAL_POINTS, MOST_PAIRS = 120, 6
 
 COLUMNS = [
     *("group", "cells", "finished", "median_life", "median_lower", "median_upper"),
@@ -55,6 +59,7 @@ class Groups:
     Attributes:
         table: A row for each, longest-lived first: its median and its B10 life, by which a tenth
             have ended, with their ranges. Those leave out `early_failures` and other `outliers`.
+            With a target, `chance_at_median` and `chance_at_b10` say whether those reach it.
         comparisons: For each pair the `chance` that the median of `group` exceeds that of `other`,
             and whether that makes them `different`, allowing for the number of pairs.
         survival: By `group` and `cycle`, the share of its cells that is expected to be `surviving`.
@@ -77,9 +82,15 @@ class Groups:
         return sentences
 
     def telling_pairs(self) -> pd.DataFrame:
-        """All comparisons if they are few, and else each group's with the next best."""
+        """All comparisons if they are few, and else each group's with the best."""
         pairs = self.comparisons
-        return pairs if len(pairs) <= MOST_PAIRS else pairs.drop_duplicates("group")
+        return pairs if len(pairs) <= MOST_PAIRS else pairs[pairs["group"] == pairs["group"][0]]
+
+    def plot(self) -> "Figure":
+        """Each group's median life with its range, and its survival curve."""
+        from lightning_battery.reporting.fade_plot import groups_figure
+
+        return groups_figure(self)
 
 
 def draw_lives(quantiles: Array, random: np.random.Generator) -> Array:
@@ -161,12 +172,17 @@ def _comparisons(medians: dict[str, Array], coverage: float) -> pd.DataFrame:
 
 
 def compare_groups(
-    names: Sequence[str], quantiles: Array, finished: Array, outliers: Array, coverage: float
+    names: Sequence[str],
+    quantiles: Array,
+    finished: Array,
+    outliers: Array,
+    coverage: float,
+    target: int | None = None,
 ) -> Groups:
     """From each cell's group, the (cells, logits) quantiles of its life, and its two marks."""
     random, labels = np.random.default_rng(0), np.array(names, object)
     edges = [0.5, (1 - coverage) / 2, (1 + coverage) / 2]
-    rows, medians, curves = [], {}, []
+    rows, medians, curves, chances = [], {}, [], []
     for name in sorted(set(names)):
         members = np.flatnonzero(labels == name)
         members = members[np.lexsort(quantiles[members].T)]
@@ -178,11 +194,18 @@ def compare_groups(
         lives = lives[:, ~(is_early | is_outlier)]
         medians[name], b10 = _median_and_b10(lives, random)
         b10_life, b10_lower, b10_upper = np.quantile(b10, edges)
-        b10_lower = min(b10_lower, np.quantile(_weibull_b10(lives, random), edges[1]))
+        weibull = _weibull_b10(lives, random)
+        b10_lower = min(b10_lower, np.quantile(weibull, edges[1]))
+        if target:
+            # B10 is taken to reach a target only as surely as it does under both distributions.
+            shares = [np.mean(draws >= target) for draws in (medians[name], b10, weibull)]
+            chances.append(np.clip([shares[0], min(shares)], 1 / DRAWS, 1 - 1 / DRAWS))
         figures = *np.quantile(medians[name], edges), b10_life, b10_lower, b10_upper
         apart = int(is_early.sum()), int(is_outlier.sum())
         rows.append((name, len(members), int(finished[members].sum()), *figures, *apart))
     table = pd.DataFrame(rows, columns=COLUMNS)
+    if target:
+        table[["chance_at_median", "chance_at_b10"]] = np.reshape(chances, (-1, 2))
     table = table.sort_values("median_life", ascending=False, kind="stable", ignore_index=True)
     comparisons = _comparisons({name: medians[name] for name in table["group"]}, coverage)
     empty = pd.DataFrame(columns=["group", "cycle", "surviving"])

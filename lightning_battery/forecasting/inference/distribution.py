@@ -87,6 +87,10 @@ class LifeDistribution:
         """The cycle at which health passes a level under `health`."""
         return Band(*self._lives(self._band_curves(coverage), level))
 
+    def passing(self, levels: Array, coverage: float) -> Band:
+        """The cycles at which health passes some levels up to `health`."""
+        return Band(*(self.age + cycles_to_lose(self._band_curves(coverage), self.health - levels)))
+
     def fade(self, cycles: Array, coverage: float) -> Band:
         """Health at some cycles from `age` on."""
         drops = np.append(0, _CURVE_DROPS)
@@ -99,7 +103,7 @@ class LifeDistribution:
         They are where each passes each point of health, and on both sides of each of its lives.
         """
         levels = np.append(np.arange(LOWEST_LEVEL, min(self.health, 1.5), 0.01), end_of_life)
-        passed = self.age + cycles_to_lose(self._band_curves(coverage), self.health - levels)
+        passed = np.array(self.passing(levels, coverage))
         return np.unique(
             [self.age, *np.floor(passed[:, -1]), *np.floor(passed).ravel() + 1]
         ).astype(int)

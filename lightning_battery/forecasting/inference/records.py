@@ -18,6 +18,7 @@ from lightning_battery.forecasting.inference.curve_evidence import (
     bundled_horizon,
     ensemble_likelihood,
 )
+from lightning_battery.forecasting.inference.diagnostics import Diagnostics
 from lightning_battery.forecasting.inference.distribution import Likelihood
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class CellRecord:
         is_reference: Whether it may serve as one.
         is_off_test: Whether it has been taken off test.
         others: (cycles, 2) numbers and health of the discharges that are left out, by kind.
+        diagnostics: Its other signals, up to the cut.
     """
 
     history: History
@@ -60,6 +62,7 @@ class CellRecord:
     is_outlier: bool
     is_reference: bool
     is_off_test: bool
+    diagnostics: Diagnostics
 
     @classmethod
     def of(
@@ -98,6 +101,7 @@ class CellRecord:
             is_outlier=cell.outlier,
             is_reference=flag(cell.labels, USE_AS_REFERENCE, not cell.outlier),
             is_off_test=is_off_test,
+            diagnostics=Diagnostics.of(cell),
         )
 
 

@@ -1,107 +1,181 @@
-// Sorting, filtering and picking in the forecast's table, and its two plots.
+// The plots of a forecast's report: all cells, the groups, and the page of one cell.
 "use strict";
 
-const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const body = byId("cells").tBodies[0];
-const rows = [...body.rows];
+const detail = byId("detail").content.firstElementChild;
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtons: [["resetScale2d"]] };
 const MARKERS = ["square", "diamond", "triangle-up", "triangle-down", "cross", "x"];
+const COLOURS = ["#2b7fc9", "#e07b00", "#2ca05a", "#d6404e", "#9467bd", "#a0715f", "#d964b4", "#8a929c", "#a9a91c", "#17a8bf"];
+const BY_AGE = ["#3fb5a3", "#2b8fc9", "#6a6fd6", "#b257b8", "#d6404e"];
+const OVERVIEW_POINTS = 40000;
+let picked = null;
 
 // Plotly reads some HTML in its labels, and a name must stay text.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const themed = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const colourOf = (group) => COLOURS[group % COLOURS.length];
+const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+const unit = () => byId("unit").value;
 
-function layout(xaxis, yaxis, shapes) {
-  const dashed = { type: "line", line: { color: "#4a5565", width: 1, dash: "dash" } };
-  const target = data.target ? [{ x0: data.target, x1: data.target, yref: "paper", y0: 0, y1: 1 }] : [];
-  return {
-    xaxis: { title: { text: "Cycle" }, zeroline: false, ...xaxis },
-    yaxis: { zeroline: false, ...yaxis },
-    shapes: [...shapes, ...target].map((shape) => ({ ...dashed, ...shape })),
-    margin: { l: 55, r: 10, t: 10, b: 45 },
-    legend: { orientation: "h", y: -0.2 },
-    showlegend: true,
-    font: { family: "system-ui, sans-serif", size: 12 },
-  };
+// A cell's cycles in the chosen unit of age.
+function aged(cell, cycles) {
+  if (unit() === data.unit) return cycles;
+  const [from, to] = cell.ages[unit()];
+  return cycles.map((cycle) => {
+    const found = from.findIndex((known) => known >= cycle);
+    const i = found < 0 ? from.length - 1 : Math.max(found, 1);
+    return to[i - 1] + ((to[i] - to[i - 1]) * (cycle - from[i - 1])) / (from[i] - from[i - 1]);
+  });
 }
 
-function line(name, [x, y], color) {
+function draw(element, traces, x, y, { lines = [], legend = true } = {}) {
+  const axis = ({ title, ...rest }) => ({ title: { text: title }, zeroline: false, gridcolor: themed("rule"), ...rest });
+  const layout = {
+    xaxis: axis(x),
+    yaxis: axis(y),
+    shapes: lines.map((at) => ({ type: "line", line: { color: themed("faint"), width: 1, dash: "dot" }, ...at })),
+    margin: { l: 55, r: 10, t: 10, b: 45 },
+    legend: { orientation: "h", y: -0.25 },
+    showlegend: legend,
+    hovermode: "closest",
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    font: { family: "system-ui, sans-serif", size: 12, color: themed("ink") },
+  };
+  Plotly.react(element, traces, layout, CONFIG);
+}
+
+const upright = (x) => ({ x0: x, x1: x, yref: "paper", y0: 0, y1: 1 });
+const threshold = { xref: "paper", x0: 0, x1: 1, y0: data.threshold, y1: data.threshold };
+const targets = () => (data.target && unit() === data.unit ? [upright(data.target)] : []);
+
+function line(name, x, y, color) {
   return { name, x, y, mode: x.length < 40 ? "lines+markers" : "lines", line: { color, width: 1.5 } };
 }
 
-function drawCell(cell) {
-  const [x, best, lower, upper] = cell.curve;
-  const edge = { x, mode: "lines", line: { width: 0 }, name: data.band };
+// One trace for many cells, with gaps between them, as a trace for each would be slow.
+function joined(numbers, part, most, style) {
+  const trace = { x: [], y: [], text: [], customdata: [], mode: "lines", hovertemplate: "%{text}: %{y:.1f}% at %{x:.0f}<extra></extra>", ...style };
+  for (const number of numbers) {
+    const cell = data.cells[number];
+    if (part === "curve" && cell.finished) continue;
+    const step = Math.ceil(cell[part][0].length / most);
+    const kept = (values) => values.filter((_, i) => i % step === 0 || i === values.length - 1);
+    const x = aged(cell, kept(cell[part][0]));
+    trace.x.push(...x, null);
+    trace.y.push(...kept(cell[part][1]), null);
+    trace.text.push(...Array(x.length + 1).fill(literal(cell.name)));
+    trace.customdata.push(...Array(x.length + 1).fill(number));
+  }
+  return trace;
+}
+
+function drawOverview(isWhole = false) {
+  const shown = [...data.cells.keys()].filter((n) => data.cells[n].record && (isWhole || !rows[n].hidden));
+  const most = Math.ceil(OVERVIEW_POINTS / (2 * Math.max(shown.length, 1)));
+  const width = shown.length > 100 ? 0.6 : 1.3;
+  const groups = [...new Set(shown.map((n) => data.cells[n].group))].sort((a, b) => a - b);
+  const traces = groups.flatMap((group) => {
+    const own = shown.filter((n) => data.cells[n].group === group);
+    const [color, name] = [colourOf(group), literal(data.groups[group]?.[0] ?? "no group")];
+    return [
+      joined(own, "record", most, { name, legendgroup: name, line: { color, width } }),
+      joined(own, "curve", most, { legendgroup: name, showlegend: false, opacity: 0.65, line: { color, width, dash: "4px,4px" } }),
+    ];
+  });
+  if (picked !== null && data.cells[picked].record) {
+    const style = { showlegend: false, line: { color: themed("ink"), width: 2.5 } };
+    traces.push(joined([picked], "record", Infinity, style), joined([picked], "curve", Infinity, { ...style, line: { ...style.line, dash: "dash" } }));
+  }
+  const edges = shown.map((n) => aged(data.cells[n], [Math.min(data.frame.cycles[1], data.cells[n].cycles[1])])[0]);
+  const range = unit() === data.unit ? [...data.frame.cycles] : [0, Math.max(1, ...edges)];
+  const options = { lines: [threshold, ...targets()], legend: data.groups.length > 0 && groups.length <= COLOURS.length };
+  draw("overview", traces, { title: capitalised(unit()), range }, { title: "Health (%)", range: [...data.frame.health] }, options);
+}
+
+function drawSurvival() {
+  const traces = data.groups.map(([name, x, y], group) => ({ ...line(literal(name), x, y, colourOf(group)), mode: "lines" }));
+  const options = { lines: data.target ? [upright(data.target)] : [], legend: traces.length <= COLOURS.length };
+  draw("survival", traces, { title: capitalised(data.unit) }, { title: "Cells above the threshold (%)", range: [-2, 102] }, options);
+}
+
+function drawFade(cell) {
+  const series = (name, [x, y], color) => line(name, aged(cell, x), y, color);
+  const [cycles, best, lower, upper] = cell.curve;
+  const edge = { x: aged(cell, cycles), mode: "lines", line: { width: 0 }, name: data.band };
   const traces = [
     { ...edge, y: lower, showlegend: false },
-    { ...edge, y: upper, fill: "tonexty", fillcolor: "rgba(31, 111, 180, 0.17)" },
-    { ...line("forecast", [x, best], "#1f6fb4"), mode: "lines" },
-    line("what then happened", cell.later, "#e07b00"),
-    line("record", cell.record, "#1c2430"),
+    { ...edge, y: upper, fill: "tonexty", fillcolor: "rgba(43, 127, 201, 0.2)" },
+    { ...series("forecast", [cycles, best], COLOURS[0]), mode: "lines" },
+    series("what then happened", cell.later, COLOURS[1]),
+    series("record", cell.record, themed("ink")),
+    { ...series("knee", cell.knee ? [[cell.knee, cell.knee], cell.health] : [[], []], COLOURS[4]), mode: "lines" },
     // A cycle of another kind may lie far off the scale of the fade. It is drawn at the edge.
     ...Object.entries(cell.others).map(([name, [x, y]], i) => ({
       name,
-      x,
+      x: aged(cell, x),
       y: y.map((health) => Math.min(Math.max(health, cell.health[0] + 0.3), cell.health[1] - 0.3)),
       customdata: y,
       hovertemplate: "(%{x}, %{customdata})",
       mode: "markers",
       marker: { symbol: MARKERS[i], size: 6 },
     })),
-  ];
-  const threshold = { xref: "paper", x0: 0, x1: 1, y0: data.threshold, y1: data.threshold };
-  const health = { title: { text: "Health (%)" }, range: [...cell.health] };
-  const drawn = traces.filter((trace) => trace.x.length);
-  Plotly.react("fade", drawn, layout({ range: [...cell.cycles] }, health, [threshold]), CONFIG);
+  ].filter((trace) => trace.x.length);
+  const age = { title: capitalised(unit()), range: [0, aged(cell, [cell.cycles[1]])[0]] };
+  draw("fade", traces, age, { title: "Health (%)", range: [...cell.health] }, { lines: [threshold, ...targets()] });
 }
 
-function pick(row) {
+function drawSignals(cell) {
+  for (const old of byId("signals").children) Plotly.purge(old);
+  byId("signals").replaceChildren();
+  const panels = Object.entries(cell.signals ?? {}).map(([title, [x, y]]) => [[line(title, aged(cell, x), y, COLOURS[0])], capitalised(unit()), title]);
+  const discharges = Object.entries(cell.discharges ?? {});
+  const byAge = (points) => discharges.map(([cycle, [v, q]], i) => ({ ...line(`cycle ${cycle}`, ...points(v, q), BY_AGE[i]), mode: "lines" }));
+  const slopes = (v, q) => [v.slice(1, -1), v.slice(2).map((_, i) => (q[i + 2] - q[i]) / (v[i] - v[i + 2]))];
+  if (discharges.length) panels.push([byAge((v, q) => [q, v]), "Discharged (%)", "Voltage (V)"], [byAge(slopes), "Voltage (V)", "dQ/dV (% per V)"]);
+  const elements = panels.map(() => byId("signals").appendChild(document.createElement("div")));
+  panels.forEach(([traces, x, y], i) => draw(elements[i], traces, { title: x }, { title: y }, { legend: traces.length > 1 }));
+}
+
+// The page of the picked cell opens under its row.
+function showPicked() {
   body.querySelector("[aria-selected]")?.removeAttribute("aria-selected");
-  row.setAttribute("aria-selected", "true");
-  byId("name").textContent = row.cells[0].textContent;
-  byId("notes").replaceChildren(
-    ...data.notes[row.dataset.cell].map((note) => Object.assign(document.createElement("li"), { textContent: note })),
-  );
-  const cell = data.cells[row.dataset.cell];
-  byId("fade").hidden = !cell;
-  if (cell) drawCell(cell);
+  if (picked === null || rows[picked].hidden) return detail.remove();
+  const cell = data.cells[picked];
+  rows[picked].setAttribute("aria-selected", "true");
+  rows[picked].after(detail);
+  detail.cells[0].colSpan = [...rows[picked].cells].filter((field) => field.offsetParent).length;
+  byId("notes").replaceChildren(...cell.notes.map((note) => Object.assign(document.createElement("li"), { textContent: note })));
+  byId("fade").hidden = !cell.record;
+  if (cell.record) drawFade(cell);
+  drawSignals(cell);
 }
 
-function sort(header) {
-  const sign = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-  for (const other of header.parentElement.cells) other.removeAttribute("aria-sort");
-  header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-  const isNumber = header.classList.contains("n");
-  const texts = new Intl.Collator(undefined, { numeric: true });
-  const keyed = rows.map((row) => {
-    const text = row.cells[header.cellIndex].textContent.trim();
-    const key = isNumber ? parseFloat(text.replace(/^[<>]/, "")) : text;
-    return { row, key, isBlank: text === "-" };
-  });
-  keyed.sort((a, b) => a.isBlank - b.isBlank || sign * (isNumber ? a.key - b.key : texts.compare(a.key, b.key)));
-  body.append(...keyed.map(({ row }) => row));
+function pick(number) {
+  picked = picked === number ? null : number;
+  showPicked();
+  drawOverview();
 }
 
-function filter() {
-  const words = byId("filter").value.toLowerCase().split(/\s+/);
-  for (const row of rows) {
-    const text = [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase();
-    row.hidden = !words.every((word) => text.includes(word));
-  }
-  byId("count").textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} cells`;
+function drawAll(isWhole = false) {
+  drawOverview(isWhole);
+  if (data.groups.length) drawSurvival();
+  showPicked();
 }
 
-byId("filter").addEventListener("input", filter);
-for (const header of byId("cells").tHead.rows[0].cells) header.addEventListener("click", () => sort(header));
-for (const row of rows) {
-  row.addEventListener("click", () => pick(row));
-  row.addEventListener("keydown", (event) => event.key === "Enter" && pick(row));
-}
-filter();
-pick(rows.find((row) => row.dataset.running) ?? rows[0]);
-
-if (data.survival.length) {
-  const traces = data.survival.map(([name, x, y]) => ({ name: literal(name), x, y, mode: "lines" }));
-  const share = { title: { text: "Cells still above the threshold (%)" }, range: [-2, 102] };
-  Plotly.newPlot("survival", traces, layout({}, share, []), CONFIG);
-}
+rows.forEach((row, number) => {
+  row.addEventListener("click", () => pick(number));
+  row.addEventListener("keydown", (event) => event.key === "Enter" && pick(number));
+});
+for (const mark of document.querySelectorAll("[data-group]")) mark.style.background = colourOf(Number(mark.dataset.group));
+body.addEventListener("sorted", showPicked);
+body.addEventListener("filtered", () => drawAll());
+byId("unit").addEventListener("change", () => drawAll());
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => drawAll());
+matchMedia("print").addEventListener("change", (event) => drawAll(event.matches));
+picked = rows.length === 1 ? 0 : null;
+drawAll();
+byId("overview").on("plotly_click", ({ points: [{ customdata: number }] }) => {
+  if (picked !== number) pick(number);
+  rows[number].scrollIntoView({ block: "start" });
+});

@@ -1,0 +1,112 @@
+"""What has changed since an earlier forecast of the same campaign."""
+
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lightning_battery.errors import InputError, brief, listed
+from lightning_battery.files import StrPath
+from lightning_battery.forecasting.decisions.verdicts import FALLS_SHORT, REACHES
+
+logger = logging.getLogger(__name__)
+
+CHANGES = {
+    "reversed": "Reversed their verdict",
+    "ended": "Ended",
+    "settled": "Newly settled",
+    "unsettled": "No longer settled",
+    "left_range": "Left their earlier range",
+    "stopped_logging": "Stopped logging",
+    "missing": "No longer there",
+    "new": "New",
+}
+"""Each kind of change, the weightiest first, and its heading."""
+
+_NEEDED = {"cell_id": "str", "finished": bool} | dict.fromkeys(
+    ["last_cycle", "predicted_cycle_life", "lower", "upper"], float
+)
+_SETTLED = (REACHES, FALLS_SHORT)
+
+Row = Mapping[Any, Any]
+
+
+def read_previous(source: StrPath | pd.DataFrame, end_of_life: float) -> pd.DataFrame:
+    """An earlier forecast's table, by `cell_id`."""
+    name = "previous" if isinstance(source, pd.DataFrame) else source
+    try:
+        table = (
+            source
+            if isinstance(source, pd.DataFrame)
+            else pd.DataFrame(json.loads(Path(source).read_bytes()))
+        )
+        table = table.astype(_NEEDED).drop_duplicates("cell_id").set_index("cell_id")
+        levels = table.get("end_of_life", pd.Series(dtype=float)).dropna().astype(float)
+    except (KeyError, RecursionError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name}: is not a forecast ({brief(error, 60)}). Give what --out F.json wrote."
+        ) from error
+    if len(other := levels[(levels - end_of_life).abs() > 1e-9]):
+        raise InputError(f"{name}: has lives to {other.iloc[0]:g}. Give that as --end_of_life.")
+    return table
+
+
+def compare(table: pd.DataFrame, previous: pd.DataFrame, target: int | None) -> pd.DataFrame:
+    """A row for each `change` of each `cell_id`, with a `detail` in words."""
+    rows = {row["cell_id"]: row for row in table.to_dict("records")}
+    earlier: dict[Any, Row] = dict(_comparable(previous, table, target).to_dict("index"))
+    if earlier and rows.keys().isdisjoint(earlier):
+        raise InputError(
+            f"The previous forecast is of other cells: {listed(earlier, 3)}. Give this campaign's."
+        )
+    has_run_on = any(
+        row["last_cycle"] > earlier[x]["last_cycle"] for x, row in rows.items() if x in earlier
+    )
+    found = [(name, "missing", "") for name in earlier if name not in rows]
+    found += [(name, "new", "") for name in rows if name not in earlier]
+    for name in (name for name in rows if name in earlier):
+        found += [(name, *change) for change in _changes(rows[name], earlier[name], has_run_on)]
+    found.sort(key=lambda row: list(CHANGES).index(row[1]))
+    return pd.DataFrame(found, columns=["cell_id", "change", "detail"], dtype="str")
+
+
+def _comparable(previous: pd.DataFrame, table: pd.DataFrame, target: int | None) -> pd.DataFrame:
+    """Without its verdicts if they were for another target."""
+    if "health_basis" in previous:
+        bases = table["cell_id"].map(previous["health_basis"])
+        if len(other := table["cell_id"][bases.notna() & (bases != table["health_basis"])]):
+            logger.warning(
+                "100%% health was another in the previous forecast of %s.", listed(other)
+            )
+    targets = set(previous.get("target_life", pd.Series()).dropna())
+    if "verdict" in previous and target and targets - {target}:
+        logger.warning("The previous verdicts were for another target, and are not compared.")
+        return previous.drop(columns="verdict")
+    return previous
+
+
+def _changes(now: Row, then: Row, has_run_on: bool) -> Iterator[tuple[str, str]]:
+    life = now["predicted_cycle_life"]
+    if pd.isna(life):
+        yield from [("missing", "it has no forecast now")] * bool(
+            pd.notna(then["predicted_cycle_life"])
+        )
+        return
+    verdicts = then.get("verdict"), now.get("verdict")
+    is_compared = "verdict" in then and "verdict" in now and verdicts[0] != verdicts[1]
+    if is_compared and all(verdict in _SETTLED for verdict in verdicts):
+        yield "reversed", f"from {verdicts[0]} to {verdicts[1]}"
+    elif is_compared and verdicts[0] in _SETTLED:
+        yield "unsettled", f"was {verdicts[0]}"
+    elif is_compared and verdicts[1] in _SETTLED and not now["finished"]:
+        yield "settled", str(verdicts[1])
+    if now["finished"] and not then["finished"]:
+        yield "ended", f"at {life:.0f}"
+    if not then["finished"] and (life < then["lower"] or life > then["upper"]):
+        yield "left_range", f"{life:.0f}, was {then['lower']:.0f} to {then['upper']:.0f}"
+    is_on_test = not (now["finished"] or now["off_test"])
+    if is_on_test and has_run_on and now["last_cycle"] <= then["last_cycle"]:
+        yield "stopped_logging", f"at {now['last_cycle']}"

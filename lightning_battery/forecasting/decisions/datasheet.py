@@ -1,0 +1,55 @@
+"""What a data sheet asks beside the life: health at a given age, and the knee."""
+
+import numpy as np
+
+from lightning_battery.cells.knee import Knee, find_knee
+from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL, settle
+from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.inference.distribution import LifeDistribution
+
+LEVELS = 40
+"""A forecast curve is fitted at so many levels of health."""
+
+_UNKNOWN = (np.nan, np.nan, np.nan)
+
+
+def health_at(
+    history: History, distribution: LifeDistribution | None, age: int, coverage: float
+) -> tuple[float, ...]:
+    """With its range. It is measured where the record has come that far."""
+    if age <= history.age:
+        health = np.interp(age, history.cycle, settle(history.cycle, history.health))
+        return (float(health),) * 3
+    if distribution is None:
+        return _UNKNOWN
+    return tuple(float(x[0]) for x in distribution.fade(np.array([age]), coverage))
+
+
+def knee(
+    history: History, distribution: LifeDistribution | None, coverage: float
+) -> tuple[float, float, float, bool]:
+    """The knee, its range, and whether the record alone shows it.
+
+    Where a knee falls depends on how far a curve is followed, so that is always to 80%. Only
+    a record that has none by then is followed further.
+    """
+    if not len(history):
+        return *_UNKNOWN, False
+    cycle, health = history.cycle, settle(history.cycle, history.health)
+    observed = None
+    for level in (END_OF_LIFE, LOWEST_LEVEL):
+        rows = slice(np.searchsorted(-history.lasting, -level, "right") + 1)
+        observed = observed or find_knee(cycle[rows], health[rows])
+    if history.life() or distribution is None or distribution.health <= END_OF_LIFE:
+        return *(observed or _UNKNOWN), observed is not None
+
+    levels = np.linspace(distribution.health, END_OF_LIFE, LEVELS)[1:]
+    curves = distribution.passing(levels, coverage)
+    median, *edges = (find_knee(np.append(cycle, x), np.append(health, levels)) for x in curves)
+    if median is None:
+        return *(observed or _UNKNOWN), observed is not None
+    # An edge of the band that has no knee of its own has it at the median's share of the life.
+    scaled = median.cycle * np.array([curves.lower[-1], curves.upper[-1]]) / curves.median[-1]
+    lower, upper = (edge or Knee(x, x, x) for edge, x in zip(edges, scaled, strict=True))
+    is_seen = observed is not None and median.cycle <= history.age
+    return median.cycle, min(lower.lower, median.lower), max(upper.upper, median.upper), is_seen

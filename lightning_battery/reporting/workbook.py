@@ -1,0 +1,55 @@
+"""A forecast as an Excel workbook."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+
+from lightning_battery.errors import printable
+from lightning_battery.files import WORKBOOK_CREATOR, atomic
+from lightning_battery.forecasting.decisions.groups import COLUMNS as GROUP_COLUMNS
+from lightning_battery.forecasting.result import Forecast
+from lightning_battery.reporting.campaign_summary import answer, facts
+
+MOST_ROWS = 1_048_575
+"""Of one sheet, under its header. A longer table goes on in the next."""
+
+
+def write_workbook(path: Path, forecast: Forecast) -> None:
+    """With sheets for the cells, the groups, the curves, and what it was made from."""
+    about = [*(("Answer", text) for text in answer(forecast)), *facts(forecast).items()]
+    tables = {
+        "cells": forecast.table,
+        "groups": forecast.groups.table if forecast.groups else pd.DataFrame(columns=GROUP_COLUMNS),
+        "curves": forecast.curves,
+        **({} if forecast.changes is None else {"changes": forecast.changes}),
+        "about": pd.DataFrame(about, columns=["topic", "text"]),
+    }
+    book = Workbook(write_only=True)
+    book.properties.creator = WORKBOOK_CREATOR
+    for name, table in tables.items():
+        for number, first in enumerate(range(0, max(len(table), 1), MOST_ROWS), start=1):
+            _fill(
+                book.create_sheet(name + f" {number}" * (number > 1)),
+                table[first : first + MOST_ROWS],
+            )
+    with atomic(path) as scratch:
+        book.save(scratch)
+
+
+def _fill(sheet: Any, table: pd.DataFrame) -> None:
+    def field(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        cell = WriteOnlyCell(sheet, printable(value))
+        cell.data_type = "s"  # Or else a name that begins with `=` would be a formula.
+        return cell
+
+    sheet.freeze_panes = "B2"
+    for letter, name in zip("ABCDEFGHIJKLMNOPQRSTUVWXYZ", table, strict=False):
+        sheet.column_dimensions[letter].width = 24 if letter == "A" else len(name) + 4
+    sheet.append(list(table))
+    for row in table.itertuples(index=False):
+        sheet.append(list(map(field, row)))
