@@ -28,8 +28,12 @@ REFERENCE_PLAN = (
 AUGMENTED_COPIES, AUGMENTED_CELLS = 6, 40
 """Of each study, and the most cells in each: enough variety, and few enough to make quickly."""
 
-SIMULATED_STUDIES, SIMULATED_CELLS = 600, 12
-"""Many small ones, because studies differ far more than their cells do."""
+SIMULATED_STUDIES, SIMULATED_CELLS = 600, (48, 10, 10, 10, 10, 10)
+"""Mostly small ones, because studies differ far more than their cells do. Only a large one shows
+that the references which are ahead of a cell are not typical of it."""
+
+SIMULATED_SIZE_POWER = 0.7
+"""Gives the large ones over a third of the simulated episodes."""
 
 SIZE_POWER = 0.3
 """A study's weight is this power of its number of cells: a large one is still one kind of cell."""
@@ -44,7 +48,7 @@ class StudyDataModule(pl.LightningDataModule):
         steps_per_epoch: int = 100,
         batch_size: int = 192,
         retold_share: float = 0.8,
-        invented_share: float = 0.7,
+        invented_share: float = 0.6,
         nominal_capacity_ah: float | None = None,
         column_map: str | None = None,
         folders: Folders = "auto",
@@ -119,9 +123,10 @@ class StudyDataModule(pl.LightningDataModule):
                 weighted.append((augmented, weight * self.retold_share / AUGMENTED_COPIES))
         # A short run would never meet most of them.
         count = min(SIMULATED_STUDIES, 6 * self.steps_per_epoch) if invented_share else 0
-        weighted += [
-            (simulate(random, SIMULATED_CELLS), invented_share / count) for _ in range(count)
-        ]
+        cells = np.resize(SIMULATED_CELLS, count)
+        shares = cells**SIMULATED_SIZE_POWER / (cells**SIMULATED_SIZE_POWER).sum()
+        for size, share in zip(cells, shares, strict=True):
+            weighted.append((simulate(random, int(size)), invented_share * share))
         return EpisodeSampler(*zip(*weighted, strict=True))
 
 

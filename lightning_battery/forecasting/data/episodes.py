@@ -39,6 +39,7 @@ class Episodes(NamedTuple):
     Attributes:
         health: (episodes,), the cell's.
         features: (episodes, points, features), of the record up to that point.
+        log_depth: (episodes, points), of the recorded discharges.
         drops: (episodes, points, knots), `KNOTS` as far as the record went on to lose that much.
         durations: (episodes, points, knots), the cycles that this took, over the age at the point.
         weights: (episodes, points), from 0 for an empty place to 1.
@@ -50,6 +51,7 @@ class Episodes(NamedTuple):
 
     health: Tensor
     features: Tensor
+    log_depth: Tensor
     drops: Tensor
     durations: Tensor
     weights: Tensor
@@ -118,6 +120,7 @@ def collate(
     return Episodes(
         _floats(packed.level[rows][:, 0]),
         _floats(fade_features(packed, who, np.hstack([rows, *points]), depth, pace)),
+        _floats(packed.log_depth[who]),
         _floats(np.hstack(drops)),
         _floats(np.hstack(durations)),
         _floats(np.hstack([one, weights, weights * (lost / CLEAR_LOSS).clip(0, 1)])),

@@ -17,6 +17,9 @@ TRAILING_READINGS = 7
 PROFILE_AGES = np.geomspace(5, 20_000, 19)
 """The ages at which two records are compared, each about 1.6 times the last."""
 
+SHALLOWEST = 0.2
+"""Hardly any cell in training has a lower depth of discharge."""
+
 # Each cell's keys lie in a stretch of their own, so that one search serves all cells.
 _CYCLE_STRETCH, _HEALTH_STRETCH = 2.0**25, 16.0
 
@@ -74,6 +77,7 @@ class PackedHistories:
         cycle_life: (cells,) to 80%; infinite where there is none.
         conditions: (cells, 4) temperature, rates and depth, scaled.
         log_rating: (cells,)
+        log_depth: (cells,) of 100% health over the rating: under zero for partial discharges.
         window_v: (cells, 2) NaN where unknown.
         units: (cells,) codes of the units of age and capacity.
         chemistry: (cells,) positions in `may_be_one_chemistry`.
@@ -102,6 +106,8 @@ class PackedHistories:
         self.cycle_life = np.array([history.life() or np.inf for history in histories])
         self.conditions = np.array([_numbers(history) for history in histories])
         self.log_rating = np.log([history.rating_ah for history in histories])
+        depths = [history.full_health_ah / history.rating_ah for history in histories]
+        self.log_depth = np.log(np.clip(depths, SHALLOWEST, 1))
         self.window_v = np.array([h.window_v or (np.nan, np.nan) for h in histories])
         self.units = _codes([" ".join(history.units) for history in histories])
         chemistries = [chemistry_name(history.conditions.chemistry) for history in histories]

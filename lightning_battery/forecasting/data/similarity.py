@@ -15,8 +15,10 @@ SAME_WINDOW_V = 0.25
 """Measured windows of one protocol differ by less. A discharge begins under the charge's limit, by
 a drop that grows with the rate."""
 
-FAR_AHEAD = 0.1
-"""A reference that has lost this much more than the cell is as useful as a finished one."""
+FAR_AHEAD, NOT_AHEAD = 0.1, 0.5
+"""A reference that has lost the first more than the cell is as useful as a finished one, and one
+that has not is the second further away. With more, the fastest cells of a large study crowd out a
+cell's own replicates, and its life is forecast short."""
 
 FULL_WEIGHT_SHARE = 0.5
 """Of the way from the nearest reference to the first that is left out, the part at full weight."""
@@ -36,8 +38,7 @@ def dissimilarity(
 ) -> Array:
     """(cells, others): a quick measure by which the network's references are shortlisted.
 
-    One unit is a step in one condition, a quarter's difference in the loss so far, or not having
-    come further than the cell.
+    One unit is a step in one condition, or a quarter's difference in the loss so far.
 
     Args:
         packed: Holds them all.
@@ -63,7 +64,7 @@ def dissimilarity(
     lost = np.maximum(packed.start[cells] - packed.level[rows], 0)
     further = packed.start[others] - packed.level[ends] - lost
     has_life = np.isfinite(packed.cycle_life[others]) & (ends == packed.last[others])
-    return distance + (1 - further / FAR_AHEAD).clip(0, 1) * ~has_life
+    return distance + NOT_AHEAD * (1 - further / FAR_AHEAD).clip(0, 1) * ~has_life
 
 
 def shortlist(distance: Array, most: int) -> tuple[Array, Array]:

@@ -26,9 +26,10 @@ COVARIATES = 4
 HALF_LOSS = 0.04
 """At this loss of health, its covariate is halfway."""
 
-PENALTY = np.array([[0.6], [0.2]])
+PENALTY = np.array([[5], [0.2]])
 """The ridge on a and on b, beside a log-likelihood to which each study adds one typical cell. A
-study's cells share their error, so a dozen studies are little more than a dozen observations."""
+study's cells share their error, so a dozen studies are little more than a dozen observations. With
+less on a, the shift follows those few, and held-out errors rise."""
 
 LEAST_OBSERVED = 0.5
 """A study with fewer observed outcomes is left out. It can show only that forecasts are too short,

@@ -5,7 +5,7 @@ See `fade_rates` for the curves that K log rates give.
 
 Every point p gets a prior from its record up to there, and from how like cells of its age differ:
 
-    h_p = encoder(features_p)                                                  (B, P, W)
+    h_p = encoder(features_p, depth_p)                                         (B, P, W)
     g_p = decoder(h_p + context(kernel-weighted mean of h at that age - h_p))  (B, P, W)
     log_rate_p = prior(g_p) + recent . log(slopes of the record)               (B, P, K)
     fast_p, slow_p = exp(prior(g_p))                                           (B, P, K)
@@ -32,13 +32,17 @@ from lightning_battery.forecasting.model.reference_process import (
 TYPICAL_RATE, TYPICAL_SPREAD = 0.1, 0.45
 """Where training starts: ten points of health lost per age, and a range of a factor of 14."""
 
+DEPTH_SCALE = 3
+"""It makes the depth as large as the features. The capacity of a partial discharge follows
+polarisation, so its early fall says less of the life than that of a whole one."""
+
 
 class FadeNetwork(nn.Module):
     """One member of the forecaster."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.encoder = mlp(FADE_FEATURES, 2 * width, width)
+        self.encoder = mlp(FADE_FEATURES + 1, 2 * width, width)
         self.context = nn.Linear(width, width, bias=False)
         self.decoder = nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU())
         self.prior = nn.Linear(width, 3 * len(KNOTS))
@@ -54,7 +58,8 @@ class FadeNetwork(nn.Module):
     def forward(self, episodes: Episodes) -> NetworkOutput:
         """The cell's posterior."""
         features = episodes.features
-        hidden = self.encoder(features[..., :FADE_FEATURES])
+        depth = DEPTH_SCALE * episodes.log_depth[..., None]
+        hidden = self.encoder(torch.cat([features[..., :FADE_FEATURES], depth], -1))
         if features.shape[1] == 1:
             return NetworkOutput.alone(self._prior(features[:, 0], self.decoder(hidden[:, 0])))
         noise_style, kernels = self.process.compare(episodes)
