@@ -213,12 +213,18 @@ def by_capacity(cycle: Array, capacity: Array) -> Array:
     One or two bad cycles stay ageing cycles: medians and repairs deal with them.
     """
     kind = np.full(len(capacity), AGEING, _NAMES)
-    if len(capacity) < 4 or is_sparse(cycle):
+    if len(capacity) < 4:
         return kind
     if capacity[-1] == 0:
         kind[capacity > 0] = by_capacity(cycle[capacity > 0], capacity[capacity > 0])
         return kind
     jumps = np.diff(np.log(capacity))
+    if is_sparse(cycle):
+        # Only formation cycles, which are read one by one before the first gap, can be told.
+        in_a_row = np.flatnonzero(np.diff(cycle[:LASTING_READINGS]) == 1)
+        falls = in_a_row[jumps[in_a_row] < -max(STEP, 3 * median(np.abs(jumps)))]
+        kind[: falls.max(initial=-1) + 1] = FORMATION
+        return kind
     scatter = 6 * median(np.abs(jumps))
     steps = (np.flatnonzero(np.abs(jumps) > max(STEP, scatter)) + 1).tolist()
 

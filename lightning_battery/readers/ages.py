@@ -11,6 +11,9 @@ from lightning_battery.errors import InputError, listed
 MOST_REPEATED = 0.05
 """With more of its ages given twice, a table holds half cycles or several cells."""
 
+FEWEST_MERGED = 20
+"""Merged into fewer, readings would lose their fade."""
+
 
 def age_column(readings: pd.DataFrame) -> str | None:
     """The first of `AGE_COLUMNS` that counts on. A stored cell's cycles may all be zero."""
@@ -38,6 +41,11 @@ def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]
     )
     if table.index.has_duplicates:
         table = table.groupby("cycle").median()
+        if len(table) < min(FEWEST_MERGED, len(numbers) / 2):
+            raise InputError(
+                f"has readings that span only {np.ptp(ages):.3g} {unit}, and lives are whole "
+                f"{unit}. Add a column that counts the cycles."
+            )
         warnings.append(f"its {len(numbers)} readings were merged into {len(table)} whole {unit}")
     return table, warnings
 

@@ -28,9 +28,14 @@ def as_files(frame: pd.DataFrame) -> Iterator[dict[Path, str | None]]:
     if frame.columns.nlevels > 1:
         levels = frame.columns.to_frame().astype("str").to_numpy()
         frame = frame.set_axis([" ".join(parts).strip() for parts in levels], axis=1)
+    if frame.index.dtype.kind in "Mm" and not frame.index.name:
+        frame = frame.rename_axis("Date" if frame.index.dtype.kind == "M" else "Time")
     frame = frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
     if frame.empty or frame.columns.has_duplicates:
         raise InputError(f"{NAME}: has no rows, or two columns of one name. Check it.")
+    for name in frame.select_dtypes("timedelta"):
+        frame[name] = frame[name].dt.total_seconds()
+        frame = frame.rename(columns={name: f"{name.removesuffix('_s')} (s)"})
     names = {column_name(name): name for name in frame}
     frame = frame.rename(columns={names.get("cell_id"): "cell_id"})
     ids = frame.pop("cell_id") if "cell_id" in names else pd.Series(NAME, frame.index)

@@ -9,12 +9,20 @@ from lightning_battery.errors import listed
 from lightning_battery.readers.cyclers.column_map import map_text
 from lightning_battery.readers.formats.detection import ARCHIVES, file_kind
 from lightning_battery.readers.formats.grids import HEAD_ROWS, read_grids
-from lightning_battery.readers.spreadsheets.columns import as_text
 from lightning_battery.readers.spreadsheets.fade_map import EVERY_OTHER
+from lightning_battery.readers.spreadsheets.headers import as_text
+from lightning_battery.readers.spreadsheets.labels import (
+    AGES,
+    CAPACITY_UNITS,
+    Quantity,
+    parse_label,
+)
 
 MOST_NAMED = 6
 """A map for more columns than this says `*`."""
 
+_SPREAD = r"(?i)(?<![a-z])(sd|std|stdev|sem|err|error)(?![a-z])"
+_VOLTAGE = r"(?i)volt|(?<![a-z])m?v(?![a-z])"
 _NUMBER = r"[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?"
 
 
@@ -49,11 +57,21 @@ def _is_numeric(row: list[str]) -> bool:
 
 def _records_map(names: list[Any], current: Any) -> str:
     """For a table in which a column changes its sign, as a current does."""
-    time, voltage, *_ = (name for name in names if name != current)
+    others = [name for name in names if name != current]
+    voltage = next((name for name in others if re.search(_VOLTAGE, name)), others[1])
+    time = next(name for name in others if name != voltage)
     return map_text({"time": (time, "s"), "voltage": (voltage, "V"), "current": (current, "A")})
 
 
 def _fade_map(names: list[Any]) -> str:
-    age, *rest = names
+    """With the age and the unit that the headings give, if they give any."""
+    labels = {name: parse_label(str(name)) for name in names}
+    age = next((name for name, label in labels.items() if label.quantity in AGES), names[0])
+    quantity = labels[age].quantity if labels[age].quantity in AGES else Quantity.CYCLE
+    rest = [name for name in labels if name != age and not re.search(_SPREAD, str(name))] or names[
+        -1:
+    ]
     capacities = rest[0] if len(rest) == 1 else EVERY_OTHER if len(rest) > MOST_NAMED else rest
-    return map_text({"cycle": (age, None), "capacity": (capacities, "Ah")})
+    unit = next((labels[x].unit for x in rest if labels[x].unit in CAPACITY_UNITS), "Ah")
+    age_unit = (labels[age].unit or "days") if quantity is Quantity.TIME else None
+    return map_text({str(quantity): (age, age_unit), "capacity": (capacities, unit)})

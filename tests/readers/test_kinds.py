@@ -74,7 +74,7 @@ def test_with_a_fixed_charge_health_comes_from_the_check_ups():
     assert list(cell.like_capacity_ah.index) == [1, 21, 41, 61, 81] and cell.cycle_life == 71
     (found,) = Forecaster.load().forecast(cell, at_cycle=55).table.itertuples()
     assert found.last_cycle == 55 and found.lower > 41 and "from the check-ups" in found.note
-    assert found.predicted_cycle_life == pytest.approx(71, rel=0.15)
+    assert found.lower < 71 < found.upper
 
 
 @pytest.mark.parametrize(

@@ -434,3 +434,74 @@ def test_designs_read_as_they_are(name, count, unit):
         own = rows[rows.cell_id == cell.cell_id].sort_values("days")
         assert cell.days.tolist() == own.days.tolist()
         assert cell.like_capacity_ah.tolist() == own.discharge_capacity_ah.tolist()
+
+
+@pytest.mark.parametrize("unit", ["", " (mAh)"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Baseline", "FEC", "2% FEC"],
+        ["SOC 30%", "80% DOD", "OCV_FA00374"],
+        ["Temp-A", "4.2 V", "45 °C"],
+    ],
+)
+def test_a_name_that_sounds_like_a_quantity_is_a_name(names, unit):
+    cells = {name + unit: 2 * x for name, x in zip(names, fleet().values(), strict=True)}
+    read = read_cells(write([["Cycle", *cells], *body(cells)]))
+    assert [(x.cell_id, x.cycle_life) for x in read] == list(zip(names, LIVES, strict=True))
+    read = read_cells(
+        write(pairs(dict(zip(names, cells.values(), strict=True)), "Cycle", "Q (Ah)"))
+    )
+    assert [cell.cell_id for cell in read] == names
+
+
+@pytest.mark.parametrize(
+    ("text", "capacity", "unit"),
+    [
+        (
+            'Cycle,A (mAh)\n1,"2,499"\n520,"2,401"\n"1,040","2,300"\n',
+            {1: 2.499, 520: 2.401, 1040: 2.3},
+            "Ah",
+        ),
+        (
+            "Cycle;Q (mAh/g)\n1;1.199\n520;1.020\n1.040;870\n",
+            {1: 1199, 520: 1020, 1040: 870},
+            "mAh/g",
+        ),
+        ("Cycle\tCapacity\n\tmAh g\\+(-1)\n1\t180\n50\t170\n", {1: 180, 50: 170}, "mAh/g"),
+        ("Capacity (mAh/g) at 1C\n\nCycle,Coated\n1,180\n50,170\n", {1: 180, 50: 170}, "mAh/g"),
+        ("Cycle,Capacity change (%)\n1,0.5\n50,-4\n", {1: 100.5, 50: 96}, "%"),
+        ("Cycles (x1000),Capacity (Ah)\n0.5,2\n1.5,1.9\n", {500: 2, 1500: 1.9}, "Ah"),
+        ("Cycle,Q (Ah)\n1,2.0 ± 0.1\n50,1.9 ± 0.1\n", {1: 2, 50: 1.9}, "Ah"),
+        (
+            "Cycle,Lithiation capacity (Ah),Delithiation capacity (Ah)\n1,2,1\n9,1.9,1\n",
+            {1: 2, 9: 1.9},
+            "Ah",
+        ),
+        ("Cycle,A (Ah),Chamber T\n1,2,25.1\n50,1.9,25.3\n", {1: 2, 50: 1.9}, "Ah"),
+        (
+            "Cell,Cycle 1 (mAh),Cycle 50 (mAh),Cycle 99 (mAh)\nA,2000,1900,1800\n",
+            {1: 2, 50: 1.9, 99: 1.8},
+            "Ah",
+        ),
+        ("Sample,1st,50th,99th\nA,100,95,90\n", {1: 100, 50: 95, 99: 90}, "%"),
+    ],
+)
+def test_further_spellings(text, capacity, unit):
+    Path("a.csv").write_text(text, encoding="utf-8")
+    (cell,) = read_cells("a.csv")
+    assert (cell.discharge_capacity_ah.to_dict(), cell.capacity_unit) == (
+        pytest.approx(capacity),
+        unit,
+    )
+
+
+def test_formation_before_check_ups_does_not_set_100_percent():
+    rows = [[1, 2.3], [2, 2.28], [3, 2.27], *([4 + 50 * n, x] for n, x in enumerate(CHECK_UPS))]
+    (cell,) = read_cells(write([["Cycle", "Capacity (Ah)"], *rows]))
+    assert (cell.full_health_ah, cell.cycle_life) == (2, pytest.approx(404, abs=1))
+
+
+def test_a_test_of_two_days_is_not_rounded_away():
+    write([["Time (h)", "SOH"], *((n / 2, x) for n, x in fleet()["B-2"].items())])
+    assert "counts the cycles" in refused("inspect", "fade.csv")

@@ -64,7 +64,10 @@ def test_a_dataframe_of_several_cells_with_their_facts():
     ("cells", "words"),
     [
         (pd.DataFrame(), "DataFrame: has no rows"),
-        (RECORDS.set_axis(["a", "b", "c"], axis=1), "^DataFrame: has no columns of time"),
+        (
+            RECORDS.set_axis(["a", "b", "c"], axis=1),
+            r"^DataFrame: its columns \(a, b, c\) are not known",
+        ),
         (RECORDS.assign(cell_id=None), "no cell_id"),
         ([1.5], "of type float"),
     ],

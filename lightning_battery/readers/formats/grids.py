@@ -43,6 +43,11 @@ class Grid:
     def decimal(self) -> str:
         """The decimal mark of the numbers that are text."""
         head = self.rows[:HEAD_ROWS]
+        # Between commas, "1,040" is a spreadsheet's thousand.
+        if self.delimiter == ",":
+            head = [
+                [x for x in row if not re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", x)] for row in head
+            ]
         return decimal_mark(
             [[re.sub(r"[\s%]", "", x) for x in row if isinstance(x, str)] for row in head]
         )

@@ -1,6 +1,5 @@
 """Finding the tables on a sheet, and what each of their columns holds."""
 
-import datetime
 import itertools
 import re
 from collections import Counter
@@ -15,27 +14,28 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.readers.formats.grids import Grid
 from lightning_battery.readers.formats.text import BLANKS, to_numbers
-from lightning_battery.readers.named_table import trimmed
 from lightning_battery.readers.spreadsheets.fade_map import FadeMap
+from lightning_battery.readers.spreadsheets.headers import (
+    COUNTED,
+    LABEL_ROWS,
+    NEW,
+    as_text,
+    filled,
+    find_header,
+    is_units,
+    is_value,
+    upright,
+)
 from lightning_battery.readers.spreadsheets.labels import (
     AGES,
     CAPACITIES,
     Label,
     Quantity,
     parse_label,
+    unit_within,
 )
 
-HEADER_ROWS, LABEL_ROWS = 200, 3
-"""A header lies among so many first rows, with up to so many more of names and units around it."""
-
-_NEW = r"(?i)bol|initial|fresh|start|pristine"
-_COUNTED = r"(?i)^(?:cycle|day|week|month)\s*#?\s*(?=\d)"
 _GENERAL = (None, Quantity.CAPACITY)
-
-
-def as_text(field: Any) -> str:
-    """A field as a spreadsheet shows it."""
-    return trimmed(f"{field:.15g}" if isinstance(field, float) else str(field))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +73,19 @@ class Column:
         """NaN where a field is no number."""
         if self.fields.dtype.kind in "Mm":
             return np.full(len(self.fields), np.nan)
-        values = to_numbers(self.fields, self.decimal)
-        if self.fields.dtype.kind != "O" or not np.isnan(values).any():
-            return values
-        texts = self.texts.str.rstrip("% ")
+        if self.fields.dtype.kind != "O":
+            return to_numbers(self.fields)
+        texts = self.texts.str.replace(r"\s*(%|%?\s*(±|\+/-).*)$", "", regex=True)
         if self.label.quantity in AGES:
-            texts = texts.str.replace(_COUNTED, "", regex=True).mask(texts.str.fullmatch(_NEW), "0")
-        return np.where(np.isnan(values), to_numbers(texts, self.decimal), values)
+            texts = texts.str.replace(COUNTED, "", regex=True).mask(texts.str.fullmatch(NEW), "0")
+        # Beside 980, 1,040 is over a thousand whatever the file's decimal mark.
+        is_grouped = texts.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")
+        is_whole = texts.str.fullmatch(r"\d{0,3}")
+        has_hundreds = (is_whole & (texts.str.len() == 3)).any()
+        if has_hundreds and (is_grouped | is_whole).all():
+            texts = texts.str.replace(r"[.,]", "", regex=True)
+        stored = self.fields.map(lambda x: x if isinstance(x, int | float) else np.nan)
+        return np.where(stored.notna(), to_numbers(stored), to_numbers(texts, self.decimal))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,18 +105,10 @@ class Table:
     overlong_line: int | None = None
 
 
-def _is_value(field: Any) -> bool:
-    """Whether it can be an age."""
-    if isinstance(field, str):
-        text = re.sub(_COUNTED, "", trimmed(field))
-        return bool(re.match(r"[-+]?\.?\d|[A-Z][a-z]{2,8}\.? \d", text) or re.fullmatch(_NEW, text))
-    return isinstance(field, int | float | datetime.date | datetime.time | datetime.timedelta)
-
-
 def _label(texts: Sequence[str], position: int, own: FadeMap | None) -> Label:
     """Of the headings of one column, top down. A direction beats the plain word `capacity`."""
     if own:
-        return own.label(texts, position, is_by_number=False)
+        return own.label(texts, position)
     labels = [parse_label(text) for text in texts if text]
     quantities = [x.quantity for x in labels if x.quantity is not Quantity.CELL or len(labels) == 1]
     named = [quantity for quantity in quantities if quantity not in _GENERAL]
@@ -121,16 +119,23 @@ def _label(texts: Sequence[str], position: int, own: FadeMap | None) -> Label:
 
 def _under(label: Label, above: Sequence[str]) -> Label:
     """A column's label with the quantity and the unit of those above it, where it has none."""
-    for upper in map(parse_label, reversed(above)):
-        is_said = upper.quantity in CAPACITIES or (not upper.name and upper.quantity not in AGES)
-        is_said = is_said or (upper.quantity is Quantity.STATISTIC and len(upper.name) < 12)
-        if label.quantity not in (None, *CAPACITIES) or upper.quantity is Quantity.CELL:
-            continue
-        if is_said and label.quantity in _GENERAL and upper.quantity:
-            is_title = label.quantity and upper.name and upper.quantity in CAPACITIES
-            label = label if is_title else label._replace(quantity=upper.quantity)
-        label = label._replace(unit=label.unit or upper.unit)
+    for text in reversed(above) if label.quantity in (None, *CAPACITIES) else ():
+        quantity, unit, name = parse_label(text)
+        # Words in a longer title, such as `Temperature study`, do not say what a column holds.
+        is_said = quantity in CAPACITIES or (not name and quantity not in (*AGES, Quantity.CELL))
+        is_said |= quantity is Quantity.STATISTIC and " " not in name
+        is_title = label.quantity and name and quantity in CAPACITIES
+        if quantity and is_said and not is_title and label.quantity in _GENERAL:
+            label = label._replace(quantity=quantity)
+        label = label._replace(
+            unit=label.unit or (unit if is_said or not name else None) or unit_within(text)
+        )
     return label
+
+
+def _name_above(text: str) -> str:
+    quantity, _, name = parse_label(text)
+    return name if quantity in (None, *CAPACITIES) else text
 
 
 def _carried_right(row: list[str]) -> list[str]:
@@ -141,72 +146,42 @@ def _carried_right(row: list[str]) -> list[str]:
     return carried
 
 
-def _age_places(row: Sequence[Any], own: FadeMap | None) -> list[int]:
-    texts = ((n, as_text(field)) for n, field in enumerate(row) if isinstance(field, str))
-    return [
-        n for n, text in texts if 0 < len(text) < 80 and _label([text], n, own).quantity in AGES
-    ]
-
-
-def _header(rows: list[list[Any]], own: FadeMap | None) -> tuple[int, int, list[int]] | None:
-    """The row that names an age, the first row of data under it, and the places of those ages."""
-    for number, row in enumerate(rows[:HEADER_ROWS]):
-        if sum(x != "" for x in row) < 2 or not (places := _age_places(row, own)):
-            continue
-        # In a preamble the value stands beside its name.
-        if len([x for x in row if x != ""]) == 2 and _is_value([x for x in row if x != ""][1]):
-            continue
-        filled = (n for n in range(number + 1, len(rows)) if any(x != "" for x in rows[n]))
-        for first in itertools.islice(filled, LABEL_ROWS + 1):
-            if any(map(_is_value, (rows[first][n] for n in places if n < len(rows[first])))):
-                return number, first, places
-            if _age_places(rows[first], own) and not _is_units(rows[first]):
-                break
-    return None
-
-
-def _is_units(row: Sequence[Any]) -> bool:
-    return any(
-        label.unit and not label.quantity and not label.name
-        for label in map(parse_label, map(as_text, row))
-    )
-
-
-def _transposed(grid: Grid) -> list[list[Any]]:
-    """The rows, turned if the ages run along one and each cell has a row of its own."""
-    rows = [row for row in grid.rows if any(x != "" for x in row)]
-    for number, row in enumerate(rows[:LABEL_ROWS]):
-        is_ages = len(row) > 3 and _age_places(row[:1], None) and all(map(_is_value, row[1:4]))
-        if is_ages and rows[number + 1 :] and not _is_value(rows[number + 1][0]):
-            return list(map(list, itertools.zip_longest(*rows[number:], fillvalue="")))
-    return grid.rows
-
-
 def find_tables(grid: Grid, own: FadeMap | None) -> Iterator[Table]:
     """The tables of a sheet, top down. A header that comes again begins another."""
-    rows, decimal = _transposed(grid), grid.decimal
-    if (found := _header(rows, own)) is None:
+    rows, decimal = upright(grid.rows, own), grid.decimal
+    if (found := find_header(rows, own)) is None:
         if own and own.is_by_number:
             yield _by_number(rows, own, decimal)
         return
-    header, first, places = found
-    again = (
-        n
-        for n, row in enumerate(rows[first:], first)
-        if row[places[0] :][:1] == [rows[header][places[0]]]
-    )
-    starts = [header, *again]
-    tops = [0, *(_top(rows, start) for start in starts[1:])]
+    header, first, place = found
+    heading = [rows[header][place]]
+    starts = [
+        header,
+        *(n for n in range(first, len(rows)) if rows[n][place : place + 1] == heading),
+    ]
+    tops = [0, *(start - _is_title(rows[start - 1]) for start in starts[1:])]
     for top, start, end in zip(tops, starts, [*tops[1:], len(rows)], strict=True):
         data = min(start + first - header, end)
-        above, labels = rows[top:start], rows[start:data]
-        yield _table(above, labels, _fields(rows, data, end), grid.name, own, decimal)
+        # A row with a heading of its own under the age, such as `Mass`, is neither units nor names.
+        below = [x for x in rows[start + 1 : data] if not _is_fact(x[place : place + 1])]
+        yield _table(
+            rows[top:start],
+            [rows[start], *below],
+            _fields(rows, data, end),
+            grid.name,
+            own,
+            decimal,
+        )
 
 
-def _top(rows: list[list[Any]], header: int) -> int:
-    """Where a further table begins: at its title, if it has one."""
-    return header - (
-        sum(x != "" for x in rows[header - 1]) == 1 and not any(map(_is_value, rows[header - 1]))
+def _is_title(row: list[Any]) -> bool:
+    return len(filled(row)) == 1 and not any(map(is_value, row))
+
+
+def _is_fact(fields: list[Any]) -> bool:
+    labels = (parse_label(as_text(field)) for field in fields)
+    return any(
+        x.quantity in (Quantity.OTHER, Quantity.TEMPERATURE) and (x.name or x.unit) for x in labels
     )
 
 
@@ -217,10 +192,16 @@ def _fields(rows: list[list[Any]], first: int, end: int) -> pd.DataFrame:
 
 
 def _by_number(rows: list[list[Any]], own: FadeMap, decimal: str) -> Table:
-    first = next((n for n, row in enumerate(rows) if sum(map(_is_value, row)) > 1), len(rows))
+    first = next((n for n, row in enumerate(rows) if sum(map(is_value, row)) > 1), len(rows))
     fields = _fields(rows, first, len(rows))
     columns = [
-        Column(f"column {n + 1}", own.label([f"column {n + 1}"], n, True), "", fields[n], decimal)
+        Column(
+            f"column {n + 1}",
+            own.label([f"column {n + 1}"], n, is_by_number=True),
+            "",
+            fields[n],
+            decimal,
+        )
         for n in map(int, fields)
     ]
     return Table(columns, "", "")
@@ -242,18 +223,16 @@ def _table(
 
     upper, labels = texts(above), texts(header)
     *merged, last = labels
-    named = [
-        row if _is_units(last) and row is merged[-1] else _carried_right(row) for row in merged
-    ]
+    named = [row if is_units(last) and row is merged[-1] else _carried_right(row) for row in merged]
     over = [_carried_right(row) for row in upper[1 - LABEL_ROWS :]]
-    columns, filled = [], set(fields)
+    columns, used = [], set(fields)
     fields = fields.reindex(columns=range(width))
-    for place in (n for n in range(width) if n in filled or last[n]):
+    for place in (n for n in range(width) if n in used or last[n]):
         headings = [row[place] for row in (*named, last) if row[place]]
         label, higher = _label(headings, place, own), [row[place] for row in over]
         if not own and headings:
             label = _under(label, [sheet, *higher])
-        names = (parse_label(row[place]).name for row in over if len(set(row) - {""}) > 1)
+        names = (_name_above(row[place]) for row in over if len(set(row) - {""}) > 1)
         if headings or (own and label.quantity in CAPACITIES):
             columns.append(
                 Column(

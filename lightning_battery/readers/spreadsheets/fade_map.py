@@ -65,7 +65,7 @@ class FadeMap:
         """Whether it can describe a table that has no header."""
         return all(re.fullmatch(r"\d+|\*", name) for name in self.labels)
 
-    def label(self, texts: Sequence[str], position: int, is_by_number: bool) -> Label:
+    def label(self, texts: Sequence[str], position: int, is_by_number: bool = False) -> Label:
         """Of a column with these headings. Several columns of capacity are cells of their names."""
         keys = [str(position + 1)] if is_by_number else [text.casefold() for text in texts]
         key = next((key for key in (*keys, EVERY_OTHER) if key in self.labels), None)

@@ -4,6 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from lightning_battery.readers.options import ReadOptions, Unreadable
 from lightning_battery.readers.spreadsheets.columns import find_tables
 from lightning_battery.readers.spreadsheets.fade_map import FadeMap
 from lightning_battery.readers.spreadsheets.layouts import Part, split_table
+from lightning_battery.readers.spreadsheets.measurements import NO_UNIT
 from lightning_battery.readers.spreadsheets.records import NotFadeError, part_cells
 
 logger = logging.getLogger(__name__)
@@ -64,10 +66,10 @@ def read_fade_file(path: Path, own: FadeMap | None, options: ReadOptions) -> Fad
     )
     wanted = [x for x in grids if not (own and own.sheets and x.name) or x.name in own.sheets]
     passed: list[str] = []
-    try:
-        sheets = {x.name: list(_sheet_cells(path, x, own, options, passed)) for x in wanted}
-    except NotFadeError:
-        return None
+    sheets: dict[str, list[Result]] = {}
+    for grid in wanted:
+        with suppress(NotFadeError):
+            sheets[grid.name] = list(_sheet_cells(path, grid, own, options, passed))
     chosen = _without_summaries(sheets) if not (own and own.sheets) else sheets
     passed += [f"sheet {x.name!r}" for x in grids if x.rows and x.name and not chosen.get(x.name)]
     if not (cells := _named(path, chosen)):
@@ -75,7 +77,9 @@ def read_fade_file(path: Path, own: FadeMap | None, options: ReadOptions) -> Fad
     limits.check_cells(path, len(cells))
     if passed:
         logger.info(
-            "%s: not taken as cells: %s.", as_given(str(path)), listed(dict.fromkeys(passed))
+            "%s: not taken as cells, unless a --column_map names them: %s.",
+            as_given(str(path)),
+            listed(dict.fromkeys(passed)),
         )
     return FadeFile(cells, stated_start(x.rows for x in grids if not chosen.get(x.name)))
 
@@ -146,6 +150,11 @@ def _without_summaries(sheets: dict[str, list[Result]]) -> dict[str, list[Result
     """Without the sheets that are named as summaries, and cells that an earlier sheet has too."""
     detailed = {name: cells for name, cells in sheets.items() if not re.search(_SUMMARY, name)}
     sheets = detailed if any(detailed.values()) else sheets
+    # Bare numbers against time, beside capacities against cycles, are another figure's voltages.
+    read = [x for cells in sheets.values() for x in cells if isinstance(x, Cell)]
+    if ages := {cell.age_unit for cell in read if NO_UNIT not in cell.notes}:
+        others = {x for x in read if x.age_unit not in ages}
+        sheets = {name: [x for x in cells if x not in others] for name, cells in sheets.items()}
     seen: dict[str, Result] = {}
     kept: dict[str, list[Result]] = {}
     for name, cells in sorted(sheets.items(), key=lambda sheet: len(sheet[1])):

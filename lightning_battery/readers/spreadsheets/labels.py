@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import StrEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -61,8 +62,8 @@ TIME_UNITS = {unit: seconds / DAY_S for unit, seconds in UNITS["time"].items()} 
 }
 """In days."""
 
-_OUT = "(?:discharg(?:e|ing|ed)|disch|dischg|dchg|dch|dis|dc|d|out|entlade)"
-_IN = "(?:charg(?:e|ing|ed)|chg|cha|ch|c|in|lade)"
+_OUT = "(?:discharg(?:e|ing|ed)|disch|dischg|dchg|dch|dis|dc|d|out|entlade|lithiation)"
+_IN = "(?:charg(?:e|ing|ed)|chg|cha|ch|c|in|lade|delithiation)"
 _FORM = "(?:spec?(?:ific)?|areal|gravimetric|reversible|cycle|measured|remaining|actual)*"
 _AMOUNT = "(?:cap(?:acity|acities|acitance)?|kapazitat|q)"
 _RELATIVE = "(?:rel(?:ative)?|norm(?:ali[sz]ed)?|retained)"
@@ -98,19 +99,21 @@ _PATTERNS = {
     Quantity.HEALTH: f"{_OUT}?{_AMOUNT}?retention{_OUT}?(?:rate|ratio)?|soh[cq]?|"
     "(?:stateof)?health|"
     f"{_RELATIVE}{_OUT}?{_AMOUNT}|{_AMOUNT}{_RELATIVE}|qq0|cc0",
-    Quantity.LOSS: f"{_AMOUNT}(?:loss|fade)|loss|fade",
+    Quantity.LOSS: f"{_AMOUNT}(?:loss|fade|change)|loss|fade",
 }
 _WHOLE_ONLY = {
     Quantity.CYCLE: "n",
     Quantity.TIME: "t",
     Quantity.KIND: "kind",
     Quantity.RESISTANCE: "ir",
-    Quantity.OTHER: r"[uivep]|index|no|row|record|unnamed\d*|notes?|comments?|remarks?",
+    Quantity.OTHER: r"[uivep]|soc|dod|crate|ocv|index|no|row|record|"
+    r"unnamed\d*|notes?|comments?|remarks?",
 }
 _OTHER_WORDS = (
-    "energy|voltage|volts?|potential|ewe|ecell|ocv|current|amps|power|impedance|acr|pressure|"
-    "thickness|mass|weight|area|life|nominal|rated|rating|theoretical|basis|soc|dod|crate"
+    "energy|voltage|volts?|potential|ewe|ecell|current|amps|power|impedance|acr|pressure|"
+    "thickness|mass|weight|area|life|chamber|ambient|humidity"
 )
+_RATING_WORDS = "nominal|rated|rating|theoretical|basis|initial"
 _STATISTICS = (
     "mean|avg|average|median|std|stdev|stddev|sd|sem|error|err|deviation|min|max|minimum|maximum|"
     "fit|fitted|trend|predicted|forecast|sum|upper|lower|target|threshold|limit|eol|mittelwert"
@@ -157,7 +160,11 @@ def unit_name(text: str) -> str:
         return "?"  # A micro sign that an encoding has mangled must not leave a valid unit.
     if "%" in text or (name := squeeze(text)) == "pct":
         return "percent"
-    return "share" if name in ("fraction", "1") or text == "-" else re.sub("(?<=g)1$", "", name)
+    return (
+        "share"
+        if text in ("fraction", "1", "-")
+        else re.sub("(?<=ahg)[a-z]*1?$|(?<=kg)1$", "", name)
+    )
 
 
 def _is_unit(name: str) -> bool:
@@ -166,45 +173,73 @@ def _is_unit(name: str) -> bool:
 
 
 def _without_unit(text: str) -> tuple[str, str | None]:
+    if re.search(r"\d ?%$", text):
+        return text, None  # As in `SOC 30%`.
     if (found := _UNIT.search(text)) and _is_unit(unit := unit_name(found[found.lastindex or 0])):
         return text[: found.start()], unit or None
     return text, None
 
 
+def unit_within(text: str) -> str | None:
+    """A unit of capacity that stands in brackets anywhere in a title."""
+    units = map(unit_name, re.findall(r"[(\[]([^()\[\]]+)[)\]]", _plain_text(text)))
+    return next((unit for unit in units if _is_amount(unit) or unit == "percent"), None)
+
+
+def _plain_text(text: str) -> str:
+    r"""Without superscripts, which Origin writes as `\+(-1)`."""
+    return re.sub(r"\\[+-]\(([^()]*)\)", r"\1", unicodedata.normalize("NFKC", text)).strip()
+
+
+def _is_amount(unit: str | None) -> bool:
+    """Whether a unit is surely one of capacity. `C` may be degrees, and `%` anything."""
+    return unit in CAPACITY_UNITS and "ah" in str(unit)
+
+
 @lru_cache(maxsize=4096)
 def parse_label(text: str) -> Label:
-    """The longest run of words that names a quantity decides."""
-    text = unicodedata.normalize("NFKC", text).strip()
+    """The longest run of words that names a quantity decides, and one of capacity comes first."""
+    text = _plain_text(text)
     english = re.sub(r"[\u4e00-\u9fff]+", lambda word: _TRANSLATIONS.get(word[0], word[0]), text)
     rest, unit = _without_unit(english)
     words = list(_WORD.finditer(rest))[:12]
     plain = [squeeze(unicodedata.normalize("NFKD", word[0])) or "?" for word in words]
-    whole = "".join(plain)
+    # In ampere-hours, `FEC` is an additive and `CE` an electrolyte.
+    amounts = (Quantity.DISCHARGE_THROUGHPUT, Quantity.THROUGHPUT, *CAPACITIES)
     for quantity, pattern in (*_PATTERNS.items(), *_WHOLE_ONLY.items()):
-        if re.fullmatch(pattern, whole):
-            return Label(quantity, unit or _implied_unit(quantity, whole))
-    for quantity, pattern in ((Quantity.STATISTIC, _STATISTICS), (Quantity.OTHER, _OTHER_WORDS)):
-        if any(re.fullmatch(pattern, word) for word in plain):
-            return Label(quantity, unit, rest.strip())
-    for length in range(len(words) - 1, 0, -1):
-        for first in range(len(words) - length + 1):
-            part = "".join(plain[first : first + length])
-            if (named := _named_within(part)) is not None:
-                before, after = (
-                    rest[: words[first].start()],
-                    rest[words[first + length - 1].end() :],
-                )
-                name = " ".join(filter(None, (x.strip(" _-:,/.()") for x in (before, after))))
-                return Label(named, unit or _implied_unit(named, part), name)
+        if (quantity in amounts or not _is_amount(unit)) and re.fullmatch(pattern, "".join(plain)):
+            return Label(quantity, unit or _implied_unit(quantity, "".join(plain)))
+
+    def has(pattern: str) -> bool:
+        return any(re.fullmatch(pattern, word) for word in plain)
+
+    if has(_STATISTICS) or has(_RATING_WORDS):
+        return Label(Quantity.STATISTIC, unit, rest.strip())
+    if found := _within(rest, words, plain, amounts):
+        return found._replace(unit=unit or found.unit)
+    if not _is_amount(unit):
+        if has(_OTHER_WORDS):
+            return Label(Quantity.OTHER, unit, rest.strip())
+        others = [x for x in _PATTERNS if x not in (*amounts, Quantity.CELL, Quantity.STATE)]
+        if found := _within(rest, words, plain, others):
+            return found._replace(unit=unit or found.unit)
     return Label(None, unit, _without_unit(text)[0].strip())
 
 
-def _named_within(words: str) -> Quantity | None:
-    """Inside a longer heading, words such as `cell` and `Q` are part of a name."""
-    if len(words) < 3 and words != "ce":
-        return None
-    wanted = (x for x in _PATTERNS if x not in (Quantity.CELL, Quantity.STATE))
-    return next((x for x in wanted if re.fullmatch(_PATTERNS[x], words)), None)
+def _within(
+    text: str, words: list[re.Match[str]], plain: list[str], quantities: Sequence[Quantity]
+) -> Label | None:
+    """The longest run of a heading's words that names one of these, with the rest as a name."""
+    for length in range(len(words) - 1, 0, -1):
+        for first in range(len(words) - length + 1):
+            part = "".join(plain[first : first + length])
+            named = next((x for x in quantities if re.fullmatch(_PATTERNS[x], part)), None)
+            # `Q` or `QD` in a longer heading is part of a name.
+            if named and (len(part) > 2 or part == "ce"):
+                around = text[: words[first].start()], text[words[first + length - 1].end() :]
+                name = " ".join(filter(None, (x.strip(" _-:,/.()") for x in around)))
+                return Label(named, _implied_unit(named, part), name)
+    return None
 
 
 def _implied_unit(quantity: Quantity, words: str) -> str | None:

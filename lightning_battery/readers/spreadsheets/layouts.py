@@ -13,13 +13,22 @@ from lightning_battery.cells.life import median
 from lightning_battery.readers.ages import MOST_REPEATED
 from lightning_battery.readers.cyclers.conversion import DISCHARGING
 from lightning_battery.readers.spreadsheets.columns import Column, Table
-from lightning_battery.readers.spreadsheets.labels import AGES, CAPACITIES, CAPACITY_UNITS, Quantity
+from lightning_battery.readers.spreadsheets.labels import (
+    AGES,
+    CAPACITIES,
+    CAPACITY_UNITS,
+    Label,
+    Quantity,
+)
 
 ROUGHEST = 0.2
 """A column that has only a name is capacity if its readings typically differ by under this."""
 
 AT_FULL_HEALTH = 0.02
 """Columns with no unit that all begin this near to 1 or to 100 are shares or percentages."""
+
+SAME_LEVEL = 5
+"""One that begins so many times higher or lower than the others holds something else."""
 
 MOST_ROWS_PER_AGE = 4
 """With more, a table holds a cycler's records."""
@@ -52,7 +61,8 @@ def split_table(table: Table, is_rated: bool) -> tuple[list[Part], list[Column]]
         for part in _stacked(name, own, block)
     ]
     used = {column for part in parts for column in part.columns}
-    doubtful = None, Quantity.STATISTIC, *CAPACITIES
+    is_wide = len({part.columns[-1] for part in parts}) > 1
+    doubtful = (*Quantity, None) if is_wide else (None, Quantity.STATISTIC, *CAPACITIES)
     unused = [x for x in columns if x not in used and x.label.quantity in doubtful]
     return parts, [x for x in unused if np.isfinite(x.numbers).any()]
 
@@ -70,42 +80,48 @@ def _looks_like_fade(column: Column) -> bool:
     return not (is_line or counts or median(np.abs(np.diff(values))) > ROUGHEST * values.max())
 
 
+def _as_name(column: Column) -> Column:
+    """`FEC` that does not count up, or `Temp-A`, may be the name of a cell."""
+    quantity, unit, name = column.label
+    if quantity in AGES and (name or quantity is Quantity.EQUIVALENT_FULL_CYCLES):
+        values = _known(column)
+        is_name = len(values) > 1 and (np.diff(values) > 0).mean() < 0.5
+        if is_name and quantity is Quantity.TIME and unit not in (None, "days", "day"):
+            return replace(column, label=column.label._replace(quantity=Quantity.OTHER))
+    else:
+        is_name = quantity is Quantity.TEMPERATURE and bool(name) and not unit
+    return replace(column, label=Label(None, None, column.heading)) if is_name else column
+
+
+def _level(column: Column) -> float:
+    return float(np.abs(_known(column)[:3]).max()) or np.nan
+
+
 def _with_roles(columns: list[Column], is_rated: bool) -> list[Column]:
     """What the numbers show that the headings do not. A column with only a name may be a cell."""
-
-    def as_bare(column: Column) -> Column:
-        """An age with a name beside it counts up. If it does not, it is all a name."""
-        quantity, unit, name = column.label
-        values = _known(column)
-        if quantity in AGES and name and (len(values) < 2 or (np.diff(values) > 0).mean() < 0.8):
-            is_name = quantity is Quantity.CYCLE or unit in (None, "days", "day")
-            label = column.label._replace(quantity=None if is_name else Quantity.OTHER, unit=None)
-            return replace(column, label=label._replace(name=column.heading))
-        return column
-
-    def is_capacity(column: Column) -> bool:
-        quantity, unit, name = column.label
-        if quantity is not None or (unit or "ah") not in CAPACITY_UNITS:
-            return False
-        return bool(name or unit) and not (is_said and not unit) and _looks_like_fade(column)
-
-    columns = list(map(as_bare, columns))
+    columns = list(map(_as_name, columns))
     is_said = any(x.label.quantity in CAPACITIES for x in columns)
-    is_said |= sum(bool(re.search("(?i)volt|current", x.heading)) for x in columns) > 1
-    bare = [x for x in columns if is_capacity(x)]
-    firsts = np.array([_known(x)[0] for x in bare if x.label.unit is None])
-    unit = None
-    for name, full in (("share", 1), ("percent", 100)):
-        if (
-            len(firsts)
-            and not (is_rated and full == 1)
-            and (np.abs(firsts / full - 1) < AT_FULL_HEALTH).all()
-        ):
-            unit = name
+    is_said |= (
+        sum(
+            x.label.quantity is Quantity.OTHER and bool(re.search("(?i)volt|current", x.heading))
+            for x in columns
+        )
+        > 1
+    )
+    bare = [
+        x for x in columns if x.label.quantity is None and any(x.label[1:]) and _looks_like_fade(x)
+    ]
+    with_unit = [x for x in bare if x.label.unit in CAPACITY_UNITS]
+    plain = [x for x in bare if x.label.unit is None and not is_said]
+    usual = median(np.array([_level(x) for x in with_unit or plain]))
+    plain = [x for x in plain if abs(np.log(_level(x) / usual)) < np.log(SAME_LEVEL)]
+    units = [x.label.unit for x in with_unit]
+    for unit, full in (("share", 1), ("percent", 100)) if not is_rated else ():
+        if all(abs(_known(x)[0] / full - 1) < AT_FULL_HEALTH for x in plain):
+            units.append(unit)
+    guessed = {x: x.label.unit for x in with_unit} | dict.fromkeys(plain, next(iter(units), None))
     return [
-        replace(x, label=x.label._replace(quantity=Quantity.CAPACITY, unit=x.label.unit or unit))
-        if x in bare
-        else x
+        replace(x, label=Label(Quantity.CAPACITY, guessed[x], x.label.name)) if x in guessed else x
         for x in columns
     ]
 
@@ -196,7 +212,7 @@ def _filled(column: Column) -> pd.Series:
 
 
 def _naming_columns(candidates: Sequence[Column], ages: pd.DataFrame) -> list[Column]:
-    """One or two columns that tell stacked cells apart; none if there is one cell."""
+    """Up to three columns that tell stacked cells apart; none if there is one cell."""
 
     def repeats(columns: Sequence[Column]) -> float:
         names = {f"name{n}": _filled(x) for n, x in enumerate(columns)}
@@ -213,7 +229,7 @@ def _naming_columns(candidates: Sequence[Column], ages: pd.DataFrame) -> list[Co
     unlikely = Quantity.STATE, Quantity.KIND, Quantity.CELL
     others = [x for x in candidates if x.label.quantity not in unlikely and may_name(x)]
     others.sort(key=lambda x: (bool(np.isfinite(x.numbers).any()), x.texts.nunique()))
-    for count in (1, 2):
+    for count in (1, 2, 3):
         for columns in itertools.combinations([*is_cell, *others][:8], count):
             if repeats(columns) <= MOST_REPEATED:
                 return list(columns)

@@ -1,5 +1,6 @@
 """From one cell's columns to numbers in the project's units."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -22,10 +23,13 @@ from lightning_battery.readers.spreadsheets.labels import (
     CAPACITY_UNITS,
     TIME_UNITS,
     Quantity,
+    parse_label,
 )
 
 LARGEST_SHARE = 2
 """Health that never exceeds this is a share, whatever its heading says. Excel stores 95% so."""
+
+NO_UNIT = "its capacity has no unit and was taken as Ah"
 
 _FURTHER = {
     Quantity.CURRENT: ("discharge_current_a", UNITS["current"]),
@@ -36,6 +40,7 @@ _FURTHER = {
     Quantity.TEMPERATURE: ("temperature_mean_c", dict.fromkeys(["", "c", "degc", "oc"], 1.0)),
     Quantity.EFFICIENCY: ("coulombic_efficiency", dict.fromkeys(["", "percent", "share"], 1.0)),
 }
+_THOUSANDS = r"(?i)[x\u00d7*]\s*(1[,.]?000|10\^?[3³])\b|thousand|\(k\)"
 _SIZES = {PER_GRAM: "active_mass_g", PER_AREA: "electrode_area_cm2"}
 _UNIT_ORDER = (AH, PER_GRAM, PER_AREA, PERCENT)
 
@@ -98,8 +103,11 @@ class Measurements:
         return CAPACITY_UNITS.get(written or "ah", (None, np.nan))
 
     def _amounts(self, column: Column) -> Array:
-        amounts = np.abs(self._numbers(column)) * self._unit(column)[1]
-        return (100 - amounts).clip(min=0) if column.label.quantity is Quantity.LOSS else amounts
+        amounts = self._numbers(column) * self._unit(column)[1]
+        if column.label.quantity is not Quantity.LOSS:
+            return np.abs(amounts)
+        # A loss is written with either sign.
+        return (100 - amounts * (-1 if np.nansum(amounts) < 0 else 1)).clip(min=0)
 
     def _capacity(self) -> tuple[Column, Array]:
         """The best column, and its values."""
@@ -125,7 +133,9 @@ class Measurements:
         if best.label.quantity is Quantity.CHARGE_CAPACITY:
             self.warnings.append("there is no discharge capacity, so that of the charge stands in")
         if best.label.unit is None and self.unit == AH:
-            self.notes.append("its capacity has no unit and was taken as Ah")
+            self.notes.append(NO_UNIT)
+        if self.unit == PERCENT and parse_label(best.heading)[:2] == (None, None):
+            self.notes.append("its heading has no unit, and its readings were taken as health")
         for other in (x for x in usable if x.label.quantity is not Quantity.CHARGE_CAPACITY):
             if self.unit == AH and (size := _SIZES.get(self._unit(other)[0] or "")):
                 both = (self._amounts(other) > 0) & (capacity > 0)
@@ -186,7 +196,8 @@ class Measurements:
         quantity, unit, _ = column.label
         numbers = self._numbers(column)
         if quantity is Quantity.CYCLE or quantity is Quantity.EQUIVALENT_FULL_CYCLES:
-            return {str(quantity): self._checked(column, numbers, capacity)}
+            scale = 1000 if re.search(_THOUSANDS, column.heading) else 1
+            return {str(quantity): self._checked(column, scale * numbers, capacity)}
         if quantity in (Quantity.THROUGHPUT, Quantity.DISCHARGE_THROUGHPUT):
             return self._full_cycles(column, capacity) if is_needed else {}
         fields = column.fields.iloc[self.rows]

@@ -1,0 +1,106 @@
+"""Where on a sheet a table of fade begins."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from lightning_battery.readers.named_table import trimmed
+from lightning_battery.readers.spreadsheets.fade_map import FadeMap
+from lightning_battery.readers.spreadsheets.labels import AGES, Label, parse_label, unit_within
+
+HEADER_ROWS, LABEL_ROWS = 200, 3
+"""A header lies among so many first rows, with up to so many more of names and units around it."""
+
+NEW = r"(?i)bol|initial|fresh|start|pristine"
+COUNTED = r"(?i)^(cycle|day|week|month)\s*#?\s*(?=\d)"
+"""How people write an age of zero, and what they write before an age."""
+
+_MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*\.? \d"
+
+Rows = list[list[Any]]
+
+
+class Header(NamedTuple):
+    """The row that names an age, the first row of data under it, and the place of that age."""
+
+    row: int
+    first: int
+    place: int
+
+
+def as_text(field: Any) -> str:
+    """A field as a spreadsheet shows it."""
+    return trimmed(f"{field:.15g}" if isinstance(field, float) else str(field))
+
+
+def filled(row: Sequence[Any]) -> list[Any]:
+    """The fields that are not empty."""
+    return [field for field in row if field != ""]
+
+
+def is_value(field: Any) -> bool:
+    """Whether it can be an age."""
+    if isinstance(field, str):
+        text = re.sub(COUNTED, "", trimmed(field))
+        return bool(re.match(rf"[-+]?\.?\d|{_MONTH}", text) or re.fullmatch(NEW, text))
+    return isinstance(field, int | float | datetime.date | datetime.time | datetime.timedelta)
+
+
+def is_units(row: Sequence[Any]) -> bool:
+    """Whether a row gives the units of the headings above it."""
+    return any(x.unit and x == Label(unit=x.unit) for x in map(parse_label, map(as_text, row)))
+
+
+def _age_places(row: Sequence[Any], own: FadeMap | None) -> list[int]:
+    texts = ((n, as_text(field)) for n, field in enumerate(row) if isinstance(field, str))
+    labels = (
+        (n, own.label([x], n) if own else parse_label(x)) for n, x in texts if 0 < len(x) < 80
+    )
+    return [n for n, label in labels if label.quantity in AGES]
+
+
+def find_header(rows: Rows, own: FadeMap | None) -> Header | None:
+    """The first that has values under it."""
+    for number, row in enumerate(rows[:HEADER_ROWS]):
+        # In a preamble the value stands beside its name.
+        is_fact = len(fields := filled(row)) == 2 and re.fullmatch(
+            r"[\d\s.,:/-]+", as_text(fields[1])
+        )
+        if len(fields) < 2 or is_fact or not (places := _age_places(row, own)):
+            continue
+        below = (n for n in range(number + 1, len(rows)) if filled(rows[n]))
+        for first in itertools.islice(below, LABEL_ROWS + 1):
+            if found := [n for n in places if any(map(is_value, rows[first][n : n + 1]))]:
+                return Header(number, first, found[0])
+            if _age_places(rows[first], own) and not is_units(rows[first]):
+                break
+    return None
+
+
+def _age_in(field: Any) -> float | None:
+    """The number in `100`, `100th` or `Cycle 100 (mAh)`."""
+    text = re.sub(COUNTED, "", as_text(field))
+    found = re.fullmatch(r"(\d+(?:\.\d+)?)(?:st|nd|rd|th)?(?:\s*[(\[].*)?", text)
+    return float(found[1]) if found else None
+
+
+def upright(rows: Rows, own: FadeMap | None) -> Rows:
+    """The rows, turned if the ages run along one and each cell has a row of its own."""
+    kept = [row for row in rows if filled(row)]
+    for number, row in enumerate(kept[: min(LABEL_ROWS, len(kept) - 1)]):
+        first = next((n for n, field in enumerate(row) if _age_in(field) is not None), 0)
+        found = [_age_in(field) for field in filled(row[first:])]
+        ages = sorted({age for age in found if age is not None})
+        if not first or len(ages) < 3 or ages != found:
+            continue
+        word, cells = re.match(COUNTED, as_text(row[first])), kept[number + 1 :]
+        # Cells that are named by numbers stand above a column of ages.
+        if word or not any(is_value(cell[0]) or not cell[0] for cell in cells[:2]):
+            corner = word[1] if word else row[0] if _age_places(row[:1], own) else "Cycle"
+            unit = unit_within(f"{row[0]} {row[first]}")
+            lines = [corner, *ages], *([as_text(cell[0]), *cell[first:]] for cell in cells)
+            columns = itertools.zip_longest(*lines, fillvalue="")
+            return [*kept[:number], *[[f"({unit})"]] * bool(unit), *map(list, columns)]
+    return rows
