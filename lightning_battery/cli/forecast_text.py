@@ -15,7 +15,9 @@ MOST_ROWS, MOST_REMARKS = 30, 12
 
 def forecast_text(result: Forecast) -> str:
     """All of it."""
-    changes = [f"{heading}: {listed(cells)}" for heading, cells in summary.changes(result).items()]
+    changes = [
+        f"{heading}: {listed(cells, 4)}" for heading, cells in summary.changes(result).items()
+    ]
     blocks = [
         summary.answer(result),
         changes

@@ -12,7 +12,7 @@ from lightning_battery.forecasting.inference.diagnostics import thinned
 from lightning_battery.forecasting.inference.records import CellRecord
 from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
 from lightning_battery.reporting import campaign_summary as summary
-from lightning_battery.reporting.fade_plot import FadePlot, campaign_frame
+from lightning_battery.reporting.fade_plot import MOST_COLOURS, FadePlot, campaign_frame
 from lightning_battery.reporting.pages import render_page, script
 
 MOST_POINTS, CURVE_POINTS = 300, 50
@@ -84,14 +84,16 @@ def _cells(forecast: Forecast, plots: list[FadePlot | None]) -> list[dict[str, A
     return [
         {
             "name": row["cell_id"],
-            "group": order.get(row.get("group"), len(order)),
+            "group": order.get(row.get("group"), len(order))
+            if order
+            else n * (len(plots) <= MOST_COLOURS),
             "finished": row["finished"],
             "knee": round(row["knee_cycle"]) if row["knee_cycle"] > 0 else None,
             "notes": _notes(cell),
             **(_drawing(plot, cell.record) if plot and cell.record else {}),
         }
-        for row, cell, plot in zip(
-            forecast.table.to_dict("records"), cell_forecasts(forecast), plots, strict=True
+        for n, (row, cell, plot) in enumerate(
+            zip(forecast.table.to_dict("records"), cell_forecasts(forecast), plots, strict=True)
         )
     ]
 

@@ -42,8 +42,8 @@ def fit(experiment: Experiment) -> Run | None:
     for warning in idle_branches(metrics["branch_influence"]):
         logger.warning("%s", warning)
     report = Report(experiment.name, model, data.fleet[:MOST_SHOWN], explained, metrics)
-    run = Run(folder, metrics, explained[[*COLUMNS, "split", *RECORD_COLUMNS, "note_codes"]])
-    return runs.finish(run, report, tracker)
+    columns = [*COLUMNS, "split", *RECORD_COLUMNS, "note_codes", "health_basis"]
+    return runs.finish(Run(folder, metrics, explained[columns]), report, tracker)
 
 
 def starting_model(experiment: Experiment) -> LifeModel:

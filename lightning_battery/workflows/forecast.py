@@ -93,9 +93,9 @@ def write_table(result: Forecast, out: Path) -> None:
     if kind == ".html":
         result.to_html(out)
     elif kind == ".xlsx":
-        from lightning_battery.reporting.workbook import write_workbook
+        from lightning_battery.reporting.workbook import forecast_sheets, write_workbook
 
-        write_workbook(out, result)
+        write_workbook(out, forecast_sheets(result))
     elif kind == ".json":
         used = [
             [{"cell_id": name, "weight": weight} for name, weight in cell.references]

@@ -32,7 +32,7 @@ def with_last(cell, count, factor):
 
 @pytest.mark.parametrize(
     ("count", "factor"),
-    [(25, 0), (25, np.nan), (8, 0.5), (2, 0.85), (3, [0.9, 0.7, 0.5]), (12, 1.2)],
+    [(25, np.nan), (8, 0.5), (2, 0.85), (3, [0.9, 0.7, 0.5]), (12, 1.2)],
 )
 @pytest.mark.parametrize("target", [600, 650])
 def test_unexplained_last_cycles_withhold_the_verdict(forecast, count, factor, target):
@@ -40,6 +40,11 @@ def test_unexplained_last_cycles_withhold_the_verdict(forecast, count, factor, t
     assert judged(forecast, sound, target)[0] == "reaches"
     verdict, codes = judged(forecast, with_last(sound, count, factor), target)
     assert verdict != "reaches" and {"unexplained_end", "verdict_withheld"} <= codes
+
+
+def test_a_cell_that_ends_in_zeros_has_died(forecast):
+    verdict, codes = judged(forecast, with_last(fading("a", 2000, 610), 25, 0), 600)
+    assert verdict == "falls short" and codes == {"abrupt_end", "finished"}
 
 
 def test_a_last_discharge_that_the_export_cut_short_is_no_alarm(forecast):
@@ -224,7 +229,7 @@ def test_backtest_needs_finished_cells():
 def test_inspect_and_groups_name_doubtful_cells():
     sound = [fading(f"c{n}", 1000 + n, 400) for n in range(2)]
     odd = [
-        with_last(fading("dead", 1000, 400), 40, 0),
+        with_last(fading("dead", 1000, 400), 40, np.nan),
         fading("ended", 300, stated_life=900),
         fading("running", 1000, 400, stated_life=100),
     ]

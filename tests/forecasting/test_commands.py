@@ -20,6 +20,7 @@ COLUMNS = "cell_id last_cycle state_of_health predicted_cycle_life remaining_cyc
 COLUMNS += (
     "finished references in_distribution note end_of_life note_codes references_used off_test"
 )
+COLUMNS += " health_basis age_unit knee_cycle knee_lower knee_upper knee_observed"
 
 
 def study(name, life, power, **options):

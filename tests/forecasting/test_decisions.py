@@ -136,7 +136,7 @@ def test_groups_by_any_column_also_from_a_store():
         ("=A", 4, 4),
     ]
     assert [g["median_life"] for g in found["table"]] == pytest.approx([810, 416], rel=0.1)
-    assert found["comparisons"][0]["different"] and "电池 outlasts =A" in result.out
+    assert found["comparisons"][0]["different"] and "电池 lasts longest" in result.out
     assert "In no group, as they have no salt_type: b3" in result.err
     ok("forecast", "lab", "--by=temperature_c", "--groups=g.csv")
     assert pd.read_csv("g.csv").group.tolist() == [25, 45]

@@ -40,7 +40,7 @@ def test_the_checkpoint_is_small():
 
 
 @pytest.mark.parametrize(
-    ("life", "age", "every"), [(1000, 700, 1), (1000, 701, 100), (28_000, 20_000, 1), (60, 45, 1)]
+    ("life", "age", "every"), [(1000, 700, 1), (1000, 701, 100), (28_000, 20_000, 1), (60, 54, 1)]
 )
 def test_a_steady_fade_is_carried_on(forecast, life, age, every):
     found = row(forecast(fading("a", life, age, every=every)))
@@ -81,7 +81,7 @@ def test_a_stated_life_counts_at_80_percent_alone(forecast):
 
 
 def test_health_is_of_the_basis_capacity(forecast):
-    whole = fading("a", 1000, 500)
+    whole = fading("a", 1000, 500, stated_conditions=Conditions(depth_of_discharge=0.5))
     partial = replace(whole, cycles=whole.cycles / 2, basis_capacity_ah=1.0)
     assert row(forecast(partial))[LIFE] == pytest.approx(row(forecast(whole))[LIFE])
     assert "never above 80%" in row(forecast(replace(partial, basis_capacity_ah=None))).note

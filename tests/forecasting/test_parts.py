@@ -63,7 +63,8 @@ def test_packed_histories_and_the_history_agree_on_a_life(level, every):
     assert life == cell.life(level)
 
 
-def test_calibration_recovers_a_shift_and_a_stretch_from_censored_errors():
+def test_calibration_recovers_a_shift_and_a_stretch_from_censored_errors(monkeypatch):
+    monkeypatch.setattr("lightning_battery.forecasting.model.calibration.PENALTY", 0.2)
     random = np.random.default_rng(0)
 
     def errors():

@@ -82,9 +82,18 @@ def test_the_report_in_chromium(predict):
         [browser, *flags.split(), address], capture_output=True, text=True, timeout=120
     )
     page = Page(done.stdout)
-    assert (
-        "script" not in page.tags and NAMES[0] in page.text and "Cells still on test" in page.text
-    )
+    assert NAMES[0] in page.text and "Fade and dQ" in page.text
+    assert "<title>run" not in done.stdout
+
+
+def test_a_report_gives_no_errors_on_the_cells_of_training(fitted, store):
+    folder = fitted("hybrid.yaml")
+    is_trained = pd.read_csv(folder / "predictions.csv").split == "train"
+    ok("predict", store, "--ckpt_path", folder / "model.ckpt", "--out", "lives.html")
+    page = Path("lives.html").read_text()
+    assert f"was trained on {is_trained.sum()} of these cells" in page
+    errors = page.partition("<h2>Errors")[2].partition("</table>")[0]
+    assert f'class="n">{(~is_trained).sum()}</td>' in errors
 
 
 def test_the_bootstrap_matches_the_standard_error():

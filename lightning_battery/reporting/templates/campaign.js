@@ -35,7 +35,7 @@ function draw(element, traces, x, y, { lines = [], legend = true } = {}) {
     yaxis: axis(y),
     shapes: lines.map((at) => ({ type: "line", line: { color: themed("faint"), width: 1, dash: "dot" }, ...at })),
     margin: { l: 55, r: 10, t: 10, b: 45 },
-    legend: { orientation: "h", y: -0.25 },
+    legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
     showlegend: legend,
     hovermode: "closest",
     paper_bgcolor: "transparent",
@@ -59,7 +59,7 @@ function joined(numbers, part, most, style) {
   for (const number of numbers) {
     const cell = data.cells[number];
     if (part === "curve" && cell.finished) continue;
-    const step = Math.ceil(cell[part][0].length / most);
+    const step = Math.max(Math.ceil(cell[part][0].length / most), 1);
     const kept = (values) => values.filter((_, i) => i % step === 0 || i === values.length - 1);
     const x = aged(cell, kept(cell[part][0]));
     trace.x.push(...x, null);
@@ -77,7 +77,7 @@ function drawOverview(isWhole = false) {
   const groups = [...new Set(shown.map((n) => data.cells[n].group))].sort((a, b) => a - b);
   const traces = groups.flatMap((group) => {
     const own = shown.filter((n) => data.cells[n].group === group);
-    const [color, name] = [colourOf(group), literal(data.groups[group]?.[0] ?? "no group")];
+    const [color, name] = [colourOf(group), literal(data.groups.length ? (data.groups[group]?.[0] ?? "no group") : data.cells[own[0]].name)];
     return [
       joined(own, "record", most, { name, legendgroup: name, line: { color, width } }),
       joined(own, "curve", most, { legendgroup: name, showlegend: false, opacity: 0.65, line: { color, width, dash: "4px,4px" } }),
@@ -89,7 +89,7 @@ function drawOverview(isWhole = false) {
   }
   const edges = shown.map((n) => aged(data.cells[n], [Math.min(data.frame.cycles[1], data.cells[n].cycles[1])])[0]);
   const range = unit() === data.unit ? [...data.frame.cycles] : [0, Math.max(1, ...edges)];
-  const options = { lines: [threshold, ...targets()], legend: data.groups.length > 0 && groups.length <= COLOURS.length };
+  const options = { lines: [threshold, ...targets()], legend: data.groups.length ? groups.length <= COLOURS.length : data.cells.length <= COLOURS.length };
   draw("overview", traces, { title: capitalised(unit()), range }, { title: "Health (%)", range: [...data.frame.health] }, options);
 }
 
