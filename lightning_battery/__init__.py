@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lightning_battery.forecasting.forecaster import Forecaster
     from lightning_battery.inference.predictor import Predictor
     from lightning_battery.readers.sources import read_cells
+    from lightning_battery.stress.model import StressModel
     from lightning_battery.workflows.estimator import LifeEstimator
     from lightning_battery.workflows.python import fit
 
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "LifeEstimator",
     "Predictor",
+    "StressModel",
     "backtest",
     "fit",
     "read_cells",
@@ -36,6 +38,7 @@ _HOMES = {
     "Forecaster": "forecasting.forecaster",
     "InputError": "errors",
     "LifeEstimator": "workflows.estimator",
+    "StressModel": "stress.model",
     "backtest": "forecasting.evaluation.replay",
     "fit": "workflows.python",
     "Predictor": "inference.predictor",

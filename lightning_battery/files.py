@@ -23,6 +23,8 @@ _TABLES = ("cells.csv", "cycles.csv")
 _OWN_HEADERS = (
     b"cell_id,predicted_cycle_life,",
     b"age,cells,log_error,",
+    b"name,life,lower,upper,",
+    b"name,age,unit,state_of_health,",
     b"group,cells,finished,",
     b"cell_id,delta_q_variance,",
     b"cell_id,last_cycle,state_of_health,",

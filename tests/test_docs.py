@@ -21,7 +21,7 @@ GROUPS = {"electrolyte_a": (21, 23, 33), "electrolyte_b": (20, 31, 44)}
 
 def blocks(page):
     return re.findall(
-        r"^```(sh|python|output|csv)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+        r"^```(sh|python|output|csv \S+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
     )
 
 
@@ -77,8 +77,8 @@ def test_what_a_page_shows_runs(page, lab, monkeypatch):
     for language, text in blocks(page):
         if language == "python":
             exec(text.replace("max_epochs=40", "max_epochs=1"), {})
-        elif language == "csv":
-            Path("fade.csv").write_text(text)
+        elif language.startswith("csv"):
+            Path(language.split()[1]).write_text(text)
         elif language == "output":
             assert outline(text) == outline(printed), printed
         else:

@@ -18,11 +18,13 @@ STABLE = {
             state_of_health signals until trimmed
             days age_unit capacity_unit health_basis
             stated_health_basis active_mass_g electrode_area_cm2 warnings""",
-        "Conditions": "chemistry temperature_c charge_c_rate discharge_c_rate depth_of_discharge soc",
+        "Conditions": """chemistry temperature_c charge_c_rate discharge_c_rate depth_of_discharge
+            soc""",
         "Forecaster": "load forecast",
         "InputError": "",
         "LifeEstimator": "fit predict score",
         "Predictor": "load save predict adapt horizon end_of_life",
+        "StressModel": "fit predict curves suggest plot effects held_out factors end_of_life",
         "backtest": "",
         "fit": "",
         "read_cells": "",
@@ -64,6 +66,7 @@ def test_what_a_forecast_offers(fleet):
     result = Forecaster.load().forecast(fleet[0], by="cell_id")
     offered = (
         "table curves groups plot end_of_life coverage target_life by reference_weights look_back"
+        " health_at changes to_html"
     )
     assert {name for name in names(result) if name[0] != "_"} == set(offered.split())
-    assert {"table", "comparisons", "survival"} <= names(result.groups)
+    assert {"table", "comparisons", "survival", "plot"} <= names(result.groups)

@@ -16,6 +16,7 @@ __all__ = ["main"]
 _GROUPS = {
     "reading": ("inspect", "features", "download", "prepare"),
     "predicting": ("forecast", "backtest", "predict", "adapt", "export"),
+    "stress": ("extrapolate", "suggest"),
     "training": ("fit", "validate", "test", "tune", "benchmark"),
 }
 """The module in which each command is a function."""

@@ -61,8 +61,10 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _add_cells(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cells", nargs="+", metavar="CELLS", help="files, folders, or `simulated`")
+def _add_cells(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
+    parser.add_argument(
+        "cells", nargs=nargs, metavar="CELLS", help="files, folders, or `simulated`"
+    )
     add = parser.add_argument_group("reading").add_argument
     add("--nominal_capacity_ah", type=float, metavar="AH", help="for files that state no rating")
     add(
@@ -141,6 +143,24 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     _add_spreading(parser)
 
 
+def _add_stress(parser: argparse.ArgumentParser, table: str, nargs: str, outputs: str) -> None:
+    """What `extrapolate` and `suggest` share."""
+    _add_cells(parser, nargs)
+    add = parser.add_argument
+    add(table, type=Path, required=True, metavar="TABLE", help="a name and the factors in each row")
+    add("--factors", nargs="+", action="extend", metavar="COLUMN", help="by default the table's")
+    add("--end_of_life", type=float, default=0.8, metavar="H", help="0.6 to 0.95 (default 0.8)")
+    add(
+        "--at_cycle",
+        type=_count,
+        metavar="N",
+        help="cut each of CELLS at this age, for a look back",
+    )
+    add("--coverage", type=float, default=0.9, help="of the ranges (default 0.9)")
+    add("--ckpt_path", metavar="F", help="the forecaster of running cells; by default the bundled")
+    add("--out", type=Path, action="append", default=[], metavar="F", help=f"also write {outputs}")
+
+
 def _cells_apart_from_columns(argv: Sequence[str]) -> list[str]:
     """In `--by batch exports/`, the columns end where a path begins."""
     words = list(argv)
@@ -174,6 +194,15 @@ def _build() -> argparse.ArgumentParser:
     backtest = command("backtest", "replay a finished campaign, to see how far to trust `forecast`")
     _add_forecasting(backtest)
     backtest.add_argument("--out", type=Path, metavar="F", help="also write .csv or .json")
+    extrapolate = command("extrapolate", "give the life at other conditions, or in years of use")
+    _add_stress(extrapolate, "--to", "+", ".csv, .json, .xlsx or .html")
+    extrapolate.add_argument(
+        "--health_at", type=_count, metavar="N", help="give health at this age, in each row's unit"
+    )
+    extrapolate.add_argument("--curves", type=Path, metavar="F.csv", help="also write the curves")
+    suggest = command("suggest", "choose the conditions to put on test next")
+    _add_stress(suggest, "--among", "*", ".csv, .json or .xlsx")
+    suggest.add_argument("--count", type=_count, default=8, help="free channels (default 8)")
     fit = command(
         "fit", "train a model, and write its checkpoint, scores and report", own_help=False
     )

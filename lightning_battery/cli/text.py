@@ -23,12 +23,13 @@ def lives_end(health: float, bases: Iterable[object] = ()) -> str:
     )
 
 
-def by_cell(remarks: dict[str, list[str]], cells: int) -> list[str]:
-    """Each remark after the names of the cells that it is about."""
-    return [
-        wrapped(f"{'all cells' if len(ids) == cells > 1 else listed(ids)}: {remark}")
-        for remark, ids in remarks.items()
-    ]
+def by_cell(remarks: dict[str, list[str]], cells: int, everyone: str = "all cells") -> list[str]:
+    """Each remark after the names of the cells that it is about, or the first of long names."""
+
+    def names(ids: list[str]) -> str:
+        return everyone if len(ids) == cells > 1 else listed(ids, 6 if len(ids[0]) < 16 else 2)
+
+    return [wrapped(f"{names(ids)}: {remark}") for remark, ids in remarks.items()]
 
 
 def backtest(result: "Backtest") -> str:

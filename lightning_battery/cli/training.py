@@ -3,6 +3,7 @@
 import logging
 import sys
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from lightning_battery.cli import text
@@ -85,10 +86,13 @@ def tune(args: Namespace) -> None:
 
 def benchmark(args: Namespace) -> None:
     """Measure."""
-    from lightning_battery.workflows.configs import find_config, is_forecaster_config
+    from lightning_battery.workflows.configs import find_config, model_name
 
-    is_forecaster = all(is_forecaster_config(find_config(name)) for name in args.config or ())
-    results = (_benchmark_forecaster if args.config and is_forecaster else _benchmark_methods)(args)
+    models = {model_name(find_config(name)) for name in args.config or ()}
+    own = {"FadeModel": _benchmark_forecaster, "StressModel": _benchmark_stress}
+    results = (
+        own.get(models.pop(), _benchmark_methods) if len(models) == 1 else _benchmark_methods
+    )(args)
     # The page's tables are too wide for a terminal.
     print(results.summary() if sys.stdout.isatty() else results.markdown())
     logger.info("Wrote %s: results.md, results.csv, plots/", args.out)
@@ -105,6 +109,23 @@ def _benchmark_forecaster(args: Namespace) -> Any:
     settings = ["--config", *args.config, *args.rest]
     spreading = args.workers, args.cluster
     return benchmark_forecaster(settings, args.out, args.seeds, *spreading, args.wandb)
+
+
+def _benchmark_stress(args: Namespace) -> Any:
+    from lightning_battery.workflows.benchmark_stress import benchmark_stress
+    from lightning_battery.workflows.configs import as_settings, find_config
+
+    settings = as_settings(args.rest)
+    if (
+        settings.keys() != {"data.cells"}
+        or args.horizons
+        or args.tables
+        or args.split
+        or args.wandb
+    ):
+        raise InputError("Give --data.cells, the folder of its campaigns, and no flag of training.")
+    data, spreading = Path(settings["data.cells"]), (args.workers, args.cluster)
+    return benchmark_stress(find_config(args.config[0]), data, args.out, args.seeds, *spreading)
 
 
 def _benchmark_methods(args: Namespace) -> Any:

@@ -1,5 +1,6 @@
-"""A forecast as an Excel workbook."""
+"""Results as Excel workbooks."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +18,20 @@ MOST_ROWS = 1_048_575
 """Of one sheet, under its header. A longer table goes on in the next."""
 
 
-def write_workbook(path: Path, forecast: Forecast) -> None:
-    """With sheets for the cells, the groups, the curves, and what it was made from."""
+def forecast_sheets(forecast: Forecast) -> dict[str, pd.DataFrame]:
+    """Of the cells, the groups, the curves, and what it was made from."""
     about = [*(("Answer", text) for text in answer(forecast)), *facts(forecast).items()]
-    tables = {
+    return {
         "cells": forecast.table,
         "groups": forecast.groups.table if forecast.groups else pd.DataFrame(columns=GROUP_COLUMNS),
         "curves": forecast.curves,
         **({} if forecast.changes is None else {"changes": forecast.changes}),
         "about": pd.DataFrame(about, columns=["topic", "text"]),
     }
+
+
+def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    """A sheet for each table."""
     book = Workbook(write_only=True)
     book.properties.creator = WORKBOOK_CREATOR
     for name, table in tables.items():

@@ -46,6 +46,10 @@ def inline_configs(args: Sequence[str]) -> Iterator[tuple[str, Path | None]]:
         flag, _, value = token.partition("=")
         if flag in ("--config", "-c"):
             path = find_config(value or next(tokens, ""))
+            if model_name(path) == "StressModel":
+                raise InputError(
+                    f"{path}: is for `benchmark` alone. `extrapolate` needs no config."
+                )
             try:
                 yield f"--config={json.dumps(read_yaml(path), ensure_ascii=False)}", path
             except TypeError as error:

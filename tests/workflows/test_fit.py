@@ -14,7 +14,9 @@ from lightning_battery.readers.store import write_store
 from tests import writers
 from tests.support import BRIEFLY, ROOT, command, in_new_process, ok, real, refused
 
-CONFIGS = sorted({path.name for path in (ROOT / "configs").glob("*.yaml")} - {"forecaster.yaml"})
+CONFIGS = sorted(
+    {path.name for path in (ROOT / "configs").glob("*.yaml")} - {"forecaster.yaml", "stress.yaml"}
+)
 NUMBERS = ["predicted_cycle_life", "lower", "upper"]
 
 
@@ -57,6 +59,7 @@ def test_every_config_fits_and_predicts(fitted, store, config):
         "in_distribution",
         "note",
         *("cycle_life", "last_cycle", "state_of_health", "end_of_life", "note_codes"),
+        "health_basis",
     ]
     assert (
         (table.lower < table.predicted_cycle_life) & (table.predicted_cycle_life < table.upper)

@@ -1,0 +1,94 @@
+"""What `extrapolate` says of its model, and its report."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import pandas as pd
+
+from lightning_battery import __version__
+from lightning_battery.cells.health_basis import basis_sentence
+from lightning_battery.cells.life import in_percent
+from lightning_battery.errors import listed
+from lightning_battery.reporting.console import SIMULATED, number
+from lightning_battery.reporting.pages import render_page, script
+from lightning_battery.stress.model import StressModel, fitted_cells, submodels
+
+
+def figure(value: float) -> str:
+    """To three figures, and never with an exponent."""
+    return number(value, ".0f" if abs(value) >= 100 else ".3g")
+
+
+def own_errors(model: StressModel) -> list[str]:
+    """A sentence on each kind of test: its cells, and its error on conditions that are left out."""
+    sentences = [SIMULATED] * any(cell.simulated for cell in fitted_cells(model))
+    for row, each in zip(model.held_out.itertuples(), submodels(model).values(), strict=True):
+        text = f"In {row.test}: {row.cells} cells at {len(each.design)} conditions, "
+        text += f"{row.finished} of them finished."
+        if not row.conditions:
+            sentences.append(f"{text} That is too few to score it, so it rests on forecasts alone.")
+            continue
+        unit = "%" if row.unit == "%" else f" {row.unit}"
+        text += (
+            f" With each condition left out, it is off by {row.error:.1f}{unit}, and the plain "
+            f"median by {row.median_error:.1f}; its ranges hold {row.in_range:.0f}%."
+        )
+        sentences.append(text + " THE FACTORS EXPLAIN NOTHING HERE." * (not row.factors_explain))
+    return sentences
+
+
+def effect_rows(model: StressModel) -> list[list[str]]:
+    """Each term, the test, and its figure in words."""
+    rows = []
+    for x in model.effects.to_dict("records"):
+        span = f"{figure(x['lower'])} to {figure(x['upper'])}"
+        change = f"from {x['change']}: " * bool(x["change"])
+        rows.append(
+            [
+                x["term"],
+                x["test"],
+                x["note"] or f"{change}{figure(x['estimate'])} ({span}) {x['unit']}".strip(),
+            ]
+        )
+    return rows
+
+
+def lives_end(model: StressModel) -> str:
+    """The threshold, and what 100% is."""
+    basis = basis_sentence(cell.health_basis for cell in fitted_cells(model))
+    return f"A life ends when health stays under {in_percent(model.end_of_life)}. {basis}"
+
+
+def stress_html(
+    model: StressModel,
+    wanted: pd.DataFrame,
+    table: pd.DataFrame,
+    health_at: int | None,
+    inputs: Sequence[str],
+) -> str:
+    """The page, from the `wanted` conditions and the `table` of their answers."""
+    from lightning_battery.reporting import plots, stress_plots
+
+    figures = {}
+    if len(curves := model.curves(wanted.head(5 * stress_plots.MOST_CURVES))):
+        figures["Fade at the wanted conditions"] = stress_plots.curves_figure(
+            curves, model.end_of_life
+        )
+    for name, panels in stress_plots.plotted_factors(model).items():
+        figures[f"Life against {name}"] = stress_plots.factor_figure(model, name, wanted)
+        if panels[0][2].is_temperature:
+            figures["Arrhenius plot"] = stress_plots.factor_figure(model, name, wanted, True)
+    return render_page(
+        "stress",
+        scripts=[script("table")],
+        made=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
+        inputs=listed(inputs),
+        rows=table.to_dict("records"),
+        health_at=health_at,
+        is_duty="storage_share" in table,
+        lives_end=lives_end(model),
+        percent=in_percent(model.coverage),
+        errors=own_errors(model),
+        effects=effect_rows(model),
+        images=plots.inlined(figures),
+    )

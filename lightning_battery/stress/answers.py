@@ -1,0 +1,162 @@
+"""One wanted row's future: in storage, in cycling, or in a duty of both.
+
+A cycling test loses health by time as well. So in a duty of n cycles a day, after t days,
+
+    loss = storage(t) + max(cycling(n t) - storage(the days that n t cycles take on test), 0)
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.units import DAYS
+from lightning_battery.errors import InputError
+from lightning_battery.stress.cycling import COLD_SLOPE, MILD_C, CyclingModel, nominal_days
+from lightning_battery.stress.draws import Loss, ages_at
+from lightning_battery.stress.factors import LIMITS, Row, is_blank, number
+from lightning_battery.stress.storage import StorageModel
+
+CYCLES_PER_DAY = "cycles_per_day"
+
+ADDITIVE = "losses in storage and in cycling are taken to add"
+NO_STORAGE = "there are no stored cells, so ageing at rest is left out, and the life errs long"
+NO_CYCLING = "there are no cycled cells, so wear by cycling is left out, and the life errs long"
+NO_PACE = "the cycled cells lack days and rates, so their time counts twice: the life errs short"
+
+Model = CyclingModel | StorageModel
+
+
+@dataclass
+class Answer:
+    """What can be said of one row.
+
+    Attributes:
+        unit: Of its ages.
+        start: The health of a new cell.
+        curves: Makes its loss, which only some questions need.
+        life: (draws,)
+        outside: A phrase for each factor that is outside what was tested.
+        notes: Any others.
+        storage_share: In a duty, the share of the loss at its end that time alone makes.
+    """
+
+    unit: str
+    start: float
+    curves: Callable[[], Loss]
+    life: Array
+    outside: list[str]
+    notes: list[str] = field(default_factory=list)
+    storage_share: float = np.nan
+
+    @cached_property
+    def loss(self) -> Loss:
+        return self.curves()
+
+    def health(self, ages: Array) -> Array:
+        """(ages, draws)."""
+        return self.start - self.loss(np.asarray(ages, float)[:, None])
+
+
+def answer(
+    row: Row, cycling: CyclingModel | None, storage: StorageModel | None, threshold: float
+) -> Answer:
+    """From whichever models there are. If they cannot say, `InputError` says why."""
+    per_day = (
+        None if is_blank(row.get(CYCLES_PER_DAY)) else number(CYCLES_PER_DAY, row[CYCLES_PER_DAY])
+    )
+    if per_day is not None and per_day < 0:
+        raise InputError(f"its {CYCLES_PER_DAY} is {per_day:g}; write zero or more")
+    if storage and (
+        not cycling
+        or per_day == 0
+        or (per_day is None and not _asks_of_cycling(row, cycling, storage))
+    ):
+        found = _alone(storage, row)
+        found.notes += [NO_CYCLING] * bool(per_day)
+        found.storage_share = np.nan if per_day is None else 1
+        return found
+    assert cycling
+    if per_day == 0:
+        raise InputError("there are no stored cells to tell its life at rest")
+    return (
+        _alone(cycling, row)
+        if per_day is None
+        else _duty(row, per_day, cycling, storage, threshold)
+    )
+
+
+def _asks_of_cycling(row: Row, cycling: CyclingModel, storage: StorageModel) -> bool:
+    """Whether it states a factor that only the cycled cells have."""
+    return any(
+        not is_blank(row.get(name))
+        for name in cycling.design.cells
+        if name not in storage.design.cells
+    )
+
+
+def _alone(model: Model, row: Row) -> Answer:
+    values = model.design.parse(row)
+    life = model.life_draws(values)
+    found = Answer(
+        model.unit, model.start, lambda: model.loss(values), life, model.design.outside(values)
+    )
+    if (times := np.median(life) / model.oldest) > 2:
+        found.notes.append(f"the life is {times:.0f} times the longest test")
+    for factor in model.design.factors if isinstance(model, CyclingModel) else ():
+        if factor.is_temperature and values[factor.name] < (mild := min(MILD_C, factor.tested[0])):
+            found.notes.append(
+                f"cold cells plate lithium, so life is taken to fall by {COLD_SLOPE:.0%} a degree "
+                f"under {mild:g} °C"
+            )
+    return found
+
+
+def _duty(
+    row: Row, per_day: float, cycling: CyclingModel, storage: StorageModel | None, threshold: float
+) -> Answer:
+    cycled = _alone(cycling, row)
+    pace, rate = cycling.pace(cycling.design.parse(row)), per_day
+    if cycling.unit == DAYS:
+        stated = {name: number(name, row[name]) for name in LIMITS if not is_blank(row.get(name))}
+        if np.isnan(rate := per_day * nominal_days(stated)):
+            raise InputError(
+                "the cycled cells' ages are in days, so a duty needs both of its C-rates"
+            )
+    notes = (
+        [f"on test such cycles ran at only {per_day / (rate * pace):.2g} a day"]
+        if rate * pace > 1.2
+        else []
+    )
+    if not storage:
+        notes = [NO_STORAGE, *notes, *cycled.notes]
+        return Answer(
+            DAYS,
+            cycling.start,
+            lambda: lambda days: cycled.loss(rate * days),
+            cycled.life / rate,
+            cycled.outside,
+            notes,
+            0,
+        )
+
+    stored, on_test = _alone(storage, row), 0 if np.isnan(pace) else min(rate * pace, 1)
+
+    def loss(days: Array) -> Array:
+        by_cycles = cycled.loss(rate * days) - stored.loss(on_test * days).clip(min=0)
+        return (stored.loss(days) + by_cycles.clip(min=0)).clip(max=cycling.start)
+
+    life = ages_at(loss, cycling.start - threshold)
+    share = float(np.median(stored.loss(life) / loss(life)).clip(0, 1))
+    outside = [f"in cycling, {x}" for x in cycled.outside] + [
+        f"in storage, {x}" for x in stored.outside
+    ]
+    notes = [
+        ADDITIVE,
+        *[NO_PACE] * bool(np.isnan(pace)),
+        *notes,
+        *(x for x in cycled.notes if "lithium" in x),
+    ]
+    return Answer(DAYS, cycling.start, lambda: loss, life, outside, notes, share)

@@ -1,0 +1,407 @@
+"""`StressModel`: life at conditions that were not tested."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, Unpack
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.life import END_OF_LIFE, stated_by
+from lightning_battery.cells.units import DAYS
+from lightning_battery.errors import InputError, listed, near, suggest
+from lightning_battery.forecasting.forecaster import Forecaster, check_request, read_for_forecast
+from lightning_battery.readers.named_table import column_name
+from lightning_battery.readers.options import Reading, ReadOptions
+from lightning_battery.readers.sources import Cells
+from lightning_battery.stress import suggestions
+from lightning_battery.stress.answers import Answer, Model, answer
+from lightning_battery.stress.conditions_table import NAME, Table, read_conditions
+from lightning_battery.stress.cycling import CyclingModel
+from lightning_battery.stress.draws import LONGEST, band
+from lightning_battery.stress.factors import (
+    DEPTH,
+    LIMITS,
+    RATES,
+    Design,
+    Factor,
+    Row,
+    factor_table,
+    typed,
+)
+from lightning_battery.stress.storage import StorageModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+logger = logging.getLogger(__name__)
+
+YEAR_DAYS = 365.25
+CURVE_POINTS, MOST_CANDIDATES = 60, 600
+"""Of more candidates, only so many of the most promising are compared with each other."""
+
+EXPLAINS = 0.9
+"""The factors explain nothing unless they bring the plain median's error under this share."""
+
+COLUMNS = (
+    {"name": "str"}
+    | dict.fromkeys(["life", "lower", "upper"], float)
+    | {
+        "unit": "str",
+        "years": float,
+        "inside_tested_range": bool,
+        "note": "str",
+    }
+)
+SUGGESTION_COLUMNS = [
+    "name",
+    "life",
+    "lower",
+    "upper",
+    "unit",
+    "chance_of_best",
+    "inside_tested_range",
+    "note",
+]
+
+
+class TooFewConditionsError(InputError):
+    """The cells do not differ in any factor."""
+
+
+def is_stored(cell: Cell) -> bool:
+    """Whether its age is in days, and nothing says that it was cycled."""
+    return cell.age_unit == DAYS and not any(getattr(cell.conditions, x) for x in (DEPTH, *RATES))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StressModel:
+    """Life against conditions, from a campaign of cycled cells, stored cells or both.
+
+    Example:
+        `StressModel.fit("cells/", ["temperature_c", "soc"]).predict("shelf.csv")`
+
+    Attributes:
+        factors: As they were given, in one spelling.
+        end_of_life: The share of health at which a life ends.
+        coverage: The share of new cells that the ranges aim to hold.
+    """
+
+    factors: tuple[str, ...]
+    end_of_life: float
+    coverage: float
+    _cycling: CyclingModel | None
+    _storage: StorageModel | None
+    _cells: tuple[Cell, ...]
+
+    @classmethod
+    def fit(
+        cls,
+        cells: Cells,
+        factors: Sequence[str],
+        end_of_life: float = END_OF_LIFE,
+        *,
+        at_cycle: int | None = None,
+        coverage: float = 0.9,
+        forecaster: Forecaster | None = None,
+        **reading: Unpack[Reading],
+    ) -> Self:
+        """Fit to finished and running cells.
+
+        Args:
+            cells: Cells, paths or DataFrames.
+            factors: Test conditions or other columns of `cells.csv`, numbers or categories.
+            end_of_life: The share of health at which a life ends, from 0.6 to 0.95.
+            at_cycle: Cut each cell at this age in its own unit, for a look back.
+            coverage: The share of new cells that the ranges should hold.
+            forecaster: Gives the lives of running cycled cells; the bundled one by default.
+            **reading: The options of `read_cells`.
+        """
+        check_request(end_of_life, at_cycle, coverage, None, False)
+        names = [factors] if isinstance(factors, str) else factors
+        names = tuple(dict.fromkeys(column_name(name) or name for name in names))
+        read = (
+            _cut(replace(x, traces={}), at_cycle)
+            for x in read_for_forecast(cells, ReadOptions(**reading))
+        )
+        usable = list(_usable(read, end_of_life))
+        _check_factors(usable, names)
+        stored, cycled = ([x for x in usable if is_stored(x) == kind] for kind in (True, False))
+        if len(units := {cell.age_unit for cell in cycled}) > 1:
+            raise InputError(
+                f"The cycled cells' ages mix {' and '.join(sorted(units))}. Give them all in one "
+                "unit, or each kind in a run of its own."
+            )
+        cycling = storage = None
+        with threadpool_limits(1):
+            if cycled:
+                kept, design = _designed(cycled, names, "cycled", bool(stored))
+                cycling = CyclingModel(kept, design, end_of_life, forecaster or Forecaster.load())
+            if stored:
+                storage = StorageModel(
+                    *_designed(stored, names, "stored", bool(cycled)), end_of_life
+                )
+        return cls(names, end_of_life, coverage, cycling, storage, tuple(usable))
+
+    def __repr__(self) -> str:
+        return f"{self.held_out}\n\n{self.effects}"
+
+    def _answers(self, rows: pd.DataFrame) -> Iterator[Answer | InputError]:
+        for row in rows.to_dict("records"):
+            try:
+                yield answer(row, self._cycling, self._storage, self.end_of_life)
+            except InputError as error:
+                yield error
+
+    def predict(self, table: Table, health_at: float | None = None) -> pd.DataFrame:
+        """The life of one new cell at each row's conditions, or a `note` on why there is none.
+
+        Args:
+            table: Or its file, with a `name` and the factors. With `cycles_per_day` a row is a
+                duty, whose life is in days.
+            health_at: Also give health at this age, in each row's `unit`.
+        """
+        if health_at is not None and health_at <= 0:
+            raise InputError(f"health_at is {health_at}. Give an age above zero.")
+        rows = read_conditions(table)
+        found = [self._row(x, health_at) for x in self._answers(rows)]
+        further = ["health_at", "health_at_lower", "health_at_upper"] * bool(health_at)
+        further += ["storage_share", "cycling_share"] * ("cycles_per_day" in rows)
+        result = pd.DataFrame(found, columns=[*COLUMNS, *further]).assign(name=rows[NAME])
+        bases = " ".join(sorted({cell.health_basis for cell in self._cells}))
+        return result.astype(COLUMNS | dict.fromkeys(further, float)).assign(
+            end_of_life=self.end_of_life, health_basis=bases
+        )
+
+    def _row(self, found: Answer | InputError, health_at: float | None) -> dict[str, Any]:
+        if isinstance(found, InputError):
+            return {"inside_tested_range": False, "note": f"not answered: {found}"}
+        life, lower, upper = band(found.life, self.coverage).clip(max=LONGEST)
+        row = {
+            "life": life,
+            "lower": lower,
+            "upper": upper,
+            "unit": found.unit,
+            "years": life / YEAR_DAYS if found.unit == DAYS else np.nan,
+            "inside_tested_range": not found.outside,
+            "note": "; ".join([*found.outside, *found.notes]),
+            "storage_share": found.storage_share,
+            "cycling_share": 1 - found.storage_share,
+        }
+        if health_at:
+            healths = band(found.health(np.array([health_at]))[0], self.coverage)
+            row |= dict(
+                zip(("health_at", "health_at_lower", "health_at_upper"), healths, strict=True)
+            )
+        return row
+
+    def curves(self, table: Table) -> pd.DataFrame:
+        """Each row's health with its band, by `age` in its `unit`, to the upper end of its life."""
+        rows, parts = read_conditions(table), []
+        for name, found in zip(rows[NAME], self._answers(rows), strict=True):
+            if isinstance(found, Answer):
+                lives = band(found.life, self.coverage).clip(max=LONGEST)
+                ages = np.unique([*np.linspace(0, 1.05, CURVE_POINTS) ** 2 * lives.max(), *lives])
+                health, lower, upper = band(found.health(ages), self.coverage)
+                columns = {"state_of_health": health, "lower": lower, "upper": upper}
+                parts.append(
+                    pd.DataFrame({"name": name, "age": ages, "unit": found.unit} | columns)
+                )
+        empty = pd.DataFrame(columns=["name", "age", "unit", "state_of_health", "lower", "upper"])
+        return pd.concat(parts or [empty], ignore_index=True)
+
+    @cached_property
+    def held_out(self) -> pd.DataFrame:
+        """For each kind of `test`, the error with each condition left out, beside the median's."""
+        rows = [
+            {"test": test, "cells": len(x.finished), "finished": int(x.finished.sum())}
+            | x.held_out(self.coverage)._asdict()
+            for test, x in submodels(self).items()
+        ]
+        table = pd.DataFrame(rows)
+        return table.assign(factors_explain=table["error"] < EXPLAINS * table["median_error"])
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        """For each `test`: each `term`, its `estimate` and range in its `unit`, or a `note`.
+
+        A factor's is the ratio of lives over a `change`, with the others at a typical condition.
+        """
+        rows = []
+        for test, model in submodels(self).items():
+            unknown = model.design.unknown()
+            for factor in (x for x in model.design.factors if x.name not in unknown):
+                rows += [
+                    (test, factor.name, *x, "times the life", "")
+                    for x in self._ratios(model, factor)
+                ]
+            rows += [
+                (test, name, "", *[np.nan] * 3, "", f"unknown, as {why}")
+                for name, why in unknown.items()
+            ]
+            for name, (draws, unit) in (
+                model.law() if isinstance(model, StorageModel) else {}
+            ).items():
+                rows.append((test, name, "", *band(draws, self.coverage), unit, ""))
+        return pd.DataFrame(
+            rows, columns=["test", "term", "change", "estimate", "lower", "upper", "unit", "note"]
+        )
+
+    def _ratios(self, model: Model, factor: Factor) -> Iterator[tuple[Any, ...]]:
+        values = (factor.tested[0], factor.tested[-1]) if factor.is_numeric else factor.tested
+        first, *others = model.joint_log_lives(
+            [model.design.typical() | {factor.name: x} for x in values]
+        )
+        start, *ends = (f"{x:.3g}" if factor.is_numeric else x for x in values)
+        for end, draws in zip(ends, others, strict=True):
+            yield f"{start} to {end}", *band(np.exp(draws - first), self.coverage)
+
+    def suggest(self, table: Table, count: int = 8) -> pd.DataFrame:
+        """The rows to start next, spread over what may live longest, given what is on test."""
+        check_count(count)
+        rows, model = (
+            read_conditions(table).drop(columns="cycles_per_day", errors="ignore"),
+            self._cycling or self._storage,
+        )
+        assert model
+        only = replace(self, _storage=None) if self._cycling else self
+        found = only.predict(rows)
+        is_known = found["life"].notna()
+        best = found[is_known].nlargest(MOST_CANDIDATES, "upper").sort_index()
+        chosen: list[int] = []
+        if len(best):
+            running = np.unique(model.design.condition[~model.finished], return_index=True)[1]
+            pending: list[Row] = list(
+                model.design.cells[~model.finished].iloc[running].to_dict("records")
+            )
+            wanted = [model.design.parse(row) for row in rows.loc[best.index].to_dict("records")]
+            draws, on_test = np.split(model.joint_log_lives([*wanted, *pending]), [len(best)])
+            found["chance_of_best"] = pd.Series(
+                np.bincount(draws.argmax(axis=0), minlength=len(best)) / draws.shape[1], best.index
+            )
+            chosen = list(best.index[suggestions.by_promise(draws, on_test, model.scatter, count)])
+        # What the cells cannot speak of is worth a channel for that reason, but not all of them.
+        unknown = spread_over(rows[~is_known], self._cells, self.factors, count)
+        room = max(count - len(chosen), round(count * (~is_known).mean() / 2))
+        if len(skipped := rows[NAME][~is_known].drop(unknown[:room])):
+            first = found["note"][skipped.index[0]]
+            logger.warning("Passed over %s. The first was %s.", listed(skipped), first)
+        picked = [*chosen[: count - len(unknown[:room])], *unknown[:room]]
+        return found.reindex(columns=SUGGESTION_COLUMNS).loc[picked].reset_index(drop=True)
+
+    def plot(self, factor: str) -> "Figure":
+        """Life against one factor, with its band and the cells."""
+        from lightning_battery.reporting.stress_plots import factor_figure
+
+        if (name := column_name(factor) or factor) not in self.factors:
+            raise InputError(
+                f"There is no factor named {factor!r}. {suggest(factor, self.factors)}"
+            )
+        return factor_figure(self, name)
+
+
+def submodels(model: StressModel) -> dict[str, Model]:
+    """By the kind of test. It is not a method, because it is not public."""
+    found = {"cycling": model._cycling, "storage": model._storage}
+    return {test: each for test, each in found.items() if each}
+
+
+def fitted_cells(model: StressModel) -> tuple[Cell, ...]:
+    """Those that had a record."""
+    return model._cells
+
+
+def check_count(count: int) -> None:
+    """Refuse to suggest nothing."""
+    if count < 1:
+        raise InputError(f"count is {count}. Give the number of free channels.")
+
+
+def spread_over(
+    rows: pd.DataFrame, cells: Sequence[Cell], factors: Sequence[str], count: int
+) -> list[int]:
+    """The labels of up to so many sound rows, far from each other and from the cells."""
+    rows = rows.reindex(columns=list(factors)).replace("", np.nan).dropna()
+    for name in LIMITS.keys() & set(factors):
+        rows = rows[pd.to_numeric(rows[name], errors="coerce").between(*LIMITS[name][:2])]
+    if rows.empty:
+        return []
+    tested = factor_table(cells, factors).dropna()
+    design = Design(typed(pd.concat([rows, tested.astype(object)], ignore_index=True)))
+    points, taken = np.split(design.encode(design.cells), [len(rows)])
+    return list(rows.index[suggestions.by_distance(points, taken, count)])
+
+
+def _cut(cell: Cell, age: int | None) -> Cell:
+    if age is None:
+        return cell
+    return replace(
+        cell.until(age), stated_life=stated_by(age, cell.stated_life, cell.last_cycle <= age)
+    )
+
+
+def _usable(cells: Iterator[Cell], threshold: float) -> Iterator[Cell]:
+    """Those that show some fade. The others are named."""
+    reasons: dict[str, list[str]] = {}
+    for cell in cells:
+        cycle, capacity = cell.classified.like
+        if len(cycle) < 2:
+            reasons.setdefault("with under two readings", []).append(cell.cell_id)
+        elif (
+            capacity.max() <= threshold * cell.full_health_ah or cell.life_to(threshold) == cycle[0]
+        ):
+            reasons.setdefault("as never above the threshold; check the rating", []).append(
+                cell.cell_id
+            )
+        elif cell.outlier:
+            reasons.setdefault("as outliers", []).append(cell.cell_id)
+        else:
+            yield cell
+    for reason, names in reasons.items():
+        logger.warning("Left out, %s: %s.", reason, listed(names))
+
+
+def _check_factors(cells: Sequence[Cell], factors: Sequence[str]) -> None:
+    if not cells:
+        raise TooFewConditionsError("No cell shows any fade yet. See what `inspect` finds.")
+    if not factors:
+        raise InputError("There is no factor. Give the table a column for each, or use --factors.")
+    for name, values in factor_table(cells, factors).items():
+        if values.isna().all():
+            known = {
+                *LIMITS,
+                "chemistry",
+                "batch",
+                *(column_name(x) for cell in cells for x in cell.labels),
+            }
+            hint = (
+                near(str(name), known)
+                or "Add that column to cells.csv, or name others with --factors."
+            )
+            raise InputError(f"No cell has a {name}. {hint}")
+
+
+def _designed(
+    cells: Sequence[Cell], factors: Sequence[str], kind: str, has_others: bool
+) -> tuple[list[Cell], Design]:
+    """The cells that state every factor, and their conditions."""
+    table = factor_table(cells, factors)
+    table = table.dropna(axis=1, how="all") if has_others else table
+    for name, values in table.items():
+        if values.isna().any():
+            logger.warning(
+                "Left out, with no %s: %s.",
+                name,
+                listed(cells[n].cell_id for n in table.index[values.isna()]),
+            )
+    table = table.dropna()
+    if table.empty or len(design := Design(table)) < 2:
+        raise TooFewConditionsError(
+            f"The {kind} cells are all at one condition of {listed(factors)}, so nothing can be "
+            "said of another. Add cells at a second, or use `forecast`."
+        )
+    return [cells[n] for n in table.index], design

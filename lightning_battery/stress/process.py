@@ -1,0 +1,161 @@
+"""A Gaussian process over test conditions, averaged over its own settings.
+
+    log life = constant + linear(x) + Matern52(x) + the condition's own + the cell's own
+
+With a dozen conditions, fitted length scales overfit and ranges are too narrow. So the amplitudes
+and length scales have log-normal priors, and are sampled by elliptical slice sampling (Murray et
+al. 2010). scikit-learn's process has no place for the error that forecast lives share.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array
+
+SAMPLES, THINNING, BURN_IN = 20, 8, 40
+
+SLOPE, CURVATURE, LENGTH, OWN = 0.6, 0.5, 2.0, 0.12
+"""The priors' medians: the first two as shares of the lives' spread, the length where a factor's
+tested range is 2, and a condition's own scatter in log life."""
+
+PRIOR_SPREAD, LEAST_SPREAD = 0.8, 0.25
+"""Of each prior, as a logarithm. Lives that happen to agree do not prove that nothing matters."""
+
+USUAL_SCATTER, USUAL_SCATTER_CELLS = 0.12, 3
+"""Of log lives among replicates, and how many cells that experience counts for."""
+
+SHARED_ERROR = 0.7
+"""The correlation between the errors of one campaign's forecasts, as the replay measures it."""
+
+
+class Observations(NamedTuple):
+    """The mean log life of each condition.
+
+    Attributes:
+        mean: (conditions,)
+        variance: (conditions,), of its own error.
+        shared: (conditions,), the size of the error that all forecasts share.
+        scatter: Of one cell about its condition.
+    """
+
+    mean: Array
+    variance: Array
+    shared: Array
+    scatter: float
+
+    @classmethod
+    def of(cls, condition: Array, values: Array, spreads: Array) -> "Observations":
+        """From each cell's condition, value, and the spread of that if it is a forecast."""
+        counts = np.bincount(condition)
+        squares = ((values - (np.bincount(condition, values) / counts)[condition]) ** 2).sum()
+        freedom = len(values) - len(counts) + USUAL_SCATTER_CELLS
+        scatter = np.sqrt((squares + USUAL_SCATTER_CELLS * USUAL_SCATTER**2) / freedom)
+        # Weights by precision would favour a condition's first cells to end, which are its worst.
+        mean, own, spread = (
+            np.bincount(condition, x) / counts
+            for x in (values, (1 - SHARED_ERROR) * spreads**2, spreads)
+        )
+        return cls(mean, scatter**2 / counts + own, np.sqrt(SHARED_ERROR) * spread, float(scatter))
+
+    @property
+    def noise(self) -> Array:
+        """(conditions, conditions)."""
+        return np.diag(self.variance) + np.outer(self.shared, self.shared)
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """One sample of the settings.
+
+    Attributes:
+        slopes: (columns,) the spread of each one's slope.
+        lengths: (columns,)
+        curvature: The amplitude of the Matern part.
+        own: The scatter of a condition about the smooth surface.
+    """
+
+    slopes: Array
+    lengths: Array
+    curvature: float
+    own: float
+
+    @classmethod
+    def of(cls, normal: Array, owners: Array, spread: float) -> "Kernel":
+        """From (2 * factors + 2,) standard normal numbers."""
+        scales = np.exp(PRIOR_SPREAD * normal)
+        slopes, lengths = scales[2:].reshape(2, -1)[:, owners]
+        return cls(
+            SLOPE * spread * slopes,
+            LENGTH * lengths,
+            CURVATURE * spread * scales[0],
+            OWN * scales[1],
+        )
+
+    def __call__(self, one: Array, other: Array) -> Array:
+        """(len(one), len(other)). The 9 leaves the constant free."""
+        from scipy.spatial.distance import cdist
+
+        r = np.sqrt(5) * cdist(one / self.lengths, other / self.lengths)
+        matern = self.curvature**2 * (1 + r + r**2 / 3) * np.exp(-r)
+        return 9 + (one * self.slopes**2) @ other.T + matern + self.own**2 * (r < 1e-9)
+
+
+def _slice_samples(log_likelihood: Callable[[Array], float], size: int) -> list[Array]:
+    """From a standard normal prior times a likelihood."""
+    random, state, samples = np.random.default_rng(0), np.zeros(size), []
+    value = log_likelihood(state)
+    for _ in range(BURN_IN + SAMPLES * THINNING):
+        other, least = random.normal(size=size), value + np.log(random.random())
+        angle = random.uniform(0, 2 * np.pi)
+        low, high = angle - 2 * np.pi, angle
+        while (
+            value := log_likelihood(moved := state * np.cos(angle) + other * np.sin(angle))
+        ) < least:
+            low, high = (angle, high) if angle < 0 else (low, angle)
+            angle = random.uniform(low, high)
+        samples.append(state := moved)
+    return samples[BURN_IN::THINNING]
+
+
+def sample_kernels(points: Array, owners: Array, observed: Observations) -> list[Kernel]:
+    """`SAMPLES` from the posterior."""
+    from scipy.linalg import cholesky, solve_triangular
+
+    spread, noise = max(float(observed.mean.std()), LEAST_SPREAD), observed.noise
+    centred = observed.mean - observed.mean.mean()
+
+    def log_likelihood(normal: Array) -> float:
+        factor = cholesky(Kernel.of(normal, owners, spread)(points, points) + noise, lower=True)
+        whitened = solve_triangular(factor, centred, lower=True)
+        return float(-whitened @ whitened / 2 - np.log(factor.diagonal()).sum())
+
+    samples = _slice_samples(log_likelihood, 2 * (int(owners.max()) + 1) + 2)
+    return [Kernel.of(normal, owners, spread) for normal in samples]
+
+
+class Process:
+    """The posterior under each of some kernels."""
+
+    def __init__(self, kernels: list[Kernel], points: Array, observed: Observations) -> None:
+        self.kernels, self.points, self.observed = kernels, points, observed
+        self._centre = observed.mean.mean()
+        self._inverses = np.linalg.inv(
+            [kernel(points, points) + observed.noise for kernel in kernels]
+        )
+        self._weights = self._inverses @ (observed.mean - self._centre)
+
+    def posterior(self, points: Array) -> tuple[Array, Array]:
+        """The means (kernels, points) and their covariances (kernels, points, points)."""
+        cross = np.array([kernel(points, self.points) for kernel in self.kernels])
+        prior = np.array([kernel(points, points) for kernel in self.kernels])
+        means = self._centre + (cross @ self._weights[..., None])[..., 0]
+        return means, prior - cross @ self._inverses @ cross.mT
+
+    def left_out(self) -> tuple[Array, Array]:
+        """The mean and the variance at each condition, (kernels, conditions), without its cells."""
+        precision = self._inverses.diagonal(axis1=1, axis2=2)
+        variance = (1 / precision - self.observed.noise.diagonal()).clip(min=0)
+        return self.observed.mean - self._weights / precision, variance

@@ -1,0 +1,49 @@
+"""Which conditions to put on test next."""
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array
+
+OPTIMISM = 1.5
+"""A candidate is judged by its expected log life plus so many of its standard deviations."""
+
+
+def by_promise(log_lives: Array, pending: Array, scatter: float, count: int) -> list[int]:
+    """Candidates by an upper confidence bound, each as if those before it had been tested.
+
+    Args:
+        log_lives: (candidates, draws), drawn jointly.
+        pending: (conditions, draws), of those that are on test and will be known anyway.
+        scatter: Of one cell's log life about its condition's.
+        count: How many to choose.
+    """
+    everything = np.vstack([log_lives, pending])
+    means, errors = log_lives.mean(axis=1), everything - everything.mean(axis=1, keepdims=True)
+
+    def observe(place: int) -> None:
+        """The square-root Kalman update: doubt shrinks as a result would shrink it."""
+        own = errors[place].copy()
+        total = own.var() + scatter**2
+        errors[:] -= np.outer(errors @ own / len(own) / (total + scatter * np.sqrt(total)), own)
+
+    for place in range(len(log_lives), len(everything)):
+        observe(place)
+    chosen: list[int] = []
+    for _ in range(min(count, len(means))):
+        bounds = means + OPTIMISM * errors[: len(means)].std(axis=1)
+        bounds[chosen] = -np.inf
+        chosen.append(int(bounds.argmax()))
+        observe(chosen[-1])
+    return chosen
+
+
+def by_distance(points: Array, taken: Array, count: int) -> list[int]:
+    """Candidates that each lie as far as can be from the others, and from those `taken`."""
+    from scipy.spatial.distance import cdist
+
+    chosen = [] if len(taken) else [int(cdist(points, [points.mean(axis=0)]).argmin())]
+    while len(chosen) < min(count, len(points)):
+        distances = cdist(points, np.vstack([taken, points[chosen]])).min(axis=1)
+        distances[chosen] = -1
+        chosen.append(int(distances.argmax()))
+    return chosen
