@@ -138,6 +138,7 @@ class Forecaster:
                 named=len(named),
                 is_alone=alone,
                 checkpoint=self._checkpoint,
+                at_cycle=at_cycle,
             )
             result = replace(result, by=" / ".join(columns) or None, _origin=origin)
             result = campaign.with_decisions(result, names, target_life)

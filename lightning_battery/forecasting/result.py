@@ -61,6 +61,7 @@ class Origin:
         named: How many those are.
         is_alone: Whether no references were used.
         checkpoint: Its path; None for the bundled one.
+        at_cycle: The age at which the records were cut, if they were.
     """
 
     made: datetime = field(default_factory=lambda: datetime.now().astimezone())
@@ -69,6 +70,7 @@ class Origin:
     named: int = 0
     is_alone: bool = False
     checkpoint: str | None = None
+    at_cycle: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

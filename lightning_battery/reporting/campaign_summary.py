@@ -29,6 +29,9 @@ _LESSER_DOUBTS = {
     Code.FAR_FROM_FULL_HEALTH: "Began far from 100% health, so check the rating",
     Code.OUT_OF_DISTRIBUTION: "Unlike the training cells, so the range may not hold",
     Code.REFERENCES_AT_OTHER_CONDITIONS: "Their references were tested at other conditions",
+    Code.REFERENCES_DISAGREE: "Their references disagree, so state the conditions that differ",
+    Code.IN_TRAINING_SET: "The model was trained on these, which flatters it",
+    Code.TOO_EARLY: "Too early to tell, so quote the lower end of the range",
     Code.LITTLE_FADE: "Too little fade to tell from capacity alone",
 }
 
@@ -177,10 +180,11 @@ def facts(forecast: Forecast) -> dict[str, str]:
         " to ".join(dict.fromkeys(f"{f(x):.4g}" for f in (min, max))) + f" {unit}"
         for unit, x in sizes.items()
     ]
+    cut = f", cut at age {made.at_cycle}" * bool(made.at_cycle)
     named = f", and {made.named} from {listed(made.references) or 'those given'}" * bool(made.named)
     return {
         "Made": f"{made.made:%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
-        "Inputs": listed(made.inputs) or "cells given in Python",
+        "Inputs": (listed(made.inputs) or "cells given in Python") + cut,
         "Rating": f"{basis_sentence(forecast.table['health_basis'])} {', '.join(spans)}".strip(),
         "Threshold": f"A life ends when health stays under {in_percent(forecast.end_of_life)}",
         "Ranges": f"They aim to hold {in_percent(forecast.coverage)} of cells",

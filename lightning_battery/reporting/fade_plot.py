@@ -116,7 +116,8 @@ def campaign_figure(forecast: Forecast) -> "Figure":
     axes = figure.subplots()
     plots, table = FadePlot.of_all(forecast), forecast.table
     names = table["group"].fillna("no group") if forecast.groups else ["cells"] * len(table)
-    colours = {name: f"C{number}" for number, name in enumerate(dict.fromkeys(names))}
+    order = dict.fromkeys([*(forecast.groups.table["group"] if forecast.groups else ()), *names])
+    colours = {name: f"C{number}" for number, name in enumerate(order)}
     for plot, name, is_finished in zip(plots, names, table["finished"], strict=True):
         if plot:
             axes.plot(*(plot.record * [1, 100]).T, colours[name], linewidth=0.9)

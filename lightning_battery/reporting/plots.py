@@ -14,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health_basis import basis_sentence
@@ -65,7 +65,7 @@ def plain_log(*axes: Axis, subs: Sequence[int] = (1, 2, 3, 5, 7)) -> None:
     """Label logarithmic axes with plain numbers, at these multiples of each power of ten."""
     for axis in axes:
         axis.set_major_locator(LogLocator(subs=subs))
-        axis.set_major_formatter(ScalarFormatter())
+        axis.set_major_formatter(StrMethodFormatter("{x:.12g}"))
         axis.set_minor_formatter(NullFormatter())
 
 

@@ -11,7 +11,12 @@ from lightning_battery.cells.life import in_percent
 from lightning_battery.errors import listed
 from lightning_battery.reporting.console import SIMULATED, number
 from lightning_battery.reporting.pages import render_page, script
-from lightning_battery.stress.model import StressModel, fitted_cells, submodels
+from lightning_battery.stress.model import StressModel, fitted_cells, later_lives, submodels
+
+MOSTLY_FORECASTS = (
+    " That score is of the shortest-lived. Most lives are forecasts, which err together, and short "
+    "where fade slows."
+)
 
 
 def figure(value: float) -> str:
@@ -23,18 +28,31 @@ def own_errors(model: StressModel) -> list[str]:
     """A sentence on each kind of test: its cells, and its error on conditions that are left out."""
     sentences = [SIMULATED] * any(cell.simulated for cell in fitted_cells(model))
     for row, each in zip(model.held_out.itertuples(), submodels(model).values(), strict=True):
-        text = f"In {row.test}: {row.cells} cells at {len(each.design)} conditions, "
-        text += f"{row.finished} of them finished."
+        text = f"In {row.test}: {row.cells} cells at {len(each.design)} conditions; "
+        text += f"{row.finished} finished."
         if not row.conditions:
-            sentences.append(f"{text} That is too few to score it, so it rests on forecasts alone.")
+            sentences.append(f"{text} That is too few to score it, so it rests on forecasts.")
             continue
         unit = "%" if row.unit == "%" else f" {row.unit}"
         text += (
             f" With each condition left out, it is off by {row.error:.1f}{unit}, and the plain "
             f"median by {row.median_error:.1f}; its ranges hold {row.in_range:.0f}%."
         )
-        sentences.append(text + " THE FACTORS EXPLAIN NOTHING HERE." * (not row.factors_explain))
-    return sentences
+        text += " THE FACTORS EXPLAIN NOTHING HERE." * (not row.factors_explain)
+        is_young = row.test == "cycling" and 2 * row.finished < row.cells
+        sentences.append(text + MOSTLY_FORECASTS * is_young)
+    return [*sentences, *_look_back(model)]
+
+
+def _look_back(model: StressModel) -> list[str]:
+    if (rows := later_lives(model)).empty:
+        return []
+    ratios = rows["life"] / rows["observed"]
+    held = rows["observed"].between(rows["lower"], rows["upper"]).mean()
+    return [
+        f"Looking back on the {len(rows)} cells that ended after the cut: it gave their conditions "
+        f"typically {ratios.median():.2f} times their lives, and its ranges held {held:.0%}."
+    ]
 
 
 def effect_rows(model: StressModel) -> list[list[str]]:

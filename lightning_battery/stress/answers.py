@@ -15,7 +15,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.stress.cycling import COLD_SLOPE, MILD_C, CyclingModel, nominal_days
-from lightning_battery.stress.draws import Loss, ages_at
+from lightning_battery.stress.draws import LONGEST, Loss, ages_at
 from lightning_battery.stress.factors import LIMITS, Row, is_blank, number
 from lightning_battery.stress.storage import StorageModel
 
@@ -75,7 +75,7 @@ def answer(
         or (per_day is None and not _asks_of_cycling(row, cycling, storage))
     ):
         found = _alone(storage, row)
-        found.notes += [NO_CYCLING] * bool(per_day)
+        found.outside += [NO_CYCLING] * bool(per_day)
         found.storage_share = np.nan if per_day is None else 1
         return found
     assert cycling
@@ -103,7 +103,7 @@ def _alone(model: Model, row: Row) -> Answer:
     found = Answer(
         model.unit, model.start, lambda: model.loss(values), life, model.design.outside(values)
     )
-    if (times := np.median(life) / model.oldest) > 2:
+    if (times := min(np.median(life), LONGEST) / model.oldest) > 2:
         found.notes.append(f"the life is {times:.0f} times the longest test")
     for factor in model.design.factors if isinstance(model, CyclingModel) else ():
         if factor.is_temperature and values[factor.name] < (mild := min(MILD_C, factor.tested[0])):

@@ -1,5 +1,7 @@
 """The table of conditions that a user asks about."""
 
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
@@ -20,6 +22,8 @@ Table: TypeAlias = StrPath | pd.DataFrame
 
 def read_conditions(table: Table) -> pd.DataFrame:
     """With a `name`, and headings in one spelling. Rows that have no name get their number."""
+    if not isinstance(table, str | PathLike | pd.DataFrame):
+        raise InputError(f"The table is a {type(table).__name__}. Give a DataFrame, or a path.")
     source = "the table" if isinstance(table, pd.DataFrame) else table
     rows = (
         table.reset_index(drop=table.index.name != NAME)
@@ -36,6 +40,12 @@ def read_conditions(table: Table) -> pd.DataFrame:
 def factors_of(rows: pd.DataFrame) -> list[str]:
     """The columns that describe conditions."""
     return [name for name in rows if name not in (NAME, CYCLES_PER_DAY)]
+
+
+def distinct_conditions(rows: pd.DataFrame, factors: Sequence[str]) -> pd.DataFrame:
+    """The first row of each condition, as a test and not as a duty."""
+    is_repeated = rows.reindex(columns=list(factors)).duplicated()
+    return rows[~is_repeated].drop(columns=CYCLES_PER_DAY, errors="ignore").reset_index(drop=True)
 
 
 def _from_file(path: Path) -> pd.DataFrame:

@@ -30,9 +30,15 @@ ONE_SPREAD = 0.6827
 OUTSIDE_SPREAD = 0.25
 """Added to the doubt in log life for each half of a factor's tested range that lies between."""
 
+TREND_REACH = 3
+"""A trend is carried one tested range further, and no more; that in temperature is physical."""
+
 MILD_C, COLD_SLOPE, COLD_SPREAD = 25, 0.04, 0.025
 """Under this temperature, or the lowest tested if that is lower, cells begin to plate lithium. Log
 life is taken to fall by so much for each further degree, give or take so much."""
+
+FEWEST_SCORED = 3
+"""With finished cells at fewer conditions, the median of the others is no median."""
 
 LEAST_STEP = 0.02
 """In log age from one share to the next, which keeps a curve from standing upright."""
@@ -135,8 +141,10 @@ class CyclingModel:
             values[factor.name] += cold
         point = self.design.point(values)
         beyond = np.linalg.norm((np.abs(point) - 1).clip(min=0))
+        is_temperature = np.array([x.is_temperature for x in self.design.factors])
+        reach = np.where(is_temperature[self.design.owners], np.inf, TREND_REACH)
         return (
-            point,
+            point.clip(-reach, reach),
             -COLD_SLOPE * cold,
             float(np.hypot(OUTSIDE_SPREAD * beyond, COLD_SPREAD * cold)),
         )
@@ -198,7 +206,7 @@ class CyclingModel:
         from scipy.special import ndtr
 
         condition, logs = self.design.condition[self.finished], np.log(self.lives[self.finished])
-        if len(scored := set(condition)) < 2:
+        if len(scored := set(condition)) < FEWEST_SCORED:
             return HeldOut(0, np.nan, np.nan, np.nan, "%")
         means, variances = (x[:, condition] for x in self._process(LIFE).left_out())
         share = ndtr((logs - means) / np.sqrt(variances + self.scatter**2)).mean(axis=0)

@@ -73,7 +73,7 @@ def number(name: str, value: Any) -> float:
         if low <= float(value) <= high:
             return float(value)
     except (TypeError, ValueError):
-        pass
+        wanted = "a number, with no unit"
     raise InputError(f"its {name} is {value}; write {wanted}")
 
 

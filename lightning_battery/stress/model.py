@@ -18,9 +18,15 @@ from lightning_battery.forecasting.forecaster import Forecaster, check_request, 
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.options import Reading, ReadOptions
 from lightning_battery.readers.sources import Cells
+from lightning_battery.readers.spreadsheets.headers import as_text
 from lightning_battery.stress import suggestions
 from lightning_battery.stress.answers import Answer, Model, answer
-from lightning_battery.stress.conditions_table import NAME, Table, read_conditions
+from lightning_battery.stress.conditions_table import (
+    NAME,
+    Table,
+    distinct_conditions,
+    read_conditions,
+)
 from lightning_battery.stress.cycling import CyclingModel
 from lightning_battery.stress.draws import LONGEST, band
 from lightning_battery.stress.factors import (
@@ -31,6 +37,7 @@ from lightning_battery.stress.factors import (
     Factor,
     Row,
     factor_table,
+    number,
     typed,
 )
 from lightning_battery.stress.storage import StorageModel
@@ -46,6 +53,8 @@ CURVE_POINTS, MOST_CANDIDATES = 60, 600
 
 EXPLAINS = 0.9
 """The factors explain nothing unless they bring the plain median's error under this share."""
+
+NO_UPPER_END = f"the range has no upper end, and {LONGEST:.0f} stands for that"
 
 COLUMNS = (
     {"name": "str"}
@@ -97,6 +106,7 @@ class StressModel:
     _cycling: CyclingModel | None
     _storage: StorageModel | None
     _cells: tuple[Cell, ...]
+    _later: tuple[Cell, ...] = ()
 
     @classmethod
     def fit(
@@ -124,11 +134,9 @@ class StressModel:
         check_request(end_of_life, at_cycle, coverage, None, False)
         names = [factors] if isinstance(factors, str) else factors
         names = tuple(dict.fromkeys(column_name(name) or name for name in names))
-        read = (
-            _cut(replace(x, traces={}), at_cycle)
-            for x in read_for_forecast(cells, ReadOptions(**reading))
-        )
-        usable = list(_usable(read, end_of_life))
+        whole = [replace(x, traces={}) for x in read_for_forecast(cells, ReadOptions(**reading))]
+        usable = list(_usable((_cut(cell, at_cycle) for cell in whole), end_of_life))
+        later = tuple(x for x in whole if (x.life_to(end_of_life) or 0) > (at_cycle or np.inf))
         _check_factors(usable, names)
         stored, cycled = ([x for x in usable if is_stored(x) == kind] for kind in (True, False))
         if len(units := {cell.age_unit for cell in cycled}) > 1:
@@ -145,7 +153,7 @@ class StressModel:
                 storage = StorageModel(
                     *_designed(stored, names, "stored", bool(cycled)), end_of_life
                 )
-        return cls(names, end_of_life, coverage, cycling, storage, tuple(usable))
+        return cls(names, end_of_life, coverage, cycling, storage, tuple(usable), later)
 
     def __repr__(self) -> str:
         return f"{self.held_out}\n\n{self.effects}"
@@ -181,6 +189,7 @@ class StressModel:
         if isinstance(found, InputError):
             return {"inside_tested_range": False, "note": f"not answered: {found}"}
         life, lower, upper = band(found.life, self.coverage).clip(max=LONGEST)
+        is_open = bool(np.isclose(upper, LONGEST))
         row = {
             "life": life,
             "lower": lower,
@@ -188,7 +197,7 @@ class StressModel:
             "unit": found.unit,
             "years": life / YEAR_DAYS if found.unit == DAYS else np.nan,
             "inside_tested_range": not found.outside,
-            "note": "; ".join([*found.outside, *found.notes]),
+            "note": "; ".join([*found.outside, *found.notes, *[NO_UPPER_END] * is_open]),
             "storage_share": found.storage_share,
             "cycling_share": 1 - found.storage_share,
         }
@@ -263,10 +272,8 @@ class StressModel:
     def suggest(self, table: Table, count: int = 8) -> pd.DataFrame:
         """The rows to start next, spread over what may live longest, given what is on test."""
         check_count(count)
-        rows, model = (
-            read_conditions(table).drop(columns="cycles_per_day", errors="ignore"),
-            self._cycling or self._storage,
-        )
+        rows = distinct_conditions(read_conditions(table), self.factors)
+        model = self._cycling or self._storage
         assert model
         only = replace(self, _storage=None) if self._cycling else self
         found = only.predict(rows)
@@ -315,6 +322,15 @@ def fitted_cells(model: StressModel) -> tuple[Cell, ...]:
     return model._cells
 
 
+def later_lives(model: StressModel) -> pd.DataFrame:
+    """For each cell that ended after `at_cycle`, its `observed` life and its conditions' answer."""
+    if not model._later:
+        return pd.DataFrame()
+    observed = [cell.life_to(model.end_of_life) for cell in model._later]
+    found = model.predict(factor_table(model._later, model.factors))
+    return found.assign(observed=observed)[found["unit"] == [x.age_unit for x in model._later]]
+
+
 def check_count(count: int) -> None:
     """Refuse to suggest nothing."""
     if count < 1:
@@ -327,7 +343,11 @@ def spread_over(
     """The labels of up to so many sound rows, far from each other and from the cells."""
     rows = rows.reindex(columns=list(factors)).replace("", np.nan).dropna()
     for name in LIMITS.keys() & set(factors):
-        rows = rows[pd.to_numeric(rows[name], errors="coerce").between(*LIMITS[name][:2])]
+        is_sound = pd.to_numeric(rows[name], errors="coerce").between(*LIMITS[name][:2])
+        if not is_sound.all():
+            unsound = listed(map(as_text, rows[name][~is_sound]))
+            logger.warning("Passed over a %s of %s; write %s.", name, unsound, LIMITS[name][2])
+        rows = rows[is_sound]
     if rows.empty:
         return []
     tested = factor_table(cells, factors).dropna()
@@ -371,6 +391,11 @@ def _check_factors(cells: Sequence[Cell], factors: Sequence[str]) -> None:
     if not factors:
         raise InputError("There is no factor. Give the table a column for each, or use --factors.")
     for name, values in factor_table(cells, factors).items():
+        for place, value in values.dropna().items() if name in LIMITS else ():
+            try:
+                number(str(name), value)
+            except InputError as error:
+                raise InputError(f"Cell {cells[place].cell_id}: {error}.") from None
         if values.isna().all():
             known = {
                 *LIMITS,
@@ -379,7 +404,7 @@ def _check_factors(cells: Sequence[Cell], factors: Sequence[str]) -> None:
                 *(column_name(x) for cell in cells for x in cell.labels),
             }
             hint = (
-                near(str(name), known)
+                near(str(name), known - {name})
                 or "Add that column to cells.csv, or name others with --factors."
             )
             raise InputError(f"No cell has a {name}. {hint}")

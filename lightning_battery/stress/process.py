@@ -24,6 +24,9 @@ tested range is 2, and a condition's own scatter in log life."""
 PRIOR_SPREAD, LEAST_SPREAD = 0.8, 0.25
 """Of each prior, as a logarithm. Lives that happen to agree do not prove that nothing matters."""
 
+OWN_LENGTH = 0.2
+"""A condition's own departure reaches so far, so that no answer jumps beside a tested one."""
+
 USUAL_SCATTER, USUAL_SCATTER_CELLS = 0.12, 3
 """Of log lives among replicates, and how many cells that experience counts for."""
 
@@ -62,8 +65,19 @@ class Observations(NamedTuple):
 
     @property
     def noise(self) -> Array:
-        """(conditions, conditions)."""
-        return np.diag(self.variance) + np.outer(self.shared, self.shared)
+        """(conditions, conditions). The shared error is left out, and added to the answers.
+
+        The cells that have finished are the shortest-lived. Were it fitted, it would explain the
+        others' longer forecasts away.
+        """
+        return np.diag(self.variance)
+
+
+def nearness(one: Array, other: Array) -> Array:
+    """(len(one), len(other)): the correlation of conditions' own departures."""
+    from scipy.spatial.distance import cdist
+
+    return np.exp(-cdist(one, other, "sqeuclidean") / (2 * OWN_LENGTH**2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +114,7 @@ class Kernel:
 
         r = np.sqrt(5) * cdist(one / self.lengths, other / self.lengths)
         matern = self.curvature**2 * (1 + r + r**2 / 3) * np.exp(-r)
-        return 9 + (one * self.slopes**2) @ other.T + matern + self.own**2 * (r < 1e-9)
+        return 9 + (one * self.slopes**2) @ other.T + matern + self.own**2 * nearness(one, other)
 
 
 def _slice_samples(log_likelihood: Callable[[Array], float], size: int) -> list[Array]:
@@ -152,10 +166,13 @@ class Process:
         cross = np.array([kernel(points, self.points) for kernel in self.kernels])
         prior = np.array([kernel(points, points) for kernel in self.kernels])
         means = self._centre + (cross @ self._weights[..., None])[..., 0]
-        return means, prior - cross @ self._inverses @ cross.mT
+        gains = cross @ self._inverses
+        shared = gains @ self.observed.shared[:, None]
+        return means, prior - gains @ cross.mT + shared @ shared.mT
 
     def left_out(self) -> tuple[Array, Array]:
         """The mean and the variance at each condition, (kernels, conditions), without its cells."""
         precision = self._inverses.diagonal(axis1=1, axis2=2)
         variance = (1 / precision - self.observed.noise.diagonal()).clip(min=0)
-        return self.observed.mean - self._weights / precision, variance
+        shared = self.observed.shared - self._inverses @ self.observed.shared / precision
+        return self.observed.mean - self._weights / precision, variance + shared**2

@@ -20,6 +20,7 @@ from lightning_battery.cells.units import DAYS
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.stress.draws import HeldOut, Loss, ages_at, normal_draws
 from lightning_battery.stress.factors import SOC, ZERO_C, Design, Factor, Row
+from lightning_battery.stress.process import nearness
 
 GAS_CONSTANT = 8.314e-3
 """In kJ per mol and kelvin."""
@@ -221,12 +222,12 @@ class StorageModel:
     def _parameters(self, values: Row, stream: int = 3) -> tuple[Array, float]:
         """(3, draws), and the last day that was read at these conditions or at any."""
         shared, normal = self._basis([values])[0][0] @ self._coefficients(), normal_draws(stream, 3)
-        apart = np.abs(self.design.points - self.design.point(values)).max(axis=1)
-        if apart.min() > 0.02:
-            return shared + np.sqrt(self._departures)[:, None] * normal, 2 * self._scale
-        n = apart.argmin()
+        near = nearness(self.design.points, self.design.point(values))[:, 0]
+        n, weight = near.argmax(), near.max()
+        unseen = shared + np.sqrt(self._departures)[:, None] * normal
         own = self._own_part[n][:, None] + np.linalg.cholesky(self._own_covariance[n]) @ normal
-        return own + self._pull[n] @ shared, self._records.days[n].max()
+        last = weight * self._records.days[n].max() + (1 - weight) * 2 * self._scale
+        return weight * (own + self._pull[n] @ shared) + (1 - weight) * unseen, last
 
     def _loss(self, values: Row, scatter: float, stream: int = 3) -> Loss:
         (a, z, w), last = self._parameters(values, stream)

@@ -10,6 +10,7 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.files import to_json, write_csv, write_text
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.options import ReadOptions
+from lightning_battery.stress.conditions_table import distinct_conditions
 from lightning_battery.stress.model import SUGGESTION_COLUMNS, spread_over
 from lightning_battery.workflows.forecast import read
 
@@ -23,7 +24,9 @@ def first_batch(
     rows: pd.DataFrame, cells: Sequence[Cell], factors: Sequence[str], count: int
 ) -> pd.DataFrame:
     """Suggestions where there are no results yet to go by."""
-    chosen = spread_over(rows, cells, [column_name(name) or name for name in factors], count)
+    factors = [column_name(name) or name for name in factors]
+    rows = distinct_conditions(rows, factors)
+    chosen = spread_over(rows, cells, factors, count)
     table = rows.loc[chosen, ["name"]].reindex(columns=SUGGESTION_COLUMNS).reset_index(drop=True)
     return table.assign(
         inside_tested_range=False,

@@ -10,7 +10,7 @@ import pytest
 from openpyxl import load_workbook
 from sklearn.exceptions import NotFittedError
 
-from lightning_battery import Forecaster, LifeEstimator, read_cells
+from lightning_battery import Forecaster, InputError, LifeEstimator, read_cells
 from lightning_battery.cells.knee import find_knee
 from lightning_battery.cells.life import settle
 from lightning_battery.readers.store import write_store
@@ -241,3 +241,9 @@ def test_the_estimator_keeps_to_scikit_learn(store):
     lives = pd.DataFrame({"life": [cell.cycle_life for cell in cells]})
     fits = [LifeEstimator("elastic_variance.yaml").fit(cells, y) for y in (lives, lives.life, None)]
     assert len({round(fit.score(cells, lives.to_numpy()), 9) for fit in fits}) == 1
+
+
+def test_a_later_run_is_no_previous_one():
+    cells, forecast = [fading(x, 1000, 500) for x in "ab"], Forecaster.load().forecast
+    with pytest.raises(InputError, match="more cycles than this"):
+        forecast(cells, at_cycle=400, previous=forecast(cells))

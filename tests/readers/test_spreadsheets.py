@@ -505,3 +505,13 @@ def test_formation_before_check_ups_does_not_set_100_percent():
 def test_a_test_of_two_days_is_not_rounded_away():
     write([["Time (h)", "SOH"], *((n / 2, x) for n, x in fleet()["B-2"].items())])
     assert "counts the cycles" in refused("inspect", "fade.csv")
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_a_row_of_data_that_rises_is_no_row_of_ages(delimiter):
+    lines = ["Cell,temperature_c,soc,Days,SOH"]
+    lines += [f"{x},40,50,{day},{100 - day / 50}" for x in "ab" for day in (0, 60, 180, 360)]
+    Path("t.csv").write_text("\n".join(lines).replace(",", delimiter) + "\n")
+    cells = read_cells("t.csv")
+    assert [(x.cell_id, x.conditions.soc) for x in cells] == [("a", 0.5), ("b", 0.5)]
+    assert [x.state_of_health for x in cells] == pytest.approx([0.928] * 2)

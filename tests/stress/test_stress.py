@@ -273,3 +273,36 @@ def test_the_benchmark_writes_each_part_beside_its_trial():
     figures = pd.read_csv("b/results.csv").set_index("protocol")
     assert "37.8" in shown and "0.94" in shown
     assert (figures.error < figures["median"])["an unseen condition"] and figures.error["whole"] > 0
+
+
+def test_no_answer_jumps_beside_a_tested_condition(shelf):
+    cells = [x for x in cycled() if "35_1_" not in x.cell_id]
+    cells += [fading(f"o{n}", 200, stated_conditions=Conditions(None, 35, 1, 1)) for n in "ab"]
+    heats = np.arange(33, 37, 0.1)
+    for model in StressModel.fit(cells, [HEAT, RATE]), StressModel.fit(shelf, [HEAT, "soc"]):
+        found = model.predict(rows(temperature_c=heats, charge_c_rate=1, soc=0.5))
+        assert np.abs(np.diff(np.log(found[["life", "lower"]]), axis=0)).max() < 0.06
+
+
+def test_a_trend_is_not_carried_on_for_ever(cycling):
+    found = cycling.predict(rows(temperature_c=35, charge_c_rate=[0.1, 0.001]))
+    assert found.life[1] == pytest.approx(found.life[0], rel=0.02)
+    assert found.upper[1] > 2 * found.upper[0]
+
+
+def test_a_look_back_says_what_then_happened():
+    write_store(cycled(), "lab.h5")
+    rows(temperature_c=[30], charge_c_rate=[1]).to_csv("use.csv", index=False)
+    said = " ".join(ok("extrapolate", "lab.h5", "--to=use.csv", "--at_cycle=400").out.split())
+    later = sum(cell.cycle_life > 400 for cell in cycled())
+    assert f"on the {later} cells that ended after the cut" in said
+    assert "Most lives are forecasts" in said
+
+
+def test_cells_in_kelvin_are_refused(shelf):
+    cells = [
+        replace(x, stated_conditions=Conditions(), labels={HEAT: str(300 + n)})
+        for n, x in enumerate(shelf)
+    ]
+    with pytest.raises(InputError, match="; write degrees Celsius, not kelvin"):
+        StressModel.fit(cells, [HEAT])

@@ -62,9 +62,13 @@ def compare(table: pd.DataFrame, previous: pd.DataFrame, target: int | None) -> 
         raise InputError(
             f"The previous forecast is of other cells: {listed(earlier, 3)}. Give this campaign's."
         )
-    has_run_on = any(
-        row["last_cycle"] > earlier[x]["last_cycle"] for x, row in rows.items() if x in earlier
-    )
+    gains = (table["last_cycle"] - table["cell_id"].map(previous["last_cycle"])).dropna()
+    if not (has_run_on := bool((gains > 0).any())) and len(gains):
+        if (gains < 0).mean() > 0.5:
+            raise InputError(
+                "The previous forecast has more cycles than this. Give an earlier one."
+            )
+        logger.warning("No cell has new cycles since the previous forecast. Check the exports.")
     found = [(name, "missing", "") for name in earlier if name not in rows]
     found += [(name, "new", "") for name in rows if name not in earlier]
     for name in (name for name in rows if name in earlier):

@@ -95,6 +95,9 @@ def upright(rows: Rows, own: FadeMap | None) -> Rows:
         ages = sorted({age for age in found if age is not None})
         if not first or len(ages) < 3 or ages != found:
             continue
+        # Numbers under headings of their own are a row of data that happens to rise.
+        if any(len(set(map(as_text, filled(above[first:])))) > 2 for above in kept[:number]):
+            break
         word, cells = re.match(COUNTED, as_text(row[first])), kept[number + 1 :]
         # Cells that are named by numbers stand above a column of ages.
         if word or not any(is_value(cell[0]) or not cell[0] for cell in cells[:2]):

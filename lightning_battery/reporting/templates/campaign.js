@@ -6,6 +6,8 @@ const detail = byId("detail").content.firstElementChild;
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtons: [["resetScale2d"]] };
 const MARKERS = ["square", "diamond", "triangle-up", "triangle-down", "cross", "x"];
 const COLOURS = ["#2b7fc9", "#e07b00", "#2ca05a", "#d6404e", "#9467bd", "#a0715f", "#d964b4", "#8a929c", "#a9a91c", "#17a8bf"];
+const LATER_COLOURS = ["#8fc1ea", "#f2b66d", "#8fd3a8", "#eda0a8", "#c5b0d5", "#c9a99b", "#eeb3dc", "#c0c5cc", "#d6d67a", "#93d6e2"];
+const PALETTE = [...COLOURS, ...LATER_COLOURS];
 const BY_AGE = ["#3fb5a3", "#2b8fc9", "#6a6fd6", "#b257b8", "#d6404e"];
 const OVERVIEW_POINTS = 40000;
 let picked = null;
@@ -13,7 +15,7 @@ let picked = null;
 // Plotly reads some HTML in its labels, and a name must stay text.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const themed = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-const colourOf = (group) => COLOURS[group % COLOURS.length];
+const colourOf = (group) => PALETTE[group % PALETTE.length];
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 const unit = () => byId("unit").value;
 
@@ -89,13 +91,13 @@ function drawOverview(isWhole = false) {
   }
   const edges = shown.map((n) => aged(data.cells[n], [Math.min(data.frame.cycles[1], data.cells[n].cycles[1])])[0]);
   const range = unit() === data.unit ? [...data.frame.cycles] : [0, Math.max(1, ...edges)];
-  const options = { lines: [threshold, ...targets()], legend: data.groups.length ? groups.length <= COLOURS.length : data.cells.length <= COLOURS.length };
+  const options = { lines: [threshold, ...targets()], legend: data.groups.length ? groups.length <= PALETTE.length : data.cells.length <= COLOURS.length };
   draw("overview", traces, { title: capitalised(unit()), range }, { title: "Health (%)", range: [...data.frame.health] }, options);
 }
 
 function drawSurvival() {
   const traces = data.groups.map(([name, x, y], group) => ({ ...line(literal(name), x, y, colourOf(group)), mode: "lines" }));
-  const options = { lines: data.target ? [upright(data.target)] : [], legend: traces.length <= COLOURS.length };
+  const options = { lines: data.target ? [upright(data.target)] : [], legend: traces.length <= PALETTE.length };
   draw("survival", traces, { title: capitalised(data.unit) }, { title: "Cells above the threshold (%)", range: [-2, 102] }, options);
 }
 
