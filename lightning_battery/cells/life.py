@@ -67,9 +67,12 @@ def _falls_steeply(values: Array) -> bool:
 
 def median_of_known(rows: Array) -> Array:
     """`np.nanmedian` of each row, several times faster."""
-    ordered, count = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1)
-    row = np.arange(len(rows))
-    return (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
+    ordered, width = np.sort(rows, axis=1), rows.shape[1]
+    medians = (ordered[:, (width - 1) // 2] + ordered[:, width // 2]) / 2
+    short = np.flatnonzero(~np.isfinite(ordered[:, -1]))
+    count = np.isfinite(ordered[short]).sum(axis=1)
+    medians[short] = (ordered[short, (count - 1) // 2] + ordered[short, count // 2]) / 2
+    return medians
 
 
 def lasting_health(cycle: Array, health: Array) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.kinds import AGEING, CHECK_UP, FORMATION, RATE_TEST
 from lightning_battery.cells.life import END_OF_LIFE, end_of_life, is_sparse, median, settle
 from lightning_battery.cells.notes import Code, Note
@@ -75,24 +76,25 @@ def on_last_cycles(cell: Cell) -> list[Note]:
 
     One such cycle at the end of a dense record is a discharge that the export cut short.
     """
-    kinds, capacity = cell.classified, cell.cycles["discharge_capacity_ah"]
+    kinds = cell.classified
     usual = kinds.capacity_ah[kinds.kind == AGEING][-7:]
     if not len(usual) or usual[-1] == 0:
         return []
     if rise := _on_sudden_rise(cell):
         return rise
+    table = as_arrays(cell.cycles)
+    cycle, capacity = table["cycle"], table["discharge_capacity_ah"]
     is_planned = np.isin(kinds.kind, (CHECK_UP, FORMATION, RATE_TEST)) & ~kinds.by_step
-    capacity = capacity[~np.isin(capacity.index, [*kinds.cycle[is_planned], *cell.stated_kinds])]
-    has_check_ups_only = is_sparse(kinds.cycle)
-    if has_check_ups_only:
-        capacity, usual = capacity.dropna(), usual[-1:]
-    is_sound = capacity.to_numpy() >= (1 - SUDDEN_FALL) * median(usual)
-    low = capacity.iloc[np.flatnonzero(is_sound).max(initial=-1) + 1 :].fillna(0)
-    if len(low) < (1 if has_check_ups_only else 2):
+    counts = ~np.isin(cycle, [*kinds.cycle[is_planned], *cell.stated_kinds])
+    if has_check_ups_only := is_sparse(kinds.cycle):
+        counts, usual = counts & ~np.isnan(capacity), usual[-1:]
+    cycle, capacity = cycle[counts], capacity[counts]
+    first = np.flatnonzero(capacity >= (1 - SUDDEN_FALL) * median(usual)).max(initial=-1) + 1
+    if len(low := capacity[first:]) < (1 if has_check_ups_only else 2):
         return []
-    share = median(low.to_numpy()) / median(usual)
+    share = median(np.nan_to_num(low)) / median(usual)
     gave = f"{share:.0%} of the capacity before" if share > 0 else "nothing, or zero"
     text = (
-        f"from cycle {low.index[0]} on it gave {gave}, so it may have failed, whatever the forecast"
+        f"from cycle {cycle[first]} on it gave {gave}, so it may have failed, whatever the forecast"
     )
     return [Note(Code.UNEXPLAINED_END, text)]

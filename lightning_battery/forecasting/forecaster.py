@@ -113,7 +113,7 @@ class Forecaster:
             target_life: Give each cell's chance of reaching this life.
             health_at: Give each cell's health at this age.
             previous: An earlier forecast or its JSON file, to say what has changed.
-            workers: Processes that read large exports; one per core by default.
+            workers: The cores that read large exports and forecast large fleets; all by default.
             **reading: The options of `read_cells`, such as `nominal_capacity_ah`.
         """
         check_request(end_of_life, at_cycle, coverage, target_life, alone and reference is not None)
@@ -131,7 +131,7 @@ class Forecaster:
             named = [CellRecord.of(x) for x in read_for_forecast(reference, options, workers)]
             named = [record for record in named if len(record.history) and record.is_reference]
             names = campaign.group_names(records, columns) if columns else None
-            result = self._forecast(records, named, not alone, end_of_life, coverage)
+            result = self._forecast(records, named, not alone, end_of_life, coverage, workers)
             origin = Origin(
                 inputs=paths_among(cells),
                 references=paths_among(reference),
@@ -151,11 +151,12 @@ class Forecaster:
         is_mutual: bool,
         end_of_life: float,
         coverage: float,
+        workers: int | None,
     ) -> Forecast:
         usable = [record for record in records if len(record.history)]
         mutual = [n for n, record in enumerate(usable) if is_mutual and record.is_reference]
         histories = [record.history for record in usable], [record.history for record in named]
-        predictions = predict_cells(self._ensemble, *histories, mutual, end_of_life)
+        predictions = predict_cells(self._ensemble, *histories, mutual, end_of_life, workers)
         everyone, rows, cells = [*usable, *named], [], []
         for record in records:
             if len(record.history):
@@ -202,7 +203,7 @@ class Forecaster:
             "lower": lower,
             "upper": upper,
             "finished": not is_running,
-            "references": len(prediction.ranked) if is_running else 0,
+            "references": prediction.references if is_running else 0,
             "in_distribution": not any(note.code in notes.FLAGS for note in remarks),
         }
         weights = [(other.cell_id, weight) for other, weight in references]
@@ -222,7 +223,7 @@ def _with_evidence(
         return distribution, CurveSources()
     fitted = None
     if record.curve_features:
-        others = (everyone[n] for n in prediction.ranked[: 2 * curve_evidence.MOST_REFERENCES])
+        others = (everyone[n] for n in prediction.ranked)
         known = [
             (x.curve_features, x.history.life(), x.history.age) for x in others if x.curve_features
         ]

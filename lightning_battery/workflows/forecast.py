@@ -51,6 +51,7 @@ def forecast(
     result = forecaster.forecast(
         readable(stream_cells(paths, kept, workers, cluster), unread),
         reference=read(references, options, None, workers, cluster) if references else None,
+        workers=workers,
         **asked,
     )
     table = result.table

@@ -45,6 +45,14 @@ def measure(*args: str, code: Path = ROOT) -> tuple[float, float]:
     return time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
+def checked_out(commit: str, folder: Path) -> Path:
+    """The code of a commit, under a scratch folder."""
+    archive = folder / "earlier.tar"
+    subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, commit], check=True)
+    shutil.unpack_archive(archive, folder / "earlier")
+    return folder / "earlier"
+
+
 def start(earlier: Path) -> None:
     """Small jobs against the import of Lightning, in turns."""
     forecast = (*CLI, "forecast", "5.h5", "--at_cycle")
@@ -96,9 +104,7 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         os.chdir(name)
-        archive, earlier = Path(name, "earlier.tar"), Path(name, "earlier")
-        subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, args.commit], check=True)
-        shutil.unpack_archive(archive, earlier)
+        earlier = checked_out(args.commit, Path(name))
         measure("-c", WRITE_FLEETS, code=earlier)
         for part in args.parts:
             parts[part](earlier)

@@ -3,16 +3,19 @@
 Usage: python scripts/speed/forecast.py
 """
 
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from commands import CLI, measure
+from commands import CLI, checked_out, measure
 
 from lightning_battery import Cell
 from lightning_battery.readers.store import write_store
+
+EARLIER = "868d883"
 
 
 def fleet(count: int, seed: int = 0) -> Iterator[Cell]:
@@ -39,7 +42,11 @@ def main() -> None:
     """Print seconds and peak memory."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        os.chdir(folder)
         write_tables(fleet(10_000), folder / "tables")
+        earlier = checked_out(EARLIER, folder)
+        seconds, memory = measure(*CLI, "forecast", "tables", "--out=lives.csv", code=earlier)
+        print(f"10,000 cells in one cycles.csv, by {EARLIER}: {seconds:.0f} s and {memory:.2f} GB")
         for count, seed in ((10_000, 0), (100, 1), (1000, 2), (4000, 3)):
             write_store(fleet(count, seed), folder / f"{count}.h5")
         runs = {

@@ -81,8 +81,8 @@ def test_a_stated_life_counts_at_80_percent_alone(forecast):
 
 
 def test_health_is_of_the_basis_capacity(forecast):
-    whole = fading("a", 1000, 500, stated_conditions=Conditions(depth_of_discharge=0.5))
-    partial = replace(whole, cycles=whole.cycles / 2, basis_capacity_ah=1.0)
+    whole = fading("a", 1000, 500, stated_capacity_ah=4.0, basis_capacity_ah=2.0)
+    partial = replace(whole, cycles=whole.cycles / 2, stated_capacity_ah=2, basis_capacity_ah=1)
     assert row(forecast(partial))[LIFE] == pytest.approx(row(forecast(whole))[LIFE])
     assert "never above 80%" in row(forecast(replace(partial, basis_capacity_ah=None))).note
 

@@ -106,6 +106,11 @@ class History:
         return int(self.cycle[-1]) if len(self) else 0
 
     @cached_property
+    def settled(self) -> Array:
+        """(readings,): health with single bad readings passed over."""
+        return settle(self.cycle, self.health)
+
+    @cached_property
     def lasting(self) -> Array:
         """(readings,): the level that health has fallen to for good."""
         return lasting_health(self.cycle, self.health)

@@ -36,7 +36,7 @@ def _causal_series(history: History) -> Array:
     """
     cycle, health = history.cycle.astype(float), history.health
     gaps = np.diff(cycle, prepend=cycle[0] - 1)
-    sparse = _trailing(gaps, 3) >= SPARSE_CYCLES
+    sparse = gaps.max() >= SPARSE_CYCLES and _trailing(gaps, 3) >= SPARSE_CYCLES
     time = np.maximum.accumulate(np.where(sparse, cycle, _trailing(cycle, TRAILING_READINGS)))
     level = np.where(sparse, health, _trailing(health, TRAILING_READINGS))
     area = np.diff(time) * (level[1:] + level[:-1]) / 2

@@ -21,7 +21,7 @@ from lightning_battery.forecasting.data.episodes import (
 from lightning_battery.forecasting.data.features import FEATURES, RATES
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
-from lightning_battery.forecasting.data.similarity import dissimilarity, shortlist
+from lightning_battery.forecasting.data.similarity import Traits, dissimilarity, shortlist
 
 CANDIDATES = 48
 """A cell's references are a few of its study at random, or else the most alike of this many."""
@@ -155,7 +155,8 @@ class EpisodeSampler:
             Cut.STAGGERED: random.lognormal(0.5, 0.8, others.shape),
         }[cut]
         cuts = packed.cycle[rows] * factor
-        distance = dissimilarity(packed, cells, rows, others, packed.row_at(others, cuts))
+        ends = packed.row_at(others, cuts)
+        distance = dissimilarity(Traits.of(packed, cells, rows), Traits.of(packed, others, ends))
         offered = np.where(random.random((count, 1)) < 0.5, references, CANDIDATES)
         distance[np.arange(CANDIDATES) >= np.minimum(offered, self.sizes[study] - 1)] = np.inf
         distance[packed.cycle[packed.first[others]] > cuts] = np.inf

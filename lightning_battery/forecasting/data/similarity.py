@@ -1,5 +1,7 @@
 """Which cells are of one kind, and which of them are most alike."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lightning_battery.cells.cell import Array
@@ -24,47 +26,72 @@ FULL_WEIGHT_SHARE = 0.5
 """Of the way from the nearest reference to the first that is left out, the part at full weight."""
 
 
-def same_kind(packed: PackedHistories, cells: Array, others: Array) -> Array:
+def same_kind(packed: PackedHistories, cells: Array, others: Array | slice) -> Array:
     """Whether two cells have one size and, as far as is known, one chemistry and voltage window."""
     same_size = np.abs(packed.log_rating[cells] - packed.log_rating[others]) < SAME_SIZE
-    other_window = np.abs(packed.window_v[cells] - packed.window_v[others]) > SAME_WINDOW_V
+    low, high = (np.abs(end[cells] - end[others]) > SAME_WINDOW_V for end in packed.window_v.T)
     same_chemistry = packed.may_be_one_chemistry[packed.chemistry[cells], packed.chemistry[others]]
     same_units = packed.units[cells] == packed.units[others]
-    return same_size & same_units & same_chemistry & ~other_window.any(axis=-1)
+    return same_size & same_units & same_chemistry & ~(low | high)
 
 
-def dissimilarity(
-    packed: PackedHistories, cells: Array, rows: Array, others: Array, ends: Array
-) -> Array:
-    """(cells, others): a quick measure by which the network's references are shortlisted.
+class Traits(NamedTuple):
+    """What `dissimilarity` compares. The cells' axes come last, which makes its sums fast.
+
+    Attributes:
+        profile: (ages, ...) the health lost by each of `PROFILE_AGES`.
+        weights: (ages, ...) each comes in gradually once it is passed, and later ones count more.
+        conditions: (4, ...)
+        labels: (3, ...)
+        start: Health in the first cycles.
+        lost: Since then.
+        has_life: Whether that is known.
+    """
+
+    profile: Array
+    weights: Array
+    conditions: Array
+    labels: Array
+    start: Array
+    lost: Array
+    has_life: Array
+
+    @classmethod
+    def of(cls, packed: PackedHistories, cells: Array, rows: Array) -> "Traits":
+        """Of `cells` as they were at `rows`."""
+        weights = (4 * (packed.cycle[rows][..., None] / PROFILE_AGES - 1)).clip(0, 1)
+        vectors = (
+            np.nan_to_num(packed.profile[cells]),
+            (weights * np.sqrt(PROFILE_AGES)).astype(np.float32),
+            packed.conditions[cells],
+            packed.labels[cells],
+        )
+        profile, weights, conditions, labels = (np.moveaxis(x, -1, 0).copy() for x in vectors)
+        has_life = np.isfinite(packed.cycle_life[cells]) & (rows == packed.last[cells])
+        start = packed.start[cells]
+        return cls(
+            profile, weights, conditions, labels, start, start - packed.level[rows], has_life
+        )
+
+
+def dissimilarity(own: Traits, others: Traits) -> Array:
+    """(cells, others), of (cells, 1) and (cells or 1, others): by it references are shortlisted.
 
     One unit is a step in one condition, or a quarter's difference in the loss so far.
-
-    Args:
-        packed: Holds them all.
-        cells: (cells, 1)
-        rows: (cells, 1), the last row that is known of each.
-        others: (cells or 1, others)
-        ends: The last row that is known of each of those.
     """
-    age = packed.cycle[rows]
-    ages = PROFILE_AGES[: np.searchsorted(PROFILE_AGES, age.max(), "right")].astype(np.float32)
-    own, theirs = packed.profile[cells, : len(ages)], packed.profile[others, : len(ages)]
-    apart = np.abs(own - theirs) / (np.abs(own) + np.abs(theirs) + np.float32(0.01))
-    # Each age comes in gradually once both have passed it, and later ones count for more.
-    shared = np.minimum(age, packed.cycle[ends]).astype(np.float32)[..., None]
-    weights = (4 * (shared / ages - 1)).clip(0, 1) * np.sqrt(ages)
-    history = (np.fmax(apart, 0) * weights).sum(axis=-1) / (weights.sum(axis=-1) + 1)
+    ages = slice(own.weights.any(axis=(1, 2)).sum())
+    mine, theirs = own.profile[ages], others.profile[ages]
+    apart = np.abs(mine - theirs) / (np.abs(mine) + np.float32(0.01) + np.abs(theirs))
+    weights = np.minimum(own.weights[ages], others.weights[ages])
+    history = (apart * weights).sum(axis=0) / (weights.sum(axis=0) + 1)
 
-    conditions = np.fmax(np.abs(packed.conditions[cells] - packed.conditions[others]), 0)
-    labels = packed.labels[cells] != packed.labels[others]
-    start = np.abs(packed.start[cells] - packed.start[others])
-    distance = 4 * history + 10 * start + conditions.sum(axis=-1) + labels @ [1.0, 0.3, 0.3]
+    conditions = np.fmax(np.abs(own.conditions - others.conditions), 0).sum(axis=0)
+    chemistry, batch, policy = own.labels != others.labels
+    distance = 4 * history + 10 * np.abs(own.start - others.start) + conditions
+    distance += chemistry + 0.3 * batch + 0.3 * policy
 
-    lost = np.maximum(packed.start[cells] - packed.level[rows], 0)
-    further = packed.start[others] - packed.level[ends] - lost
-    has_life = np.isfinite(packed.cycle_life[others]) & (ends == packed.last[others])
-    return distance + NOT_AHEAD * (1 - further / FAR_AHEAD).clip(0, 1) * ~has_life
+    further = others.lost - np.maximum(own.lost, 0)
+    return distance + NOT_AHEAD * (1 - further / FAR_AHEAD).clip(0, 1) * ~others.has_life
 
 
 def shortlist(distance: Array, most: int) -> tuple[Array, Array]:

@@ -55,7 +55,7 @@ def _replicates(records: Sequence[CellRecord], groups: Sequence[str | None]) -> 
 def _at_ages(record: CellRecord, signal: str) -> Array:
     """(ages,), NaN outside the record."""
     if signal == LOSS:
-        cycle, health = record.history.cycle, settle(record.history.cycle, record.history.health)
+        cycle, health = record.history.cycle, record.history.settled
         values = 100 * (health[0] - health)
     elif signal in record.diagnostics.signals:
         cycle, values = record.diagnostics.signals[signal].T

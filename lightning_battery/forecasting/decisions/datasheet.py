@@ -3,7 +3,7 @@
 import numpy as np
 
 from lightning_battery.cells.knee import Knee, find_knee
-from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL, settle
+from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.inference.distribution import LifeDistribution
 
@@ -18,7 +18,7 @@ def health_at(
 ) -> tuple[float, ...]:
     """With its range. It is measured where the record has come that far."""
     if age <= history.age:
-        health = np.interp(age, history.cycle, settle(history.cycle, history.health))
+        health = np.interp(age, history.cycle, history.settled)
         return (float(health),) * 3
     if distribution is None:
         return _UNKNOWN
@@ -35,11 +35,10 @@ def knee(
     """
     if not len(history):
         return *_UNKNOWN, False
-    cycle, health = history.cycle, settle(history.cycle, history.health)
+    cycle, health = history.cycle, history.settled
     observed = None
-    for level in (END_OF_LIFE, LOWEST_LEVEL):
-        rows = slice(np.searchsorted(-history.lasting, -level, "right") + 1)
-        observed = observed or find_knee(cycle[rows], health[rows])
+    for end in np.unique(np.searchsorted(-history.lasting, [-END_OF_LIFE, -LOWEST_LEVEL], "right")):
+        observed = observed or find_knee(cycle[: end + 1], health[: end + 1])
     if history.life() or distribution is None or distribution.health <= END_OF_LIFE:
         return *(observed or _UNKNOWN), observed is not None
 

@@ -150,7 +150,7 @@ def on_running(
         ),
     )
     notes.append(_on_sources(prediction, curves))
-    if len(prediction.ranked) and not prediction.weights:
+    if prediction.references and not prediction.weights:
         notes.append(
             Note(
                 Code.NO_REFERENCE_AHEAD,
@@ -169,7 +169,7 @@ def _on_sources(prediction: CellPrediction, curves: CurveSources) -> Note:
         *first, last = sources
         return f"drew on {', '.join(first)} and {last}" if first else f"drew on {last}"
 
-    used, weighed = len(prediction.weights), len(prediction.ranked)
+    used, weighed = len(prediction.weights), prediction.references
     counted = (f"{used} of " if used < weighed else "") + count(weighed, "reference")
     text = sentence(counted, count(curves.references, "reference"))
     return Note(Code.SOURCES, text, sentence("references", "references"))

@@ -1,16 +1,19 @@
 """Which other cells may serve as a cell's references."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
-from lightning_battery.forecasting.data.similarity import same_kind
+from lightning_battery.forecasting.data.similarity import Traits, dissimilarity, same_kind
 
 PROBE_CYCLES = np.array([1, 3, 8, 20, 50, 120, 300])
 """Only records that agree at most of these are compared in full."""
+
+INDEXED_PROBES = 3
+"""Records that agree at most probes agree at one of so many first."""
 
 FEWEST_ROUNDED = 5
 """Fewer readings of two cells may well be equal after rounding."""
@@ -51,21 +54,42 @@ class ReferencePool:
             return *first, history.readings, repr(history)
 
         self.cells = np.array([*named, *mutual], int)
+        self._copies: list[Array] = [self.cells] * len(histories)
         if len(self.cells):
             self._rounding = np.array([_rounding(history) for history in histories])
             self._probes = np.array([_probed(history) for history in histories])
             self._ids = np.unique([h.cell_id for h in histories], return_inverse=True)[1]
-            ranked = np.array(sorted(self.cells, key=preference, reverse=True))
-            is_repeated = [self._copies(c, ranked[:n]).any() for n, c in enumerate(ranked)]
-            self.cells = ranked[~np.array(is_repeated)]
-        self._is_named = np.isin(self.cells, named)
+            self._copies = [x[self._are_copies(n, x)] for n, x in enumerate(self._suspects())]
+            ranked = sorted(self.cells, key=preference, reverse=True)
+            rank = np.full(len(histories), len(histories))
+            rank[ranked] = np.arange(len(ranked))
+            self.cells = np.array([c for c in ranked if (rank[self._copies[c]] >= rank[c]).all()])
+        self._is_named = np.isin(np.arange(len(histories)), named)
+        self._traits = Traits.of(packed, self.cells[None], packed.last[self.cells][None])
 
-    def of(self, cell: int) -> Array:
-        """The references of a cell."""
-        others = self.cells[self._is_named | same_kind(self.packed, np.array(cell), self.cells)]
-        return others[~self._copies(cell, others)] if len(others) else others
+    def distances(self, cell: int) -> Array:
+        """The `dissimilarity` of each of `cells` to a cell; infinite if it is no reference."""
+        own = np.array([[cell]])
+        is_reference = self._is_named | same_kind(self.packed, own[0], slice(None))
+        is_reference[cell] = is_reference[self._copies[cell]] = False
+        distance = dissimilarity(Traits.of(self.packed, own, self.packed.last[own]), self._traits)
+        return np.where(is_reference[self.cells], distance[0], np.inf)
 
-    def _copies(self, cell: int, others: Array) -> Array:
+    def _suspects(self) -> Iterator[Array]:
+        """For each cell, the other `cells` that share its name or nearly an early reading."""
+        keys = np.column_stack([self._probes[:, :INDEXED_PROBES], self._ids]).T
+        tolerances = [*[self._rounding.max()] * INDEXED_PROBES, 0]
+        windows = []
+        for key, tolerance in zip(keys, tolerances, strict=True):
+            order = self.cells[key[self.cells].argsort()]
+            first = np.searchsorted(key[order], key - tolerance)
+            end = np.searchsorted(key[order], key + tolerance, "right")
+            windows.append((order, first, np.where(np.isnan(key), first, end)))
+        for cell in range(len(self.packed)):
+            near = np.unique(np.concatenate([x[a[cell] : b[cell]] for x, a, b in windows]))
+            yield near[near != cell]
+
+    def _are_copies(self, cell: int, others: Array) -> Array:
         """Which of `others` are this cell."""
         tolerance = np.maximum(self._rounding[cell], self._rounding[others])
         apart = np.abs(self._probes[others] - self._probes[cell]) - tolerance[:, None]

@@ -225,12 +225,16 @@ class ReferenceProcess(nn.Module):
         smooth, noise, factors = loadings.tensor_split([KERNELS + 1, KERNELS + 2], 1)
         knots, factors = torch.arange(K).to(scale), factors.sum(-1)
         along = _decayed(((knots[:, None] - knots) / self.log_reach.exp()).square() / 2)
-        parts = torch.cat([smooth @ along @ smooth.mT, (factors.mT @ factors)[:, None]], 1)
-        picked = one_hot(points, kernels.shape[-1]).to(scale)[:, None]
+        pairs = [*zip((smooth @ along).unbind(1), smooth.unbind(1), strict=True), (factors.mT,) * 2]
+        places = (points[:, :, None] * kernels.shape[-1] + points[:, None]).flatten(1)
         floor = NOISE_FLOOR + NOISE_SHARE * _of_points(scale, points).mean(-1).square()
         timing = (
             _of_points(self.health_noise(hidden)[..., 0] + 0.5, segments.points) * segments.jitter
         )
         floor = floor + pad(timing.square(), (K, 0))
         variance = (noise[:, 0].sum(-1).square() + floor) * (points > 0)
-        return (parts * (picked @ kernels @ picked.mT)).sum(1) + torch.diag_embed(variance)
+        covariance = torch.diag_embed(variance)
+        # One kernel at a time, so that the matrices stay in the processor's cache.
+        for (left, right), kernel in zip(pairs, kernels.flatten(2).unbind(1), strict=True):
+            covariance.addcmul_(left @ right.mT, kernel.gather(1, places).view_as(covariance))
+        return covariance
