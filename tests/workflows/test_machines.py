@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -20,7 +21,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from lightning_battery.models import LifeModel
 from lightning_battery.workflows import runs
 from lightning_battery.workflows.experiment import Experiment
-from tests.support import BRIEF_FORECASTER, BRIEFLY, command, ok, refused
+from tests.support import BRIEF_FORECASTER, BRIEFLY, ROOT, command, ok, refused
 
 
 class NoFloat64(TorchDispatchMode):
@@ -198,3 +199,14 @@ print(*as_finished([grow] * 6, 2))
     workers = result.stdout.split()
     assert len(workers) == 6 and len(set(workers)) > 2
     assert result.stderr == ""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the paths are those of POSIX")
+def test_the_scripts_use_a_torch_that_is_there(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    monkeypatch.delenv("PYTHON", raising=False)
+    environment = import_module("environment")
+    python = environment.create(Path("venv").resolve(), may_borrow=True)
+    assert environment.torch_folder(python) == str(Path(torch.__file__).parents[1])
+    next(Path("venv").rglob(environment.BORROWED)).unlink()
+    assert not environment.torch_folder(python)
