@@ -250,3 +250,14 @@ def test_json_gives_the_codes_of_the_notes():
     assert {"little_fade", "sources"} <= set(forecast[0].split()) and forecast[1] == "finished"
     assert "simulated" in predicted[0].split() and predicted[1] == "no_result use_forecast"
     assert json.loads(ok("inspect", "simulated:1", "--json").out)[0]["note_codes"] == "simulated"
+
+
+def test_the_third_formats_of_forecasters_and_stores_open():
+    """These files are never made again either."""
+    fixtures = ROOT / "tests" / "fixtures"
+    cycled, stored = read_cells(fixtures / "store-3.h5")
+    assert (cycled.capacity_unit, cycled.age_unit) == ("mAh/g", "equivalent full cycles")
+    assert (stored.age_unit, stored.conditions.soc, stored.cycle_life) == ("days", 0.5, 201)
+    table = Forecaster.load(fixtures / "forecaster-3.ckpt").forecast(cycled).table
+    expected = json.loads((fixtures / "expected-3.json").read_text())
+    assert table.loc[0, list(expected)].tolist() == pytest.approx(list(expected.values()), rel=0.02)

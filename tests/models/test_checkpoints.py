@@ -113,7 +113,7 @@ EXPECTED = {
 
 @pytest.mark.parametrize(
     "path",
-    sorted({*FIXTURES.glob("*.ckpt")} - {FIXTURES / "forecaster-1.ckpt"}),
+    sorted({*FIXTURES.glob("*.ckpt")} - {*FIXTURES.glob("forecaster-*")}),
     ids=lambda path: path.stem,
 )
 def test_every_format_still_opens(path):
