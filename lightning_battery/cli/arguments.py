@@ -261,6 +261,13 @@ def _build() -> argparse.ArgumentParser:
     tune.add_argument("--trials", type=_count, default=30, help="in all (default 30)")
     tune.add_argument("--sampler", choices=["gp", "tpe", "random", "grid"], default="gp")
     tune.add_argument("--folds", type=_count, default=5, help="(default 5)")
+    tune.add_argument(
+        "--hold_out",
+        nargs="+",
+        choices=["random", "longest", "batch"],
+        default=["random"],
+        help="random folds (default), the longest-lived fifth, each batch, or several of these",
+    )
     tune.add_argument("--storage", metavar="URL", help="a database; by default SQLite under --out")
     tune.add_argument("--study", metavar="NAME", help="by default the config's name")
 

@@ -72,7 +72,8 @@ def tune(args: Namespace) -> None:
     """Search."""
     from lightning_battery.workflows.tune import tune
 
-    best = tune(args.rest, args.trials, args.sampler, args.folds, args.storage, args.study)
+    search = args.trials, args.sampler, args.folds, args.storage, args.study
+    best = tune(args.rest, *search, hold_out=args.hold_out)
     print(
         format_table(
             ["setting", "best"], [[key, str(value)] for key, value in best.settings.items()]

@@ -14,7 +14,8 @@ import pandas as pd
 import yaml
 from optuna.trial import TrialState
 
-from lightning_battery.cells.splits import stratified_folds
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.splits import HoldOut, held_out_sets
 from lightning_battery.errors import InputError
 from lightning_battery.features.table import FeatureTable
 from lightning_battery.files import write_csv, write_text
@@ -65,6 +66,12 @@ class _Search:
     folds: int
     trials: int
     seed: int
+    hold_out: Sequence[HoldOut]
+
+    def held_out(self, table: FeatureTable) -> list[Array]:
+        cells = table.lives, table.cells["batch"].tolist()
+        sets = (held_out_sets(way, *cells, self.folds, self.seed) for way in self.hold_out)
+        return [held for each in sets for held in each]
 
     def open(self) -> optuna.Study:
         return search.open_study(self.storage, self.study)
@@ -83,10 +90,10 @@ class _Search:
             experiment = Experiment([*self.args, *as_arguments(settings)], "tune")
             table, fitter = _training_table(experiment), experiment.fitter()
             errors: list[float] = []
-            for fold, held in enumerate(stratified_folds(table.lives, self.folds, self.seed)):
+            for fold, held in enumerate(sets := self.held_out(table)):
                 errors.extend(fitter.held_out_errors(table, held, self.seed + fold))
                 trial.report(error := float(np.sqrt(np.mean(np.square(errors)))), fold)
-                if fold < self.folds - 1 and trial.should_prune():
+                if fold < len(sets) - 1 and trial.should_prune():
                     raise optuna.TrialPruned
         except InputError as failure:
             trial.set_user_attr(search.FAILURE, str(failure))
@@ -100,7 +107,7 @@ def _training_table(experiment: Experiment) -> FeatureTable:
     return _tables[key]
 
 
-def _identities(experiment: Experiment, folds: int) -> list[str]:
+def _identities(experiment: Experiment, folds: int, hold_out: Sequence[HoldOut]) -> list[str]:
     """A digest of all that decides a trial's value, wherever the cells lie and on any device.
 
     Then the same with the accelerator, as version 0.1 made it if one was named.
@@ -112,6 +119,8 @@ def _identities(experiment: Experiment, folds: int) -> list[str]:
     flat, plain = (pd.json_normalize(x).iloc[0].to_dict() for x in (settings, defaults))
     own = {k: v for k, v in flat.items() if v != plain.get(k) and k not in _NOT_THE_OBJECTIVE}
     own.pop(_DEVICE, None)
+    if list(hold_out) != ["random"]:
+        own["hold_out"] = list(hold_out)
     texts = (
         repr((settings["model"]["class_path"], sorted(keys.items()), folds))
         for keys in (own, own | {_DEVICE: flat[_DEVICE]})
@@ -127,6 +136,7 @@ def tune(
     storage: str | None = None,
     study_name: str | None = None,
     show_progress: bool = True,
+    hold_out: Sequence[HoldOut] = ("random",),
 ) -> Tuned:
     """Run a study until it has `trials` finished trials, and write the best config.
 
@@ -138,6 +148,7 @@ def tune(
         storage: A database URL; by default SQLite in the folder.
         study_name: By default the config's name.
         show_progress: Whether to draw a bar.
+        hold_out: Which cells are held out. With several ways, their errors are pooled.
     """
     experiment = Experiment(args, "tune")
     config, name = experiment.config, study_name or experiment.name
@@ -145,13 +156,13 @@ def tune(
     # A misspelt setting should stop the command, not fail every trial.
     Experiment([*args, *as_arguments({key: search.grid(d)[0] for key, d in space.items()})], "tune")
     _tables.clear()
-    identities = _identities(experiment, folds)
-    stratified_folds(_training_table(experiment).lives, folds, 0)
+    identities = _identities(experiment, folds, hold_out)
     if sampler == "grid":
         trials = min(trials, len(search.grid_points(space, experiment.seed)))
     folder = Path(config.out or f"runs/tune-{name}")
     storage = storage or search.sqlite_url(folder / "study.db")
-    job = _Search(args, space, storage, name, sampler, folds, trials, experiment.seed)
+    job = _Search(args, space, storage, name, sampler, folds, trials, experiment.seed, hold_out)
+    job.held_out(_training_table(experiment))
     study = job.open()
     if study.user_attrs.get("identity", identities[0]) not in identities:
         raise InputError(

@@ -10,6 +10,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import optuna
 import pandas as pd
 import pytest
@@ -270,3 +271,24 @@ def test_side_jobs_run_in_another_process_and_come_back_in_order():
     assert pid != os.getpid() and Path(folder) == Path.cwd()
     with side_jobs([os.getpid], 1, "json") as gather:
         assert gather() == [os.getpid()]
+
+
+def test_tune_can_hold_out_the_longest_lives(fleet):
+    lives = 100 * np.arange(3, 13)
+    pairs = enumerate(zip(fleet, lives.tolist(), strict=False))
+    cells = [
+        replace(x, stated_life=life, split="train", batch="ab"[n // 5]) for n, (x, life) in pairs
+    ]
+    write_store(cells, "cells.h5")
+    args = ["tune", "--config=mean.yaml", "--data.cells=cells.h5", "--trials=1"]
+    args += ["--search_space={model.selection_size: [8]}"]
+    logs = np.log10(lives)
+    misses = {
+        "longest": logs[8:] - logs[:8].mean(),
+        "batch": np.append(logs[:5] - logs[5:].mean(), logs[5:] - logs[:5].mean()),
+    }
+    for way, errors in misses.items():
+        ok(*args, f"--hold_out={way}", f"--out={way}")
+        found = pd.read_csv(f"{way}/trials.csv").value.item()
+        assert found == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert "other settings" in refused(*args, "--out=batch")
