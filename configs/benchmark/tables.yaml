@@ -18,7 +18,7 @@ methods:
     - {name: Ensemble, config: ensemble.yaml}
 
 branches:
-  title: Live convolutions against the authors' recipe
+  title: Our scaling against the authors' recipe
   seeds: 3
   every_row: {set: {calibration_folds: 5}}
   rows:
@@ -55,8 +55,8 @@ baselines:
     - {name: GRU, config: gru.yaml, paper: [127.65, 9.94, 356.31, 34.17]}
     - {name: PSR-SVR, config: psr_svr.yaml, paper: [191.83, 20.3, 404.57, 32.93]}
     - {name: Transformer, config: transformer.yaml, paper: [95.81, 9.74, 293.58, 18.68]}
-    - {name: DFFNDDS, config: dffndds.yaml, paper: [148.23, 14.66, 222.53, 15.8]}
-    - {name: Multimodal-AF, config: multimodal_af.yaml, paper: [120.79, 12.74, 504.16, 37.59]}
+    - {name: DFFNDDS-style, config: dffndds.yaml, paper: [148.23, 14.66, 222.53, 15.8]}
+    - {name: Multimodal-AF-style, config: multimodal_af.yaml, paper: [120.79, 12.74, 504.16, 37.59]}
     - {name: "Hybrid, cycle branch alone", config: cnn_only.yaml}
     - {name: "Hybrid, domain branch alone", config: domain_only.yaml}
 

@@ -37,7 +37,7 @@ RANGES = {
 """Dong's Table XII: the share of life still ahead in percent, and the published mean error."""
 
 _FIT_COLUMNS = {
-    "sequence_percent": ("sequence moves %", ".1f"),
+    "sequence_percent": ("cycle branch effect %", ".1f"),
     "out_of_fold_mape": ("out-of-fold MAPE", ".1f"),
     "search_error": ("search's best", ".4f"),
 }
@@ -47,7 +47,8 @@ Made by `benchmark --data.cells CELLS` on {cells}.
 RMSE is in cycles and MAPE in percent, as the mean ± the
 standard deviation over runs. In brackets is the 95% bootstrap interval over test cells. Cells
 marked as outliers are left out. "Paper" is the published RMSE / MAPE, not a measurement of ours.
-On the training cells: "sequence moves" is how far another cell's cycle statistics take a life, and
+On the training cells: "cycle branch effect" is the change of a life given another cell's cycle
+statistics, and
 a search's best is its least cross-validated RMSE of log10 life.
 """
 
