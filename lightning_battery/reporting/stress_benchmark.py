@@ -37,27 +37,19 @@ class StressPage:
     def _cycled(self) -> Iterator[str]:
         whole, early = [], []
         for study, rows in self._part("cycled").groupby("study"):
-            full, stopped, dropped = (
-                rows[rows["protocol"] == x] for x in ("whole", "stopped", "stopped, finished only")
-            )
+            names = "whole", "whole, finished only", "stopped", "stopped, finished only"
+            full, ended, stopped, dropped = (rows[rows["protocol"] == x] for x in names)
             trials = (self._trial(study, name, ".1f") for name in ("process", "plane"))
-            whole.append(
-                [
-                    str(study),
-                    _mean(full["error"]),
-                    *trials,
-                    _mean(full["median"]),
-                    _mean(full["in_range"], ".0f"),
-                ]
-            )
+            ours = _mean(full["error"]), _mean(ended["error"])
+            plain, held = _mean(full["median"]), _mean(full["in_range"], ".0f")
+            whole.append([str(study), *ours, *trials, plain, held])
             errors = (_mean(x) for x in (stopped["error"], dropped["error"], stopped["median"]))
             early.append(
                 [str(study), *errors, *(_mean(x["in_range"], ".0f") for x in (stopped, dropped))]
             )
         yield "## Cycle life, with whole conditions held out"
-        yield markdown_table(
-            ["MAPE %", "ours", "trial: process", "trial: plane", "median", "in range %"], whole
-        )
+        columns = "ours", "finished only", "trial: process", "trial: plane", "median", "in range %"
+        yield markdown_table(["MAPE %", *columns], whole)
         yield "Each study stopped when a third of its cells have ended:"
         yield markdown_table(
             ["MAPE %", "running cells counted", "dropped", "median", "in range %", "if dropped"],

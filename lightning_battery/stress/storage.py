@@ -10,6 +10,7 @@ were set by holding out conditions, and later readings, of three storage campaig
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,9 @@ REVERSION, DRIFT = 0.6, 0.15
 that of diffusion through the SEI, give or take the second."""
 
 ROUNDS = 40
+
+JITTER = 0.01
+"""Conditions that are nearly one need not have the same departure."""
 
 
 class Records(NamedTuple):
@@ -219,15 +223,23 @@ class StorageModel:
             2, len(self._mean)
         )
 
+    @cached_property
+    def _own_departures(self) -> Array:
+        """(conditions, 3, draws): how far each tested one lies from the shared law."""
+        shared = self._basis(self._rows)[0] @ self._coefficients()
+        errors = np.linalg.cholesky(self._own_covariance) @ normal_draws(0, len(shared), 3)
+        return self._own_part[..., None] + errors + self._pull @ shared - shared
+
     def _parameters(self, values: Row, stream: int = 3) -> tuple[Array, float]:
         """(3, draws), and the last day that was read at these conditions or at any."""
-        shared, normal = self._basis([values])[0][0] @ self._coefficients(), normal_draws(stream, 3)
-        near = nearness(self.design.points, self.design.point(values))[:, 0]
-        n, weight = near.argmax(), near.max()
-        unseen = shared + np.sqrt(self._departures)[:, None] * normal
-        own = self._own_part[n][:, None] + np.linalg.cholesky(self._own_covariance[n]) @ normal
-        last = weight * self._records.days[n].max() + (1 - weight) * 2 * self._scale
-        return weight * (own + self._pull[n] @ shared) + (1 - weight) * unseen, last
+        points = self.design.points
+        near = nearness(points, self.design.point(values))[:, 0]
+        weights = np.linalg.solve(nearness(points, points) + JITTER * np.eye(len(near)), near)
+        known = np.clip(weights @ near, 0, 1)
+        departure = np.tensordot(weights, self._own_departures, 1)
+        departure += np.sqrt((1 - known) * self._departures)[:, None] * normal_draws(stream, 3)
+        last = known * self._records.days[near.argmax()].max() + (1 - known) * 2 * self._scale
+        return self._basis([values])[0][0] @ self._coefficients() + departure, last
 
     def _loss(self, values: Row, scatter: float, stream: int = 3) -> Loss:
         (a, z, w), last = self._parameters(values, stream)

@@ -33,6 +33,7 @@ def _finished_only(cells: Sequence[Cell]) -> list[Cell]:
 
 TRAINING: dict[str, Callable[[Sequence[Cell]], Sequence[Cell]]] = {
     "whole": list,
+    "whole, finished only": _finished_only,
     "stopped": evaluation.stopped,
     "stopped, finished only": lambda cells: _finished_only(evaluation.stopped(cells)),
 }
@@ -40,9 +41,9 @@ TRAINING: dict[str, Callable[[Sequence[Cell]], Sequence[Cell]]] = {
 
 @cache
 def _cells(folder: Path) -> list[Cell]:
-    """With the steps of a charge policy as factors of their own."""
+    """Those that began above the threshold, with the steps of a charge policy as factors."""
     cells = []
-    for cell in read_cells(folder, keep_cycles=1):
+    for cell in (x for x in read_cells(folder, keep_cycles=1) if x.cycle_life != 1):
         steps = re.match(_POLICY, cell.charge_policy or "")
         labels = zip(
             ("first_rate", "switch", "second_rate"), steps.groups() if steps else (), strict=False

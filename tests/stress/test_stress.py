@@ -284,6 +284,12 @@ def test_no_answer_jumps_beside_a_tested_condition(shelf):
         assert np.abs(np.diff(np.log(found[["life", "lower"]]), axis=0)).max() < 0.06
 
 
+def test_storage_life_falls_evenly_between_tested_temperatures(shelf):
+    model = StressModel.fit(shelf, [HEAT, "soc"])
+    steps = np.diff(np.log(model.predict(rows(temperature_c=range(35, 56), soc=0.5)).life))
+    assert steps == pytest.approx(steps.mean(), rel=0.35)
+
+
 def test_a_trend_is_not_carried_on_for_ever(cycling):
     found = cycling.predict(rows(temperature_c=35, charge_c_rate=[0.1, 0.001]))
     assert found.life[1] == pytest.approx(found.life[0], rel=0.02)
