@@ -515,3 +515,10 @@ def test_a_row_of_data_that_rises_is_no_row_of_ages(delimiter):
     cells = read_cells("t.csv")
     assert [(x.cell_id, x.conditions.soc) for x in cells] == [("a", 0.5), ("b", 0.5)]
     assert [x.state_of_health for x in cells] == pytest.approx([0.928] * 2)
+
+
+def test_a_dash_for_no_unit_is_no_name():
+    lines = ["Cell,Days,SOH", "-,d,-"]
+    lines += [f"{x},{day},{100 - day / 50}" for x in "ab" for day in (0, 60, 180, 360)]
+    Path("t.csv").write_text("\n".join(lines) + "\n")
+    assert [cell.cell_id for cell in read_cells("t.csv")] == ["a", "b"]

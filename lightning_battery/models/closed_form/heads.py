@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import conv1d
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.errors import choose
+from lightning_battery.errors import InputError, choose
 from lightning_battery.models.closed_form.swarms import bee_colony
 from lightning_battery.models.gaussian import KernelSum, gpr, similarity
 from lightning_battery.models.saved import saveable
@@ -181,8 +181,17 @@ def _support_vectors(x: Array, y: Array, cost: float, gamma: float) -> KernelSum
     return KernelSum(model.support_vectors_, model.dual_coef_[0], gamma, *plane)
 
 
-def svr(x: Array, y: Array, seed: int, bees: bool = False) -> KernelSum:
-    """RBF support-vector regression, cross-validated on a grid or by the bee colony."""
+def svr(
+    x: Array, y: Array, seed: int, bees: bool = False, cost: float = 0, gamma: float = 1
+) -> KernelSum:
+    """RBF support-vector regression, cross-validated on a grid or by the bee colony.
+
+    Given a `cost`, there is no search. `gamma` is then divided by the number of features.
+    """
+    if min(cost, gamma) < 0:
+        raise InputError("The svr head's cost and gamma cannot be negative.")
+    if cost:
+        return _support_vectors(x, y, cost, gamma)
     folds = list(_folds(y, seed).split(x))
 
     def error(logs: Array) -> float:

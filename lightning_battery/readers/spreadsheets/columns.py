@@ -109,7 +109,7 @@ def _label(texts: Sequence[str], position: int, own: FadeMap | None) -> Label:
     """Of the headings of one column, top down. A direction beats the plain word `capacity`."""
     if own:
         return own.label(texts, position)
-    labels = [parse_label(text) for text in texts if text]
+    labels = [parse_label(text) for text in texts if text.strip("-[]() ")]
     quantities = [x.quantity for x in labels if x.quantity is not Quantity.CELL or len(labels) == 1]
     named = [quantity for quantity in quantities if quantity not in _GENERAL]
     quantity = next(iter(named), Quantity.CAPACITY if Quantity.CAPACITY in quantities else None)
