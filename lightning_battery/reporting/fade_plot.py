@@ -1,4 +1,4 @@
-"""What the plots of a forecast show: of one cell, of all, and of their groups."""
+"""What the plots of a forecast show: of one cell, and of all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +14,6 @@ from lightning_battery.reporting.campaign_summary import age_unit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from lightning_battery.forecasting.decisions.groups import Groups
 
 MOST_COLOURS = 10
 """With more groups the colours repeat, and a legend would mislead."""
@@ -146,21 +144,3 @@ def campaign_frame(
         forecast.end_of_life - 0.06,
         float(np.quantile(tops, 0.95, method="higher")),
     )
-
-
-def groups_figure(groups: "Groups") -> "Figure":
-    """Median lives with their ranges, beside the survival curves."""
-    from lightning_battery.reporting.plots import literal, new_figure
-
-    figure, (left, right) = new_figure(2, max(3.5, 0.22 * len(groups.table)))
-    for place, row in enumerate(groups.table.to_dict("records")):
-        left.plot([row["median_lower"], row["median_upper"]], [place, place], f"C{place}")
-        left.plot(row["median_life"], place, f"C{place}", marker="o")
-        curve = groups.survival[groups.survival["group"] == row["group"]]
-        right.plot(curve["cycle"], 100 * curve["surviving"], f"C{place}")
-    left.set_yticks(
-        range(len(groups.table)), [literal(name)[:40] for name in groups.table["group"]]
-    )
-    left.set(xlabel="Median life, with its range", ylim=(len(groups.table) - 0.5, -0.5))
-    right.set(xlabel="Age", ylabel="Cells still above the threshold (%)")
-    return figure

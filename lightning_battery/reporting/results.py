@@ -48,8 +48,7 @@ RMSE is in cycles and MAPE in percent, as the mean ± the
 standard deviation over runs. In brackets is the 95% bootstrap interval over test cells. Cells
 marked as outliers are left out. "Paper" is the published RMSE / MAPE, not a measurement of ours.
 On the training cells: "cycle branch effect" is the change of a life given another cell's cycle
-statistics, and
-a search's best is its least cross-validated RMSE of log10 life.
+statistics, and a search's best is its least cross-validated RMSE of log10 life.
 """
 
 
