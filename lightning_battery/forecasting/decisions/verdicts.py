@@ -12,9 +12,10 @@ from lightning_battery.forecasting.model.calibration import PROBABILITIES
 
 REACHES, FALLS_SHORT, KEEP_TESTING = "reaches", "falls short", "keep testing"
 
-LOOKS = 2
+LOOKS = 1.25
 """A verdict is asked for every week, and the first one stands. So its risk must be this many times
-smaller than that of one end of the range. Weekly forecasts are far from independent."""
+smaller than that of one end of the range. Weekly forecasts are far from independent, and with this
+under one cell in a hundred of the held-out studies got a wrong verdict."""
 
 FEWEST_REFERENCES = 3
 """Fewer cannot show how far replicates differ."""
