@@ -78,7 +78,10 @@ class ReferencePool:
     def _suspects(self) -> Iterator[Array]:
         """For each cell, the other `cells` that share its name or nearly an early reading."""
         keys = np.column_stack([self._probes[:, :INDEXED_PROBES], self._ids]).T
-        tolerances = [*[self._rounding.max()] * INDEXED_PROBES, 0]
+        # A few very short records look coarsely rounded, and must not widen every window.
+        usual = np.quantile(self._rounding, 0.99)
+        coarse = self.cells[self._rounding[self.cells] > usual]
+        tolerances = [*[np.maximum(self._rounding, usual)] * INDEXED_PROBES, 0]
         windows = []
         for key, tolerance in zip(keys, tolerances, strict=True):
             order = self.cells[key[self.cells].argsort()]
@@ -86,7 +89,9 @@ class ReferencePool:
             end = np.searchsorted(key[order], key + tolerance, "right")
             windows.append((order, first, np.where(np.isnan(key), first, end)))
         for cell in range(len(self.packed)):
-            near = np.unique(np.concatenate([x[a[cell] : b[cell]] for x, a, b in windows]))
+            near = np.unique(
+                np.concatenate([coarse, *(x[a[cell] : b[cell]] for x, a, b in windows)])
+            )
             yield near[near != cell]
 
     def _are_copies(self, cell: int, others: Array) -> Array:
