@@ -7,7 +7,14 @@ import numpy as np
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.kinds import AGEING, CHECK_UP, FORMATION, RATE_TEST
-from lightning_battery.cells.life import END_OF_LIFE, end_of_life, is_sparse, median, settle
+from lightning_battery.cells.life import (
+    END_OF_LIFE,
+    end_of_life,
+    is_sparse,
+    median,
+    settle,
+    stated_by,
+)
 from lightning_battery.cells.notes import Code, Note
 
 SUDDEN_FALL = 0.05
@@ -22,6 +29,14 @@ short to have a usual gap, it must be ten times as long."""
 
 DISAGREEMENT = 0.15
 """A stated life and the record's own differ by less than this share, whichever rule was used."""
+
+
+def as_known_at(cell: Cell, age: int | None) -> Cell:
+    """The cell cut for a look back, with its stated life only if that was known by then."""
+    if age is None:
+        return cell
+    life = stated_by(age, cell.stated_life, is_whole=cell.last_cycle <= age)
+    return replace(cell.until(age), stated_life=life)
 
 
 def before_stray_cycles(cell: Cell) -> tuple[Cell, list[Note]]:

@@ -5,6 +5,7 @@ from argparse import Namespace
 
 import pandas as pd
 
+from lightning_battery.cells.cell import Cell
 from lightning_battery.cli.reading import read_options
 from lightning_battery.cli.text import by_cell
 from lightning_battery.errors import InputError
@@ -12,8 +13,9 @@ from lightning_battery.files import check_output, write_csv, write_text
 from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.reporting import stress_report
 from lightning_battery.reporting.console import MOST_SHOWN, chance, format_table, number, wrapped
+from lightning_battery.stress.campaign import TooFewConditionsError
 from lightning_battery.stress.conditions_table import factors_of, read_conditions
-from lightning_battery.stress.model import StressModel, TooFewConditionsError
+from lightning_battery.stress.model import StressModel
 from lightning_battery.workflows.stress import first_batch, read_campaign, write_table
 
 logger = logging.getLogger(__name__)
@@ -29,14 +31,7 @@ def extrapolate(args: Namespace) -> None:
     check_output(args.curves, (".csv",), inputs)
     wanted = read_conditions(args.to)
     cells = read_campaign(args.cells, read_options(args))
-    model = StressModel.fit(
-        cells,
-        args.factors or factors_of(wanted),
-        args.end_of_life,
-        at_cycle=args.at_cycle,
-        coverage=args.coverage,
-        forecaster=Forecaster.load(args.ckpt_path),
-    )
+    model = _fit(cells, args.factors or factors_of(wanted), args)
     table = model.predict(wanted, args.health_at)
     if table["life"].isna().all():
         others = f" Nor were the other {len(table) - 1}." * (len(table) > 1)
@@ -80,14 +75,7 @@ def suggest(args: Namespace) -> None:
         args.factors or factors_of(candidates),
     )
     try:
-        model = StressModel.fit(
-            cells,
-            factors,
-            args.end_of_life,
-            at_cycle=args.at_cycle,
-            coverage=args.coverage,
-            forecaster=Forecaster.load(args.ckpt_path),
-        )
+        model = _fit(cells, factors, args)
         table = model.suggest(candidates, args.count)
         about = [stress_report.lives_end(model), *stress_report.own_errors(model)]
     except TooFewConditionsError:
@@ -98,6 +86,17 @@ def suggest(args: Namespace) -> None:
         write_table(out, table)
         logger.info("Wrote %s.", out)
     print("\n".join([_lives(table, None), *[""] * bool(about), *map(wrapped, about)]))
+
+
+def _fit(cells: list[Cell], factors: list[str], args: Namespace) -> StressModel:
+    return StressModel.fit(
+        cells,
+        factors,
+        args.end_of_life,
+        at_cycle=args.at_cycle,
+        coverage=args.coverage,
+        forecaster=Forecaster.load(args.ckpt_path),
+    )
 
 
 def _lives(table: pd.DataFrame, health_at: int | None) -> str:

@@ -9,8 +9,9 @@ import pandas as pd
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.life import END_OF_LIFE
 from lightning_battery.forecasting.forecaster import Forecaster
+from lightning_battery.stress.campaign import TooFewConditionsError
 from lightning_battery.stress.factors import TEMPERATURE, factor_table
-from lightning_battery.stress.model import StressModel, TooFewConditionsError
+from lightning_battery.stress.model import StressModel
 from lightning_battery.stress.storage import storage_curve
 
 FOLDS = 10

@@ -11,16 +11,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.life import END_OF_LIFE, stated_by
+from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.record_checks import as_known_at
 from lightning_battery.cells.units import DAYS
-from lightning_battery.errors import InputError, listed, near, suggest
+from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.forecasting.forecaster import Forecaster, check_request, read_for_forecast
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.options import Reading, ReadOptions
 from lightning_battery.readers.sources import Cells
-from lightning_battery.readers.spreadsheets.headers import as_text
 from lightning_battery.stress import suggestions
 from lightning_battery.stress.answers import Answer, Model, answer
+from lightning_battery.stress.campaign import check_factors, designed, is_stored, usable_cells
 from lightning_battery.stress.conditions_table import (
     NAME,
     Table,
@@ -30,15 +31,9 @@ from lightning_battery.stress.conditions_table import (
 from lightning_battery.stress.cycling import CyclingModel
 from lightning_battery.stress.draws import LONGEST, band
 from lightning_battery.stress.factors import (
-    DEPTH,
-    LIMITS,
-    RATES,
-    Design,
     Factor,
     Row,
     factor_table,
-    number,
-    typed,
 )
 from lightning_battery.stress.storage import StorageModel
 
@@ -76,15 +71,6 @@ SUGGESTION_COLUMNS = [
     "inside_tested_range",
     "note",
 ]
-
-
-class TooFewConditionsError(InputError):
-    """The cells do not differ in any factor."""
-
-
-def is_stored(cell: Cell) -> bool:
-    """Whether its age is in days, and nothing says that it was cycled."""
-    return cell.age_unit == DAYS and not any(getattr(cell.conditions, x) for x in (DEPTH, *RATES))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,9 +121,9 @@ class StressModel:
         names = [factors] if isinstance(factors, str) else factors
         names = tuple(dict.fromkeys(column_name(name) or name for name in names))
         whole = [replace(x, traces={}) for x in read_for_forecast(cells, ReadOptions(**reading))]
-        usable = list(_usable((_cut(cell, at_cycle) for cell in whole), end_of_life))
+        usable = list(usable_cells((as_known_at(cell, at_cycle) for cell in whole), end_of_life))
         later = tuple(x for x in whole if (x.life_to(end_of_life) or 0) > (at_cycle or np.inf))
-        _check_factors(usable, names)
+        check_factors(usable, names)
         stored, cycled = ([x for x in usable if is_stored(x) == kind] for kind in (True, False))
         if len(units := {cell.age_unit for cell in cycled}) > 1:
             raise InputError(
@@ -147,11 +133,11 @@ class StressModel:
         cycling = storage = None
         with threadpool_limits(1):
             if cycled:
-                kept, design = _designed(cycled, names, "cycled", bool(stored))
+                kept, design = designed(cycled, names, "cycled", bool(stored))
                 cycling = CyclingModel(kept, design, end_of_life, forecaster or Forecaster.load())
             if stored:
                 storage = StorageModel(
-                    *_designed(stored, names, "stored", bool(cycled)), end_of_life
+                    *designed(stored, names, "stored", bool(cycled)), end_of_life
                 )
         return cls(names, end_of_life, coverage, cycling, storage, tuple(usable), later)
 
@@ -292,7 +278,7 @@ class StressModel:
             )
             chosen = list(best.index[suggestions.by_promise(draws, on_test, model.scatter, count)])
         # What the cells cannot speak of is worth a channel for that reason, but not all of them.
-        unknown = spread_over(rows[~is_known], self._cells, self.factors, count)
+        unknown = suggestions.spread_over(rows[~is_known], self._cells, self.factors, count)
         room = max(count - len(chosen), round(count * (~is_known).mean() / 2))
         if len(skipped := rows[NAME][~is_known].drop(unknown[:room])):
             first = found["note"][skipped.index[0]]
@@ -335,98 +321,3 @@ def check_count(count: int) -> None:
     """Refuse to suggest nothing."""
     if count < 1:
         raise InputError(f"count is {count}. Give the number of free channels.")
-
-
-def spread_over(
-    rows: pd.DataFrame, cells: Sequence[Cell], factors: Sequence[str], count: int
-) -> list[int]:
-    """The labels of up to so many sound rows, far from each other and from the cells."""
-    rows = rows.reindex(columns=list(factors)).replace("", np.nan).dropna()
-    for name in LIMITS.keys() & set(factors):
-        is_sound = pd.to_numeric(rows[name], errors="coerce").between(*LIMITS[name][:2])
-        if not is_sound.all():
-            unsound = listed(map(as_text, rows[name][~is_sound]))
-            logger.warning("Passed over a %s of %s; write %s.", name, unsound, LIMITS[name][2])
-        rows = rows[is_sound]
-    if rows.empty:
-        return []
-    tested = factor_table(cells, factors).dropna()
-    design = Design(typed(pd.concat([rows, tested.astype(object)], ignore_index=True)))
-    points, taken = np.split(design.encode(design.cells), [len(rows)])
-    return list(rows.index[suggestions.by_distance(points, taken, count)])
-
-
-def _cut(cell: Cell, age: int | None) -> Cell:
-    if age is None:
-        return cell
-    return replace(
-        cell.until(age), stated_life=stated_by(age, cell.stated_life, cell.last_cycle <= age)
-    )
-
-
-def _usable(cells: Iterator[Cell], threshold: float) -> Iterator[Cell]:
-    """Those that show some fade. The others are named."""
-    reasons: dict[str, list[str]] = {}
-    for cell in cells:
-        cycle, capacity = cell.classified.like
-        if len(cycle) < 2:
-            reasons.setdefault("with under two readings", []).append(cell.cell_id)
-        elif (
-            capacity.max() <= threshold * cell.full_health_ah or cell.life_to(threshold) == cycle[0]
-        ):
-            reasons.setdefault("as never above the threshold; check the rating", []).append(
-                cell.cell_id
-            )
-        elif cell.outlier:
-            reasons.setdefault("as outliers", []).append(cell.cell_id)
-        else:
-            yield cell
-    for reason, names in reasons.items():
-        logger.warning("Left out, %s: %s.", reason, listed(names))
-
-
-def _check_factors(cells: Sequence[Cell], factors: Sequence[str]) -> None:
-    if not cells:
-        raise TooFewConditionsError("No cell shows any fade yet. See what `inspect` finds.")
-    if not factors:
-        raise InputError("There is no factor. Give the table a column for each, or use --factors.")
-    for name, values in factor_table(cells, factors).items():
-        for place, value in values.dropna().items() if name in LIMITS else ():
-            try:
-                number(str(name), value)
-            except InputError as error:
-                raise InputError(f"Cell {cells[place].cell_id}: {error}.") from None
-        if values.isna().all():
-            known = {
-                *LIMITS,
-                "chemistry",
-                "batch",
-                *(column_name(x) for cell in cells for x in cell.labels),
-            }
-            hint = (
-                near(str(name), known - {name})
-                or "Add that column to cells.csv, or name others with --factors."
-            )
-            raise InputError(f"No cell has a {name}. {hint}")
-
-
-def _designed(
-    cells: Sequence[Cell], factors: Sequence[str], kind: str, has_others: bool
-) -> tuple[list[Cell], Design]:
-    """The cells that state every factor, and their conditions."""
-    table = factor_table(cells, factors)
-    table = table.dropna(axis=1, how="all") if has_others else table
-    for name, values in table.items():
-        if values.isna().any():
-            logger.warning(
-                "Left out, with no %s: %s.",
-                name,
-                listed(cells[n].cell_id for n in table.index[values.isna()]),
-            )
-    table = table.dropna()
-    if table.empty or len(design := Design(table)) < 2:
-        raise TooFewConditionsError(
-            f"The {kind} cells are all at one condition of {listed(factors)}, so nothing can be "
-            "said of another. Add cells at a second, or use `forecast`."
-        )
-    return [cells[n] for n in table.index], design

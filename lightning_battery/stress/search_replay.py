@@ -8,8 +8,9 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.forecasting.forecaster import Forecaster
+from lightning_battery.stress.campaign import TooFewConditionsError
 from lightning_battery.stress.factors import factor_table
-from lightning_battery.stress.model import StressModel, TooFewConditionsError
+from lightning_battery.stress.model import StressModel
 
 ROUNDS, CHANNELS = 4, 4
 EARLY_SHARE = 0.4

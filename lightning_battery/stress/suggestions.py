@@ -1,8 +1,17 @@
 """Which conditions to put on test next."""
 
-import numpy as np
+import logging
+from collections.abc import Sequence
 
-from lightning_battery.cells.cell import Array
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.errors import listed
+from lightning_battery.readers.spreadsheets.headers import as_text
+from lightning_battery.stress.factors import LIMITS, Design, factor_table, typed
+
+logger = logging.getLogger(__name__)
 
 OPTIMISM = 1.5
 """A candidate is judged by its expected log life plus so many of its standard deviations."""
@@ -47,3 +56,22 @@ def by_distance(points: Array, taken: Array, count: int) -> list[int]:
         distances[chosen] = -1
         chosen.append(int(distances.argmax()))
     return chosen
+
+
+def spread_over(
+    rows: pd.DataFrame, cells: Sequence[Cell], factors: Sequence[str], count: int
+) -> list[int]:
+    """The labels of up to so many sound rows, far from each other and from the cells."""
+    rows = rows.reindex(columns=list(factors)).replace("", np.nan).dropna()
+    for name in LIMITS.keys() & set(factors):
+        is_sound = pd.to_numeric(rows[name], errors="coerce").between(*LIMITS[name][:2])
+        if not is_sound.all():
+            unsound = listed(map(as_text, rows[name][~is_sound]))
+            logger.warning("Passed over a %s of %s; write %s.", name, unsound, LIMITS[name][2])
+        rows = rows[is_sound]
+    if rows.empty:
+        return []
+    tested = factor_table(cells, factors).dropna()
+    design = Design(typed(pd.concat([rows, tested.astype(object)], ignore_index=True)))
+    points, taken = np.split(design.encode(design.cells), [len(rows)])
+    return list(rows.index[by_distance(points, taken, count)])

@@ -11,7 +11,8 @@ from lightning_battery.files import to_json, write_csv, write_text
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.stress.conditions_table import distinct_conditions
-from lightning_battery.stress.model import SUGGESTION_COLUMNS, spread_over
+from lightning_battery.stress.model import SUGGESTION_COLUMNS
+from lightning_battery.stress.suggestions import spread_over
 from lightning_battery.workflows.forecast import read
 
 

@@ -1,7 +1,7 @@
 """A cell reduced to what a forecast needs, so that a fleet of any size fits in memory."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from lightning_battery.cells import record_checks
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.flags import OFF_TEST, USE_AS_REFERENCE, flag
-from lightning_battery.cells.life import stated_by
 from lightning_battery.cells.notes import Note
 from lightning_battery.cells.remarks import on_abrupt_end, on_kinds, on_rating, on_reading
 from lightning_battery.forecasting.data.history import History
@@ -71,10 +70,7 @@ class CellRecord:
         """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help."""
         is_off_test = flag(cell.labels, OFF_TEST, False) and cell.last_cycle <= (at_cycle or np.inf)
         whole = History.of(record_checks.before_stray_cycles(cell)[0])
-        if at_cycle is not None:
-            life = stated_by(at_cycle, cell.stated_life, is_whole=cell.last_cycle <= at_cycle)
-            cell = replace(cell.until(at_cycle), stated_life=life)
-        cell, stray = record_checks.before_stray_cycles(cell)
+        cell, stray = record_checks.before_stray_cycles(record_checks.as_known_at(cell, at_cycle))
         history = History.of(cell) if at_cycle else whole
         horizon = bundled_horizon(cell) if len(history) and history.life() is None else None
         doubts = [*record_checks.on_stated_life(cell), *record_checks.on_last_cycles(cell)]

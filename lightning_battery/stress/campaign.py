@@ -1,0 +1,90 @@
+"""Which cells of a campaign a model can learn from, and why the others are left out."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.units import DAYS
+from lightning_battery.errors import InputError, listed, near
+from lightning_battery.readers.named_table import column_name
+from lightning_battery.stress.factors import DEPTH, LIMITS, RATES, Design, factor_table, number
+
+logger = logging.getLogger(__name__)
+
+
+class TooFewConditionsError(InputError):
+    """The cells do not differ in any factor."""
+
+
+def is_stored(cell: Cell) -> bool:
+    """Whether its age is in days, and nothing says that it was cycled."""
+    return cell.age_unit == DAYS and not any(getattr(cell.conditions, x) for x in (DEPTH, *RATES))
+
+
+def usable_cells(cells: Iterator[Cell], threshold: float) -> Iterator[Cell]:
+    """Those that show some fade. The others are named."""
+    reasons: dict[str, list[str]] = {}
+    for cell in cells:
+        cycle, capacity = cell.classified.like
+        if len(cycle) < 2:
+            reasons.setdefault("with under two readings", []).append(cell.cell_id)
+        elif (
+            capacity.max() <= threshold * cell.full_health_ah or cell.life_to(threshold) == cycle[0]
+        ):
+            reasons.setdefault("as never above the threshold; check the rating", []).append(
+                cell.cell_id
+            )
+        elif cell.outlier:
+            reasons.setdefault("as outliers", []).append(cell.cell_id)
+        else:
+            yield cell
+    for reason, names in reasons.items():
+        logger.warning("Left out, %s: %s.", reason, listed(names))
+
+
+def check_factors(cells: Sequence[Cell], factors: Sequence[str]) -> None:
+    """Refuse a factor that no cell has, or whose values cannot be meant."""
+    if not cells:
+        raise TooFewConditionsError("No cell shows any fade yet. See what `inspect` finds.")
+    if not factors:
+        raise InputError("There is no factor. Give the table a column for each, or use --factors.")
+    for name, values in factor_table(cells, factors).items():
+        for place, value in values.dropna().items() if name in LIMITS else ():
+            try:
+                number(str(name), value)
+            except InputError as error:
+                raise InputError(f"Cell {cells[place].cell_id}: {error}.") from None
+        if values.isna().all():
+            known = {
+                *LIMITS,
+                "chemistry",
+                "batch",
+                *(column_name(x) for cell in cells for x in cell.labels),
+            }
+            hint = (
+                near(str(name), known - {name})
+                or "Add that column to cells.csv, or name others with --factors."
+            )
+            raise InputError(f"No cell has a {name}. {hint}")
+
+
+def designed(
+    cells: Sequence[Cell], factors: Sequence[str], kind: str, has_others: bool
+) -> tuple[list[Cell], Design]:
+    """The cells that state every factor, and their conditions."""
+    table = factor_table(cells, factors)
+    table = table.dropna(axis=1, how="all") if has_others else table
+    for name, values in table.items():
+        if values.isna().any():
+            logger.warning(
+                "Left out, with no %s: %s.",
+                name,
+                listed(cells[n].cell_id for n in table.index[values.isna()]),
+            )
+    table = table.dropna()
+    if table.empty or len(design := Design(table)) < 2:
+        raise TooFewConditionsError(
+            f"The {kind} cells are all at one condition of {listed(factors)}, so nothing can be "
+            "said of another. Add cells at a second, or use `forecast`."
+        )
+    return [cells[n] for n in table.index], design
