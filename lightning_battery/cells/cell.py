@@ -240,9 +240,10 @@ class Cell:
 
     @property
     def signals(self) -> list[str]:
-        """The names of the signals that have any reading."""
+        """The names of the signals that have a reading in each of their columns."""
         read = {name: (np.abs(values) > 0).any() for name, values in as_arrays(self.cycles).items()}
-        found = {signal: bool(read.get(column)) for column, signal in COLUMNS.items()}
+        lacking = {signal for column, signal in COLUMNS.items() if not read.get(column)}
+        found = {signal: signal not in lacking for signal in COLUMNS.values()}
         curves = self.curves if self.curves and len(self.curves.cycle) else None
         found["discharge_curves"] = curves is not None
         found["temperature_curves"] = curves is not None and curves.temperature_c is not None

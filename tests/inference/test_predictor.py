@@ -179,3 +179,10 @@ def test_a_fleet_that_is_shared_out_gives_the_same_table(store, monkeypatch, che
     whole, shared = pd.read_csv("whole.csv"), pd.read_csv("shared.csv")
     pd.testing.assert_frame_equal(whole, shared, rtol=1e-10)
     assert len(shared) == 21 and shared.note[20].startswith("not read: broken.csv")
+
+
+@pytest.mark.parametrize("kind", ["min", "mean", "max"])
+def test_a_table_with_part_of_the_temperatures_gets_a_reason(kind):
+    (cell,) = read_cells("simulated:1")
+    cell = replace(cell, cycles=cell.cycles.drop(columns=f"temperature_{kind}_c"))
+    assert "needs temperature" in Predictor.load("pffn").predict(cell).note[0]
