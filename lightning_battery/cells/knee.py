@@ -6,6 +6,7 @@ With their small gamma that is two straight lines which meet at the knee. For ea
 linear, so all are tried at once.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,13 @@ class Knee(NamedTuple):
     upper: float
 
 
+@cache
+def _slope_weights(knee: float) -> Array:
+    """(2, points): they give the least-squares slopes before and after a candidate."""
+    lines = np.column_stack([np.ones(POINTS), np.minimum(_AGES, knee), np.maximum(_AGES, knee)])
+    return np.linalg.pinv(lines)[1:]
+
+
 def find_knee(cycle: Array, health: Array) -> Knee | None:
     """Of a curve without single bad readings. None if its fade is straight, or slows."""
     if len(cycle) and health.max() > health[0] + WAKING_UP:
@@ -52,8 +60,7 @@ def find_knee(cycle: Array, health: Array) -> Knee | None:
     residual = curve - _LINE @ (_LINE.T @ curve)
     errors = residual @ residual - (_BENDS @ residual) ** 2
     knee = _CANDIDATES[errors.argmin()]
-    lines = np.column_stack([np.ones(POINTS), np.minimum(_AGES, knee), np.maximum(_AGES, knee)])
-    _, before, after = -np.linalg.lstsq(lines, curve)[0]
+    before, after = -_slope_weights(knee) @ curve
     before = max(before, 0)
     is_steeper = after > STEEPENING * before and (after - before) * (1 - knee) > LEAST_EXCESS
     if not is_steeper or errors.min() > (1 - LEAST_EXPLAINED) * (residual @ residual):

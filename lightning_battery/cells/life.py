@@ -43,7 +43,9 @@ def median(values: Array) -> float:
 
 def is_sparse(cycle: Array) -> bool:
     """Whether a record has only check-ups."""
-    return len(cycle) > 1 and median(np.diff(cycle)) >= SPARSE_CYCLES
+    # Half of the gaps would span more than most records do, which spares them the median.
+    is_spread = len(cycle) > 1 and cycle[-1] - cycle[0] >= SPARSE_CYCLES * (len(cycle) - 1) / 2
+    return bool(is_spread) and median(np.diff(cycle)) >= SPARSE_CYCLES
 
 
 def settle(cycle: Array, values: Array) -> Array:
@@ -75,8 +77,8 @@ def median_of_known(rows: Array) -> Array:
     return medians
 
 
-def lasting_health(cycle: Array, health: Array) -> Array:
-    """The level that health has fallen to for good, at each reading. It never rises.
+def lasting_health(settled: Array) -> Array:
+    """The level that `settle`d health has fallen to for good, at each reading. It never rises.
 
     Neither a slow start nor a dip that recovers lowers it.
     """
@@ -88,7 +90,6 @@ def lasting_health(cycle: Array, health: Array) -> Array:
     def best_later(values: Array) -> Array:
         return np.maximum.accumulate(values[::-1])[::-1]
 
-    settled = settle(cycle, health)
     level = ahead(maximum_filter1d, settled, LASTING_READINGS)
     recovery = best_later(ahead(minimum_filter1d, settled, LASTING_READINGS))
     level = np.where(recovery > level + DIP, recovery, level)
@@ -142,7 +143,7 @@ def end_of_life(
         return stated
     if len(cycle) < 5 and not (is_sparse(cycle) or _falls_steeply(health)):
         return None
-    lasting = lasting_health(cycle, health) if lasting is None else lasting
+    lasting = lasting_health(settle(cycle, health)) if lasting is None else lasting
     if lasting[0] < threshold and is_rising(cycle, health, lasting):
         return None
     if (life := first_under(cycle, lasting, threshold)) is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import lasting_health
+from lightning_battery.cells.life import lasting_health, settle
 
 PENALTIES = np.geomspace(0.03, 30, 7)
 LEAST_SPREAD = 0.02
@@ -96,7 +96,7 @@ def stretched_records(fades: Sequence[Fade], lives: Array, level: float) -> Gues
     """
     ways = []
     for cycle, health in fades:
-        lasting = lasting_health(cycle, health) if len(cycle) else np.zeros(1)
+        lasting = lasting_health(settle(cycle, health)) if len(cycle) else np.zeros(1)
         ways.append((lasting[0] - lasting) / max(lasting[0] - level, 1e-3))
     ages = np.array([cycle.max(initial=0) for cycle, _ in fades])
     running = np.flatnonzero(np.isnan(lives) & ~is_young(lives, ages))

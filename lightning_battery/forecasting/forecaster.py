@@ -1,7 +1,7 @@
 """Forecasts that an engineer can act on."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -24,7 +24,7 @@ from lightning_battery.forecasting.inference.distribution import (
     Likelihood,
 )
 from lightning_battery.forecasting.inference.predict import CellPrediction, predict_cells
-from lightning_battery.forecasting.inference.records import CellRecord, Ensembles
+from lightning_battery.forecasting.inference.records import CellRecord, Ensembles, whole_history
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.result import CellForecast, Forecast, Origin
 from lightning_battery.readers.options import Reading, ReadOptions
@@ -128,8 +128,7 @@ class Forecaster:
                 CellRecord.of(cell, at_cycle, self._curve_models)
                 for cell in read_for_forecast(cells, options, workers)
             ]
-            named = [CellRecord.of(x) for x in read_for_forecast(reference, options, workers)]
-            named = [record for record in named if len(record.history) and record.is_reference]
+            named = _named_records(read_for_forecast(reference, options, workers))
             names = campaign.group_names(records, columns) if columns else None
             result = self._forecast(records, named, not alone, end_of_life, coverage, workers)
             origin = Origin(
@@ -208,6 +207,34 @@ class Forecaster:
         }
         weights = [(other.cell_id, weight) for other, weight in references]
         return row, CellForecast(remarks, record, distribution, weights, prediction.explained)
+
+
+def looks_back(
+    forecaster: Forecaster,
+    cells: Sequence[Cell],
+    ages: Iterable[int],
+    end_of_life: float,
+    coverage: float,
+    reference: Sequence[Cell] | None = None,
+    alone: bool = False,
+) -> Iterator[Forecast]:
+    """The lives and notes of `forecast` at each age, without its knees and anomalies.
+
+    What does not depend on the age is worked out once.
+    """
+    with threadpool_limits(1):
+        wholes, named = list(map(whole_history, cells)), _named_records(reference or ())
+        for age in ages:
+            records = [
+                CellRecord.of(cell, age, forecaster._curve_models, whole)
+                for cell, whole in zip(cells, wholes, strict=True)
+            ]
+            yield forecaster._forecast(records, named, not alone, end_of_life, coverage, None)
+
+
+def _named_records(references: Iterable[Cell]) -> list[CellRecord]:
+    records = map(CellRecord.of, references)
+    return [record for record in records if len(record.history) and record.is_reference]
 
 
 def _with_evidence(

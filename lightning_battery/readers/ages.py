@@ -17,8 +17,9 @@ FEWEST_MERGED = 20
 
 def age_column(readings: pd.DataFrame) -> str | None:
     """The first of `AGE_COLUMNS` that counts on. A stored cell's cycles may all be zero."""
-    known = [name for name in AGE_COLUMNS if name in readings and readings[name].notna().any()]
-    return next((name for name in known if readings[name].nunique() > 1), next(iter(known), None))
+    ages = {name: readings[name].to_numpy() for name in AGE_COLUMNS if name in readings}
+    known = {name: x[~np.isnan(x)] for name, x in ages.items() if not np.isnan(x).all()}
+    return next((name for name, x in known.items() if np.ptp(x)), next(iter(known), None))
 
 
 def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]]:
@@ -27,7 +28,9 @@ def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]
     Days and equivalent full cycles stay beside those numbers as they were given.
     """
     unit = AGE_COLUMNS[column]
-    readings, warnings = _without_repeats(readings.sort_values(column, kind="stable"), column)
+    warnings: list[str] = []
+    if not (np.diff(readings[column].to_numpy()) > 0).all():
+        readings, warnings = _without_repeats(readings.sort_values(column, kind="stable"), column)
     ages = readings[column].to_numpy()
     numbers = np.floor(ages + 0.5).astype(int)
     if unit != CYCLES or (ages % 1).any():
@@ -36,9 +39,9 @@ def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]
             # The first check-ups may lie within a day of each other, and each is kept.
             places = np.arange(len(numbers))
             numbers = np.maximum.accumulate(numbers - places) + places
-    table = readings.drop(columns="cycle", errors="ignore").set_axis(
-        pd.Index(numbers, name="cycle")
-    )
+    table = readings.set_axis(pd.Index(numbers, name="cycle"))
+    if "cycle" in table:
+        del table["cycle"]
     if table.index.has_duplicates:
         table = table.groupby("cycle").median()
         if len(table) < min(FEWEST_MERGED, len(numbers) / 2):

@@ -121,7 +121,8 @@ class NamedTable:
             return np.full(len(self.rows), np.nan)
         text = self.rows[column]
         values = to_numbers(text, self.sheet.decimal)
-        self.refuse(np.isnan(values) & ~is_blank(text), column, "a plain number")
+        if (unread := np.isnan(values)).any():
+            self.refuse(unread & ~is_blank(text), column, "a plain number")
         if whole:
             # 2.000 is two in one country and two thousand in another.
             unclear = text.str.fullmatch(r"\d{1,3}[.,]\d{3}").to_numpy() & (values < 1000)

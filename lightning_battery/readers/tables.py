@@ -110,8 +110,9 @@ def table_sources(cycles_path: Path) -> Iterator[Source]:
 def _load(cell: Cell, cycles_path: Path, curves_path: Path | None) -> Cell:
     """Index the cell's readings by their age, and add its curves."""
     column = age_column(cell.cycles) or "cycle"
-    if len(undated := cell.cycles.index[cell.cycles[column].isna()]):
-        raise InputError(f"{cycles_path}: line {undated[0]} has no {column}. Write it there.")
+    if (undated := np.isnan(cell.cycles[column].to_numpy())).any():
+        line = cell.cycles.index[undated][0]
+        raise InputError(f"{cycles_path}: line {line} has no {column}. Write it there.")
     try:
         cycles, warnings = by_age(cell.cycles, column)
     except InputError as error:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.life import LOWEST_LEVEL, end_of_life, lasting_health, median
+from lightning_battery.cells.life import LOWEST_LEVEL, end_of_life, lasting_health, median, settle
 from lightning_battery.cells.units import CYCLES, DAYS
 from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.forecasting.inference.distribution import LifeDistribution
@@ -47,7 +47,7 @@ LEAST_STEP = 0.02
 def _start(cell: Cell) -> float:
     """Its best health early on."""
     cycle, capacity = cell.classified.like
-    return float(lasting_health(cycle, capacity / cell.full_health_ah)[0])
+    return float(lasting_health(settle(cycle, capacity / cell.full_health_ah))[0])
 
 
 def _log_ages(cell: Cell, forecast: LifeDistribution | None, threshold: float) -> Array:

@@ -113,7 +113,7 @@ class History:
     @cached_property
     def lasting(self) -> Array:
         """(readings,): the level that health has fallen to for good."""
-        return lasting_health(self.cycle, self.health)
+        return lasting_health(self.settled)
 
     @cached_property
     def state_of_health(self) -> float:
@@ -151,5 +151,12 @@ class History:
 
     def life(self, level: float = END_OF_LIFE) -> int | None:
         """The cycle from which health stays under `level`, or None while that is to come."""
+        return self._usual_life if level == END_OF_LIFE else self._life_to(level)
+
+    @cached_property
+    def _usual_life(self) -> int | None:
+        return self._life_to(END_OF_LIFE)
+
+    def _life_to(self, level: float) -> int | None:
         lasting = self.lasting if len(self) else None
         return end_of_life(self.cycle, self.health, level, self.stated_life, lasting)

@@ -6,7 +6,6 @@ All cells are cut at each tenth of their median life, and forecast as `forecast`
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +21,7 @@ from lightning_battery.forecasting.forecaster import (
     IN_DAYS,
     Forecaster,
     check_request,
+    looks_back,
     read_for_forecast,
 )
 from lightning_battery.forecasting.model.calibration import LOGITS
@@ -155,7 +155,8 @@ def replay(
     coverage: float = 0.9,
     target_life: int | None = None,
     shortest: int = 1,
-    **options: Any,
+    reference: Sequence[Cell] | None = None,
+    alone: bool = False,
 ) -> Backtest | None:
     """None if no cell has a life beyond `shortest`. Shorter lives are only references."""
     lives = np.array([x.age_unit != DAYS and (x.life_to(end_of_life) or 0) for x in cells])
@@ -163,13 +164,13 @@ def replay(
         return None
     median = float(np.median(lives[lives > shortest]))
     targets = [target_life] if target_life else [round(x * median) for x in TARGETS]
-    forecasts, calls, ages, codes = [], [], {0}, set()
+    looks: dict[int, int] = {}
     for look in range(1, MOST_LOOKS + 1):
-        age = round(look * median / 10)
-        if age in ages or (look > SCORED_LOOKS and age >= max(targets)):
-            continue
-        ages.add(age)
-        result = forecaster.forecast(cells, end_of_life, at_cycle=age, coverage=coverage, **options)
+        if (age := round(look * median / 10)) and (look <= SCORED_LOOKS or age < max(targets)):
+            looks.setdefault(age, look)
+    results = looks_back(forecaster, cells, looks, end_of_life, coverage, reference, alone)
+    forecasts, calls, codes = [], [], set()
+    for (age, look), result in zip(looks.items(), results, strict=True):
         codes |= {note.code for cell in cell_forecasts(result) for note in cell.notes}
         rows, quantiles = outcomes(result), life_quantiles(result)
         rows = rows.loc[rows["survived"] > max(age, shortest), _KEPT].assign(look=look, age=age)

@@ -65,11 +65,18 @@ class CellRecord:
 
     @classmethod
     def of(
-        cls, cell: Cell, at_cycle: int | None = None, ensembles: Ensembles | None = None
+        cls,
+        cell: Cell,
+        at_cycle: int | None = None,
+        ensembles: Ensembles | None = None,
+        whole: History | None = None,
     ) -> "CellRecord":
-        """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help."""
+        """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help.
+
+        `whole` is its `whole_history`, if that is at hand.
+        """
         is_off_test = flag(cell.labels, OFF_TEST, False) and cell.last_cycle <= (at_cycle or np.inf)
-        whole = History.of(record_checks.before_stray_cycles(cell)[0])
+        whole = whole or whole_history(cell)
         cell, stray = record_checks.before_stray_cycles(record_checks.as_known_at(cell, at_cycle))
         history = History.of(cell) if at_cycle else whole
         horizon = bundled_horizon(cell) if len(history) and history.life() is None else None
@@ -99,6 +106,11 @@ class CellRecord:
             is_off_test=is_off_test,
             diagnostics=Diagnostics.of(cell),
         )
+
+
+def whole_history(cell: Cell) -> History:
+    """All that the cell's record shows."""
+    return History.of(record_checks.before_stray_cycles(cell)[0])
 
 
 def _labels(cell: Cell) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,10 @@ def to_numbers(values: pd.Series, decimal: str = ".") -> Array:
     if values.dtype == object and decimal == ",":
         # A worksheet can hold true numbers beside numbers that were typed as text.
         values = values.map(lambda x: repr(x).replace(".", ",") if isinstance(x, float) else x)
+    if decimal == "." and isinstance(values.dtype, pd.StringDtype):
+        # Plain numbers are by far the most common, and Arrow reads them ten times faster.
+        with suppress(ValueError):
+            values = values.mask(values == "").astype("float64[pyarrow]")
     if not pd.api.types.is_numeric_dtype(values):
         values = values.astype("str").str.replace(_SPACES, " ", regex=True)
         values = values.str.strip(" \t\"'").str.replace("\u2212", "-")
