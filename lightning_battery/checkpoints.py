@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-FORMAT, FORECASTER_FORMAT = 2, 3
+FORMAT, FORECASTER_FORMAT = 3, 3
+"""Format 3 of a model for `predict` only adds settings, so format 2 needs no migration."""
+
 KEY = "lightning_battery"
 
 FORECASTER = "FadeModel"

@@ -17,6 +17,14 @@ methods:
     - {name: "VGG16 + GPR (Fei), curve variant", config: vgg_gpr.yaml}
     - {name: Ensemble, config: ensemble.yaml}
 
+published:
+  title: The three networks as published
+  seeds: 5
+  rows:
+    - {name: PFFN, config: pffn_published.yaml, paper: [93.03, 8.56, 168.86, 10.66]}
+    - {name: Hybrid CNN, config: hybrid_published.yaml, paper: [114.05, 8.54, 177.88, 11.31]}
+    - {name: ECA, config: eca_published.yaml, paper: [116.28, 8.56, 180.56, 11.29]}
+
 branches:
   title: Our scaling against the authors' recipe
   seeds: 3
@@ -52,7 +60,8 @@ baselines:
     - {name: Feed-forward net, config: feedforward.yaml, paper: [116.54, 9.13, 225.83, 12.87]}
     - {name: LSTM, config: lstm.yaml, paper: [166.87, 18.05, 380.85, 22.66]}
     - {name: CNN-LSTM, config: cnn_lstm.yaml, paper: [176.63, 14.85, 375.47, 25.25]}
-    - {name: GRU, config: gru.yaml, paper: [127.65, 9.94, 356.31, 34.17]}
+    - {name: GRU, config: gru.yaml}
+    - {name: "GRU on 15 signal statistics", config: gru_signals.yaml, paper: [127.65, 9.94, 356.31, 34.17]}
     - {name: PSR-SVR, config: psr_svr.yaml, paper: [191.83, 20.3, 404.57, 32.93]}
     - {name: Transformer, config: transformer.yaml, paper: [95.81, 9.74, 293.58, 18.68]}
     - {name: DFFNDDS-style, config: dffndds.yaml, paper: [148.23, 14.66, 222.53, 15.8]}

@@ -50,6 +50,8 @@ SEQUENCES = {
         "charge_capacity",
         "discharge_capacity",
     ),
+    "signals": ("v_of_t", "i_of_t", "t_of_t"),
+    "curve_signals": ("q_of_v", "dq_dv", "temperature"),
     "image": ("voltage", "current", "temperature"),
     "curve_image": ("q_of_v", "delta_q", "dq_dv"),
     "capacity": ("discharge_capacity",),

@@ -183,9 +183,9 @@ def fit_recipe(
     cells = [early.cell for early in train]
     windows = [cell.curves.window_v for cell in cells if cell.curves]
     low, high = np.median(windows, axis=0).tolist() if windows else (0, 0)
-    if sequence == "image" and "time_series" not in have:
-        logger.info("The cells have no time series: images are the curve variant, from Q(V).")
-        sequence = "curve_image"
+    if sequence in ("image", "signals") and "time_series" not in have:
+        logger.info("The cells have no time series, so they get the curve variant, from Q(V).")
+        sequence = f"curve_{sequence}"
     recipe = Recipe(
         horizon=cells[0].last_cycle,
         nominal_capacity_ah=float(np.median([cell.nominal_capacity_ah for cell in cells])),

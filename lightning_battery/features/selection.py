@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError, choose
 from lightning_battery.features.catalog import FEATURE_LISTS, expand
-from lightning_battery.features.scaling import Kind, Projection, Scaler, Values
+from lightning_battery.features.scaling import Bounds, Kind, Projection, Scaler, Values
 from lightning_battery.features.steps import STEPS, Problem, Scorer
 
 
@@ -52,12 +52,14 @@ class Selector:
         size: How many features or components a step keeps.
         scaling: How they are scaled.
         margin: As for `Scaler.fit`.
+        bounds: The same.
     """
 
     selection: str | list[str]
     size: int = 8
     scaling: Kind = "standard"
     margin: float | None = None
+    bounds: Bounds = "hard"
 
     def __post_init__(self) -> None:
         if isinstance(self.selection, str):
@@ -77,7 +79,7 @@ class Selector:
         if isinstance(asked, str) and asked in STEPS and names:
             if self.size < 1:
                 raise InputError("model.selection_size must be at least 1.")
-            standard = Scaler.fit(candidates.values, "standard", self.margin)
+            standard = Scaler.fit(candidates.values, "standard", self.margin, self.bounds)
             problem = Problem(standard(candidates.values), labels, self.size, seed, make_scorer)
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 result = STEPS[asked](problem)
@@ -87,4 +89,5 @@ class Selector:
         else:
             listed = [asked] if isinstance(asked, str) else asked
             kept = expand([name for name in listed if name not in STEPS], names)
-        return Selection(tuple(kept), Scaler.fit(candidates.pick(kept), self.scaling, self.margin))
+        scaler = Scaler.fit(candidates.pick(kept), self.scaling, self.margin, self.bounds)
+        return Selection(tuple(kept), scaler)

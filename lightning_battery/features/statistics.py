@@ -65,10 +65,14 @@ def _over_voltage(cell: Cell, rows: Array | None) -> Array:
     return summarise(rows, voltage[0] - voltage[1])
 
 
-def _voltage(cell: Cell) -> Array:
-    steps = 500
-    durations = np.array([trace.time_s[-1] for trace in traces_of(cell)])
-    return summarise(over_time(cell, "voltage_v", steps), durations / (steps - 1))
+def _over_time(cell: Cell, signal: str) -> Array:
+    steps, traces = 500, traces_of(cell, with_temperature=signal == "temperature_c")
+    durations = np.array([trace.time_s[-1] for trace in traces])
+    return summarise(over_time(cell, signal, steps), durations / (steps - 1))
+
+
+def _temperatures(cell: Cell) -> Array:
+    return cell.cycles[[f"temperature_{kind}_c" for kind in ("min", "mean", "max")]].to_numpy().T
 
 
 def _column(name: str) -> Callable[[Cell], Array]:
@@ -76,7 +80,7 @@ def _column(name: str) -> Callable[[Cell], Array]:
 
 
 class Channels(NamedTuple):
-    """Something that gives one or seven channels, and the signal that it needs."""
+    """Something that gives channels, and the signal that it needs."""
 
     signal: str
     compute: Callable[[Cell], Array]
@@ -88,7 +92,10 @@ STATISTICS = {
         "temperature_curves", lambda c: _over_voltage(c, curves_of(c).temperature_c)
     ),
     "dq_dv": Channels("discharge_curves", lambda c: _over_voltage(c, dq_dv(c))),
-    "v_of_t": Channels("time_series", _voltage),
+    "v_of_t": Channels("time_series", lambda c: _over_time(c, "voltage_v")),
+    "i_of_t": Channels("time_series", lambda c: _over_time(c, "current_a")),
+    "t_of_t": Channels("temperature_series", lambda c: _over_time(c, "temperature_c")),
+    "temperature": Channels("temperature", _temperatures),
     "cycle": Channels("discharge_capacity", lambda c: c.cycles.index.to_numpy()[None]),
     "resistance": Channels("resistance", _column("internal_resistance_ohm")),
     "charge_capacity": Channels("charge_capacity", _column("charge_capacity_ah")),

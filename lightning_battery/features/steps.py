@@ -115,6 +115,16 @@ def out_of_bag_importance(x: Array, y: Array, seed: int, trees: int = 300) -> Ar
     return growth / trees
 
 
+def best_channels(sequences: Array, y: Array, count: int, seed: int) -> Array:
+    """Which channels of (cells, channels, cycles) a random forest ranks among the first `count`."""
+    from sklearn.ensemble import RandomForestRegressor
+
+    rows, labels = np.concatenate(sequences, axis=1).T, y.repeat(sequences.shape[2])
+    forest = RandomForestRegressor(max_features=1 / 3, min_samples_leaf=10, random_state=seed)
+    ranks = (-forest.fit(rows, labels).feature_importances_).argsort(kind="stable").argsort()
+    return ranks < count
+
+
 def _forest(problem: Problem) -> Array:
     """Zhang's procedure: add features by importance, and keep the count that scores best."""
     x, y = problem.x, problem.y

@@ -84,7 +84,8 @@ class CellDataModule(pl.LightningDataModule):
             cells: Files or folders, or `simulated`; in Python also cells or DataFrames.
             horizon: The last cycle that a model may see.
             features: Names or lists of candidates for the domain vector; `[domain]` by default.
-            sequence: statistics21, statistics32, image, curve_image, capacity or none.
+            sequence: statistics21, statistics32, signals, curve_signals, image, curve_image,
+                capacity or none.
             ignore_signals: Signals to do without, such as `[temperature, resistance]`.
             split: The splits `given` in the data, a `random` stratified one, or `all`
                 cells for training. Data without splits gets a random one.

@@ -38,6 +38,7 @@ class Fitter:
         batch_size: Cells per step.
         passes_per_epoch: Passes over the cells in an epoch.
         further_length: The share of the main run's epochs for which further seeds and folds train.
+        fold_length: The same for the folds alone, if they are to differ.
     """
 
     model: LifeModel
@@ -46,6 +47,7 @@ class Fitter:
     batch_size: int | None = None
     passes_per_epoch: int = 10
     further_length: float = 1.0
+    fold_length: float | None = None
 
     def prepared(self, train: FeatureTable, seed: int) -> LifeModel:
         """A copy of the model with its selection and scaling, and so any closed-form part."""
@@ -84,13 +86,13 @@ class Fitter:
         misses = train.lives[held] * (10 ** _errors(model, train, held) - 1)
         return model, float(1 / np.sqrt(np.mean(misses**2)))
 
-    def _for_further_runs(self) -> "Fitter":
+    def _shortened(self, share: float) -> "Fitter":
         """With that share of the snapshot periods, and of the snapshots that are kept."""
         epochs, schedule = self.trainer_options.get("max_epochs") or 0, self.snapshots
         if epochs < 1:
             return self
         periods, keep = (
-            math.ceil(round(self.further_length * count, 6))
+            math.ceil(round(share * count, 6))
             for count in (epochs / schedule.period, schedule.keep)
         )
         options = self.trainer_options | {"max_epochs": min(epochs, periods * schedule.period)}
@@ -120,15 +122,15 @@ class Fitter:
             workers: How many processes may work, this one included.
             track: Wraps the further fits as they are waited for, to show progress.
         """
-        further, seed = self._for_further_runs(), start.seed
-        alike = replace(further, model=start)
+        alike, seed = replace(self._shortened(self.further_length), model=start), start.seed
+        of_folds = self._shortened(self.fold_length or self.further_length)
         count = seeds - (weighting == "equal") if start.learns_by_gradient else 0
         masks = stratified_folds(train.lives, min(folds, len(train)), seed) if folds else []
         jobs: list[Callable[[], Any]] = [
             partial(alike.weighted, train, derived_seed(seed, n), weighting) for n in range(count)
         ]
         jobs += [
-            partial(further.held_out_errors, train, held, derived_seed(seed, count + n))
+            partial(of_folds.held_out_errors, train, held, derived_seed(seed, count + n))
             for n, held in enumerate(masks)
         ]
         # A closed-form fit is over before another process has imported torch.

@@ -201,6 +201,7 @@ class Experiment(Settings):
         add("--seeds", type=int, default=1, help="Runs of a network that are averaged.")
         add("--weighting", type=Weighting, default="equal", help="How those runs are weighted.")
         add("--further_length", type=float, default=1.0, help="Of seeds and folds, as a share.")
+        add("--fold_length", type=float | None, help="The same of the folds alone.")
         add("--search_space", type=dict[str, Any] | None, help="What `tune` varies.")
         super().add_arguments_to_parser(parser)
 
@@ -211,13 +212,14 @@ class Experiment(Settings):
                 "kind. Score it by itself, with `benchmark --config forecaster.yaml`."
             )
         super().parse_arguments(parser, args)
-        if not 0 < self.config.further_length <= 1:
-            raise InputError("--further_length must be above 0 and at most 1, such as 0.3.")
+        for name in ("further_length", "fold_length"):
+            if self.config[name] is not None and not 0 < self.config[name] <= 1:
+                raise InputError(f"--{name} must be above 0 and at most 1, such as 0.3.")
 
     def fitter(self) -> Fitter:
         """How to fit this experiment's model on any cells, in any process."""
         data, snapshots = self.datamodule, copy.copy(self.config_init.snapshots)
-        lengths = data.passes_per_epoch, self.config.further_length
+        lengths = data.passes_per_epoch, self.config.further_length, self.config.fold_length
         return Fitter(self.model, self.fold_options, snapshots, data.batch_size, *lengths)
 
     def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:

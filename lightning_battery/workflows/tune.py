@@ -37,6 +37,7 @@ _NOT_THE_OBJECTIVE = {
     "seeds",
     "weighting",
     "further_length",
+    "fold_length",
 }
 _DEVICE = "trainer.accelerator"
 

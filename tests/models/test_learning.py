@@ -15,6 +15,7 @@ from lightning_battery import Predictor, read_cells
 from lightning_battery.features.catalog import FEATURE_LISTS
 from lightning_battery.features.recipe import Recipe
 from lightning_battery.features.scaling import Scaler
+from lightning_battery.features.steps import best_channels
 from lightning_battery.features.table import FeatureTable, tabulate
 from lightning_battery.inference.explanations import branch_influence, idle_branches
 from lightning_battery.training import SnapshotEnsemble
@@ -99,7 +100,36 @@ def test_a_glitch_in_a_training_cell_does_not_set_the_scale(seed, kind):
     np.testing.assert_allclose(other(torch.tensor(glitched)), other(glitched), atol=1e-12)
 
 
-@pytest.mark.parametrize("config", ["hybrid", "eca", "pffn", "elastic_full", "gpr", "grnn"])
+@pytest.mark.parametrize(
+    ("bounds", "scaled"),
+    [
+        ("hard", [-1, 0, 0.5, 1.1, 2]),
+        ("soft", [-0.5, 0, 0.5, 1 + np.tanh(0.2) / 2, 1.5]),
+        ("none", [-100, 0, 0.5, 1.1, 100]),
+    ],
+)
+@pytest.mark.parametrize("kind", [np.array, torch.tensor])
+def test_how_far_a_feature_can_go(bounds, scaled, kind):
+    scaler = Scaler.fit(np.linspace(0, 10, 11)[:, None], "minmax", margin=1, bounds=bounds)
+    values = scaler(kind([[-1000.0], [0], [5], [11], [1000]]))
+    assert values.ravel().tolist() == pytest.approx(scaled, abs=1e-6)
+
+
+def test_a_soft_bound_on_a_constant_channel_gives_zero():
+    scaler = Scaler.fit_sequences(np.ones((3, 1, 20)), "minmax", "soft")
+    assert scaler(torch.tensor([[[1.0, 5.0]]])).tolist() == [[[0, 0]]]
+
+
+def test_the_forest_keeps_the_channels_that_tell_lives_apart():
+    random = np.random.default_rng(0)
+    lives, sequences = random.normal(size=30), random.normal(size=(30, 5, 20))
+    sequences[:, [1, 4]] += 3 * lives[:, None, None]
+    assert best_channels(sequences, lives, 2, 0).tolist() == [False, True, False, False, True]
+
+
+@pytest.mark.parametrize(
+    "config", ["hybrid", "eca", "pffn", "eca_published", "elastic_full", "gpr", "grnn"]
+)
 def test_no_input_runs_away_with_a_prediction(fitted, config):
     model = Predictor.load(fitted(f"{config}.yaml") / "model.ckpt").model
     typical = model.record.typical_sequence, model.record.typical

@@ -144,6 +144,16 @@ def test_further_seeds_and_folds_can_be_shorter(store, monkeypatch, share, epoch
     assert [len(model.snapshots), len(model.peers[0])] == [4, kept]
 
 
+def test_the_folds_can_be_shorter_than_the_seeds(store, monkeypatch):
+    lengths, real_fit = [], Trainer.fit
+    monkeypatch.setattr(
+        Trainer, "fit", lambda t, *a, **k: lengths.append(t.max_epochs) or real_fit(t, *a, **k)
+    )
+    flags = "--trainer.max_epochs=4", "--snapshots.period=2", "--seeds=2", "--fold_length=0.5"
+    fit("hybrid.yaml", store, "run", *flags, "--data.horizon=20")
+    assert sorted(lengths) == [2, 2, 4, 4]
+
+
 def test_the_charge_policy_can_be_an_input(fitted):
     chosen = metrics(fitted("gpr.yaml", "--data.features=[variance, charge_policy]"))[
         "selected_features"

@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.features.scaling import Bounds
 from lightning_battery.features.selection import Selector
 from lightning_battery.features.steps import Scorer
 from lightning_battery.features.table import FeatureTable
@@ -82,6 +83,7 @@ class GRNN(ClosedFormModel):
         width: float = 1.0,
         per_feature: bool = False,
         scaling: Literal["standard", "minmax"] = "standard",
+        bounds: Bounds = "hard",
     ) -> None:
         """Set up the method.
 
@@ -92,10 +94,11 @@ class GRNN(ClosedFormModel):
             width: The smoothing width when there is no search.
             per_feature: Whether each feature gets a width of its own.
             scaling: How features are scaled.
+            bounds: How inputs are held near those of the training cells: hard, soft or none.
         """
         super().__init__()
         self.save_hyperparameters()
-        self.selector = Selector(selection, selection_size, scaling)
+        self.selector = Selector(selection, selection_size, scaling, bounds=bounds)
         self.fit_head = partial(_smoother, search=search, width=width, per_feature=per_feature)
 
     def _fit(self, train: FeatureTable) -> Pipeline:

@@ -16,6 +16,7 @@ from torch import Tensor, nn
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError, brief
+from lightning_battery.features.scaling import Bounds
 from lightning_battery.features.selection import Columns, Selector
 from lightning_battery.features.table import FeatureTable
 from lightning_battery.models.closed_form.heads import Options, named_head
@@ -168,6 +169,7 @@ class VGGRegressor(ClosedFormModel):
         selection_size: int = 8,
         cycles_across: bool = True,
         normalise: bool = True,
+        bounds: Bounds = "hard",
     ) -> None:
         """Set up the method.
 
@@ -180,10 +182,11 @@ class VGGRegressor(ClosedFormModel):
             selection_size: How many features or components a step keeps.
             cycles_across: Whether cycles run across the image, as in the paper, or down it.
             normalise: Whether to standardise the image as the ImageNet weights expect.
+            bounds: How inputs are held near those of the training cells: hard, soft or none.
         """
         super().__init__()
         self.save_hyperparameters()
-        self.selector = Selector(selection, selection_size)
+        self.selector = Selector(selection, selection_size, bounds=bounds)
         self.fit_head = named_head(head, head_options)
         self.weights, self.backbone, self.uses_sequence = weights, backbone, True
         self.cycles_across, self.normalise = cycles_across, normalise

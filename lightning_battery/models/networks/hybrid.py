@@ -11,7 +11,8 @@ from typing import Literal
 
 from torch import Tensor, nn
 
-from lightning_battery.features.scaling import SequenceKind
+from lightning_battery.errors import InputError
+from lightning_battery.features.scaling import Bounds, SequenceKind
 from lightning_battery.features.selection import Selector
 from lightning_battery.models.networks.branches import (
     CYCLE_BRANCHES,
@@ -92,6 +93,8 @@ class HybridCNN(NetworkModel):
         weight_decay: float = 0.001,
         sequence_scaling: SequenceKind = "relative",
         branch_losses: bool | None = None,
+        bounds: Bounds = "hard",
+        channels: int | None = None,
     ) -> None:
         """Set up the method. The network is built once the data is known.
 
@@ -111,11 +114,13 @@ class HybridCNN(NetworkModel):
             sequence_scaling: `relative` to the cell's own early cycles, or the authors' `minmax`.
             branch_losses: Whether each branch must also predict the life by itself. By default
                 only with the eca branch, which otherwise often dies early in training.
+            bounds: How inputs are held near those of the training cells: hard, soft or none.
+            channels: How many cycle statistics a random forest keeps; all by default.
         """
         super().__init__(
             Layout(cycle_branch, domain_branch, "concatenation"),
             Sizes(cycle_dropout, domain_dropout, width),
-            Selector(selection, selection_size, scaling),
+            Selector(selection, selection_size, scaling, bounds=bounds),
             sequence_scaling,
             center_target,
             lr,
@@ -123,4 +128,7 @@ class HybridCNN(NetworkModel):
             weight_decay,
         )
         self.branch_losses = cycle_branch == "eca" if branch_losses is None else branch_losses
+        if channels is not None and channels < 1:
+            raise InputError("model.channels must be at least 1.")
+        self.channels = channels
         self.save_hyperparameters()

@@ -14,6 +14,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
 from lightning_battery.features.scaling import Scaler, SequenceKind
 from lightning_battery.features.selection import Columns, Selection, Selector
+from lightning_battery.features.steps import best_channels
 from lightning_battery.features.table import FeatureTable
 from lightning_battery.models.base import Batch, LifeModel
 from lightning_battery.models.gaussian import leave_one_out_scorer
@@ -53,6 +54,7 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
 
     learns_by_gradient = True
     branch_losses = False
+    channels: int | None = None
 
     def __init__(
         self,
@@ -112,7 +114,10 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
             share = np.clip(leave_one_out_scorer(x, y)(x, y) / (y.var() or 1), *CYCLE_SHARE)
             shares = float(share), float(1 - share)
         center = float(train.labels.mean()) if self.center_target else 0.0
-        sequence = Scaler.fit_sequences(sequences, self.sequence_scaling)
+        sequence = Scaler.fit_sequences(sequences, self.sequence_scaling, self.selector.bounds)
+        if self.channels and self.channels < sequences.shape[1]:
+            is_kept = best_channels(sequence(sequences), train.labels, self.channels, self.seed)
+            sequence = replace(sequence, scale=np.where(is_kept[:, None], sequence.scale, np.inf))
         return NetworkInputs(sequence, domain, center, shares)
 
     def _build(self) -> None:

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from lightning_battery.errors import InputError
-from lightning_battery.features.scaling import SequenceKind
+from lightning_battery.features.scaling import Bounds, SequenceKind
 from lightning_battery.features.selection import Selector
 from lightning_battery.models.networks.branches import (
     CYCLE_BRANCHES,
@@ -147,6 +147,7 @@ class PFFN(NetworkModel):
         sequence_scaling: SequenceKind = "minmax",
         layers: int = 1,
         fusion: str = "linear",
+        bounds: Bounds = "hard",
     ) -> None:
         """Set up the method. The network is built once the data is known.
 
@@ -167,11 +168,12 @@ class PFFN(NetworkModel):
             sequence_scaling: `relative` to the cell's own early cycles, or the authors' `minmax`.
             layers: Of the cycle encoder.
             fusion: linear, concatenation, dual (DFFNDDS) or adaptive (Multimodal-AF).
+            bounds: How inputs are held near those of the training cells: hard, soft or none.
         """
         super().__init__(
             Layout(cycle_branch, domain_branch, fusion),
             Sizes(dropout, dropout, width, heads, feedforward, layers),
-            Selector(selection, selection_size, scaling),
+            Selector(selection, selection_size, scaling, bounds=bounds),
             sequence_scaling,
             center_target,
             lr,
