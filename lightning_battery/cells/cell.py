@@ -139,16 +139,21 @@ class Cell:
         return ((dates - dates.min()) / DAY_S).rename("days")
 
     @cached_property
+    def arrays(self) -> dict[str, Array]:
+        """The columns of `cycles`, and `cycle`. For the package's own use."""
+        return as_arrays(self.cycles)
+
+    @cached_property
     def last_cycle(self) -> int:
         """The number of the last cycle that has a discharge, or 0."""
-        table = as_arrays(self.cycles)
+        table = self.arrays
         discharged = table["cycle"][~np.isnan(table["discharge_capacity_ah"])]
         return int(discharged[-1]) if len(discharged) else 0
 
     @cached_property
     def classified(self) -> Kinds:
         """The kinds as arrays. For the package's own use; `kinds` is the stable form."""
-        return classify(self.cycles, self.stated_kinds, self.basis_capacity_ah is not None)
+        return classify(self.arrays, self.stated_kinds, self.basis_capacity_ah is not None)
 
     @property
     def kinds(self) -> pd.Series:
@@ -161,7 +166,7 @@ class Cell:
         cycle, capacity = self.classified.like
         return pd.Series(capacity, pd.Index(cycle, name="cycle"), name="discharge_capacity_ah")
 
-    @property
+    @cached_property
     def nominal_capacity_ah(self) -> float:
         """The stated rating, or else the capacity of the first like discharges."""
         return self.stated_capacity_ah or first_capacity(*self._measured)
@@ -225,23 +230,24 @@ class Cell:
 
     def life_to(self, health: float) -> int | None:
         """The same for any end of life, such as 0.7. A stated life is one to 80%."""
-        return end_of_life(*self._health, health, self.stated_life)
+        return end_of_life(*self.like_health, health, self.stated_life)
 
     @property
     def state_of_health(self) -> float:
         """Health at the last like discharge, with single bad ones passed over; else NaN."""
-        cycle, health = self._health
+        cycle, health = self.like_health
         return float(settle(cycle[-20:], health[-20:])[-1]) if len(cycle) else float("nan")
 
     @property
-    def _health(self) -> tuple[Array, Array]:
+    def like_health(self) -> tuple[Array, Array]:
+        """For the package's own use: the numbers of the like discharges, and health at them."""
         cycle, capacity = self.classified.like
         return cycle, capacity / self.full_health_ah
 
     @property
     def signals(self) -> list[str]:
         """The names of the signals that have a reading in each of their columns."""
-        read = {name: (np.abs(values) > 0).any() for name, values in as_arrays(self.cycles).items()}
+        read = {name: (np.abs(values) > 0).any() for name, values in self.arrays.items()}
         lacking = {signal for column, signal in COLUMNS.items() if not read.get(column)}
         found = {signal: signal not in lacking for signal in COLUMNS.values()}
         curves = self.curves if self.curves and len(self.curves.cycle) else None
@@ -272,16 +278,18 @@ class Cell:
     @property
     def _depth(self) -> float:
         """The early discharges over a stated rating. Whole ones often fall a little short of it."""
-        if self.age_unit != CYCLES or self.capacity_unit != AH:
+        if self.age_unit != CYCLES or self.capacity_unit != AH or not self.stated_capacity_ah:
             return np.nan
         early = self.basis_capacity_ah or self._early_median("discharge_capacity_ah")
-        depth = early / (self.stated_capacity_ah or np.nan)
+        depth = early / self.stated_capacity_ah
         return 1.0 if depth > WHOLE_DEPTH else depth
 
     def _early_median(self, column: str, signed: bool = False) -> float:
         """Over the first ageing cycles that have a reading."""
-        if column not in (table := as_arrays(self.cycles)):
+        if column not in (table := self.arrays):
             return float("nan")
-        values = table[column][~np.isin(table["cycle"], self.classified.unlike)]
+        values = table[column]
+        if len(unlike := self.classified.unlike):
+            values = values[~np.isin(table["cycle"], unlike)]
         values = values[np.abs(values) > 0][:EARLY_CYCLES]
         return median(values if signed else np.abs(values))

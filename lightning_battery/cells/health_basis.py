@@ -49,4 +49,6 @@ def basis_sentence(bases: Iterable[object]) -> str:
     """Says what 100% is for some cells, given the `health_basis` of each."""
     given = set(bases)
     words = [text for name, text in BASES.items() if name in given]
-    return f"100% is {' or '.join(words)}{', by cell' * (len(words) > 1)}." if words else ""
+    if len(words) > 1:
+        return f"100% is {' or '.join(words)}, by cell."
+    return f"100% is {words[0]}." if words else ""

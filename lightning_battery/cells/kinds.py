@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.life import (
     DIP,
     LASTING_READINGS,
@@ -108,7 +107,7 @@ def _largest_group(rates: Array) -> Array:
 class _Discharges:
     """The columns that tell discharges apart; NaN where they were not measured."""
 
-    def __init__(self, table: dict[str, Array]) -> None:
+    def __init__(self, table: Mapping[str, Array]) -> None:
         capacity = table["discharge_capacity_ah"]
         is_discharge = np.isfinite(capacity) & (capacity > 0)
 
@@ -303,15 +302,14 @@ def _one_of_each_check_up(found: _Discharges, check_ups: Array) -> Array:
     return chosen
 
 
-def classify(cycles: pd.DataFrame, stated: Mapping[int, str], has_basis: bool) -> Kinds:
+def classify(table: Mapping[str, Array], stated: Mapping[int, str], has_basis: bool) -> Kinds:
     """The kinds of a table's discharges. Cut the table first: later cycles tell on earlier ones.
 
     Args:
-        cycles: The per-cycle table.
+        table: The per-cycle table, `as_arrays`.
         stated: Kinds that overrule the others, by cycle number.
         has_basis: Whether 100% health is stated for shallow ageing cycles.
     """
-    table = as_arrays(cycles)
     kinds = _of_discharges(_Discharges(table), stated, has_basis)
     dead = table["cycle"][dead_readings(table["cycle"], table["discharge_capacity_ah"])]
     return kinds.with_dead(dead) if len(dead) and not np.isin(dead, list(stated)).any() else kinds

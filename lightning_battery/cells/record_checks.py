@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.kinds import AGEING, CHECK_UP, FORMATION, RATE_TEST
 from lightning_battery.cells.life import (
     END_OF_LIFE,
@@ -58,10 +57,10 @@ def before_stray_cycles(cell: Cell) -> tuple[Cell, list[Note]]:
 
 def on_stated_life(cell: Cell) -> list[Note]:
     """That the record contradicts the life that was stated for it."""
-    cycle, capacity = cell.classified.like
-    if not cell.stated_life or not len(cycle):
+    if not cell.stated_life or not cell.classified.shows_health.any():
         return []
-    own = end_of_life(cycle, capacity / cell.full_health_ah)
+    cycle, health = cell.like_health
+    own = end_of_life(cycle, health)
     if own and abs(own - cell.stated_life) > DISAGREEMENT * own + 5:
         shows = f"shows {own}"
     elif not own and cycle[-1] > (1 + DISAGREEMENT) * cell.stated_life + 5:
@@ -74,9 +73,10 @@ def on_stated_life(cell: Cell) -> list[Note]:
 
 def _on_sudden_rise(cell: Cell) -> list[Note]:
     cycle, capacity = cell.classified.like
-    if len(cycle) < 2 * RECENT:
+    recent = capacity[-RECENT:]
+    if len(cycle) < 2 * RECENT or recent.max() < (1 + SUDDEN_RISE) * recent.min():
         return []
-    settled = settle(cycle[-RECENT:], capacity[-RECENT:])
+    settled = settle(cycle[-RECENT:], recent)
     rises = settled[1:] / settled[:-1] - 1
     if rises.max() < SUDDEN_RISE:
         return []
@@ -97,8 +97,10 @@ def on_last_cycles(cell: Cell) -> list[Note]:
         return []
     if rise := _on_sudden_rise(cell):
         return rise
-    table = as_arrays(cell.cycles)
+    table = cell.arrays
     cycle, capacity = table["cycle"], table["discharge_capacity_ah"]
+    if kinds.kind[-1] == AGEING and capacity[-1] >= (1 - SUDDEN_FALL) * usual.max():
+        return []
     is_planned = np.isin(kinds.kind, (CHECK_UP, FORMATION, RATE_TEST)) & ~kinds.by_step
     counts = ~np.isin(cycle, [*kinds.cycle[is_planned], *cell.stated_kinds])
     if has_check_ups_only := is_sparse(kinds.cycle):

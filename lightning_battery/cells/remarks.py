@@ -26,7 +26,7 @@ def _spans(cycle: np.ndarray, marked: np.ndarray) -> str:
     """Such as `cycles 1 to 3, 50`."""
     ends = [(cycle[run.start], cycle[run.stop - 1]) for run in stretches(marked)]
     spans = listed((str(a) if a == b else f"{a} to {b}" for a, b in ends), 4)
-    return f"cycle{'s' * int(marked.sum() > 1)} {spans}"
+    return f"cycles {spans}" if marked.sum() > 1 else f"cycle {spans}"
 
 
 def on_kinds(cell: Cell) -> list[Note]:

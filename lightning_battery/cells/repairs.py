@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell, Curves
-from lightning_battery.cells.columns import COLUMNS, as_arrays, as_table
+from lightning_battery.cells.columns import COLUMNS, as_table
 from lightning_battery.cells.kinds import AGEING
 from lightning_battery.cells.life import median
 
@@ -55,7 +55,7 @@ def repair(cell: Cell, horizon: int) -> tuple[Cell, list[Repair]]:
     """
     numbers = np.arange(1, min(horizon, cell.last_cycle) + 1)
     cell = cell.until(horizon)
-    kinds, table = cell.classified, as_arrays(cell.cycles)
+    kinds, table = cell.classified, cell.arrays
     others = zip(kinds.unlike.tolist(), kinds.kind[kinds.kind != AGEING].tolist(), strict=True)
     unlike = {cycle: kind for cycle, kind in others if cycle >= 1}
     cycle = table["cycle"].astype(int)

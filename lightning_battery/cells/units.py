@@ -10,4 +10,5 @@ AH, PER_GRAM, PER_AREA, PERCENT = "Ah", "mAh/g", "mAh/cm²", "%"
 CAPACITY_SUFFIXES = {AH: "ah", PER_GRAM: "mah_g", PER_AREA: "mah_cm2", PERCENT: "percent"}
 """How each unit of capacity ends the name of a column that is written."""
 
-DAY_S = 86400
+DAY_S, YEAR_DAYS = 86400, 365.25
+ZERO_C = 273.15

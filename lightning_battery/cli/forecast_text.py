@@ -3,11 +3,11 @@
 import pandas as pd
 
 from lightning_battery.cells.notes import Code
-from lightning_battery.cli.text import by_cell, lives_end
+from lightning_battery.cli.text import by_cell
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.result import Forecast, cell_forecasts
 from lightning_battery.reporting import campaign_summary as summary
-from lightning_battery.reporting.console import chance, format_table, number, wrapped
+from lightning_battery.reporting.console import chance, format_table, lives_end, number, wrapped
 
 MOST_ROWS, MOST_REMARKS = 30, 12
 """With more, the answer would scroll off the screen."""
@@ -18,10 +18,11 @@ def forecast_text(result: Forecast) -> str:
     changes = [
         f"{heading}: {listed(cells, 4)}" for heading, cells in summary.changes(result).items()
     ]
+    if result.changes is not None and not changes:
+        changes = ["Nothing has changed since the previous forecast."]
     blocks = [
         summary.answer(result),
-        changes
-        or ["Nothing has changed since the previous forecast."] * (result.changes is not None),
+        changes,
         [*summary.warnings(result, on_screen=True), str(result.look_back or "")],
     ]
     text = ["\n".join(map(wrapped, filter(None, block))) for block in blocks]
@@ -60,8 +61,13 @@ def _cells(result: Forecast) -> str:
         columns |= {"left": _whole(table["remaining_cycles"]), "refs": _whole(table["references"])}
     flagged = ~table["in_distribution"] & table["predicted_cycle_life"].notna()
     columns["status"] = summary.statuses(result) + flagged.map({True: ", FLAGGED", False: ""})
-    rest = f"\n... and {len(table) - MOST_ROWS} more cells; --out F.csv has them all."
-    return _table(columns, text_last=True) + rest * (len(table) > MOST_ROWS)
+    return "\n".join([_table(columns, text_last=True), *_rest(table, "cells", "--out")])
+
+
+def _rest(table: pd.DataFrame, what: str, flag: str) -> list[str]:
+    """A line on the rows that are not shown, if there are any."""
+    more = len(table) - MOST_ROWS
+    return [f"... and {more} more {what}; {flag} F.csv has them all."] if more > 0 else []
 
 
 def _remarks(result: Forecast) -> str:
@@ -107,6 +113,5 @@ def _groups(result: Forecast) -> list[str]:
         ]
     elif len(pairs) == 1:
         sentences = []  # The answer has said it.
-    rest = [f"... and {len(table) - MOST_ROWS} more groups; --groups F.csv has them all."]
-    lines = [*rest * (len(table) > MOST_ROWS), *summary.group_caveats(result), *sentences]
+    lines = [*_rest(table, "groups", "--groups"), *summary.group_caveats(result), *sentences]
     return ["\n".join([_table(columns), *map(wrapped, lines)])]

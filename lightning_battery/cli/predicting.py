@@ -9,6 +9,7 @@ from lightning_battery.errors import InputError
 from lightning_battery.files import check_output, require_new, write_csv
 from lightning_battery.reporting.console import (
     MOST_SHOWN,
+    lives_end,
 )
 
 logger = logging.getLogger(__name__)
@@ -111,7 +112,7 @@ def adapt(args: Namespace) -> None:
         running = len(adaptation.cells.running)
         cells = f"{count} cells" + (f", {running} of them still on test" if running else "")
         print(f"Adapted with {cells}: predictions change by {change:+.1%}.")
-        print(f"{text.lives_end(adapted.end_of_life)} Wrote {out}.")
+        print(f"{lives_end(adapted.end_of_life)} Wrote {out}.")
 
 
 def export(args: Namespace) -> None:

@@ -34,7 +34,7 @@ def extrapolate(args: Namespace) -> None:
     model = _fit(cells, args.factors or factors_of(wanted), args)
     table = model.predict(wanted, args.health_at)
     if table["life"].isna().all():
-        others = f" Nor were the other {len(table) - 1}." * (len(table) > 1)
+        others = f" Nor were the other {len(table) - 1}." if len(table) > 1 else ""
         raise InputError(
             f"{args.to}: {table['name'][0]} was {table['note'][0]}.{others} "
             "Correct it, or see --factors."
@@ -85,7 +85,9 @@ def suggest(args: Namespace) -> None:
     for out in args.out:
         write_table(out, table)
         logger.info("Wrote %s.", out)
-    print("\n".join([_lives(table, None), *[""] * bool(about), *map(wrapped, about)]))
+    print(_lives(table, None))
+    if about:
+        print("", *map(wrapped, about), sep="\n")
 
 
 def _fit(cells: list[Cell], factors: list[str], args: Namespace) -> StressModel:
@@ -129,10 +131,5 @@ def _lives(table: pd.DataFrame, health_at: int | None) -> str:
         ):
             remarks.setdefault(note, []).append(name)
     lines = by_cell(remarks, len(table), "all rows")
-    return "\n".join(
-        [
-            format_table(list(columns), pd.DataFrame(columns).to_numpy().tolist()),
-            *[""] * bool(lines),
-            *lines,
-        ]
-    )
+    rows = format_table(list(columns), pd.DataFrame(columns).to_numpy().tolist())
+    return "\n".join([rows, "", *lines]) if lines else rows

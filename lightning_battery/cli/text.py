@@ -1,26 +1,16 @@
 """Results as the terminal shows them: the numbers, then each remark once with its cells."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lightning_battery.cells.health_basis import basis_sentence
-from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code
 from lightning_battery.cells.units import PER_AREA, PER_GRAM
 from lightning_battery.errors import listed
-from lightning_battery.reporting.console import format_table, number, wrapped
+from lightning_battery.reporting.console import format_table, lives_end, number, wrapped
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.evaluation.replay import Backtest
-
-
-def lives_end(health: float, bases: Iterable[object] = ()) -> str:
-    """Names the end of life, and what 100% is for cells with these values of `health_basis`."""
-    return (
-        f"A life ends when health stays under {in_percent(health)}. {basis_sentence(bases)}".strip()
-    )
 
 
 def by_cell(remarks: dict[str, list[str]], cells: int, everyone: str = "all cells") -> list[str]:

@@ -6,12 +6,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from lightning_battery.cli import text
 from lightning_battery.errors import InputError
 from lightning_battery.reporting.console import (
     SIMULATED,
     format_table,
     leading_with_folds,
+    lives_end,
     score_table,
 )
 
@@ -43,7 +43,7 @@ def _fit_method(args: Namespace) -> None:
 
     if run := fit(Experiment(args.rest)):
         print(format_table(*score_table(leading_with_folds(run.metrics))))
-        print(text.lives_end(run.metrics["end_of_life"]))
+        print(lives_end(run.metrics["end_of_life"]))
         for name, percent in run.metrics["branch_influence"].items():
             print(f"Another cell's {name.replace('_', ' ')} would move a life by {percent:.1f}%.")
         if run.metrics["simulated"]:
@@ -62,7 +62,7 @@ def validate(args: Namespace) -> None:
         raise InputError(f"{args.command} needs a trained model. Name one with --ckpt_path.")
     if scores := evaluate(args.command, args.ckpt_path, args.rest):
         print(format_table(*score_table(scores.by_split)))
-        print(text.lives_end(scores.end_of_life))
+        print(lives_end(scores.end_of_life))
 
 
 test = validate

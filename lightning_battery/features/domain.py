@@ -8,7 +8,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.columns import as_arrays
 from lightning_battery.compat import family  # noqa: F401 (the first release's docs named it here)
 from lightning_battery.features.declarations import Feature, declare, log_size
 from lightning_battery.features.statistics import curves_of, dq_dv, moments, traces_of
@@ -16,7 +15,7 @@ from lightning_battery.features.statistics import curves_of, dq_dv, moments, tra
 
 def since(cell: Cell, column: str, cycle: int = 2) -> Array:
     """A per-cycle column from `cycle` to N."""
-    return as_arrays(cell.cycles)[column][max(cycle, 1) - 1 :]
+    return cell.arrays[column][max(cycle, 1) - 1 :]
 
 
 def slope(x: Array, y: Array) -> Array:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.survival import Fade, likely_lives
 from lightning_battery.errors import InputError, listed
 from lightning_battery.features.catalog import FEATURE_LISTS
@@ -128,13 +127,13 @@ def tabulate(
 
 
 def _fade(cell: Cell) -> Fade:
-    cycle, capacity = cell.classified.like
-    return cycle.astype(float), capacity / cell.full_health_ah
+    cycle, health = cell.like_health
+    return cycle.astype(float), health
 
 
 def fingerprint(cell: Cell) -> str:
     """Recognises a cell by its first capacities, whatever it is called."""
-    table = as_arrays(cell.cycles)
+    table = cell.arrays
     early = table["discharge_capacity_ah"][(table["cycle"] >= 2) & (table["cycle"] <= 20)]
     return hashlib.sha256(early[~np.isnan(early)].astype(np.float32).tobytes()).hexdigest()[:16]
 

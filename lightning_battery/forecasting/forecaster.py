@@ -27,7 +27,7 @@ from lightning_battery.forecasting.inference.predict import CellPrediction, pred
 from lightning_battery.forecasting.inference.records import CellRecord, Ensembles, whole_history
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.result import CellForecast, Forecast, Origin
-from lightning_battery.readers.options import Reading, ReadOptions
+from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells, each_cell, paths_among
 
 COLUMNS = {
@@ -98,7 +98,7 @@ class Forecaster:
         health_at: int | None = None,
         previous: StrPath | Forecast | None = None,
         workers: int | None = None,
-        **reading: Unpack[Reading],
+        **reading: Unpack[ReadKeywords],
     ) -> Forecast:
         """Forecast each cell. One that has no usable discharge gets only a `note`.
 

@@ -33,7 +33,7 @@ class CellForecast:
         record: None if the cell could not be read.
         distribution: None if there is nothing left to forecast, or nothing to forecast from.
         references: The names and weights of those that moved its life, the largest first.
-        explained: The share of the doubt about its life that they removed.
+        explained: The share of the variance of its life that they removed.
     """
 
     notes: list[Note]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING, REACHES
+from lightning_battery.forecasting.inference.notes import count
 
 FIGURES = ["log_error", "bias", "in_range", "interval_score", "range_ratio"]
 VERDICT_FIGURES = ["cells", "called", "wrong", "wrong_calls", "cycles_saved", "testing_saved"]
@@ -115,7 +116,7 @@ class LookBack:
 
     def __str__(self) -> str:
         side = "long" if self.bias > 0 else "short"
-        text = f"Looking back on {self.cells} cell{'s' * (self.cells > 1)}: "
+        text = f"Looking back on {count(self.cells, 'cell')}: "
         if np.isfinite(self.log_error):
             text += f"forecasts were off by {self.log_error:.0f} log points, or about percent, "
             text += f"and ran {abs(self.bias):.0f} too {side} on average, and "
@@ -125,4 +126,4 @@ class LookBack:
                 f" {self.wrong} of {self.called} verdicts were wrong, and the others would have "
                 f"saved {self.testing_saved:.0f}% of the testing."
             )
-        return text + " No cell had a verdict yet." * (self.called == 0)
+        return f"{text} No cell had a verdict yet." if self.called == 0 else text

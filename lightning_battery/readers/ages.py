@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.columns import as_table
 from lightning_battery.cells.life import median
 from lightning_battery.cells.units import AGE_COLUMNS, CYCLES
 from lightning_battery.errors import InputError, listed
@@ -15,9 +16,14 @@ FEWEST_MERGED = 20
 """Merged into fewer, readings would lose their fade."""
 
 
+def _as_columns(readings: pd.DataFrame) -> dict[str, Array]:
+    return dict(zip(readings.columns.tolist(), readings.to_numpy(float).T, strict=True))
+
+
 def age_column(readings: pd.DataFrame) -> str | None:
     """The first of `AGE_COLUMNS` that counts on. A stored cell's cycles may all be zero."""
-    ages = {name: readings[name].to_numpy() for name in AGE_COLUMNS if name in readings}
+    columns = _as_columns(readings)
+    ages = {name: columns[name] for name in AGE_COLUMNS if name in columns}
     known = {name: x[~np.isnan(x)] for name, x in ages.items() if not np.isnan(x).all()}
     return next((name for name, x in known.items() if np.ptp(x)), next(iter(known), None))
 
@@ -29,9 +35,11 @@ def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]
     """
     unit = AGE_COLUMNS[column]
     warnings: list[str] = []
-    if not (np.diff(readings[column].to_numpy()) > 0).all():
+    columns = _as_columns(readings)
+    if not (np.diff(columns[column]) > 0).all():
         readings, warnings = _without_repeats(readings.sort_values(column, kind="stable"), column)
-    ages = readings[column].to_numpy()
+        columns = _as_columns(readings)
+    ages = columns[column]
     numbers = np.floor(ages + 0.5).astype(int)
     if unit != CYCLES or (ages % 1).any():
         numbers = numbers.clip(min=1)
@@ -39,10 +47,9 @@ def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]
             # The first check-ups may lie within a day of each other, and each is kept.
             places = np.arange(len(numbers))
             numbers = np.maximum.accumulate(numbers - places) + places
-    table = readings.set_axis(pd.Index(numbers, name="cycle"))
-    if "cycle" in table:
-        del table["cycle"]
-    if table.index.has_duplicates:
+    columns.pop("cycle", None)
+    table = as_table(numbers, np.column_stack(list(columns.values())), tuple(columns))
+    if not np.diff(numbers).all():
         table = table.groupby("cycle").median()
         if len(table) < min(FEWEST_MERGED, len(numbers) / 2):
             raise InputError(
@@ -76,7 +83,7 @@ def _without_repeats(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame,
     outcome = (
         "the next number was free" if is_kept.all() else "the reading out of line was left out"
     )
-    return kept, [f"{twice} stands twice; {outcome}"] * bool(len(repeats))
+    return kept, [f"{twice} stands twice; {outcome}"] if len(repeats) else []
 
 
 def _odd_one(capacity: Array, is_kept: Array, row: int) -> int:

@@ -90,14 +90,8 @@ def export_sources(
             if len(table.cells) > 1:
                 sources.append(Source(cell.cell_id, load, file, folder))
             else:
-                own_name = (
-                    name
-                    if is_the_folder
-                    else file.name
-                    if cell.cell_id in loaders
-                    else cell.cell_id
-                )
-                sources.append(Source(cell_name(own_name), load, origin))
+                own_name = file.name if cell.cell_id in loaders else cell.cell_id
+                sources.append(Source(cell_name(name if is_the_folder else own_name), load, origin))
     if own and not alone and (unlisted := [x.cell_id for x in sources if x.cell_id not in facts]):
         logger.warning("%s: has no line for %s.", path, listed(unlisted))
     for source in sources:

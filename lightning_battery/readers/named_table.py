@@ -74,9 +74,10 @@ class NamedTable:
         table = sheet.read([names.index(name) for name in wanted], text=True)
         table = table.rename(columns=dict(enumerate(names))).astype("str").fillna("")
         table = table.apply(lambda column: column.str.strip(_MARGIN))
-        table["cell_id"] = table["cell_id"].str.normalize("NFC").str.replace("\xa0", " ")
+        codes, ids = pd.factorize(table["cell_id"])
+        table["cell_id"] = ids.str.normalize("NFC").str.replace("\xa0", " ")[codes]
         # Joined files repeat their header, and pasted text may keep its Markdown fence.
-        is_no_cell = table["cell_id"].str.fullmatch(r"(?i)cell_id|```\w*")
+        is_no_cell = np.asarray(ids.str.fullmatch(r"(?i)cell_id|```\w*"), bool)[codes]
         self.rows = table[(table != "").any(axis=1) & ~is_no_cell]
         self._drop_total()
         for note in sheet.notes:
@@ -109,7 +110,8 @@ class NamedTable:
 
     def refuse(self, bad: Any, column: str, wanted: str) -> None:
         """Stop at the first `bad` row."""
-        if len(rows := self.rows[bad]):
+        if np.any(bad):
+            rows = self.rows[bad]
             raise InputError(
                 f"{self.sheet.path}: line {rows.index[0]} has {rows[column].iloc[0]!r} as its "
                 f"{column}. Write {wanted} there."

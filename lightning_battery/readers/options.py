@@ -15,7 +15,7 @@ Folders = Literal["auto", "cell", "fleet"]
 DateOrder = Literal["auto", "day_first", "month_first"]
 
 
-class Reading(TypedDict, total=False):
+class ReadKeywords(TypedDict, total=False):
     """The `ReadOptions` that a user gives as keywords."""
 
     nominal_capacity_ah: float | None

@@ -71,22 +71,25 @@ def _drawing(plot: FadePlot, record: CellRecord) -> dict[str, Any]:
 
 def _notes(cell: CellForecast) -> list[str]:
     weights = ", ".join(f"{name} {weight:.0%}" for name, weight in cell.references)
-    return [note.text for note in cell.notes] + [f"references used: {weights}"] * bool(weights)
+    texts = [note.text for note in cell.notes]
+    return [*texts, f"references used: {weights}"] if weights else texts
 
 
 def _cells(forecast: Forecast, plots: list[FadePlot | None]) -> list[dict[str, Any]]:
     """What the page's script needs of each row."""
-    order = (
-        {name: n for n, name in enumerate(forecast.groups.table["group"])}
-        if forecast.groups
-        else {}
-    )
+    groups = forecast.groups.table["group"] if forecast.groups else ()
+    order = {name: n for n, name in enumerate(groups)}
+
+    def colour(position: int, group: object) -> int:
+        """By group; without groups, a few cells get one each."""
+        if order:
+            return order.get(group, len(order))
+        return position if len(plots) <= MOST_COLOURS else 0
+
     return [
         {
             "name": row["cell_id"],
-            "group": order.get(row.get("group"), len(order))
-            if order
-            else n * (len(plots) <= MOST_COLOURS),
+            "group": colour(n, row.get("group")),
             "finished": row["finished"],
             "knee": round(row["knee_cycle"]) if row["knee_cycle"] > 0 else None,
             "notes": _notes(cell),

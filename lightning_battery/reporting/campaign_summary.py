@@ -12,7 +12,7 @@ from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.changes import CHANGES
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
 from lightning_battery.forecasting.result import Forecast, cell_forecasts, origin
-from lightning_battery.reporting.console import SIMULATED, chance
+from lightning_battery.reporting.console import SIMULATED, chance, lives_end
 
 MOST_SHARED_STEPS = 3
 
@@ -128,7 +128,7 @@ def _target(forecast: Forecast, is_too_early: bool) -> str:
         text = f"How many cells reach {target} is open, as their forecasts will err together."
     on_test = _running(forecast).query("~off_test")
     if not (count := (on_test["verdict"] != KEEP_TESTING).sum()):
-        return text + " No running cell is settled yet." * bool(len(on_test))
+        return f"{text} No running cell is settled yet." if len(on_test) else text
     return f"{text} {count} of {len(on_test)} running cells are settled, and can come off test."
 
 
@@ -148,8 +148,9 @@ def warnings(forecast: Forecast, on_screen: bool = False) -> list[str]:
     about["Not forecast"] = names[forecast.table["predicted_cycle_life"].isna()]
     notes = (note for cell in cell_forecasts(forecast) for note in cell.notes)
     steps = sorted({note.text for note in notes if note.code == Code.STEPPED_TOGETHER})
+    is_simulated = any(noted(forecast, Code.SIMULATED))
     return [
-        *[SIMULATED] * (any(noted(forecast, Code.SIMULATED)) and not on_screen),
+        *([SIMULATED] if is_simulated and not on_screen else []),
         *(f"{text}: {listed(cells)}." for text, cells in about.items() if len(cells)),
         *(f"{text[0].upper()}{text[1:]}." for text in steps[-MOST_SHARED_STEPS:]),
     ]
@@ -180,13 +181,14 @@ def facts(forecast: Forecast) -> dict[str, str]:
         " to ".join(dict.fromkeys(f"{f(x):.4g}" for f in (min, max))) + f" {unit}"
         for unit, x in sizes.items()
     ]
-    cut = f", cut at age {made.at_cycle}" * bool(made.at_cycle)
-    named = f", and {made.named} from {listed(made.references) or 'those given'}" * bool(made.named)
+    cut = f", cut at age {made.at_cycle}" if made.at_cycle else ""
+    source = listed(made.references) or "those given"
+    named = f", and {made.named} from {source}" if made.named else ""
     return {
         "Made": f"{made.made:%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
         "Inputs": (listed(made.inputs) or "cells given in Python") + cut,
         "Rating": f"{basis_sentence(forecast.table['health_basis'])} {', '.join(spans)}".strip(),
-        "Threshold": f"A life ends when health stays under {in_percent(forecast.end_of_life)}",
+        "Threshold": lives_end(forecast.end_of_life).removesuffix("."),
         "Ranges": f"They aim to hold {in_percent(forecast.coverage)} of cells",
         "References": "None" if made.is_alone else f"The other cells of each one's kind{named}",
         "Model": made.checkpoint or "The bundled forecaster",

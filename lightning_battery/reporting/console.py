@@ -3,12 +3,14 @@
 import math
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from lightning_battery.cells.health_basis import basis_sentence
+from lightning_battery.cells.life import in_percent
 from lightning_battery.errors import printable
 
 WIDTH = 80
@@ -52,6 +54,12 @@ def with_spread(mean: Any, deviation: Any, spec: str) -> str:
     """Such as `9.9 ± 0.2`, or the mean alone where there was one run."""
     spread = number(deviation, spec)
     return number(mean, spec) + ("" if spread == "-" else f" ± {spread}")
+
+
+def lives_end(health: float, bases: Iterable[object] = ()) -> str:
+    """Names the end of life, and what 100% is for cells with these values of `health_basis`."""
+    threshold = f"A life ends when health stays under {in_percent(health)}."
+    return f"{threshold} {basis_sentence(bases)}".strip()
 
 
 def chance(value: float) -> str:

@@ -182,7 +182,7 @@ class BenchmarkPage:
             for setting in HEADLINES
             if len(part := of_setting(self.usual, *setting))
         ]
-        notice = f"{SIMULATED}\n" * self.provenance.simulated
+        notice = f"{SIMULATED}\n" if self.provenance.simulated else ""
         replay = format_table(*self.replay.headline()) + "\n\n" if self.replay else ""
         return notice + replay + format_table(["one look", "MAPE %", "bias %", "in range %"], rows)
 
@@ -196,7 +196,7 @@ class BenchmarkPage:
             f"{sum(studies.values()):,} cells from {len(studies)} studies, with {unit} held out in "
             f"{self.folds} folds. Figures are of the life to 80%, for cells that live beyond cycle "
             f"100, taken per study and then averaged; ± is the SD over {seeds} seeds.{apart}",
-            *[f"**{SIMULATED}**"] * self.provenance.simulated,
+            *([f"**{SIMULATED}**"] if self.provenance.simulated else []),
             *(self.replay.blocks() if self.replay else ()),
             "## One look, against the baselines",
             self._methods(),

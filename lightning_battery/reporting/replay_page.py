@@ -58,7 +58,7 @@ class ReplaySection:
         means = self.replays.by_study.groupby(["study", "setting"])[["cells", *_FIGURES]].mean()
         rows = [
             [
-                name + " (apart)" * (name in self.apart),
+                f"{name} (apart)" if name in self.apart else name,
                 number(own["cells"], ".0f"),
                 *(number(own[figure], spec) for figure, (_, spec) in _FIGURES.items()),
                 number(means.loc[(name, ALONE), "log_error"], ".1f"),

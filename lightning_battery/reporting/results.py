@@ -195,7 +195,7 @@ class Results:
 
     def summary(self) -> str:
         """The main figures, narrow enough for a terminal."""
-        blocks = [SIMULATED] * self.is_simulated
+        blocks = [SIMULATED] if self.is_simulated else []
         for section in self.sections:
             rows = [
                 [
@@ -224,8 +224,11 @@ def _row_table(summary: pd.DataFrame) -> str:
     has_paper = summary["paper_rmse"].notna().any()
     header = ["", "test set", "runs", "RMSE", "MAPE", "Score"]
     fits = {key: value for key, value in _FIT_COLUMNS.items() if summary[key].notna().any()}
-    header += ["in range", "width", "not flagged"] * int(has_ranges)
-    header += [label for label, _ in fits.values()] + ["paper"] * int(has_paper)
+    if has_ranges:
+        header += ["in range", "width", "not flagged"]
+    header += [label for label, _ in fits.values()]
+    if has_paper:
+        header.append("paper")
     rows, previous = [], None
     for _, row in summary.iterrows():
         cells = [

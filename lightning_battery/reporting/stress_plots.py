@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.units import DAYS, YEAR_DAYS, ZERO_C
 from lightning_battery.errors import InputError
 from lightning_battery.reporting.plots import literal, new_figure, plain_log
 from lightning_battery.stress.answers import Model
 from lightning_battery.stress.draws import band
-from lightning_battery.stress.factors import ZERO_C, Factor, is_blank
+from lightning_battery.stress.factors import Factor, is_blank
 from lightning_battery.stress.model import StressModel, submodels
 
 POINTS, MOST_CURVES = 25, 8
@@ -41,7 +42,7 @@ def factor_figure(
         at = ", ".join(
             f"{k} {x:.3g}" if isinstance(x, float) else f"{k} {x}" for k, x in others if k != name
         )
-        panel.set_title(literal(f"{test}{', at ' * bool(at)}{at}"), fontsize="small", wrap=True)
+        panel.set_title(literal(f"{test}, at {at}" if at else test), fontsize="small", wrap=True)
         panel.set(
             xlabel="1000 / T (1/K)" if is_arrhenius else literal(name), ylabel=f"Life ({each.unit})"
         )
@@ -106,11 +107,11 @@ def _draw(
             label=f"{coverage:.0%} range",
         )
         axes.set_xticks(
-            place(values), [literal(x)[:20] for x in values], rotation=30 * (len(values) > 5)
+            place(values), [literal(x)[:20] for x in values], rotation=30 if len(values) > 5 else 0
         )
 
     # Each cell is moved to the typical condition by the fitted effect of the other factors.
-    rows = design.cells.iloc[np.unique(design.condition, return_index=True)[1]].to_dict("records")
+    rows = design.rows()
     own = np.array([np.median(model.life_draws(row)) for row in rows])
     moved = model.lives * (lives([row[factor.name] for row in rows])[0] / own)[design.condition]
     x = place(design.cells[factor.name])
@@ -138,7 +139,7 @@ def curves_figure(curves: pd.DataFrame, end_of_life: float) -> Figure:
     by_unit = list(curves.groupby("unit", sort=False))
     figure, axes = new_figure(len(by_unit), 3.8)
     for panel, (unit, rows) in zip(axes, by_unit, strict=True):
-        scale, label = (365.25, "Years") if unit == "days" else (1, str(unit).capitalize())
+        scale, label = (YEAR_DAYS, "Years") if unit == DAYS else (1, str(unit).capitalize())
         ends = []
         for name, curve in list(rows.groupby("name", sort=False))[:MOST_CURVES]:
             age = curve["age"] / scale

@@ -6,9 +6,9 @@ from datetime import datetime
 import pandas as pd
 
 from lightning_battery import __version__
-from lightning_battery.cells.health_basis import basis_sentence
 from lightning_battery.cells.life import in_percent
 from lightning_battery.errors import listed
+from lightning_battery.reporting import console
 from lightning_battery.reporting.console import SIMULATED, number
 from lightning_battery.reporting.pages import render_page, script
 from lightning_battery.stress.model import StressModel, fitted_cells, later_lives, submodels
@@ -26,7 +26,7 @@ def figure(value: float) -> str:
 
 def own_errors(model: StressModel) -> list[str]:
     """A sentence on each kind of test: its cells, and its error on conditions that are left out."""
-    sentences = [SIMULATED] * any(cell.simulated for cell in fitted_cells(model))
+    sentences = [SIMULATED] if any(cell.simulated for cell in fitted_cells(model)) else []
     for row, each in zip(model.held_out.itertuples(), submodels(model).values(), strict=True):
         text = f"In {row.test}: {row.cells} cells at {len(each.design)} conditions; "
         text += f"{row.finished} finished."
@@ -38,9 +38,11 @@ def own_errors(model: StressModel) -> list[str]:
             f" With each condition left out, it is off by {row.error:.1f}{unit}, and the plain "
             f"median by {row.median_error:.1f}; its ranges hold {row.in_range:.0f}%."
         )
-        text += " THE FACTORS EXPLAIN NOTHING HERE." * (not row.factors_explain)
-        is_young = row.test == "cycling" and 2 * row.finished < row.cells
-        sentences.append(text + MOSTLY_FORECASTS * is_young)
+        if not row.factors_explain:
+            text += " THE FACTORS EXPLAIN NOTHING HERE."
+        if row.test == "cycling" and 2 * row.finished < row.cells:
+            text += MOSTLY_FORECASTS
+        sentences.append(text)
     return [*sentences, *_look_back(model)]
 
 
@@ -60,21 +62,15 @@ def effect_rows(model: StressModel) -> list[list[str]]:
     rows = []
     for x in model.effects.to_dict("records"):
         span = f"{figure(x['lower'])} to {figure(x['upper'])}"
-        change = f"from {x['change']}: " * bool(x["change"])
-        rows.append(
-            [
-                x["term"],
-                x["test"],
-                x["note"] or f"{change}{figure(x['estimate'])} ({span}) {x['unit']}".strip(),
-            ]
-        )
+        change = f"from {x['change']}: " if x["change"] else ""
+        estimate = f"{change}{figure(x['estimate'])} ({span}) {x['unit']}".strip()
+        rows.append([x["term"], x["test"], x["note"] or estimate])
     return rows
 
 
 def lives_end(model: StressModel) -> str:
     """The threshold, and what 100% is."""
-    basis = basis_sentence(cell.health_basis for cell in fitted_cells(model))
-    return f"A life ends when health stays under {in_percent(model.end_of_life)}. {basis}"
+    return console.lives_end(model.end_of_life, (x.health_basis for x in fitted_cells(model)))
 
 
 def stress_html(

@@ -36,10 +36,8 @@ def write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
     book.properties.creator = WORKBOOK_CREATOR
     for name, table in tables.items():
         for number, first in enumerate(range(0, max(len(table), 1), MOST_ROWS), start=1):
-            _fill(
-                book.create_sheet(name + f" {number}" * (number > 1)),
-                table[first : first + MOST_ROWS],
-            )
+            sheet = book.create_sheet(f"{name} {number}" if number > 1 else name)
+            _fill(sheet, table[first : first + MOST_ROWS])
     with atomic(path) as scratch:
         book.save(scratch)
 

@@ -69,32 +69,28 @@ def answer(
     )
     if per_day is not None and per_day < 0:
         raise InputError(f"its {CYCLES_PER_DAY} is {per_day:g}; write zero or more")
-    if storage and (
-        not cycling
-        or per_day == 0
-        or (per_day is None and not _asks_of_cycling(row, cycling, storage))
-    ):
+    if storage and (not cycling or _is_at_rest(row, per_day, cycling, storage)):
         found = _alone(storage, row)
-        found.outside += [NO_CYCLING] * bool(per_day)
+        if per_day:
+            found.outside.append(NO_CYCLING)
         found.storage_share = np.nan if per_day is None else 1
         return found
     assert cycling
     if per_day == 0:
         raise InputError("there are no stored cells to tell its life at rest")
-    return (
-        _alone(cycling, row)
-        if per_day is None
-        else _duty(row, per_day, cycling, storage, threshold)
-    )
+    if per_day is None:
+        return _alone(cycling, row)
+    return _duty(row, per_day, cycling, storage, threshold)
 
 
-def _asks_of_cycling(row: Row, cycling: CyclingModel, storage: StorageModel) -> bool:
-    """Whether it states a factor that only the cycled cells have."""
-    return any(
-        not is_blank(row.get(name))
-        for name in cycling.design.cells
-        if name not in storage.design.cells
-    )
+def _is_at_rest(
+    row: Row, per_day: float | None, cycling: CyclingModel, storage: StorageModel
+) -> bool:
+    """Whether it has no cycles a day, or else states no factor that only cycled cells have."""
+    if per_day is not None:
+        return per_day == 0
+    only_cycled = (name for name in cycling.design.cells if name not in storage.design.cells)
+    return all(is_blank(row.get(name)) for name in only_cycled)
 
 
 def _alone(model: Model, row: Row) -> Answer:
@@ -155,7 +151,7 @@ def _duty(
     ]
     notes = [
         ADDITIVE,
-        *[NO_PACE] * bool(np.isnan(pace)),
+        *([NO_PACE] if np.isnan(pace) else []),
         *notes,
         *(x for x in cycled.notes if "lithium" in x),
     ]

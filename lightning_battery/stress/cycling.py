@@ -46,14 +46,12 @@ LEAST_STEP = 0.02
 
 def _start(cell: Cell) -> float:
     """Its best health early on."""
-    cycle, capacity = cell.classified.like
-    return float(lasting_health(settle(cycle, capacity / cell.full_health_ah))[0])
+    return float(lasting_health(settle(*cell.like_health))[0])
 
 
 def _log_ages(cell: Cell, forecast: LifeDistribution | None, threshold: float) -> Array:
     """(2, shares): the cell's log ages, and their spreads."""
-    cycle, capacity = cell.classified.like
-    health, found = capacity / cell.full_health_ah, np.zeros((2, len(SHARES)))
+    (cycle, health), found = cell.like_health, np.zeros((2, len(SHARES)))
     levels = threshold + (1 - SHARES) * (_start(cell) - threshold)
     for place, level in enumerate(levels):
         if age := cell.life_to(threshold) if place == LIFE else end_of_life(cycle, health, level):
@@ -97,11 +95,8 @@ class CyclingModel:
     def __init__(
         self, cells: Sequence[Cell], design: Design, threshold: float, forecaster: Forecaster
     ) -> None:
-        self.design, self.unit, self.oldest = (
-            design,
-            cells[0].age_unit,
-            max(x.last_cycle for x in cells),
-        )
+        self.design, self.unit = design, cells[0].age_unit
+        self.oldest = max(cell.last_cycle for cell in cells)
         self._cells, self._threshold, self._forecaster = cells, threshold, forecaster
         self.start = median(np.array([_start(cell) for cell in cells]))
         self._losses = np.log(SHARES * (self.start - threshold))

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.units import ZERO_C
 from lightning_battery.errors import InputError
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.spreadsheets.headers import as_text
 
 TEMPERATURE, SOC, DEPTH = "temperature_c", "soc", "depth_of_discharge"
 RATES = ("charge_c_rate", "discharge_c_rate")
-ZERO_C = 273.15
 
 LIMITS = {
     TEMPERATURE: (-100, 200, "degrees Celsius, not kelvin"),
@@ -221,6 +221,11 @@ class Design:
             if not _is_within(factor, values[factor.name])
         ]
 
+    def rows(self) -> list[Row]:
+        """The values of each condition's first cell."""
+        first = np.unique(self.condition, return_index=True)[1]
+        return list(self.cells.iloc[first].to_dict("records"))
+
     def typical(self) -> dict[str, Any]:
         """The tested condition that is nearest to all the others."""
         distances = np.abs(self.points[:, None] - self.points).sum(axis=(1, 2))
@@ -230,11 +235,9 @@ class Design:
 
 def _tolerance(factor: Factor) -> float:
     """What a measured value of one setting wanders by."""
-    return (
-        1
-        if factor.is_temperature
-        else 0.02 * max(map(abs, factor.tested)) * (column_name(factor.name) in LIMITS)
-    )
+    if factor.is_temperature:
+        return 1
+    return 0.02 * max(map(abs, factor.tested)) if column_name(factor.name) in LIMITS else 0
 
 
 def _varies(factor: Factor) -> bool:

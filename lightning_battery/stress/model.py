@@ -13,14 +13,14 @@ from threadpoolctl import threadpool_limits
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.life import END_OF_LIFE
 from lightning_battery.cells.record_checks import as_known_at
-from lightning_battery.cells.units import DAYS
+from lightning_battery.cells.units import DAYS, YEAR_DAYS
 from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.forecasting.forecaster import Forecaster, check_request, read_for_forecast
 from lightning_battery.readers.named_table import column_name
-from lightning_battery.readers.options import Reading, ReadOptions
+from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells
 from lightning_battery.stress import suggestions
-from lightning_battery.stress.answers import Answer, Model, answer
+from lightning_battery.stress.answers import CYCLES_PER_DAY, Answer, Model, answer
 from lightning_battery.stress.campaign import check_factors, designed, is_stored, usable_cells
 from lightning_battery.stress.conditions_table import (
     NAME,
@@ -42,7 +42,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-YEAR_DAYS = 365.25
 CURVE_POINTS, MOST_CANDIDATES = 60, 600
 """Of more candidates, only so many of the most promising are compared with each other."""
 
@@ -104,7 +103,7 @@ class StressModel:
         at_cycle: int | None = None,
         coverage: float = 0.9,
         forecaster: Forecaster | None = None,
-        **reading: Unpack[Reading],
+        **reading: Unpack[ReadKeywords],
     ) -> Self:
         """Fit to finished and running cells.
 
@@ -163,8 +162,9 @@ class StressModel:
             raise InputError(f"health_at is {health_at}. Give an age above zero.")
         rows = read_conditions(table)
         found = [self._row(x, health_at) for x in self._answers(rows)]
-        further = ["health_at", "health_at_lower", "health_at_upper"] * bool(health_at)
-        further += ["storage_share", "cycling_share"] * ("cycles_per_day" in rows)
+        further = ["health_at", "health_at_lower", "health_at_upper"] if health_at else []
+        if CYCLES_PER_DAY in rows:
+            further += ["storage_share", "cycling_share"]
         result = pd.DataFrame(found, columns=[*COLUMNS, *further]).assign(name=rows[NAME])
         bases = " ".join(sorted({cell.health_basis for cell in self._cells}))
         return result.astype(COLUMNS | dict.fromkeys(further, float)).assign(
@@ -175,7 +175,9 @@ class StressModel:
         if isinstance(found, InputError):
             return {"inside_tested_range": False, "note": f"not answered: {found}"}
         life, lower, upper = band(found.life, self.coverage).clip(max=LONGEST)
-        is_open = bool(np.isclose(upper, LONGEST))
+        notes = [*found.outside, *found.notes]
+        if np.isclose(upper, LONGEST):
+            notes.append(NO_UPPER_END)
         row = {
             "life": life,
             "lower": lower,
@@ -183,7 +185,7 @@ class StressModel:
             "unit": found.unit,
             "years": life / YEAR_DAYS if found.unit == DAYS else np.nan,
             "inside_tested_range": not found.outside,
-            "note": "; ".join([*found.outside, *found.notes, *[NO_UPPER_END] * is_open]),
+            "note": "; ".join(notes),
             "storage_share": found.storage_share,
             "cycling_share": 1 - found.storage_share,
         }

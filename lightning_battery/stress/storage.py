@@ -17,10 +17,10 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.life import median
-from lightning_battery.cells.units import DAYS
+from lightning_battery.cells.units import DAYS, ZERO_C
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.stress.draws import HeldOut, Loss, ages_at, normal_draws
-from lightning_battery.stress.factors import SOC, ZERO_C, Design, Factor, Row
+from lightning_battery.stress.factors import SOC, Design, Factor, Row
 from lightning_battery.stress.process import nearness
 
 GAS_CONSTANT = 8.314e-3
@@ -119,8 +119,7 @@ class StorageModel:
         curves = [storage_curve(cell) for cell in cells]
         self._records = Records.of(curves, design.condition)
         self._scale = median(self._records.days.max(axis=1)) / 2
-        first = np.unique(design.condition, return_index=True)[1]
-        self._rows = design.cells.iloc[first].to_dict("records")
+        self._rows = design.rows()
         self._fit(*self._basis(self._rows))
         self._cell_scatter = self._replicate_scatter(curves)
         self.scatter = self._cell_scatter / EXPONENT

@@ -112,7 +112,7 @@ def _jobs(config: dict[str, Any], data: Path, seeds: int) -> list[Callable[[], R
     jobs: list[Callable[[], Rows]] = []
     for campaign, entry in campaigns("cycled"):
         jobs += [partial(campaign.cycled, name, seed) for name in TRAINING for seed in range(seeds)]
-        starts = range(STARTS_PER_SEED * seeds * entry.get("search", False))
+        starts = range(STARTS_PER_SEED * seeds if entry.get("search") else 0)
         jobs += [
             partial(campaign.search, way, seed) for way in search_replay.WAYS for seed in starts
         ]

@@ -47,5 +47,6 @@ def in_one_line(message: str, command: str, configs: Sequence[Path], has_flags: 
     cause = " ".join(line for line in lines if line and not line.startswith(("Given", "Subtypes")))
     cause = re.sub(r"\{.{60,}\}", "{...}", re.sub(_PARSER_NOISE, "", cause)).strip()
     files = ", ".join(path.name for path in configs)
-    where = f"{files}{' or the flags' * has_flags}: " if files else ""
+    flags = " or the flags" if has_flags else ""
+    where = f"{files}{flags}: " if files else ""
     return f"{where}{cause[:300].rstrip('.')}. `{command} --print_config` lists the settings."

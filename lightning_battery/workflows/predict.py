@@ -91,8 +91,9 @@ def predict(
     is_report = kind == ".html"
     options = replace(options, keep_cycles=predictor.horizon)
     sources, asked = find_cells(paths, options), (options, coverage, explain or is_report)
+    shown = MOST_SHOWN if is_report else 0
     shares = [
-        _Share(sources[first : first + SHARE], *asked, MOST_SHOWN * is_report - first)
+        _Share(sources[first : first + SHARE], *asked, shown - first)
         for first in range(0, len(sources), SHARE)
     ]
     tables, read = zip(*_share_out(predictor, shares, workers), strict=True)

@@ -29,6 +29,13 @@ def _trailing(values: Array, count: int) -> Array:
     return median_of_known(sliding_window_view(padded, count))
 
 
+def _trailing_cycle(cycle: Array) -> Array:
+    """The same of numbers that rise, and so need no sorting."""
+    last = np.arange(len(cycle))
+    twice_middle = (last - TRAILING_READINGS + 1).clip(min=0) + last
+    return (cycle[twice_middle // 2] + cycle[(twice_middle + 1) // 2]) / 2
+
+
 def _causal_series(history: History) -> Array:
     """(5, readings): time, health, and running sums of area, scatter and jumps.
 
@@ -37,13 +44,15 @@ def _causal_series(history: History) -> Array:
     cycle, health = history.cycle.astype(float), history.health
     gaps = np.diff(cycle, prepend=cycle[0] - 1)
     sparse = gaps.max() >= SPARSE_CYCLES and _trailing(gaps, 3) >= SPARSE_CYCLES
-    time = np.maximum.accumulate(np.where(sparse, cycle, _trailing(cycle, TRAILING_READINGS)))
+    time = np.maximum.accumulate(np.where(sparse, cycle, _trailing_cycle(cycle)))
     level = np.where(sparse, health, _trailing(health, TRAILING_READINGS))
     area = np.diff(time) * (level[1:] + level[:-1]) / 2
     scatter = np.abs(np.diff(health, 2)).clip(max=0.02)
     rises = np.diff(level).clip(min=0)
-    sums = (np.pad(x, (len(cycle) - len(x), 0)).cumsum() for x in (area, scatter, rises))
-    return np.stack([time, level, *sums])
+    sums = np.zeros((3, len(cycle)))
+    for row, steps in zip(sums, (area, scatter, rises), strict=True):
+        row[len(cycle) - len(steps) :] = steps.cumsum()
+    return np.vstack([time, level, sums])
 
 
 def _numbers(history: History) -> list[float]:

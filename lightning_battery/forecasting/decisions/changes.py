@@ -95,9 +95,8 @@ def _comparable(previous: pd.DataFrame, table: pd.DataFrame, target: int | None)
 def _changes(now: Row, then: Row, has_run_on: bool) -> Iterator[tuple[str, str]]:
     life = now["predicted_cycle_life"]
     if pd.isna(life):
-        yield from [("missing", "it has no forecast now")] * bool(
-            pd.notna(then["predicted_cycle_life"])
-        )
+        if pd.notna(then["predicted_cycle_life"]):
+            yield "missing", "it has no forecast now"
         return
     verdicts = then.get("verdict"), now.get("verdict")
     is_compared = "verdict" in then and "verdict" in now and verdicts[0] != verdicts[1]

@@ -22,7 +22,7 @@ FEWEST_REFERENCES = 3
 
 FARTHEST_TARGET, SEEN_BY_REFERENCES = 1.6, 0.6
 """No record rules out a knee far ahead. A cell reaches a target of over so many times its age only
-if references that have lived through its future remove this share of the doubt. With twice
+if references that have lived through its future remove this share of the variance. With twice
 the age, over twice as many calls were wrong in the worst held-out study."""
 
 DOUBTS = {
@@ -67,7 +67,7 @@ def decide(
     Args:
         quantiles: (logits,) of its life; all equal if it has finished.
         age: The last cycle with a reading of its health.
-        explained: The share of the doubt about its life that references removed.
+        explained: The share of the variance of its life that references removed.
         references: How many of them did.
         notes: Its notes.
         target: The life that it is to reach.

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import settle
 from lightning_battery.features.fade_laws import LONGEST_LIFE, filtered_life, fit_law
 from lightning_battery.forecasting.data.history import History
 
@@ -24,13 +23,12 @@ def _bounded(life: float, history: History) -> float:
 def straight_line(history: History, level: float) -> float:
     """A line through the last half of the record."""
     late = min(np.searchsorted(history.cycle, history.age / 2), max(len(history) - 2, 0))
-    health = settle(history.cycle, history.health)
-    return _bounded(_extend(history.cycle[late:], health[late:], level), history)
+    return _bounded(_extend(history.cycle[late:], history.settled[late:], level), history)
 
 
 def square_root(history: History, level: float) -> float:
     """Health that falls with the root of the cycle number, as when a surface film grows."""
-    root = _extend(np.sqrt(history.cycle), settle(history.cycle, history.health), level)
+    root = _extend(np.sqrt(history.cycle), history.settled, level)
     return _bounded(max(root, 0) ** 2, history)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL, settle
+from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evaluation import baselines
 from lightning_battery.forecasting.inference.distribution import LifeDistribution
@@ -92,7 +92,7 @@ def trials(study: Sequence[History], seed: int, in_full: bool) -> Iterator[Trial
     """The headline trials of a study, and `in_full` those at other ages and levels too."""
     finished = [history for history in study if true_life(history, END_OF_LIFE) > 1]
     random = np.random.default_rng(seed)
-    draws = [random.permutation(len(finished))[:5] for _ in range(DRAWS * (len(finished) > 5))]
+    draws = [random.permutation(len(finished))[:5] for _ in range(DRAWS) if len(finished) > 5]
     moments = [(CYCLE_100, EARLY, END_OF_LIFE), (HALFWAY, None, END_OF_LIFE)]
     if in_full:
         moments += [(*moment[:2], level) for level in OTHER_LEVELS for moment in moments[:2]]
@@ -116,12 +116,11 @@ def trials(study: Sequence[History], seed: int, in_full: bool) -> Iterator[Trial
 
 def _curve_error(distribution: LifeDistribution, whole: History) -> float:
     """The mean distance in points of health, over the rest of the record down to 60%."""
-    health = settle(whole.cycle, whole.health)
     ahead = (whole.cycle > distribution.age) & (whole.lasting >= LOWEST_LEVEL)
     if not ahead.any():
         return np.nan
     forecast = distribution.fade(whole.cycle[ahead], COVERAGE).median
-    return float(100 * np.abs(forecast.clip(LOWEST_LEVEL) - health[ahead]).mean())
+    return float(100 * np.abs(forecast.clip(LOWEST_LEVEL) - whole.settled[ahead]).mean())
 
 
 def forecasts(ensemble: FadeEnsemble, trial: Trial) -> Iterator[dict[str, Any]]:

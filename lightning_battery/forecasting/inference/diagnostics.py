@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.life import is_sparse, median
 from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, FULL_CYCLES
 
@@ -36,7 +35,7 @@ class Diagnostics:
 
     @classmethod
     def of(cls, cell: Cell) -> "Diagnostics":
-        table = as_arrays(cell.cycles)
+        table = cell.arrays
         return cls(
             _signals(cell, table), _ages(cell, table), _curves(cell), _step_days(cell, table)
         )

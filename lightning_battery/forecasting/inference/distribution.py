@@ -23,7 +23,7 @@ EVIDENCE_REACH = 0.08
 LOG_RATES = (np.log(1e-13), np.log(0.5))
 """In health per cycle. Wider than any real fade, and narrow enough for a life to stay finite."""
 
-_DROPS = np.append(KNOTS, 2)
+_WIDTHS = np.diff(KNOTS, append=2)
 _CURVE_DROPS = np.append(np.geomspace(1e-5, 0.01, 30), np.linspace(0.011, 2, 2000))
 
 
@@ -46,8 +46,8 @@ def cycles_to_lose(log_rates: Array, drops: Array) -> Array:
     """(curves, drops), from (curves, knots). It is the integral of 1 / rate, in closed form."""
     from scipy.special import exprel
 
-    slopes = np.diff(log_rates, append=log_rates[:, -1:]) / np.diff(_DROPS)
-    widths = (drops[:, None] - KNOTS).clip(0, np.diff(_DROPS))
+    slopes = np.diff(log_rates, append=log_rates[:, -1:]) / _WIDTHS
+    widths = (drops[:, None] - KNOTS).clip(0, _WIDTHS)
     return (np.exp(-log_rates)[:, None] * widths * exprel(-slopes[:, None] * widths)).sum(axis=-1)
 
 
@@ -69,7 +69,10 @@ class LifeDistribution:
 
     def _curves_at(self, logits: Array) -> Array:
         """(len(logits), knots)."""
-        return np.column_stack([np.interp(logits, LOGITS, knot) for knot in self.log_rates.T])
+        place = np.interp(logits, LOGITS, np.arange(len(LOGITS)))
+        below = np.minimum(place.astype(int), len(LOGITS) - 2)
+        low, high = self.log_rates[below], self.log_rates[below + 1]
+        return low + (place - below)[:, None] * (high - low)
 
     def _band_curves(self, coverage: float) -> Array:
         edge = np.log((1 + coverage) / (1 - coverage))

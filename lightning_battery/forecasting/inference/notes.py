@@ -27,7 +27,7 @@ STATED_ABOVE = 0.02
 """A record that ends further above the threshold does not show the life that is stated."""
 
 INFORMED = 0.5
-"""Where references remove this share of the doubt, more of them would add little."""
+"""Where references remove this share of the variance, more of them would add little."""
 
 OTHER_CONDITIONS_SHARE = 0.25
 """References at other conditions are pointed out once they have this much of the weight."""
@@ -162,10 +162,12 @@ def on_running(
 
 def _on_sources(prediction: CellPrediction, curves: CurveSources) -> Note:
     def sentence(references: str, with_curves: str) -> str:
-        readers = ["read by the bundled ensemble"] * curves.ensemble
-        readers += [f"compared with those of {with_curves}"] * bool(curves.references)
-        sources = ["its own fade", *[references] * bool(prediction.weights)]
-        sources += [f"its discharge curves ({' and '.join(readers)})"] if readers else []
+        readers = ["read by the bundled ensemble"] if curves.ensemble else []
+        if curves.references:
+            readers.append(f"compared with those of {with_curves}")
+        sources = ["its own fade", references] if prediction.weights else ["its own fade"]
+        if readers:
+            sources.append(f"its discharge curves ({' and '.join(readers)})")
         *first, last = sources
         return f"drew on {', '.join(first)} and {last}" if first else f"drew on {last}"
 

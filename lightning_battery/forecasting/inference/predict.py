@@ -46,7 +46,7 @@ class CellPrediction:
         references: How many it has.
         ranked: The `MOST_RANKED` most alike, in that order.
         weights: Of those that moved its life, the largest first. They sum to about 1.
-        explained: The share of the doubt about its life that they removed.
+        explained: The share of the variance of its life that they removed.
         of_other_kind: Whether any of them is of another kind.
         log_residual_variance_ratio: Of their residuals, over what was expected.
         is_out_of_distribution: Whether the record is unlike those of training.

@@ -31,7 +31,7 @@ class Prediction(NamedTuple):
     Attributes:
         rates: Before calibration, with the members' disagreement in their spread.
         covariates: (episodes, covariates), by which they are calibrated.
-        explained: (episodes,), the share of the doubt about the life that references removed.
+        explained: (episodes,), the share of the variance of the life that references removed.
         influence: (episodes, references), each one's weight in that life.
         log_residual_variance_ratio: (episodes,), of the references' residuals over that expected.
     """

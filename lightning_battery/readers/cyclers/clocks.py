@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.units import DAY_S
 from lightning_battery.readers.formats.text import to_numbers
 
 CLOCK_CHANGE_S = 3700
@@ -46,7 +47,7 @@ def durations(values: pd.Series) -> Array | None:
         pd.to_numeric(compute.struct_field(parts, name).to_pandas().str.replace(",", "."))
         for name in "dhms"
     )
-    return (days.fillna(0) * 86400 + hours * 3600 + minutes * 60 + seconds).to_numpy(float)
+    return (days.fillna(0) * DAY_S + hours * 3600 + minutes * 60 + seconds).to_numpy(float)
 
 
 def dates(values: pd.Series, day_first: bool, decimal: str = ".") -> Array:
@@ -54,7 +55,7 @@ def dates(values: pd.Series, day_first: bool, decimal: str = ".") -> Array:
     if not pd.api.types.is_datetime64_any_dtype(values):
         numbers = to_numbers(values, decimal)
         if np.isfinite(numbers).mean() > 0.5:
-            seconds = np.where(numbers < 1e5, (numbers - _EXCEL_EPOCH_DAYS) * 86400, numbers)
+            seconds = np.where(numbers < 1e5, (numbers - _EXCEL_EPOCH_DAYS) * DAY_S, numbers)
             return np.where((seconds > 3e8) & (seconds < 5e9), seconds, np.nan)
         text = (
             values.astype("str")
@@ -90,7 +91,7 @@ def date_readings(
 
     def oddity(seconds: Array) -> tuple[int, float]:
         known = seconds[np.isfinite(seconds)]
-        return -len(known), round(np.abs(np.diff(known)).sum() / 86400)
+        return -len(known), round(np.abs(np.diff(known)).sum() / DAY_S)
 
     least = min(map(oddity, readings.values()), default=None)
     return {order: seconds for order, seconds in readings.items() if oddity(seconds) == least}

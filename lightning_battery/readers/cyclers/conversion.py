@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.units import ZERO_C
 from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers import clocks
 from lightning_battery.readers.cyclers.headers import UNITS, Column
@@ -291,7 +292,7 @@ class Converter:
         for values, unit in (*self._candidates("temperature"), *self._auxiliaries()):
             recorded = np.isfinite(values) & (values != 0)
             if unit in ("k", "kelvin"):
-                values = values - 273.15
+                values = values - ZERO_C
             elif unit in ("f", "degf", "fahrenheit"):
                 values = (values - 32) / 1.8
             sound = (values > -80) & (values < 200)

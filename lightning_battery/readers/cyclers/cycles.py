@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell, Curves, Trace
+from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.health_basis import EARLY_CYCLES
 from lightning_battery.cells.kinds import AGEING, classify
 from lightning_battery.errors import listed
@@ -123,9 +124,9 @@ def _conditions(cycle: Rows, discharge: Rows) -> tuple[float, ...]:
 
 def _early_unlike(table: pd.DataFrame) -> set[int]:
     """The first cycles that must not set the window. A long rate test takes more to see through."""
-    early = classify(table.iloc[:WINDOW_CYCLES], {}, has_basis=False)
+    early = classify(as_arrays(table.iloc[:WINDOW_CYCLES]), {}, has_basis=False)
     if 2 * (early.kind == AGEING).sum() < len(early.kind):
-        early = classify(table.iloc[: 3 * WINDOW_CYCLES], {}, has_basis=False)
+        early = classify(as_arrays(table.iloc[: 3 * WINDOW_CYCLES]), {}, has_basis=False)
     return set(early.unlike)
 
 

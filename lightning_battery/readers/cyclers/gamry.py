@@ -65,7 +65,7 @@ class _File:
         # A line that a running test has not finished has no newline, and is left out.
         found = re.search(
             rf"^{name}\tTABLE.*\n(\t.*\n)\t.*\n((?:\t.*\n)*)",
-            text + "\n" * text.endswith("."),
+            f"{text}\n" if text.endswith(".") else text,
             re.MULTILINE,
         )
         if not found or not set(columns) <= set(found[1].split()):
@@ -183,7 +183,7 @@ def _read_half_cycles(name: str, paths: Sequence[Path], options: ReadOptions) ->
     }
     columns = {quantity: [Column(n, unit)] for n, (quantity, unit) in enumerate(units.items())}
     sheet = _HalfCycles(files[0].path, list(records), records=records)
-    source = "Gamry" + f", with {len(files) - 1} more files" * (len(files) > 1)
+    source = f"Gamry, with {len(files) - 1} more files" if len(files) > 1 else "Gamry"
     return read_exports(name, [Export(sheet, Vendor(source, ""), columns)], options)
 
 

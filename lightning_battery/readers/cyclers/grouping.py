@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from lightning_battery.cells.units import DAY_S
 from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers.clocks import CLOCK_CHANGE_S
 from lightning_battery.readers.cyclers.conversion import Reading
@@ -14,7 +15,7 @@ from lightning_battery.readers.options import ReadOptions
 Opened = dict[Path, Export | InputError]
 """Each file's export, or why it is bad."""
 
-LONGEST_PAUSE_S = 365 * 86400
+LONGEST_PAUSE_S = 365 * DAY_S
 
 
 def good(opened: Opened) -> list[Export]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.units import DAY_S
 from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers import pieces
 from lightning_battery.readers.cyclers.clocks import CLOCK_CHANGE_S
@@ -104,8 +105,8 @@ class _Record:
             )
         skipped = rows.time_s[0] - earlier.rows.time_s[-1]
         pause = np.fmax(skipped, pause_s(earlier, reading, self.day_first))
-        if pause > LONG_PAUSE_DAYS * 86400 or skipped > CLOCK_CHANGE_S:
-            notes.append(f"{pause / 86400:.1f} days lie before {name}; is a file missing?")
+        if pause > LONG_PAUSE_DAYS * DAY_S or skipped > CLOCK_CHANGE_S:
+            notes.append(f"{pause / DAY_S:.1f} days lie before {name}; is a file missing?")
         before, first = earlier.rows.counter[-1], rows.counter[0]
         same_clock = skipped >= 0
         offset = self.counter_offset

@@ -117,13 +117,8 @@ def _load(path: Path, date: str, row: int, cell_id: str, sequel: Path | None, ke
         for number, t in traces.items()
     }
     cycles = cycles[cycles.any(axis=1)].assign(discharge_current_a=pd.Series(currents, dtype=float))
-    split = (
-        "train"
-        if cell_id in TRAINING_CELLS
-        else "secondary_test"
-        if cell_id[:2] == "b3"
-        else "primary_test"
-    )
+    test_set = "secondary_test" if cell_id[:2] == "b3" else "primary_test"
+    split = "train" if cell_id in TRAINING_CELLS else test_set
     return Cell(
         cell_id,
         cycles,

@@ -93,7 +93,8 @@ def _sheet_cells(
 ) -> Iterator[Result]:
     """Adds the columns that it passes over to `passed`."""
     tables = list(find_tables(grid, own))
-    where = f"{path}, sheet {grid.name!r}" if grid.name else str(path)
+    sheet = f", sheet {grid.name!r}" if grid.name else ""
+    where = f"{path}{sheet}"
     cells: list[Result] = []
     for table in tables:
         if grid.delimiter == "," and table.overlong_line:
@@ -106,9 +107,7 @@ def _sheet_cells(
             cells += _read_part(where, replace(part, name=name), table.preamble, options)
     if grid.is_legacy and not all(cell.cell_id.isascii() for cell in cells):
         logger.warning("%s: is not UTF-8, so its names were read as Windows-1252.", path)
-    source = (
-        f"read from {path.name}{f', sheet {grid.name!r}' * bool(grid.name)} (a per-cycle table)"
-    )
+    source = f"read from {path.name}{sheet} (a per-cycle table)"
     for cell in _joined(cells) if len(tables) > 1 else cells:
         yield (
             replace(cell, notes=(source, *cell.notes), read_repairs=grid.notes)
@@ -121,7 +120,8 @@ def _read_part(where: str, part: Part, preamble: str, options: ReadOptions) -> S
     try:
         cells = part_cells(part, preamble, options)
     except InputError as error:
-        return [Unreadable(part.name, f"{where}: {f'for {part.name}, ' * bool(part.name)}{error}")]
+        reason = f"for {part.name}, {error}" if part.name else error
+        return [Unreadable(part.name, f"{where}: {reason}")]
     return [in_ampere_hours(with_facts(cell, facts_in_rows(part.facts))) for cell in cells]
 
 

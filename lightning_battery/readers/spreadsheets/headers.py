@@ -105,5 +105,6 @@ def upright(rows: Rows, own: FadeMap | None) -> Rows:
             unit = unit_within(f"{row[0]} {row[first]}")
             lines = [corner, *ages], *([as_text(cell[0]), *cell[first:]] for cell in cells)
             columns = itertools.zip_longest(*lines, fillvalue="")
-            return [*kept[:number], *[[f"({unit})"]] * bool(unit), *map(list, columns)]
+            units = [[f"({unit})"]] if unit else []
+            return [*kept[:number], *units, *map(list, columns)]
     return rows

@@ -7,7 +7,7 @@ from enum import StrEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from lightning_battery.cells.units import AH, DAY_S, PER_AREA, PER_GRAM, PERCENT
+from lightning_battery.cells.units import AH, DAY_S, PER_AREA, PER_GRAM, PERCENT, YEAR_DAYS
 from lightning_battery.readers.cyclers.headers import CHINESE, UNITS, squeeze
 
 
@@ -57,8 +57,8 @@ CAPACITY_UNITS = {
 
 TIME_UNITS = {unit: seconds / DAY_S for unit, seconds in UNITS["time"].items()} | {
     **dict.fromkeys(["w", "wk", "wks", "week", "weeks"], 7.0),
-    **dict.fromkeys(["mo", "month", "months"], 365.25 / 12),
-    **dict.fromkeys(["a", "y", "yr", "yrs", "year", "years"], 365.25),
+    **dict.fromkeys(["mo", "month", "months"], YEAR_DAYS / 12),
+    **dict.fromkeys(["a", "y", "yr", "yrs", "year", "years"], YEAR_DAYS),
 }
 """In days."""
 
