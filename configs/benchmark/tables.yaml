@@ -61,7 +61,7 @@ baselines:
     - {name: LSTM, config: lstm.yaml, paper: [166.87, 18.05, 380.85, 22.66]}
     - {name: CNN-LSTM, config: cnn_lstm.yaml, paper: [176.63, 14.85, 375.47, 25.25]}
     - {name: GRU, config: gru.yaml}
-    - {name: "GRU on 15 signal statistics", config: gru_signals.yaml, paper: [127.65, 9.94, 356.31, 34.17]}
+    - {name: "GRU on 15 chosen statistics", config: gru_signals.yaml, paper: [127.65, 9.94, 356.31, 34.17]}
     - {name: PSR-SVR, config: psr_svr.yaml, paper: [191.83, 20.3, 404.57, 32.93]}
     - {name: Transformer, config: transformer.yaml, paper: [95.81, 9.74, 293.58, 18.68]}
     - {name: DFFNDDS-style, config: dffndds.yaml, paper: [148.23, 14.66, 222.53, 15.8]}
