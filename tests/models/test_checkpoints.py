@@ -106,8 +106,8 @@ def test_a_full_disk_leaves_the_earlier_checkpoint(fitted, monkeypatch):
 
 
 EXPECTED = {
-    number: json.loads((FIXTURES / name).read_text())
-    for number, name in ((1, "expected-1.json"), (2, "expected-checkpoints-2.json"))
+    number: json.loads((FIXTURES / f"expected-{name}.json").read_text())
+    for number, name in ((1, "1"), (2, "checkpoints-2"), (3, "checkpoints-3"))
 }
 
 
