@@ -9,7 +9,7 @@ snapshots:
   period: 20
   keep: 10
 seeds: 3 # One run's error on a later batch swings widely with its seed.
-further_length: 0.3 # The other two seeds and the folds. They cross-validate as well as at full length.
+fold_length: 0.3 # The folds only set the ranges, and cross-validate as well as at full length.
 search_space:
   model.lr: {low: 0.01, high: 0.2, log: true}
   model.heads: [1, 2, 4]
