@@ -62,7 +62,7 @@ def read_numbers(group: h5py.Group, name: str) -> Array:
 
 
 def _check(dataset: h5py.h5d.DatasetID) -> None:
-    path, layout = Path(os.fsdecode(h5py.h5f.get_name(dataset))), dataset.get_create_plist()
+    path, layout = os.fsdecode(h5py.h5f.get_name(dataset)), dataset.get_create_plist()
     limits.check_array(path, dataset.shape, dataset.get_type().get_size())
     if layout.get_external_count() or layout.get_layout() == h5py.h5d.VIRTUAL:
         name = os.fsdecode(h5py.h5i.get_name(dataset))

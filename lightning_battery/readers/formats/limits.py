@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 from lightning_battery.errors import InputError
+from lightning_battery.files import StrPath
 
 GIB = 2**30
 FILE_BYTES = 32 * GIB
@@ -18,7 +19,7 @@ CYCLE_NUMBER = 1_000_000
 CELLS = 100_000
 
 
-def _check(path: Path, what: str, size: int, limit: int) -> None:
+def _check(path: StrPath, what: str, size: int, limit: int) -> None:
     if size > limit:
         raise InputError(
             f"{path}: {what} {size / GIB:,.1f} GiB, over the limit of {limit / GIB:g} GiB. "
@@ -41,7 +42,7 @@ def check_unpacked(path: Path, size: int) -> None:
     _check(path, "it unpacks to", size, UNPACKED_BYTES)
 
 
-def check_array(path: Path, shape: tuple[int, ...], item_bytes: int) -> None:
+def check_array(path: StrPath, shape: tuple[int, ...], item_bytes: int) -> None:
     """Refuse an array whose declared size is too large."""
     _check(path, "it declares an array of", math.prod(shape) * item_bytes, ARRAY_BYTES)
 
