@@ -45,7 +45,6 @@ def scores(
     lives = np.array([cell.cycle_life for cell in test])
     typed, untyped = Forecaster(ensemble, curve_ensemble), Forecaster(ensemble, None)
     tables = {
-        "predict": curve_ensemble(min(age, 100)).predict(test),
         "alone, capacity only": untyped.forecast(test, at_cycle=age, alone=True).table,
         "alone, with the ensemble": typed.forecast(test, at_cycle=age, alone=True).table,
         "41 references, capacity only": untyped.forecast(

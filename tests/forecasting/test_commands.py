@@ -215,10 +215,10 @@ def test_benchmark_holds_out_each_study_and_resumes(studies):
     assert seen == [(("a", 7),), *((((x, 8), (y, 8))) for x, y in ("ab", "ac", "bc"))]
     line = pd.read_csv("b/results.csv").query("method == 'straight line' and study == 'a'")
     assert line.query("moment == 'halfway'").mape.item() < 1
-    again = ok(*args, "--out=b")
-    assert "4 runs, of which 4 are finished" in again.err and again.out == page
-    shown = ok(*args, "--out=b", terminal=True).out
-    assert "halfway, alone" in shown and max(map(len, shown.splitlines())) <= 80
+    again = ok(*args, "--out=b", terminal=True)
+    assert "4 runs, of which 4 are finished" in again.err
+    assert Path("b/results.md").read_text("utf-8").strip() == page.strip()
+    assert "halfway, alone" in again.out and max(map(len, again.out.splitlines())) <= 80
 
 
 def test_the_first_forecaster_and_the_second_store_format_still_open():
