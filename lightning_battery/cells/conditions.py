@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from lightning_battery.cells.flags import plain_name
 
+_SPELLINGS = {"ncm": "nmc", "lifepo4": "lfp", "licoo2": "lco", "limn2o4": "lmo"}
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -29,7 +31,10 @@ class Conditions:
 
 def chemistry_name(text: str | None) -> str:
     """One spelling of a chemistry: `NCM-811` is `nmc811`. It is empty where none is stated."""
-    return plain_name(text or "").replace("ncm", "nmc")
+    name = plain_name(text or "")
+    for spelling, usual in _SPELLINGS.items():
+        name = name.replace(spelling, usual)
+    return name
 
 
 def may_be_one_chemistry(name: str, other: str) -> bool:

@@ -18,6 +18,10 @@ LOWEST_LEVEL, HIGHEST_LEVEL = 0.6, 0.95
 STOPPED_WITHIN, TREND_WITHIN = 0.005, 0.008
 """Tests are often stopped this close above the threshold, with their trend this close."""
 
+STOPPED_EARLY, STOPPED_CYCLES = 0.01, 5
+"""That holds only if the trend gets there within this share of the age, or so many cycles. A slow
+fade takes weeks for its last half point, and such a cell may well be still on test."""
+
 MEDIAN_CYCLES = 11
 LASTING_READINGS = 10
 """A fall or a recovery counts once it has held for this many readings."""
@@ -134,9 +138,9 @@ def end_of_life(
     """The cycle from which health stays under the threshold, or None if there is none.
 
     This is the one rule, for every command. A `stated` life is one to 80%. Tests are often stopped
-    on reaching that, so a record whose fade ends within half a point of it has a life of its last
-    cycle plus one. A cell that is still rising towards the threshold has none. `lasting` is the
-    record's `lasting_health`, if that is at hand.
+    on reaching that, so a record whose fade is just about to has a life of its last cycle plus
+    one. A cell that is still rising towards the threshold has none. `lasting` is the record's
+    `lasting_health`, if that is at hand.
     """
     is_usual = math.isclose(threshold, END_OF_LIFE)
     if stated and is_usual:
@@ -154,7 +158,14 @@ def end_of_life(
     before = slice(-MEDIAN_CYCLES, -1)
     trend = np.polyfit(cycle[before] - cycle[-1], health[before], 1)[1]
     is_stopped = trend <= threshold + TREND_WITHIN and lasting[-1] - health[-1] < 0.02
-    return int(cycle[-1]) + 1 if is_stopped else None
+    return int(cycle[-1]) + 1 if is_stopped and _is_about_to_pass(cycle, health) else None
+
+
+def _is_about_to_pass(cycle: Array, health: Array) -> bool:
+    """Whether a line through the last twentieth of the record soon reaches the end of life."""
+    last = slice(-max(MEDIAN_CYCLES, len(cycle) // 20), None)
+    line = np.polyfit(cycle[last] - cycle[-1], health[last], 1)
+    return bool(np.polyval(line, max(STOPPED_EARLY * cycle[-1], STOPPED_CYCLES)) <= END_OF_LIFE)
 
 
 def stated_by(cycle: int, life: int | None, is_whole: bool) -> int | None:

@@ -5,9 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.kinds import AGEING, CHECK_UP, FORMATION, RATE_TEST
+from lightning_battery.cells.kinds import (
+    AGEING,
+    CHECK_UP,
+    FEWEST_DEAD,
+    FORMATION,
+    RATE_TEST,
+    stretches,
+)
 from lightning_battery.cells.life import (
     END_OF_LIFE,
+    LASTING_READINGS,
+    Array,
     end_of_life,
     is_sparse,
     median,
@@ -22,9 +31,20 @@ SUDDEN_FALL = 0.05
 SUDDEN_RISE, RECENT = 0.15, 30
 """No rest gives back this share. Within so many last cycles, such a step may yet be undone."""
 
+LAPSE = 0.7
+"""Cycles under this share of the usual capacity are a lapse, and no mere dip."""
+
+PLUNGE_READINGS = 10
+"""No fade leaves its own trend by `SUDDEN_FALL` within so many."""
+
+STUCK_FACTOR = 5
+"""Equal readings at the end are those of a stuck channel, if they are so many times as many as any
+that were equal before."""
+
 STRAY_GAP, MOST_STRAY, FEWEST_BEFORE = 100, 3, 20
 """A last few cycles are misnumbered if they follow a gap of so many usual ones. After a record too
-short to have a usual gap, it must be ten times as long."""
+short to have a usual gap, it must be ten times as long. After a gap of so many times the whole
+record before it, any number of cycles are."""
 
 DISAGREEMENT = 0.15
 """A stated life and the record's own differ by less than this share, whichever rule was used."""
@@ -44,12 +64,14 @@ def before_stray_cycles(cell: Cell) -> tuple[Cell, list[Note]]:
     if len(cycle) <= 2 * MOST_STRAY:
         return cell, []
     gaps = np.diff(cycle)
-    usual, last = median(gaps[-FEWEST_BEFORE:]), gaps[-MOST_STRAY:]
-    is_jump = last > STRAY_GAP * usual * (1 if len(cycle) > FEWEST_BEFORE else 10)
+    usual = median(gaps[-FEWEST_BEFORE:]) * (1 if len(cycle) > FEWEST_BEFORE else 10)
+    is_jump = gaps > STRAY_GAP * np.maximum(cycle[:-1], usual)
+    is_jump[: FEWEST_BEFORE - 1] = False
+    is_jump[-MOST_STRAY:] = gaps[-MOST_STRAY:] > STRAY_GAP * usual
     # Several long gaps are check-ups, after a first stretch in which every cycle was read.
     if is_jump.sum() != 1:
         return cell, []
-    before, after = cycle[-MOST_STRAY - 1 + is_jump.argmax() :][:2]
+    before, after = cycle[is_jump.argmax() :][:2]
     text = f"its cycle numbers jump from {before} to {after}, so a forecast leaves out what follows"
     kept = replace(cell.until(int(before)), stated_life=cell.stated_life)
     return kept, [Note(Code.STRAY_CYCLE, text)]
@@ -71,47 +93,81 @@ def on_stated_life(cell: Cell) -> list[Note]:
     return [Note(Code.STATED_LIFE_DISAGREES, text)]
 
 
-def _on_sudden_rise(cell: Cell) -> list[Note]:
-    cycle, capacity = cell.classified.like
-    recent = capacity[-RECENT:]
-    if len(cycle) < 2 * RECENT or recent.max() < (1 + SUDDEN_RISE) * recent.min():
-        return []
-    settled = settle(cycle[-RECENT:], recent)
-    rises = settled[1:] / settled[:-1] - 1
-    if rises.max() < SUDDEN_RISE:
-        return []
-    text = (
-        f"its capacity jumped by {rises.max():.0%} at cycle {cycle[-RECENT + 1 + rises.argmax()]}"
-    )
-    return [Note(Code.UNEXPLAINED_END, f"{text}, which no fade explains")]
-
-
 def on_last_cycles(cell: Cell) -> list[Note]:
-    """That the last cycles gave little or nothing, or far more, for no known reason.
-
-    One such cycle at the end of a dense record is a discharge that the export cut short.
-    """
+    """That the last cycles gave little or nothing, far more, or the same, for no known reason."""
     kinds = cell.classified
     usual = kinds.capacity_ah[kinds.kind == AGEING][-7:]
     if not len(usual) or usual[-1] == 0:
         return []
-    if rise := _on_sudden_rise(cell):
-        return rise
-    table = cell.arrays
+    text = (
+        _sudden_rise(*kinds.like)
+        or _low_end(cell, usual)
+        or _plunge(*kinds.like)
+        or _stuck(*kinds.like)
+    )
+    return [Note(Code.UNEXPLAINED_END, text)] if text else []
+
+
+def _sudden_rise(cycle: Array, capacity: Array) -> str | None:
+    recent = capacity[-RECENT:]
+    if len(cycle) < 2 * RECENT or recent.max() < (1 + SUDDEN_RISE) * recent.min():
+        return None
+    settled = settle(cycle[-RECENT:], recent)
+    rises = settled[1:] / settled[:-1] - 1
+    if rises.max() < SUDDEN_RISE:
+        return None
+    at = cycle[-RECENT + 1 + rises.argmax()]
+    return f"its capacity jumped by {rises.max():.0%} at cycle {at}, which no fade explains"
+
+
+def _low_end(cell: Cell, usual: Array) -> str | None:
+    """One low cycle at the end of a dense record is a discharge that the export cut short."""
+    kinds, table = cell.classified, cell.arrays
     cycle, capacity = table["cycle"], table["discharge_capacity_ah"]
-    if kinds.kind[-1] == AGEING and capacity[-1] >= (1 - SUDDEN_FALL) * usual.max():
-        return []
+    if (capacity[-LASTING_READINGS:] >= (1 - SUDDEN_FALL) * usual.max()).all():
+        return None
     is_planned = np.isin(kinds.kind, (CHECK_UP, FORMATION, RATE_TEST)) & ~kinds.by_step
     counts = ~np.isin(cycle, [*kinds.cycle[is_planned], *cell.stated_kinds])
     if has_check_ups_only := is_sparse(kinds.cycle):
         counts, usual = counts & ~np.isnan(capacity), usual[-1:]
-    cycle, capacity = cycle[counts], capacity[counts]
-    first = np.flatnonzero(capacity >= (1 - SUDDEN_FALL) * median(usual)).max(initial=-1) + 1
-    if len(low := capacity[first:]) < (1 if has_check_ups_only else 2):
-        return []
-    share = median(np.nan_to_num(low)) / median(usual)
-    gave = f"{share:.0%} of the capacity before" if share > 0 else "nothing, or zero"
-    text = (
-        f"from cycle {cycle[first]} on it gave {gave}, so it may have failed, whatever the forecast"
+    cycle, shares = cycle[counts], np.nan_to_num(capacity[counts]) / median(usual)
+    first = np.flatnonzero(shares >= 1 - SUDDEN_FALL).max(initial=-1) + 1
+    if len(low := shares[first:]) >= (1 if has_check_ups_only else 2):
+        failed = "so it may have failed, whatever the forecast"
+        return f"from cycle {cycle[first]} on it gave {_gave(low)}, {failed}"
+    for lapse in stretches(shares < LAPSE):
+        if len(shares[lapse]) >= FEWEST_DEAD and len(shares) - lapse.stop < LASTING_READINGS:
+            span = f"in cycles {cycle[lapse][0]} to {cycle[lapse][-1]}"
+            return f"{span} it gave {_gave(shares[lapse])}, and it has only just come back"
+    return None
+
+
+def _gave(shares: Array) -> str:
+    share = median(shares)
+    return f"{share:.0%} of the capacity before" if share > 0 else "nothing, or zero"
+
+
+def _plunge(cycle: Array, capacity: Array) -> str | None:
+    """A fall over several cycles, which shows as no step and which the median lags behind."""
+    if len(cycle) < RECENT or is_sparse(cycle):
+        return None
+    # The level and the slope of the two stretches before the last one.
+    earlier, before = (
+        median(capacity[-(n + 1) * PLUNGE_READINGS : -n * PLUNGE_READINGS]) for n in (2, 1)
     )
-    return [Note(Code.UNEXPLAINED_END, text)]
+    expected = before - 1.5 * max(earlier - before, 0)
+    limits = expected * np.array([1 - SUDDEN_FALL / 2, 1 - SUDDEN_FALL])
+    if capacity[-1] == 0 or (capacity[-2:] >= limits).any():
+        return None
+    fall = f"{1 - capacity[-1] / before:.0%} in its last {PLUNGE_READINGS} cycles or fewer"
+    return f"its capacity has fallen by {fall}, so it may be failing, whatever the forecast"
+
+
+def _stuck(cycle: Array, capacity: Array) -> str | None:
+    if len(cycle) < RECENT or np.ptp(capacity[-LASTING_READINGS:]):
+        return None
+    starts = np.flatnonzero(np.diff(capacity, prepend=np.nan) != 0)
+    *before, last = np.diff(starts, append=len(capacity))
+    if not before or last < STUCK_FACTOR * max(before):
+        return None
+    return f"from cycle {cycle[-last]} on its readings are all equal, so its channel may be stuck"

@@ -40,6 +40,10 @@ def on_kinds(cell: Cell) -> list[Note]:
         for kind, words in _WORDS.items()
         if (marked := (kinds.kind == kind) & ~kinds.shows_health).any()
     ]
+    cycle, is_zero = cell.arrays["cycle"], cell.arrays["discharge_capacity_ah"] == 0
+    if is_zero.sum() > 1 and (is_zero := is_zero & ~np.isin(cycle, kinds.cycle)).any():
+        text = f"{_spans(cycle, is_zero)}: gave zero, and left out of health"
+        remarks.append(Note(Code.CYCLES_LEFT_OUT, text))
     if kinds.from_check_ups and (kinds.kind == AGEING).any():
         source = (
             "health comes from the check-ups" if kinds.shows_health.any() else "none shows health"

@@ -13,7 +13,14 @@ from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING, REACH
 from lightning_battery.forecasting.inference.notes import count
 
 FIGURES = ["log_error", "bias", "in_range", "interval_score", "range_ratio"]
+CLOSE_TO_PERCENT = 30
 VERDICT_FIGURES = ["cells", "called", "wrong", "wrong_calls", "cycles_saved", "testing_saved"]
+
+
+def in_words(log_error: float) -> str:
+    """A log error as a percentage while it is close to one, and else as a factor."""
+    size = abs(log_error)
+    return f"{size:.0f}%" if size < CLOSE_TO_PERCENT else f"a factor of {np.exp(size / 100):.1f}"
 
 
 def range_scores(rows: pd.DataFrame, coverage: float) -> pd.DataFrame:
@@ -118,8 +125,8 @@ class LookBack:
         side = "long" if self.bias > 0 else "short"
         text = f"Looking back on {count(self.cells, 'cell')}: "
         if np.isfinite(self.log_error):
-            text += f"forecasts were off by {self.log_error:.0f} log points, or about percent, "
-            text += f"and ran {abs(self.bias):.0f} too {side} on average, and "
+            text += f"forecasts were off by {in_words(self.log_error)}, "
+            text += f"and too {side} by {in_words(self.bias)} on average; "
         text += f"the {self.coverage:.0%} ranges held {self.in_range:.0f}% of the lives."
         if self.called:
             text += (

@@ -128,6 +128,9 @@ class NamedTable:
         if whole:
             # 2.000 is two in one country and two thousand in another.
             unclear = text.str.fullmatch(r"\d{1,3}[.,]\d{3}").to_numpy() & (values < 1000)
-            odd = (values % 1 > 0) | (values < 0) | (values > CYCLE_NUMBER) | unclear
+            self.refuse(
+                values > CYCLE_NUMBER, column, f"the true number, of {CYCLE_NUMBER} at most,"
+            )
+            odd = (values % 1 > 0) | (values < 0) | unclear
             self.refuse(odd, column, "a whole number without separators")
         return values

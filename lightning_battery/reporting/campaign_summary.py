@@ -16,6 +16,9 @@ from lightning_battery.reporting.console import SIMULATED, chance, lives_end
 
 MOST_SHARED_STEPS = 3
 
+LEADS = 0.7
+"""With a lesser chance of outlasting the next, a group is not said to lead."""
+
 _DOUBTS = {
     Code.UNEXPLAINED_END: "Their last cycles are unexplained, so they may have failed",
     Code.CHECK_RATING: "Check the rating and its unit",
@@ -29,7 +32,7 @@ _LESSER_DOUBTS = {
     Code.FAR_FROM_FULL_HEALTH: "Began far from 100% health, so check the rating",
     Code.OUT_OF_DISTRIBUTION: "Unlike the training cells, so the range may not hold",
     Code.REFERENCES_AT_OTHER_CONDITIONS: "Their references were tested at other conditions",
-    Code.REFERENCES_DISAGREE: "Their references disagree, so state the conditions that differ",
+    Code.REFERENCES_DISAGREE: "Their references disagree; if they were tested otherwise, state how",
     Code.IN_TRAINING_SET: "The model was trained on these, which flatters it",
     Code.TOO_EARLY: "Too early to tell, so quote the lower end of the range",
     Code.LITTLE_FADE: "Too little fade to tell from capacity alone",
@@ -64,6 +67,8 @@ def statuses(forecast: Forecast) -> pd.Series:
 
 def answer(forecast: Forecast) -> list[str]:
     """How long the cells last, which group is best, and which cells can come off test."""
+    if 2 * sum(noted(forecast, Code.CHECK_RATING)) > len(forecast.table):
+        return ["No answer yet: most capacities do not fit their rating. Check it, and its unit."]
     early = _too_early(forecast)
     sentences = (
         early,
@@ -109,11 +114,18 @@ def _best(forecast: Forecast) -> str:
         return ""
     pairs = forecast.groups.comparisons
     best = pairs[pairs["group"] == pairs["group"][0]]
-    outcome = "lasts longest" if best["different"].all() else "leads, but not beyond doubt"
-    return (
-        f"Grouped by {forecast.by}, {best['group'][0]} {outcome}: the chance that it outlasts "
-        f"{best['other'][0]} is {chance(best['chance'][0])}."
+    leader, outlasts = forecast.groups.table.iloc[0], best["chance"][0]
+    if best["different"].all():
+        outcome = "lasts longest"
+    else:
+        outcome = "leads, but not beyond doubt" if outlasts > LEADS else "is level with the next"
+    text = (
+        f"Grouped by {forecast.by}, {leader['group']} {outcome}: the chance that it outlasts "
+        f"{best['other'][0]} is {chance(outlasts)}."
     )
+    if failed := leader["early_failures"]:
+        text += f" But {failed} of its {leader['cells']} cells failed early, and are not counted."
+    return text
 
 
 def _target(forecast: Forecast, is_too_early: bool) -> str:
@@ -124,9 +136,9 @@ def _target(forecast: Forecast, is_too_early: bool) -> str:
         f"{forecast.target_life} {age_unit(forecast)}",
     )
     text = f"About {chances.sum():.0f} of {chances.count()} cells reach {target}."
-    if is_too_early:
-        text = f"How many cells reach {target} is open, as their forecasts will err together."
     on_test = _running(forecast).query("~off_test")
+    if is_too_early and (_running(forecast)["verdict"] == KEEP_TESTING).any():
+        text = f"How many cells reach {target} is open, as their forecasts will err together."
     if not (count := (on_test["verdict"] != KEEP_TESTING).sum()):
         return f"{text} No running cell is settled yet." if len(on_test) else text
     return f"{text} {count} of {len(on_test)} running cells are settled, and can come off test."

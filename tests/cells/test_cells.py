@@ -151,6 +151,7 @@ def test_a_few_cold_cycles_are_a_dip_however_little_they_lose():
         *(("NMC", x, True) for x in ("NMC811", "ncm-622", "NMC 811/graphite", None)),
         *(("NMC811", x, False) for x in ("NMC532", "NCA", "NMC8")),
         ("Na", "NaCl", False),
+        ("LFP", "LiFePO4", True),
     ],
 )
 def test_chemistries_that_may_be_one(one, other, expected):

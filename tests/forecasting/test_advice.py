@@ -10,6 +10,7 @@ import pytest
 
 from lightning_battery import Conditions, Forecaster, backtest, read_cells
 from lightning_battery.forecasting import scores
+from lightning_battery.forecasting.evaluation.replay import Backtest
 from tests.fades import fading, write_tables
 from tests.support import ok, real, refused
 
@@ -32,14 +33,68 @@ def with_last(cell, count, factor):
 
 @pytest.mark.parametrize(
     ("count", "factor"),
-    [(25, np.nan), (8, 0.5), (2, 0.85), (3, [0.9, 0.7, 0.5]), (12, 1.2)],
+    [
+        *((25, np.nan), (8, 0.5), (2, 0.85), (3, [0.9, 0.7, 0.5]), (12, 1.2)),
+        *((n, np.linspace(1, 0.94, n + 1)[1:]) for n in (3, 6)),
+        *((26, [low] * 25 + [1]) for low in (0, np.nan)),
+        (9, [0.5] * 8 + [1]),
+    ],
 )
 @pytest.mark.parametrize("target", [600, 650])
 def test_unexplained_last_cycles_withhold_the_verdict(forecast, count, factor, target):
-    sound = fading("a", 2000, 590 if count < 25 else 610)
+    sound = fading("a", 2000, 610 if count == 25 else 590)
     assert judged(forecast, sound, target)[0] == "reaches"
     verdict, codes = judged(forecast, with_last(sound, count, factor), target)
     assert verdict != "reaches" and {"unexplained_end", "verdict_withheld"} <= codes
+
+
+def test_a_stuck_channel_withholds_the_verdict_and_coarse_rounding_does_not(forecast):
+    cell = fading("a", 2000, 590)
+    stuck = cell.cycles.copy()
+    stuck.iloc[-50:] = stuck.iloc[-50]
+    verdict, codes = judged(forecast, replace(cell, cycles=stuck), 650)
+    assert verdict == "keep testing" and "unexplained_end" in codes
+    assert judged(forecast, replace(cell, cycles=cell.cycles.round(2)), 650)[0] == "reaches"
+
+
+def test_a_steep_but_even_fade_is_no_alarm(forecast):
+    assert "unexplained_end" not in judged(forecast, fading("a", 38, 32), 200)[1]
+
+
+def test_zeros_within_a_record_are_named(forecast):
+    cell = with_last(fading("a", 2000, 590), 100, [0] * 25 + [1] * 75)
+    assert "cycles 491 to 515: gave zero" in forecast(cell).table.note[0]
+
+
+def test_a_slow_fade_just_above_the_threshold_is_still_running(forecast):
+    (row,) = forecast(fading("a", 3000, 2940), target_life=2990).table.itertuples()
+    assert not row.finished and row.lower < 3000 < row.upper and row.verdict != "falls short"
+    (row,) = forecast(fading("a", 300, 299, power=3)).table.itertuples()
+    assert row.finished and row.predicted_cycle_life == 300
+
+
+def test_a_dud_among_young_replicates_does_not_move_them(forecast):
+    cells = [fading(f"c{n}", 600 + 20 * n, 60, power=1.3) for n in range(5)]
+    sound, found = (forecast(x).table[:5] for x in (cells, [*cells, fading("dud", 20, 30)]))
+    for name in ("predicted_cycle_life", "lower", "upper"):
+        assert found[name].tolist() == pytest.approx(sound[name].tolist(), rel=0.02)
+
+
+def test_early_failures_count_against_b10_and_stand_in_the_answer():
+    lives = {"a": (500, 520, 540, 30, 40), "b": (400, 405, 410, 415, 420)}
+    for group, each in lives.items():
+        write_tables(Path("lab", group), [fading(f"{group}{x}", x) for x in each])
+    shown = ok("forecast", "lab", "--by=folder", "--target_life=250", "--groups=g.csv").out
+    assert "But 2 of its 5 cells failed early" in " ".join(shown.split())
+    failing, sound = pd.read_csv("g.csv").chance_at_b10
+    assert failing < 0.05 and sound > 0.9
+
+
+def test_many_misnumbered_last_cycles_are_flagged(forecast):
+    cell = fading("a", 1000, 320)
+    stray = replace(cell, cycles=cell.cycles.rename(index=lambda n: n + 900_000 * (n > 300)))
+    (row,) = forecast(stray, target_life=500).table.itertuples()
+    assert row.last_cycle == 300 and row.verdict == "keep testing"
 
 
 def test_a_cell_that_ends_in_zeros_has_died(forecast):
@@ -239,3 +294,14 @@ def test_inspect_and_groups_name_doubtful_cells():
     shown = ok("forecast", "lab", "--by=folder", "--target_life=800", "--out=lives.csv").out
     assert "flagged cells at their figures: dead, ended, running" in " ".join(shown.split())
     assert set(pd.read_csv("lives.csv").verdict[2:]) == {"keep testing"}
+
+
+def test_the_advice_names_wrong_verdicts_before_the_trusted_age():
+    ages = np.repeat([100, 200, 300], 4)
+    rows = pd.DataFrame({"age": ages, "last_cycle": ages, "cell_id": list("abcd") * 3}).assign(
+        cycle_life=500, survived=500, predicted_cycle_life=500, lower=400, upper=600
+    )
+    verdicts = ["falls short"] * 2 + ["reaches"] * 10
+    calls = rows.assign(target=450, verdict=verdicts)
+    result = Backtest(rows, calls, [], 4, 500, 0.8, 0.9, ["rating"])
+    assert result.trusted_from == 200 and "2 of 4 earlier verdicts were wrong" in result.advice

@@ -145,6 +145,14 @@ def early_failures(quantiles: Array) -> Array:
     return (np.log(quantiles[:, np.searchsorted(LOGITS, 3)]) < limit) & (len(logs) > 2)
 
 
+def _chance_of_few_failures(is_early: Array) -> float:
+    """That under a tenth of such cells fail early, by Jeffreys' prior; 1 if none was seen to."""
+    from scipy.special import betainc
+
+    failed = is_early.sum()
+    return float(betainc(failed + 0.5, len(is_early) - failed + 0.5, 0.1)) if failed else 1
+
+
 def _survival(name: str, quantiles: Array, lives: Array) -> pd.DataFrame:
     longest = quantiles[:, MEDIAN].max()
     last = np.clip(np.quantile(lives, 0.95), 1.3 * longest, 4 * longest)
@@ -199,7 +207,8 @@ def compare_groups(
         if target:
             # B10 is taken to reach a target only as surely as it does under both distributions.
             shares = [np.mean(draws >= target) for draws in (medians[name], b10, weibull)]
-            chances.append(np.clip([shares[0], min(shares)], 1 / DRAWS, 1 - 1 / DRAWS))
+            at_b10 = min(shares) * _chance_of_few_failures(is_early)
+            chances.append(np.clip([shares[0], at_b10], 1 / DRAWS, 1 - 1 / DRAWS))
         figures = *np.quantile(medians[name], edges), b10_life, b10_lower, b10_upper
         apart = int(is_early.sum()), int(is_outlier.sum())
         rows.append((name, len(members), int(finished[members].sum()), *figures, *apart))

@@ -44,6 +44,9 @@ TRUSTED_ERROR, TRUSTED_SHORTFALL = 20, 10
 """A look is trusted if its log error is under the first, and its ranges hold at most so many
 percentage points less than they should."""
 
+TRUSTED_WRONG = 0.1
+"""It must also bring a wrong verdict, over all targets, for at most this share of its cells."""
+
 CAVEATS = {
     Code.IN_TRAINING_SET: "The model was trained on some of these cells, which flatters it.",
     Code.SIMULATED: "SIMULATED cells are behind these figures, which say nothing about accuracy.",
@@ -123,7 +126,8 @@ class Backtest:
         """The age from which every look up to 0.8 of the median life was good; None if none is."""
         table = self._judged
         holds = table["in_range"] >= 100 * self.coverage - TRUSTED_SHORTFALL
-        is_good = holds & (table["log_error"] <= TRUSTED_ERROR)
+        is_safe = table["wrong"] <= TRUSTED_WRONG * table["cells"]
+        is_good = holds & is_safe & (table["log_error"] <= TRUSTED_ERROR)
         ages = table["age"][is_good[::-1].cummin()[::-1]]
         return int(ages.iloc[0]) if len(ages) else None
 
@@ -141,11 +145,20 @@ class Backtest:
                 f"{last.in_range:.0f}%."
             )
         trusted = table[table["age"] >= age]
-        return (
-            f"For cells like these, trust the forecast from cycle {age} on: from there to cycle "
-            f"{trusted['age'].max()} its log error was at most {trusted['log_error'].max():.0f}, "
-            f"and its ranges held at least {trusted['in_range'].min():.0f}%."
+        error, held = trusted["log_error"].max(), trusted["in_range"].min()
+        evidence = (
+            f"from there to cycle {trusted['age'].max()} its log error was at most {error:.0f}, "
+            f"and its ranges held at least {held:.0f}%"
         )
+        if len(trusted) == 1:
+            evidence = (
+                f"this rests on one look at {trusted['cells'].item()} cells, where its log error "
+                f"was {error:.0f} and its ranges held {held:.0f}%"
+            )
+        before = self.table[self.table["age"] < age][["wrong", "called"]].sum()
+        if before["wrong"]:
+            evidence += f", but {before['wrong']} of {before['called']} earlier verdicts were wrong"
+        return f"For cells like these, trust the forecast from cycle {age} on: {evidence}."
 
 
 def replay(

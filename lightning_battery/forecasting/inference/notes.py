@@ -74,6 +74,9 @@ def on_finished(history: History, life: int, end_of_life: float) -> Note:
         return Note(
             Code.STATED_LIFE, "finished: its life is stated, and its record does not show it"
         )
+    if life > history.age and history.health[-1] > end_of_life:
+        above = f"its record ends just above {in_percent(end_of_life)} health"
+        return Note(Code.FINISHED, f"finished: {above}, and is taken to pass that next")
     return on_finishing(end_of_life)
 
 

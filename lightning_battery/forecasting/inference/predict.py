@@ -18,7 +18,7 @@ from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.similarity import MOST_REFERENCES, same_kind, shortlist
 from lightning_battery.forecasting.inference import curve_evidence
 from lightning_battery.forecasting.inference.distribution import LOG_RATES, LifeDistribution
-from lightning_battery.forecasting.inference.references import ReferencePool
+from lightning_battery.forecasting.inference.references import ReferencePool, spare_early_failures
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 
 BATCH_SIZE = 24
@@ -134,6 +134,10 @@ def _predict_batch(
     indices, rankings, counts = _choose_references(pool, cells)
     episodes = collate(packed, indices)
     prediction = ensemble.predict(episodes, end_of_life)
+    lives = packed.cycle[indices.rows] * (1 + prediction.duration[:, None])
+    if (shares := spare_early_failures(packed, indices, lives)).min(initial=1) < 1:
+        episodes = collate(packed, indices._replace(weights=indices.weights * shares))
+        prediction = ensemble.predict(episodes, end_of_life)
     log_rates = ensemble.quantile_rates(prediction)
     is_remote = ensemble.remoteness(episodes.features[:, 0]) > float(ensemble.reach)
     influence = np.abs(prediction.influence) * (prediction.explained[:, None] > LEAST_EXPLAINED)

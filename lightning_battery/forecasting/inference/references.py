@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.forecasting.data.episodes import EpisodeIndices
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.similarity import Traits, dissimilarity, same_kind
@@ -20,6 +21,26 @@ FEWEST_ROUNDED = 5
 
 SAME_READING, NAMESAKE_TOLERANCE = 2e-7, 2e-4
 """As shares: the precision of a store, and how far a table and an export of one cell differ."""
+
+
+EARLY_FAILURE = (3, 6)
+"""A replicate fades out as a reference while the cell is forecast to outlive it by between these
+factors. It died of a fault, and says nothing of how sound cells fade."""
+
+SAME_CONDITIONS = 0.3
+"""In the units of `PackedHistories.conditions`: under 5 degrees, or a quarter in charging rate."""
+
+
+def spare_early_failures(packed: PackedHistories, indices: EpisodeIndices, lives: Array) -> Array:
+    """(episodes, references): the share of weight that each keeps, given (episodes, 1) lives."""
+    cells, others = indices.cells, indices.references
+    differs = np.abs(packed.conditions[cells] - packed.conditions[others]) > SAME_CONDITIONS
+    is_replicate = ~differs.any(-1) & (packed.labels[cells] == packed.labels[others]).all(-1)
+    outlived = np.log(np.minimum(lives, packed.cycle_life[cells])) - np.log(
+        packed.cycle_life[others]
+    )
+    shares = np.interp(outlived, np.log(EARLY_FAILURE), (1, 0))
+    return np.where(is_replicate & (indices.weights > 0), shares, 1)
 
 
 def _capacity(history: History) -> Array:

@@ -30,6 +30,7 @@ class Prediction(NamedTuple):
 
     Attributes:
         rates: Before calibration, with the members' disagreement in their spread.
+        duration: (episodes,), the median time to 80% by those rates, over the age.
         covariates: (episodes, covariates), by which they are calibrated.
         explained: (episodes,), the share of the variance of the life that references removed.
         influence: (episodes, references), each one's weight in that life.
@@ -37,6 +38,7 @@ class Prediction(NamedTuple):
     """
 
     rates: FadeRates
+    duration: Array
     covariates: Array
     explained: Array
     influence: Array
@@ -86,7 +88,8 @@ class FadeEnsemble(nn.Module):
         shares = asked / asked.sum(-1, keepdim=True)
         about_life = (explained * shares).sum(-1), (influence * shares[:, None]).sum(-1), log_ratio
         x = calibration.covariates(*(values.cpu().numpy() for values in known))
-        return Prediction(rates, x, *(values.cpu().numpy() for values in about_life))
+        duration = usual.sum(-1).cpu().numpy()
+        return Prediction(rates, duration, x, *(values.cpu().numpy() for values in about_life))
 
     def quantile_rates(self, prediction: Prediction) -> Array:
         """(episodes, logits, knots): the log fade rates of each calibrated quantile."""
