@@ -25,6 +25,15 @@ published:
     - {name: Hybrid CNN, config: hybrid_published.yaml, paper: [114.05, 8.54, 177.88, 11.31]}
     - {name: ECA, config: eca_published.yaml, paper: [116.28, 8.56, 180.56, 11.29]}
 
+vgg_choices:
+  title: "VGG16 + GPR: the choices that its paper leaves open"
+  every_row: {config: vgg_gpr.yaml, set: {calibration_folds: 5}}
+  rows:
+    - {name: No bounds, set: {model.bounds: none}}
+    - {name: Cycles down the image, set: {model.cycles_across: false}}
+    - {name: No ImageNet scaling, set: {model.normalise: false}}
+    - {name: All three, set: {model.bounds: none, model.cycles_across: false, model.normalise: false}}
+
 branches:
   title: Our scaling against the authors' recipe
   seeds: 3

@@ -118,7 +118,9 @@ def _lives(table: pd.DataFrame, health_at: int | None) -> str:
     }
     if "chance_of_best" in table:
         columns["best"] = table["chance_of_best"].map(chance).replace("0%", "<1%")
-    columns["unit"] = table["unit"].fillna("-").str.replace("equivalent full cycles", "EFC")
+    columns["unit"] = (
+        table["unit"].astype("str").fillna("-").str.replace("equivalent full cycles", "EFC")
+    )
     columns["range"] = (
         table["inside_tested_range"]
         .map({True: "inside", False: "OUTSIDE"})
