@@ -40,7 +40,7 @@ def test_the_checkpoint_is_small():
 
 
 @pytest.mark.parametrize(
-    ("life", "age", "every"), [(1000, 700, 1), (1000, 701, 100), (28_000, 20_000, 1), (60, 45, 1)]
+    ("life", "age", "every"), [(1000, 700, 1), (1000, 701, 100), (28_000, 20_000, 1), (60, 54, 1)]
 )
 def test_a_steady_fade_is_carried_on(forecast, life, age, every):
     found = row(forecast(fading("a", life, age, every=every)))

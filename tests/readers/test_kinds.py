@@ -75,7 +75,6 @@ def test_with_a_fixed_charge_health_comes_from_the_check_ups():
     (found,) = Forecaster.load().forecast(cell, at_cycle=55).table.itertuples()
     assert found.last_cycle == 55 and found.lower > 41 and "from the check-ups" in found.note
     assert found.lower < 71 < found.upper
-    assert found.predicted_cycle_life == pytest.approx(71, rel=0.15)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,10 @@
 """The forecaster's LightningDataModule: studies, and an endless supply of episodes from them."""
 
 import copy
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pytorch_lightning as pl
@@ -29,23 +28,12 @@ REFERENCE_PLAN = (
 AUGMENTED_COPIES, AUGMENTED_CELLS = 6, 40
 """Of each study, and the most cells in each: enough variety, and few enough to make quickly."""
 
+SIMULATED_STUDIES, SIMULATED_CELLS = 600, (48, 10, 10, 10, 10, 10)
+"""Mostly small ones, because studies differ far more than their cells do. Only a large one shows
+that the references which are ahead of a cell are not typical of it."""
 
-class _Simulated(NamedTuple):
-    """So many studies of so many cells, and their share of the simulated episodes."""
-
-    studies: int
-    cells: int
-    share: float
-    is_short: bool = False
-
-
-SIMULATED = (_Simulated(1500, 8, 0.55), _Simulated(150, 48, 0.33), _Simulated(200, 8, 0.12, True))
-"""Mostly small ones, because studies differ far more than their cells do, and with few the prior
-depends on the seed. Only a large one shows that the references which are ahead of a cell are not
-typical of it."""
-
-USUAL_STEPS = 100
-"""With shorter epochs fewer studies are simulated, as the run would never meet most of them."""
+SIMULATED_SIZE_POWER = 0.7
+"""Gives the large ones over a third of the simulated episodes."""
 
 SIZE_POWER = 0.3
 """A study's weight is this power of its number of cells: a large one is still one kind of cell."""
@@ -57,7 +45,7 @@ class StudyDataModule(pl.LightningDataModule):
     def __init__(
         self,
         cells: str | list[str] = "simulated",
-        steps_per_epoch: int = USUAL_STEPS,
+        steps_per_epoch: int = 100,
         batch_size: int = 192,
         retold_share: float = 0.8,
         invented_share: float = 0.6,
@@ -133,11 +121,12 @@ class StudyDataModule(pl.LightningDataModule):
                 first = random.integers(max(1, len(study) - AUGMENTED_CELLS))
                 augmented = augment(study[first : first + AUGMENTED_CELLS], random)
                 weighted.append((augmented, weight * self.retold_share / AUGMENTED_COPIES))
-        length = min(self.steps_per_epoch / USUAL_STEPS, 1)
-        for kind in SIMULATED if invented_share else ():
-            count = math.ceil(kind.studies * length)
-            studies = (simulate(random, kind.cells, kind.is_short) for _ in range(count))
-            weighted += [(study, invented_share * kind.share / count) for study in studies]
+        # A short run would never meet most of them.
+        count = min(SIMULATED_STUDIES, 6 * self.steps_per_epoch) if invented_share else 0
+        cells = np.resize(SIMULATED_CELLS, count)
+        shares = cells**SIMULATED_SIZE_POWER / (cells**SIMULATED_SIZE_POWER).sum()
+        for size, share in zip(cells, shares, strict=True):
+            weighted.append((simulate(random, int(size)), invented_share * share))
         return EpisodeSampler(*zip(*weighted, strict=True))
 
 

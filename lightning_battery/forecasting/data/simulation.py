@@ -25,10 +25,6 @@ from lightning_battery.forecasting.data.history import History
 TYPICAL_LIFE, LIFE_SPREAD = 680, 0.7
 """Of the designs' lives, which are log-normal. Labs test hard enough to see an end."""
 
-SHORT_LIVES = (25, 200)
-"""Those of short-lived designs are log-uniform between these, and have no break-in. Without them,
-any steep early loss is taken for one."""
-
 KNEE_SHARE, KNEE_LOGIT, KNEE_WIDTH = 0.6, 1.8, 0.17
 """So many designs have a knee, which typically makes six sevenths of their loss. With fewer or
 weaker knees, a flat record is taken for a long life."""
@@ -86,13 +82,12 @@ class _Design:
     hidden: float
 
     @classmethod
-    def draw(cls, random: np.random.Generator, is_short: bool) -> "_Design":
+    def draw(cls, random: np.random.Generator) -> "_Design":
         has_knee = random.random() < KNEE_SHARE
-        has_break_in = not (has_knee or is_short) and random.random() < BREAK_IN_SHARE
+        has_break_in = not has_knee and random.random() < BREAK_IN_SHARE
         centres = [KNEE_LOGIT if has_knee else -3, 0, BREAK_IN_LOGIT if has_break_in else -20]
         logits = random.normal(centres, [1.1, 1.8, 0.8])
         life = random.lognormal(np.log(TYPICAL_LIFE), LIFE_SPREAD)
-        life = np.exp(random.uniform(*np.log(SHORT_LIVES))) if is_short else life
         life *= np.exp(-KNEE_SHORTENING * np.clip(logits[0] / 2, -1, 1))
         rise = sometimes(random, RISING_SHARE * (1 if has_knee else 0.3), 0.025)
         return cls(
@@ -171,7 +166,7 @@ def _groups(random: np.random.Generator, design: _Design, count: int) -> list[_G
         groups.append(
             _Group(
                 Conditions("simulated", 30 + 12.0 * stress[0], charge, discharge, 1.0),
-                life=max(design.life * float(np.exp(effect)), min(30, design.life / 2)),
+                life=max(design.life * float(np.exp(effect)), 30),
                 start=design.start + random.normal(0, 0.02 * between),
                 logits=design.logits + shape_effects * effect + random.normal(0, between, 3),
                 transients=random.lognormal(0, between),
@@ -181,9 +176,9 @@ def _groups(random: np.random.Generator, design: _Design, count: int) -> list[_G
     return groups
 
 
-def simulate(random: np.random.Generator, cells: int, is_short: bool = False) -> list[History]:
+def simulate(random: np.random.Generator, cells: int) -> list[History]:
     """A simulated study: one design of cell under some conditions, with replicates of each."""
-    design, lab = _Design.draw(random, is_short), MeasurementNoise.draw(random)
+    design, lab = _Design.draw(random), MeasurementNoise.draw(random)
     within, end = random.lognormal(np.log(0.08), 0.6), random.choice([0.79, 0.7, 0.58])
     every = min(random.choice([1, 1, 1, 1, 1, 25, 50]), max(1, int(design.life / 10)))
     check_ups = _CheckUps.draw(random, design.life, every)
