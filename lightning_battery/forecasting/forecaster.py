@@ -1,8 +1,9 @@
 """Forecasts that an engineer can act on."""
 
 import copy
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -27,8 +28,9 @@ from lightning_battery.forecasting.inference.predict import CellPrediction, pred
 from lightning_battery.forecasting.inference.records import CellRecord, Ensembles, whole_history
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.result import CellForecast, Forecast, Origin
+from lightning_battery.readers.fleet import Fleet
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
-from lightning_battery.readers.sources import Cells, each_cell, paths_among
+from lightning_battery.readers.sources import Cells, as_paths, each_cell, paths_among
 
 COLUMNS = {
     "cell_id": "str",
@@ -124,11 +126,9 @@ class Forecaster:
         options, columns = ReadOptions(**reading), [by] if isinstance(by, str) else by or []
         # The arrays are small, and on a busy machine a second thread makes them far slower.
         with threadpool_limits(1):
-            records = [
-                CellRecord.of(cell, at_cycle, self._curve_models)
-                for cell in read_for_forecast(cells, options, workers)
-            ]
-            named = _named_records(read_for_forecast(reference, options, workers))
+            cut = partial(CellRecord.of, at_cycle=at_cycle, ensembles=self._curve_models)
+            records = _read_records(cut, cells, options, workers)
+            named = _as_references(_read_records(CellRecord.of, reference, options, workers))
             names = campaign.group_names(records, columns) if columns else None
             result = self._forecast(records, named, not alone, end_of_life, coverage, workers)
             origin = Origin(
@@ -223,7 +223,8 @@ def looks_back(
     What does not depend on the age is worked out once.
     """
     with threadpool_limits(1):
-        wholes, named = list(map(whole_history, cells)), _named_records(reference or ())
+        wholes = list(map(whole_history, cells))
+        named = _as_references(map(CellRecord.of, reference or ()))
         for age in ages:
             records = [
                 CellRecord.of(cell, age, forecaster._curve_models, whole)
@@ -232,8 +233,20 @@ def looks_back(
             yield forecaster._forecast(records, named, not alone, end_of_life, coverage, None)
 
 
-def _named_records(references: Iterable[Cell]) -> list[CellRecord]:
-    records = map(CellRecord.of, references)
+def _read_records(
+    record_of: Callable[[Cell], CellRecord],
+    cells: Cells | None,
+    options: ReadOptions,
+    workers: int | None,
+) -> list[CellRecord]:
+    if paths := as_paths(cells):
+        cells = Fleet(paths, replace(options, keep_cycles=curve_evidence.HORIZONS[-1]), workers)
+    if isinstance(cells, Fleet):
+        return cells.map(record_of, __name__)
+    return list(map(record_of, read_for_forecast(cells, options, workers)))
+
+
+def _as_references(records: Iterable[CellRecord]) -> list[CellRecord]:
     return [record for record in records if len(record.history) and record.is_reference]
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import count, groupby
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -90,9 +90,15 @@ def stream_cells(
     """Read one cell at a time, or one for each worker."""
     for is_path, run in groupby(_items(cells), _is_path):
         if is_path:
-            yield from _from_files(run, options, workers, cluster)
+            yield from load_each(find_cells(list(run), options), options, workers, cluster)
         else:
             yield from _from_objects(run, options)
+
+
+def as_paths(cells: Cells | None) -> list[StrPath] | None:
+    """The paths, if nothing else is given. An iterator is not looked into."""
+    items: Sequence[Any] = cells if isinstance(cells, list | tuple) else [cells]
+    return list(items) if items and all(map(_is_path, items)) else None
 
 
 def _is_path(item: object) -> bool:
@@ -105,10 +111,13 @@ def paths_among(cells: Cells | None) -> tuple[str, ...]:
     return tuple(str(item) for item in items if _is_path(item))
 
 
-def _from_files(
-    paths: Iterable[Any], options: ReadOptions, workers: int | None = 1, cluster: str | None = None
+def load_each(
+    sources: Sequence[Source],
+    options: ReadOptions,
+    workers: int | None = 1,
+    cluster: str | None = None,
 ) -> Iterator[Cell | Unreadable]:
-    sources = find_cells(list(paths), options)
+    """Read cells that were found, in order. Large exports are read by several processes."""
     sizes = [source.unread_bytes for source in sources if source.unread_bytes]
     is_worth_it = len(sizes) > 1 and workers != 1 and (workers or sum(sizes) > PARALLEL_BYTES)
     if not (cluster or is_worth_it):
@@ -151,7 +160,7 @@ def _frame_cells(frame: pd.DataFrame, options: ReadOptions) -> Iterator[Cell | U
             scratch = rf"({re.escape(str(path.parent))}[/\\])?(rows\d+|cycles|cells)\.csv"
             renamed = partial(re.sub, scratch, frames.NAME)
             try:
-                results = list(_from_files([path], options))
+                results = list(load_each(find_cells(path, options), options))
             except InputError as error:
                 raise InputError(renamed(str(error))) from None
             name = name if len(results) == 1 else None
@@ -173,9 +182,17 @@ def _own_name(result: Cell | Unreadable, path: Path) -> str:
     return re.sub(rf"^{path.stem}(?=_\d+$)", frames.NAME, result.cell_id)
 
 
+class _WasRead(Protocol):
+    @property
+    def simulated(self) -> bool: ...
+
+
+C = TypeVar("C", bound=_WasRead)
+
+
 def readable(
-    results: Iterable[Cell | Unreadable], unread: list[Unreadable] | None = None
-) -> Iterator[Cell]:
+    results: Iterable[C | Unreadable], unread: list[Unreadable] | None = None
+) -> Iterator[C]:
     """Pass the cells on. Log the others, and add them to `unread`. If there is no cell, raise."""
     waiting: list[Unreadable] = []
     any_cell = any_simulated = False

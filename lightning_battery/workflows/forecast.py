@@ -1,13 +1,12 @@
 """`forecast`: from paths to a table, and to CSV, JSON or HTML."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.errors import InputError
 from lightning_battery.files import to_json, write_csv, write_text
@@ -15,20 +14,16 @@ from lightning_battery.forecasting.evaluation.replay import Backtest
 from lightning_battery.forecasting.forecaster import COLUMNS, IN_DAYS, NO_FORECAST, Forecaster
 from lightning_battery.forecasting.inference.curve_evidence import HORIZONS
 from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts, origin
+from lightning_battery.readers.fleet import Fleet
 from lightning_battery.readers.options import ReadOptions, Unreadable
-from lightning_battery.readers.sources import Paths, readable, stream_cells
+from lightning_battery.readers.sources import Paths
 
 
 def read(
-    paths: Paths,
-    options: ReadOptions,
-    unread: list[Unreadable] | None = None,
-    workers: int | None = None,
-    cluster: str | None = None,
-) -> Iterator[Cell]:
+    paths: Paths, options: ReadOptions, workers: int | None = None, cluster: str | None = None
+) -> Fleet:
     """The cells one at a time, with no more of their curves than a forecast reads."""
-    options = replace(options, keep_cycles=HORIZONS[-1])
-    return readable(stream_cells(paths, options, workers, cluster), unread)
+    return Fleet(paths, replace(options, keep_cycles=HORIZONS[-1]), workers, cluster)
 
 
 def forecast(
@@ -49,8 +44,8 @@ def forecast(
     unread: list[Unreadable] = []
     kept = replace(options, keep_cycles=None if with_all_curves else HORIZONS[-1])
     result = forecaster.forecast(
-        readable(stream_cells(paths, kept, workers, cluster), unread),
-        reference=read(references, options, None, workers, cluster) if references else None,
+        Fleet(paths, kept, workers, cluster, unread),
+        reference=read(references, options, workers, cluster) if references else None,
         workers=workers,
         **asked,
     )

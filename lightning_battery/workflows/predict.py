@@ -17,12 +17,10 @@ from lightning_battery.features.catalog import in_words
 from lightning_battery.files import to_json, write_csv, write_text
 from lightning_battery.inference.predictor import InstalledEnsemble, Predictor, note_columns
 from lightning_battery.inference.scores import score
+from lightning_battery.readers.fleet import SHARE
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.sources import Paths, find_cells, load, readable
 from lightning_battery.reporting.console import MOST_SHOWN
-
-SHARE = 256
-"""Cells in one job. So many take about as long as a worker needs to start."""
 
 Read = list[Cell | Unreadable]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from commands import CLI, checked_out, measure
+from commands import CLI, ROOT, checked_out, measure
 
 from lightning_battery import Cell
 from lightning_battery.readers.store import write_store
@@ -44,21 +44,21 @@ def main() -> None:
         folder = Path(name)
         os.chdir(folder)
         write_tables(fleet(10_000), folder / "tables")
-        earlier = checked_out(EARLIER, folder)
-        seconds, memory = measure(*CLI, "forecast", "tables", "--out=lives.csv", code=earlier)
-        print(f"10,000 cells in one cycles.csv, by {EARLIER}: {seconds:.0f} s and {memory:.2f} GB")
-        for count, seed in ((10_000, 0), (100, 1), (1000, 2), (4000, 3)):
+        for count, seed in ((10_000, 0), (100, 1), (4000, 3)):
             write_store(fleet(count, seed), folder / f"{count}.h5")
         runs = {
-            "10,000 cells in a store": ["10000.h5"],
-            "10,000 cells in one cycles.csv": ["tables"],
-            "100 cells": ["100.h5"],
-            "100 cells, 1,000 more references": ["100.h5", "1000.h5"],
-            "100 cells, 4,000 more references": ["100.h5", "4000.h5"],
+            f"10,000 cells in one cycles.csv, by {EARLIER}": (
+                checked_out(EARLIER, folder),
+                ["tables"],
+            ),
+            "10,000 cells in one cycles.csv": (ROOT, ["tables"]),
+            "10,000 cells in a store": (ROOT, ["10000.h5"]),
+            "the same with --workers 1": (ROOT, ["10000.h5", "--workers=1"]),
+            "100 cells": (ROOT, ["100.h5"]),
+            "100 cells, 4,000 more references": (ROOT, ["100.h5", "--reference=4000.h5"]),
         }
-        for label, (cells, *others) in runs.items():
-            args = [str(folder / cells), *(f"--reference={folder / other}" for other in others)]
-            seconds, memory = measure(*CLI, "forecast", *args, f"--out={folder / 'lives.csv'}")
+        for label, (code, args) in runs.items():
+            seconds, memory = measure(*CLI, "forecast", *args, "--out=lives.csv", code=code)
             print(f"{label}: {seconds:.0f} s and {memory:.2f} GB")
 
 

@@ -1,0 +1,70 @@
+"""Cells in files, each reduced as it is read. A large fleet is shared among the cores."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Generic, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.readers.options import ReadOptions, Source, Unreadable
+from lightning_battery.readers.sources import Paths, find_cells, load_each, readable
+
+T = TypeVar("T")
+
+SHARE = 256
+"""Cells in one job. So many take about as long as a worker needs to start."""
+
+
+@dataclass(frozen=True)
+class _Reduced(Generic[T]):
+    simulated: bool
+    value: T
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """The cells under some paths, yet to be read.
+
+    Attributes:
+        paths: Files or folders.
+        options: How to read them.
+        workers: The most processes; None for one a core.
+        cluster: The address of a Dask scheduler whose workers read them.
+        unread: A list that gets the cells which cannot be read.
+    """
+
+    paths: Paths
+    options: ReadOptions
+    workers: int | None = None
+    cluster: str | None = None
+    unread: list[Unreadable] | None = None
+
+    def __iter__(self) -> Iterator[Cell]:
+        sources = find_cells(self.paths, self.options)
+        return readable(load_each(sources, self.options, self.workers, self.cluster), self.unread)
+
+    def map(self, function: Callable[[Cell], T], module: str) -> list[T]:
+        """What `function` makes of each cell, in order. A worker first imports `module`."""
+        sources = find_cells(self.paths, self.options)
+        if len(sources) <= 2 * SHARE or self.workers == 1 or self.cluster:
+            cells = load_each(sources, self.options, self.workers, self.cluster)
+            return list(map(function, readable(cells, self.unread)))
+        from lightning_battery.parallel import side_jobs
+
+        shares = [sources[first : first + SHARE] for first in range(0, len(sources), SHARE)]
+        jobs = [partial(_reduce, function, share, self.options) for share in shares]
+        with side_jobs(jobs, self.workers, module) as gather:
+            return [cell.value for cell in readable(chain(*gather()), self.unread)]
+
+
+def _reduce(
+    function: Callable[[Cell], T], sources: Sequence[Source], options: ReadOptions
+) -> list[_Reduced[T] | Unreadable]:
+    with threadpool_limits(1):
+        return [
+            cell if isinstance(cell, Unreadable) else _Reduced(cell.simulated, function(cell))
+            for cell in load_each(sources, options)
+        ]
