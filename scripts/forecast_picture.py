@@ -1,4 +1,4 @@
-"""The README's plot: forecasts on studies that the model never saw, and what then happened.
+"""Forecasts on studies that the model never saw, and what then happened.
 
 Usage: python scripts/forecast_picture.py STUDIES BENCHMARK_FOLDER docs/plots/forecast.png
 
