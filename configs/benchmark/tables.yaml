@@ -29,6 +29,7 @@ vgg_choices:
   title: "VGG16 + GPR: the choices that its paper leaves open"
   every_row: {config: vgg_gpr.yaml, set: {calibration_folds: 5}}
   rows:
+    - {name: Unchanged}
     - {name: No bounds, set: {model.bounds: none}}
     - {name: Cycles down the image, set: {model.cycles_across: false}}
     - {name: No ImageNet scaling, set: {model.normalise: false}}
