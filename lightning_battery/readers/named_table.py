@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 _DERIVED = ("state_of_health", "health_basis", "discharge_energy_wh")
 _TOTAL = r"(?i)(grand )?totals?:?|sum|summe|gesamt|average|合计|总计"
+_UNIT = r"(?i)[\[(]?([mµμu]?(Ah|A|V|ohm|Ω)|[°º]?C|s|min|h|%)[\])]?"
 # What padding, joined files and pasted text leave around a field, and no editor shows.
 _UNSEEN = "\0\x1a\ufeff\u200b\u200e\u200f\u202a\u202b\u202c\u2060"
 _MARGIN = " \t\xa0" + _UNSEEN
@@ -85,7 +86,19 @@ class NamedTable:
         limits.check_cells(path, self.rows["cell_id"].nunique())
         for name in {"cell_id", "chemistry", "batch", "charge_policy", "split"} & set(wanted):
             self._warn_if_legacy(self.rows[name], "names" if name == "cell_id" else f"{name} texts")
+        self._refuse_units()
         self.refuse(self.rows["cell_id"] == "", "cell_id", "a name")
+
+    def _refuse_units(self) -> None:
+        """A line of units is not passed over, as they may differ from those in the names."""
+        first = self.rows.head(1)
+        texts = first.to_numpy().ravel()
+        is_unnamed = first["cell_id"].isin(["", "-", "[-]"]).any()
+        if is_unnamed and any(re.fullmatch(_UNIT, text) for text in texts):
+            raise InputError(
+                f"{self.sheet.path}: line {first.index[0]} holds units. Remove it, and give the "
+                "values in the units that the columns' names state, such as Ah."
+            )
 
     def _drop_total(self) -> None:
         """A spreadsheet's last line of sums is no cell."""

@@ -98,6 +98,15 @@ def test_tables_as_people_save_them(content):
     }
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [(",,mAh", "holds units"), ("-,-,[Ah]", "holds units"), (",3,1.0", "has '' as its cell_id")],
+)
+def test_a_line_of_units_is_told_from_one_without_a_name(line, words):
+    Path("cycles.csv").write_text(TABLE.replace("\n", f"\n{line}\n", 1))
+    assert f"cycles.csv: line 2 {words}" in refused("inspect", ".")
+
+
 def test_unseen_marks_part_no_cell_from_its_line_label_or_curves():
     Path("cycles.csv").write_text(TABLE)
     lines = "cell_id,nominal_capacity_ah,lot\n007\u200b,1.3,A\u200b\nNA,0.6,A\n"
