@@ -1,9 +1,10 @@
 import os
+from contextlib import contextmanager
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from lightning_battery import read_cells
+from lightning_battery import parallel, read_cells
 from lightning_battery.readers.store import write_store
 from tests.support import BRIEFLY, ok
 
@@ -22,6 +23,23 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def share_out(monkeypatch):
+    """Call it to have fleets split into shares of three, all done in another process."""
+    side_jobs = parallel.side_jobs
+
+    @contextmanager
+    def without_the_caller(*arguments):
+        with side_jobs(*arguments) as gather:
+            yield lambda: gather(track=lambda numbers: ())
+
+    def start():
+        monkeypatch.setattr("lightning_battery.readers.fleet.SHARE", 3)
+        monkeypatch.setattr(parallel, "side_jobs", without_the_caller)
+
+    return start
 
 
 @pytest.fixture(scope="session")

@@ -30,7 +30,7 @@ from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.result import CellForecast, Forecast, Origin
 from lightning_battery.readers.fleet import Fleet
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
-from lightning_battery.readers.sources import Cells, as_paths, each_cell, paths_among
+from lightning_battery.readers.sources import Cells, are_paths, each_cell, paths_among
 
 COLUMNS = {
     "cell_id": "str",
@@ -155,7 +155,7 @@ class Forecaster:
         usable = [record for record in records if len(record.history)]
         mutual = [n for n, record in enumerate(usable) if is_mutual and record.is_reference]
         histories = [record.history for record in usable], [record.history for record in named]
-        predictions = predict_cells(self._ensemble, *histories, mutual, end_of_life, workers)
+        predictions = iter(predict_cells(self._ensemble, *histories, mutual, end_of_life, workers))
         everyone, rows, cells = [*usable, *named], [], []
         for record in records:
             if len(record.history):
@@ -239,8 +239,8 @@ def _read_records(
     options: ReadOptions,
     workers: int | None,
 ) -> list[CellRecord]:
-    if paths := as_paths(cells):
-        cells = Fleet(paths, replace(options, keep_cycles=curve_evidence.HORIZONS[-1]), workers)
+    if are_paths(cells):
+        cells = Fleet(paths_among(cells), with_early_curves(options), workers)
     if isinstance(cells, Fleet):
         return cells.map(record_of, __name__)
     return list(map(record_of, read_for_forecast(cells, options, workers)))
@@ -280,9 +280,14 @@ def _with_evidence(
 def read_for_forecast(
     cells: Cells | None, options: ReadOptions | None = None, workers: int | None = 1
 ) -> Iterable[Cell]:
-    """The cells, with no more of their curves than a forecast reads."""
-    options = replace(options or ReadOptions(), keep_cycles=curve_evidence.HORIZONS[-1])
+    """The cells, read `with_early_curves`."""
+    options = with_early_curves(options or ReadOptions())
     return () if cells is None else each_cell(cells, options, workers)
+
+
+def with_early_curves(options: ReadOptions) -> ReadOptions:
+    """The options that keep no more of the curves than a forecast reads."""
+    return replace(options, keep_cycles=curve_evidence.HORIZONS[-1])
 
 
 def check_request(

@@ -1,6 +1,6 @@
 """Cells in files, each reduced as it is read. A large fleet is shared among the cores."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Sized
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -12,6 +12,7 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.sources import Paths, find_cells, load_each, readable
 
+C = TypeVar("C")
 T = TypeVar("T")
 
 SHARE = 256
@@ -49,22 +50,39 @@ class Fleet:
     def map(self, function: Callable[[Cell], T], module: str) -> list[T]:
         """What `function` makes of each cell, in order. A worker first imports `module`."""
         sources = find_cells(self.paths, self.options)
-        if len(sources) <= 2 * SHARE or self.workers == 1 or self.cluster:
+        if self.cluster or not is_worth_sharing(sources, self.workers):
             cells = load_each(sources, self.options, self.workers, self.cluster)
             return list(map(function, readable(cells, self.unread)))
-        from lightning_battery.parallel import side_jobs
-
-        shares = [sources[first : first + SHARE] for first in range(0, len(sources), SHARE)]
-        jobs = [partial(_reduce, function, share, self.options) for share in shares]
-        with side_jobs(jobs, self.workers, module) as gather:
-            return [cell.value for cell in readable(chain(*gather()), self.unread)]
+        shares = map_shares(partial(_reduce, function, self.options), sources, self.workers, module)
+        return [cell.value for cell in readable(chain(*shares), self.unread)]
 
 
 def _reduce(
-    function: Callable[[Cell], T], sources: Sequence[Source], options: ReadOptions
+    function: Callable[[Cell], T], options: ReadOptions, sources: Sequence[Source]
 ) -> list[_Reduced[T] | Unreadable]:
+    return [
+        cell if isinstance(cell, Unreadable) else _Reduced(cell.simulated, function(cell))
+        for cell in load_each(sources, options)
+    ]
+
+
+def is_worth_sharing(cells: Sized, workers: int | None) -> bool:
+    """Whether further processes would start in time to help."""
+    return len(cells) > 2 * SHARE and workers != 1
+
+
+def map_shares(
+    job: Callable[[Sequence[C]], T], cells: Sequence[C], workers: int | None, module: str
+) -> list[T]:
+    """What `job` makes of each share of the cells, in order. A worker first imports `module`."""
+    from lightning_battery.parallel import side_jobs
+
+    shares = (cells[first : first + SHARE] for first in range(0, len(cells), SHARE))
+    jobs = [partial(_on_one_thread, job, share) for share in shares]
+    with side_jobs(jobs, workers, module) as gather:
+        return gather()
+
+
+def _on_one_thread(job: Callable[[Sequence[C]], T], share: Sequence[C]) -> T:
     with threadpool_limits(1):
-        return [
-            cell if isinstance(cell, Unreadable) else _Reduced(cell.simulated, function(cell))
-            for cell in load_each(sources, options)
-        ]
+        return job(share)

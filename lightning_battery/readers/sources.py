@@ -95,20 +95,22 @@ def stream_cells(
             yield from _from_objects(run, options)
 
 
-def as_paths(cells: Cells | None) -> list[StrPath] | None:
-    """The paths, if nothing else is given. An iterator is not looked into."""
-    items: Sequence[Any] = cells if isinstance(cells, list | tuple) else [cells]
-    return list(items) if items and all(map(_is_path, items)) else None
-
-
 def _is_path(item: object) -> bool:
     return isinstance(item, str | os.PathLike)
 
 
 def paths_among(cells: Cells | None) -> tuple[str, ...]:
     """Those that were given as paths. An iterator is not looked into."""
-    items = cells if isinstance(cells, list | tuple) else [cells]
-    return tuple(str(item) for item in items if _is_path(item))
+    return tuple(os.fspath(item) for item in _listed(cells) if _is_path(item))
+
+
+def are_paths(cells: Cells | None) -> bool:
+    """Whether paths are given, and nothing else."""
+    return 0 < len(paths_among(cells)) == len(_listed(cells))
+
+
+def _listed(cells: Any) -> Sequence[Any]:
+    return cells if isinstance(cells, list | tuple) else [cells]
 
 
 def load_each(

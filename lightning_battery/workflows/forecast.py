@@ -11,8 +11,13 @@ from lightning_battery.cells.notes import Code, Note
 from lightning_battery.errors import InputError
 from lightning_battery.files import to_json, write_csv, write_text
 from lightning_battery.forecasting.evaluation.replay import Backtest
-from lightning_battery.forecasting.forecaster import COLUMNS, IN_DAYS, NO_FORECAST, Forecaster
-from lightning_battery.forecasting.inference.curve_evidence import HORIZONS
+from lightning_battery.forecasting.forecaster import (
+    COLUMNS,
+    IN_DAYS,
+    NO_FORECAST,
+    Forecaster,
+    with_early_curves,
+)
 from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts, origin
 from lightning_battery.readers.fleet import Fleet
 from lightning_battery.readers.options import ReadOptions, Unreadable
@@ -23,7 +28,7 @@ def read(
     paths: Paths, options: ReadOptions, workers: int | None = None, cluster: str | None = None
 ) -> Fleet:
     """The cells one at a time, with no more of their curves than a forecast reads."""
-    return Fleet(paths, replace(options, keep_cycles=HORIZONS[-1]), workers, cluster)
+    return Fleet(paths, with_early_curves(options), workers, cluster)
 
 
 def forecast(
@@ -42,7 +47,7 @@ def forecast(
     A report draws curves from the whole life. `asked` goes on to `Forecaster.forecast`.
     """
     unread: list[Unreadable] = []
-    kept = replace(options, keep_cycles=None if with_all_curves else HORIZONS[-1])
+    kept = replace(options, keep_cycles=None) if with_all_curves else with_early_curves(options)
     result = forecaster.forecast(
         Fleet(paths, kept, workers, cluster, unread),
         reference=read(references, options, workers, cluster) if references else None,

@@ -8,7 +8,6 @@ from itertools import chain
 from pathlib import Path
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.notes import Code, Note
@@ -17,59 +16,55 @@ from lightning_battery.features.catalog import in_words
 from lightning_battery.files import to_json, write_csv, write_text
 from lightning_battery.inference.predictor import InstalledEnsemble, Predictor, note_columns
 from lightning_battery.inference.scores import score
-from lightning_battery.readers.fleet import SHARE
+from lightning_battery.readers.fleet import is_worth_sharing, map_shares
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.sources import Paths, find_cells, load, readable
 from lightning_battery.reporting.console import MOST_SHOWN
 
-Read = list[Cell | Unreadable]
+Numbered = Sequence[tuple[int, Source]]
+Predicted = tuple[pd.DataFrame, list[Cell | Unreadable]]
 
 
 @dataclass(frozen=True)
-class _Share:
-    """Some cells to read and predict, in any process. The first `drawn` are kept for plots."""
+class _Request:
+    """How to read and predict cells, in any process. The first `drawn` are kept for plots."""
 
-    sources: Sequence[Source]
     options: ReadOptions
     coverage: float
     explain: bool
     drawn: int
 
-    def predicted(self, predictor: Predictor) -> tuple[pd.DataFrame, Read]:
+    def run(self, predictor: Predictor, sources: Numbered) -> Predicted:
         """Their rows, and what was read, with no measurements but those that are drawn."""
-        read: Read = []
+        read: list[Cell | Unreadable] = []
         nothing = pd.DataFrame()
 
         def cells() -> Iterator[Cell]:
-            for source in self.sources:
+            for number, source in sources:
                 if isinstance(cell := load(source, self.options), Unreadable):
                     read.append(cell)
                     continue
                 bare = replace(cell, cycles=nothing, curves=None, traces={})
-                read.append(replace(cell, traces={}) if len(read) < self.drawn else bare)
+                read.append(replace(cell, traces={}) if number < self.drawn else bare)
                 yield cell
 
         return predictor.predict_with_notes(cells(), self.coverage, self.explain), read
 
-    def elsewhere(self, pickled: bytes) -> tuple[pd.DataFrame, Read]:
-        """The same on one thread, with a predictor that this program pickled."""
-        with threadpool_limits(1):
-            return self.predicted(pickle.loads(pickled))
+    def run_pickled(self, predictor: bytes, sources: Numbered) -> Predicted:
+        """The same with a predictor that this program pickled, once for all shares."""
+        return self.run(pickle.loads(predictor), sources)
 
 
-def _share_out(
-    predictor: Predictor, shares: Sequence[_Share], workers: int | None
-) -> list[tuple[pd.DataFrame, Read]]:
-    if len(shares) <= 2 or workers == 1:
-        return [share.predicted(predictor) for share in shares]
-    from lightning_battery.parallel import side_jobs
-
-    pickled = pickle.dumps(predictor)
+def _predict_all(
+    predictor: Predictor, request: _Request, sources: Numbered, workers: int | None
+) -> list[Predicted]:
+    if not is_worth_sharing(sources, workers):
+        return [request.run(predictor, sources)]
     needs = (
         __name__ if isinstance(predictor, InstalledEnsemble) else type(predictor.model).__module__
     )
-    with side_jobs([partial(s.elsewhere, pickled) for s in shares], workers, needs) as gather:
-        return gather()
+    job = partial(request.run_pickled, pickle.dumps(predictor))
+    return map_shares(job, sources, workers, needs)
 
 
 def predict(
@@ -88,13 +83,9 @@ def predict(
     kind = out.suffix.lower() if out else None
     is_report = kind == ".html"
     options = replace(options, keep_cycles=predictor.horizon)
-    sources, asked = find_cells(paths, options), (options, coverage, explain or is_report)
-    shown = MOST_SHOWN if is_report else 0
-    shares = [
-        _Share(sources[first : first + SHARE], *asked, shown - first)
-        for first in range(0, len(sources), SHARE)
-    ]
-    tables, read = zip(*_share_out(predictor, shares, workers), strict=True)
+    request = _Request(options, coverage, explain or is_report, MOST_SHOWN if is_report else 0)
+    sources = list(enumerate(find_cells(paths, options)))
+    tables, read = zip(*_predict_all(predictor, request, sources, workers), strict=True)
     unread: list[Unreadable] = []
     cells = list(readable(chain(*read), unread))
     table = pd.concat([part for part in tables if len(part)], ignore_index=True)

@@ -218,11 +218,11 @@ def test_exports_are_read_on_several_cores_alike():
     assert Path("1.csv").read_text() == Path("2.csv").read_text()
 
 
-def test_a_fleet_that_is_shared_out_gives_the_same_forecast(store, monkeypatch):
+def test_a_fleet_that_is_shared_out_gives_the_same_forecast(store, share_out):
     Path("broken.csv").write_text("")
     asked = "forecast", "broken.csv", store, "--at_cycle=60", "--target_life=700"
     alone = ok(*asked, "--workers=1", "--out=whole.csv")
-    monkeypatch.setattr("lightning_battery.readers.fleet.SHARE", 3)
+    share_out()
     shared = ok(*asked, "--workers=2", "--out=shared.csv")
     assert Path("whole.csv").read_text() == Path("shared.csv").read_text()
     assert alone.err.replace("whole", "shared") == shared.err and "Left out broken" in shared.err

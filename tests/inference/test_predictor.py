@@ -171,10 +171,10 @@ def test_the_default_predicts_as_its_lightning_model_does(fleet):
 
 
 @pytest.mark.parametrize("checkpoint", [[], ["--ckpt_path=hybrid"]])
-def test_a_fleet_that_is_shared_out_gives_the_same_table(store, monkeypatch, checkpoint):
+def test_a_fleet_that_is_shared_out_gives_the_same_table(store, share_out, checkpoint):
     Path("broken.csv").write_text("")
     ok("predict", "broken.csv", store, *checkpoint, "--out=whole.csv")
-    monkeypatch.setattr("lightning_battery.workflows.predict.SHARE", 3)
+    share_out()
     ok("predict", "broken.csv", store, *checkpoint, "--workers=2", "--out=shared.csv")
     whole, shared = pd.read_csv("whole.csv"), pd.read_csv("shared.csv")
     pd.testing.assert_frame_equal(whole, shared, rtol=1e-10)

@@ -132,7 +132,7 @@ def forecasts(ensemble: FadeEnsemble, trial: Trial) -> Iterator[dict[str, Any]]:
         by_name = dict(zip((cell.cell_id for cell in trial.references), everyone, strict=True))
         predictions = [by_name[history.cell_id] for history in cut]
     else:
-        predictions = list(predict_cells(ensemble, cut, references, end_of_life=trial.level))
+        predictions = predict_cells(ensemble, cut, references, end_of_life=trial.level)
     for (whole, age), history, prediction in zip(trial.cells, cut, predictions, strict=True):
         ended = history.life(trial.level)
         distribution = prediction.distribution

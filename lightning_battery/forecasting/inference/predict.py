@@ -21,7 +21,7 @@ from lightning_battery.forecasting.inference.distribution import LOG_RATES, Life
 from lightning_battery.forecasting.inference.references import ReferencePool, spare_early_failures
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 
-BATCH_SIZE = 24
+BATCH_SIZE = 48
 """With more, the covariance matrices outgrow the processor's cache."""
 
 MOST_RANKED = 2 * curve_evidence.MOST_REFERENCES
@@ -69,7 +69,7 @@ def predict_cells(
     mutual: Collection[int] = (),
     end_of_life: float = END_OF_LIFE,
     workers: int | None = 1,
-) -> Iterator[CellPrediction]:
+) -> list[CellPrediction]:
     """A prediction for each of `cells`. Every history needs at least one reading.
 
     Args:
@@ -81,17 +81,20 @@ def predict_cells(
         workers: The most threads; None for one a core.
     """
     if not cells:
-        return
+        return []
     packed = PackedHistories([*cells, *references])
     pool = ReferencePool(packed, range(len(cells), len(packed)), list(mutual))
-    batches = np.split(np.arange(len(cells)), range(BATCH_SIZE, len(cells), BATCH_SIZE))
+    # The references of cells of like health have as many segments, so a batch needs less padding.
+    order = np.argsort(packed.level[packed.last[: len(cells)]], kind="stable")
+    batches = np.split(order, range(BATCH_SIZE, len(cells), BATCH_SIZE))
     threads = min(workers or joblib.cpu_count(), MOST_THREADS, len(cells) // CELLS_PER_THREAD)
 
     def predict(batch: Array) -> list[CellPrediction]:
         return list(_predict_batch(ensemble, pool, batch, end_of_life))
 
     with ThreadPoolExecutor(max(threads, 1), initializer=_use_one_core) as executor:
-        yield from chain.from_iterable((executor.map if threads > 1 else map)(predict, batches))
+        found = list(chain.from_iterable((executor.map if threads > 1 else map)(predict, batches)))
+    return [found[place] for place in order.argsort()]
 
 
 def _use_one_core() -> None:
