@@ -78,7 +78,7 @@ def find_checkpoint(name: StrPath) -> Path:
             f"{listed(sorted(installed), 12)}."
         )
     if path != Path(name):
-        logger.info("%s: is no file here, so the installed checkpoint of that name is used.", name)
+        logger.info("Using the installed checkpoint %s.", name)
     return path
 
 

@@ -18,6 +18,13 @@ NEW_WITHIN = 0.1
 ABRUPT_FALL = 0.25
 """A last check-up that has lost this share since the one before may be a knee, or a fault."""
 
+STATED_ABOVE = 0.02
+"""A record that ends further above the threshold does not show the life that is stated."""
+
+ONLY_STATED = Note(
+    Code.STATED_LIFE, "finished: its life is stated, and its record does not show it"
+)
+
 _PLURALS = ("formation", "check-ups", "rate tests", "partial discharges", "pulses", "a dip")
 _WORDS = dict(zip(KINDS[1:], _PLURALS, strict=True))
 

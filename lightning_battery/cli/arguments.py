@@ -10,6 +10,8 @@ from lightning_battery.errors import InputError, near
 
 _PASS_ON = "Other flags are those of `fit`, such as --config, --data.cells and --out."
 
+_OF_TUNE = ("--hold_out", "--trials", "--sampler", "--storage", "--study")
+
 _FIT_HELP = """\
 usage: lightning-battery fit --config CONFIG [--data.cells CELLS] [--out DIR]
 
@@ -260,18 +262,18 @@ def _build() -> argparse.ArgumentParser:
     tune = command("tune", "search a config's search_space by cross-validation", _PASS_ON)
     tune.add_argument("--trials", type=_count, default=30, help="in all (default 30)")
     tune.add_argument("--sampler", choices=["gp", "tpe", "random", "grid"], default="gp")
-    tune.add_argument("--folds", type=_count, default=5, help="(default 5)")
+    tune.add_argument("--folds", type=_count, default=5, help="of --hold_out random (default 5)")
     tune.add_argument(
         "--hold_out",
         nargs="+",
         choices=["random", "longest", "batch"],
-        default=["random"],
+        action="extend",
         help="random folds (default), the longest-lived fifth, each batch, or several of these",
     )
     tune.add_argument("--storage", metavar="URL", help="a database; by default SQLite under --out")
     tune.add_argument("--study", metavar="NAME", help="by default the config's name")
 
-    every_run = "Flags of `fit`, such as --data.cells, apply to every run."
+    every_run = "Flags of `fit`, such as --data.cells, apply to every run whose model has them."
     benchmark = command(
         "benchmark", "measure configs, or the papers' tables, over seeds", every_run
     )
@@ -315,5 +317,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         known = [name for name in known if name not in ("--cells", "--command", "--dataset")]
         hint = near(flag, known) or f"See `{parser.prog} {arguments.command} --help`."
         raise InputError(f"{flag} is not understood. {hint}")
+    flags = [word.partition("=")[0] for word in rest]
+    if misplaced := [flag for flag in flags if flag in _OF_TUNE]:
+        raise InputError(f"{misplaced[0]} is a flag of `tune` alone. Leave it out.")
     arguments.rest = [*rest, "--help"] if vars(arguments).get("help") else rest
     return arguments

@@ -87,6 +87,7 @@ def suggest(args: Namespace) -> None:
         logger.info("Wrote %s.", out)
     print(_lives(table, None))
     if about:
+        about.insert(0, "`best` is the chance that a row lasts longest of all the candidates.")
         print("", *map(wrapped, about), sep="\n")
 
 

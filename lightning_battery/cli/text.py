@@ -56,7 +56,8 @@ def backtest(result: "Backtest") -> str:
         f"{lives_end(result.end_of_life, result.health_bases)} The median life is "
         f"{result.median_life:.0f} cycles. The "
         "log error and the bias are close to percent, and a positive bias is too long. A verdict "
-        "is a cell's first for a target, at which it would have come off test."
+        "is a cell's first for a target, at which it would have come off test. By cycle they are "
+        "summed over the targets."
     )
     return "\n\n".join(
         [*tables, wrapped(legend), *map(wrapped, result.caveats), wrapped(result.advice)]

@@ -73,7 +73,7 @@ def tune(args: Namespace) -> None:
     from lightning_battery.workflows.tune import tune
 
     search = args.trials, args.sampler, args.folds, args.storage, args.study
-    best = tune(args.rest, *search, hold_out=args.hold_out)
+    best = tune(args.rest, *search, hold_out=args.hold_out or ["random"])
     print(
         format_table(
             ["setting", "best"], [[key, str(value)] for key, value in best.settings.items()]
@@ -82,6 +82,8 @@ def tune(args: Namespace) -> None:
     print(
         f"Best of {len(best.trials)} trials: cross-validated RMSE {best.error:.4f} in log10 life."
     )
+    ways = {"random": f"{args.folds} folds", "longest": "the longest-lived", "batch": "each batch"}
+    print("Held out:", "; ".join(f"{ways[way]}, {x:.4f}" for way, x in best.parts.items()) + ".")
     print(f"Train it with: fit --config {best.config}")
 
 

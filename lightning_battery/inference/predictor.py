@@ -16,7 +16,13 @@ from lightning_battery import checkpoints, models
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.life import check_end_of_life
 from lightning_battery.cells.notes import Code, Note, applicable, joined, joined_codes
-from lightning_battery.cells.remarks import on_finishing, on_rating, on_reading
+from lightning_battery.cells.remarks import (
+    ONLY_STATED,
+    STATED_ABOVE,
+    on_finishing,
+    on_rating,
+    on_reading,
+)
 from lightning_battery.cells.survival import is_young
 from lightning_battery.errors import InputError, listed
 from lightning_battery.features.selection import Columns
@@ -162,7 +168,7 @@ class Predictor:
             if logs[i] != raw[i]:
                 concerns.append("the model's own figure was absurd, and was capped")
             notes = [
-                *self._on_record(cell.last_cycle, observed, life, upper, bool(concerns)),
+                *self._on_record(cell, observed, life, upper, bool(concerns)),
                 *(Note(Code.OUT_OF_DISTRIBUTION, text) for text in concerns),
                 *self._remarks(cell, facts.fingerprint, coverage),
             ]
@@ -186,12 +192,14 @@ class Predictor:
             yield facts.Index, row
 
     def _on_record(
-        self, age: int, observed: int | None, life: float, upper: float, is_unfamiliar: bool
+        self, cell: Cell, observed: int | None, life: float, upper: float, is_unfamiliar: bool
     ) -> list[Note]:
         """What the cycles after the horizon say of the prediction."""
         if observed:
-            return [on_finishing(self.end_of_life)]
-        if age >= life:
+            is_above = cell.state_of_health > self.end_of_life + STATED_ABOVE
+            is_only_stated = is_above and observed == cell.stated_life
+            return [ONLY_STATED if is_only_stated else on_finishing(self.end_of_life)]
+        if (age := cell.last_cycle) >= life:
             outlived = "range" if age >= upper else "prediction"
             text = f"it is still running and has outlived its {outlived}, so use `forecast`"
         elif age >= OLD * self.horizon:
@@ -250,7 +258,9 @@ class Predictor:
         level = self.end_of_life if end_of_life is None else end_of_life
         check_end_of_life(level)
         recipe, record = self._bundle.recipe, self._bundle.record
-        table = self._telling(list(each_cell(cells, ReadOptions(keep_cycles=self.horizon))), level)
+        given = list(each_cell(cells, ReadOptions(keep_cycles=self.horizon)))
+        table = self._telling(given, level)
+        self._warn_of_other_types([given[position] for position in table.cells.index])
         errors = table.labels - (self._log_lives(*table.inputs(recipe)) - record.bias)
         known = KnownCells.of(table, recipe.watched)
         if set(known.fingerprints) & set(record.training.fingerprints):
@@ -262,6 +272,16 @@ class Predictor:
         other_level = None if level == recipe.end_of_life else level
         adaptation = Adaptation(known, errors, float(np.sum(table.doubt**2)), other_level)
         return Predictor(self.model.with_record(adaptation=adaptation))
+
+    def _warn_of_other_types(self, cells: Sequence[Cell]) -> None:
+        reasons = {cell.cell_id: self._familiarity.other_conditions(cell) for cell in cells}
+        if others := [name for name, own in reasons.items() if own]:
+            logger.warning(
+                "Of another type or test than the training cells: %s. For the first, %s. One "
+                "factor seldom corrects that, so prefer `forecast`, or `fit` on such cells.",
+                listed(others),
+                reasons[others[0]][0],
+            )
 
     def _telling(self, cells: list[Cell], level: float) -> FeatureTable:
         """Those of the cells that say something about the bias."""

@@ -57,7 +57,7 @@ class Familiarity:
 
     def concerns(self, cell: Cell, features: Array, remoteness: float) -> list[str]:
         """In plain words, each way in which the cell is unlike the known ones."""
-        concerns = self._test_conditions(cell)
+        concerns = self.other_conditions(cell)
         scaled = features / self.spread
         above, below = scaled - self.known.max(axis=0), self.known.min(axis=0) - scaled
         excess, names = np.maximum(above, below), self.recipe.watched
@@ -74,7 +74,8 @@ class Familiarity:
             concerns.append(f"no training cell is close to it, least of all in {in_words(feature)}")
         return concerns
 
-    def _test_conditions(self, cell: Cell) -> list[str]:
+    def other_conditions(self, cell: Cell) -> list[str]:
+        """Those concerns that are about its rating, voltage window and rate."""
         concerns, recipe = [], self.recipe
         rating = grid.rating(cell, recipe.nominal_capacity_ah)
         if abs(rating / recipe.nominal_capacity_ah - 1) > RATING_TOLERANCE:

@@ -95,17 +95,15 @@ def wrapped(text: str) -> str:
     )
 
 
+def markdown_text(text: str) -> str:
+    """One line that stays text."""
+    return re.sub(r"([|<>*`\\])", r"\\\1", " ".join(text.split()))
+
+
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """A table whose text stays text."""
-
-    def line(cells: Sequence[str]) -> str:
-        return (
-            "| "
-            + " | ".join(re.sub(r"([|<>*`\\])", r"\\\1", " ".join(c.split())) for c in cells)
-            + " |"
-        )
-
-    return "\n".join(map(line, [header, ["---"] * len(header), *rows]))
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(markdown_text, cells))} |" for cells in lines)
 
 
 def leading_with_folds(metrics: Mapping[str, Any]) -> dict[str, Mapping[str, float]]:

@@ -101,7 +101,7 @@ class Report:
             ),
         }
         dropped = [
-            f"No {in_words(signal)} in the training cells: dropped {listed(names)}."
+            f"No {in_words(signal)} was trained on: dropped {listed(names)}."
             for signal, names in self.metrics.get("dropped_inputs", {}).items()
         ]
         idle = idle_branches(self.metrics.get("branch_influence", {}))

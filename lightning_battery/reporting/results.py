@@ -21,6 +21,7 @@ from lightning_battery.reporting.console import (
     SIMULATED,
     format_table,
     markdown_table,
+    markdown_text,
     number,
     with_spread,
 )
@@ -48,19 +49,21 @@ RMSE is in cycles and MAPE in percent, as the mean ± the
 standard deviation over runs. In brackets is the 95% bootstrap interval over test cells. Cells
 marked as outliers are left out. "Paper" is the published RMSE / MAPE, not a measurement of ours.
 On the training cells: "cycle branch effect" is the change of a life given another cell's cycle
-statistics, and a search's best is its least cross-validated RMSE of log10 life.
+statistics, and a search's best is its least cross-validated RMSE of log10 life. Score is Dong's
+asymmetric penalty, summed over cells; lower is better.
 """
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A row's saved runs, and why any others failed."""
+    """A row's saved runs, why any others failed, and the user's flags that applied to them."""
 
     name: str
     x: float | None
     paper: list[float]
     runs: list[dict[str, Any]]
     failure: str | None
+    flags: str
 
     @property
     def predictions(self) -> list[pd.DataFrame]:
@@ -121,6 +124,7 @@ def _summarise(outcome: Outcome, with_paper: bool) -> Iterator[dict[str, Any]]:
             **_of_the_fits(outcome),
             "paper_rmse": rmse,
             "paper_mape": mape,
+            "flags": outcome.flags,
         }
 
 
@@ -187,6 +191,7 @@ class Results:
             if section.key in self.figures:
                 summary = self.table[self.table["table"] == section.key]
                 blocks.append((_sweep_table if section.x_label else _row_table)(summary))
+                blocks += _flag_lines(summary)
                 blocks.append(f"![{section.title}](plots/{section.key}.png)")
             blocks += [f"Not run: {o.name}. {o.failure}" for o in section.outcomes if o.failure]
             if section.by_range and self.is_a123 and section.outcomes[0].runs:
@@ -217,6 +222,11 @@ class Results:
         write_text(folder / "results.md", self.markdown())
         for key, figure in self.figures.items():
             plots.save(figure, folder / "plots" / f"{key}.png")
+
+
+def _flag_lines(summary: pd.DataFrame) -> list[str]:
+    names = summary.groupby("flags", sort=False)["name"].unique().drop("", errors="ignore")
+    return [markdown_text(f"Run with {flags}: {', '.join(own)}.") for flags, own in names.items()]
 
 
 def _row_table(summary: pd.DataFrame) -> str:

@@ -36,7 +36,7 @@ def own_errors(model: StressModel) -> list[str]:
         unit = "%" if row.unit == "%" else f" {row.unit}"
         text += (
             f" With each condition left out, it is off by {row.error:.1f}{unit}, and the plain "
-            f"median by {row.median_error:.1f}; its ranges hold {row.in_range:.0f}%."
+            f"median by {row.median_error:.1f}{unit}; its ranges hold {row.in_range:.0f}%."
         )
         if not row.factors_explain:
             text += " THE FACTORS EXPLAIN NOTHING HERE."

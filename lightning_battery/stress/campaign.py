@@ -87,4 +87,12 @@ def designed(
             f"The {kind} cells are all at one condition of {listed(factors)}, so nothing can be "
             "said of another. Add cells at a second, or use `forecast`."
         )
-    return [cells[n] for n in table.index], design
+    kept = [cells[n] for n in table.index]
+    others = factor_table(kept, [name for name in LIMITS if name not in factors])
+    if hidden := design.hidden_factors(others):
+        logger.warning(
+            "Some %s cells count as replicates, but differ in %s. Add that to the factors.",
+            kind,
+            listed(hidden),
+        )
+    return kept, design

@@ -28,6 +28,9 @@ LIMITS = {
 SAME_CONDITION = 0.04
 """Cells that differ by under this share of each factor's range are replicates."""
 
+CLEARLY_OTHER = 5
+"""Times what a measured setting wanders by: 5 degrees, or a tenth of the highest rate."""
+
 MOST_CONDITIONS = 300
 """With more, neighbours are pooled, as the cost of a fit grows with the cube."""
 
@@ -220,6 +223,16 @@ class Design:
             for factor in self.factors
             if not _is_within(factor, values[factor.name])
         ]
+
+    def hidden_factors(self, others: pd.DataFrame) -> list[str]:
+        """Those of (cells, numeric factors) in which the cells of one condition clearly differ."""
+        hidden = []
+        for name, values in others.dropna(axis=1, how="all").select_dtypes(float).items():
+            tolerance = _tolerance(Factor(str(name), tuple(values.dropna()), True))
+            replicates = values.groupby(self.condition)
+            if (replicates.max() - replicates.min() > CLEARLY_OTHER * tolerance).any():
+                hidden.append(str(name))
+        return hidden
 
     def rows(self) -> list[Row]:
         """The values of each condition's first cell."""

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from lightning_battery.errors import InputError
+from lightning_battery.errors import InputError, listed
 from lightning_battery.features.table import fingerprint
 from lightning_battery.files import to_json, write_text
 from lightning_battery.inference.explanations import branch_influence
@@ -26,7 +26,7 @@ from lightning_battery.reporting import tracking
 from lightning_battery.reporting.results import Outcome, Results, Section
 from lightning_battery.training.datamodule import TRAIN
 from lightning_battery.training.trainers import quiet_single_thread
-from lightning_battery.workflows import fit
+from lightning_battery.workflows import fit, mistakes
 from lightning_battery.workflows.configs import as_arguments, find_config, model_name
 from lightning_battery.workflows.experiment import Experiment
 from lightning_battery.workflows.jobs import run_missing
@@ -171,8 +171,12 @@ def benchmark(
     tables = [replace(t, seeds=seeds or t.seeds, split=split or t.split) for t in tables]
     rows = [row for table in tables for row in table.rows]
     for key in settings:
-        if not any(_applies(key, row) for row in rows):
-            raise InputError(f"--{key} is a setting of none of these models. Check its spelling.")
+        lacking = [row.name for row in rows if not _applies(key, row)]
+        if len(lacking) == len(rows):
+            unknown = f"--{key} is a setting of none of these models. Check its spelling."
+            raise InputError(mistakes.of_other_models(f"--{key}") or unknown)
+        if lacking:
+            logger.warning("--%s does not apply to %s.", key, listed(dict.fromkeys(lacking)))
     first = as_arguments({key: value for key, value in settings.items() if _applies(key, rows[0])})
     experiment = Experiment(["--config", rows[0].config, *first], "benchmark")
     data, workers = experiment.datamodule, experiment.processes(workers)
@@ -196,7 +200,8 @@ def benchmark(
             _read(folder / "runs" / job.file_name) for job in runs if job.file_name not in failures
         ]
         failure = next((failures[job.file_name] for job in runs if job.file_name in failures), None)
-        return Outcome(row.name, row.x, row.paper, saved, failure)
+        own = {k: v for k, v in settings.items() if k != "data.cells" and _applies(k, row)}
+        return Outcome(row.name, row.x, row.paper, saved, failure, " ".join(as_arguments(own)))
 
     sections = [
         Section(t.key, t.title, list(map(outcome, t.rows, runs)), t.x_label, t.by_range)

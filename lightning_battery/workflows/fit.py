@@ -59,6 +59,8 @@ def starting_model(experiment: Experiment) -> LifeModel:
         table = data.subset(TRAIN)
     for signal, names in data.dropped.items():
         lack = f"No {signal.replace('_', ' ')} in the training cells up to cycle {data.horizon}"
+        if signal in data.ignore_signals:
+            lack = f"As asked, {signal.replace('_', ' ')} is ignored"
         logger.warning("%s: dropped %s.", lack, listed(names))
     if running := int((~table.finished).sum()):
         logger.info(

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from jsonargparse import ArgumentParser, Namespace
 
-from lightning_battery.errors import near
+from lightning_battery.errors import listed, near
+from lightning_battery.models.base import MODELS
 
 _PARSER_NOISE = (
     r"Does not validate against any of the Union subtypes Errors: |Expected a <class 'NoneType'>"
@@ -20,14 +21,28 @@ def misspelt(parser: ArgumentParser, args: Sequence[str], models: Sequence[type]
     known = {f"--{key}" for key in parser.get_defaults().keys()}  # noqa: SIM118
     known |= {f"--model.{name}" for kind in models for name in inspect.signature(kind).parameters}
     known |= {"--config", "--print_config", "--model", "--model.help"}
-    for flag in (arg.partition("=")[0] for arg in args if arg.startswith("--")):
+    flags = [arg.partition("=")[0] for arg in args if arg.startswith("--")]
+    for flag in flags:
         if any(f"{flag}.".startswith((f"{name}.", f"{name}+")) for name in known - {"--model"}):
             continue
         within = [name for name in sorted(known) if name.endswith(f".{flag[2:]}")]
         hint = f"Did you mean {within[0]!r}?" if within else near(flag, known)
+        if "--model" not in flags and (other := of_other_models(flag, hint)):
+            return other
         if hint and flag not in known and ".init_args." not in flag:
             return f"{flag} is not understood. {hint}"
     return None
+
+
+def of_other_models(flag: str, hint: str | None = None) -> str | None:
+    """What to say of a flag that the model at hand lacks, if others have it."""
+    owners = [
+        name
+        for name, kind in MODELS.items()
+        if flag in (f"--model.{setting}" for setting in inspect.signature(kind).parameters)
+    ]
+    fix = hint or "Leave it out."
+    return f"{flag} is a setting only of {listed(owners)}. {fix}" if owners else None
 
 
 def left_blank(parser: ArgumentParser, config: Namespace, model: type | None) -> list[str]:

@@ -91,10 +91,10 @@ def predict(
     table = pd.concat([part for part in tables if len(part)], ignore_index=True)
     observed = [(cell.split or "cells", cell.outlier) for cell in cells]
     if table["predicted_cycle_life"].isna().all():
-        others = f" None of the other {len(table) - 1} was either." if len(table) > 1 else ""
+        others = f" Nor were the other {len(table) - 1}." if len(table) > 1 else ""
         raise InputError(
-            f"{table['cell_id'][0]} was {table['note'][0]}.{others} Or give more complete "
-            "files, or fit a model with a shorter --data.horizon or fewer signals."
+            f"{table['cell_id'][0]} was {table['note'][0]}.{others} For `predict`, give fuller "
+            "files, or a model fitted with --data.ignore_signals or a shorter --data.horizon."
         )
     for failure in unread:
         row = {

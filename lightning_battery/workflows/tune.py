@@ -5,8 +5,9 @@ import logging
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import optuna
@@ -16,7 +17,7 @@ from optuna.trial import TrialState
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.splits import HoldOut, held_out_sets
-from lightning_battery.errors import InputError
+from lightning_battery.errors import InputError, listed
 from lightning_battery.features.table import FeatureTable
 from lightning_battery.files import write_csv, write_text
 from lightning_battery.models.bundle import KnownCells
@@ -40,6 +41,7 @@ _NOT_THE_OBJECTIVE = {
     "fold_length",
 }
 _DEVICE = "trainer.accelerator"
+_LENGTHS = ("--trainer.max_epochs", "--trainer.max_steps", "--trainer.max_time")
 
 _tables: dict[str, FeatureTable] = {}
 """Training cells by data settings, so that a process reads them once and not for each trial."""
@@ -47,12 +49,16 @@ _tables: dict[str, FeatureTable] = {}
 
 @dataclass(frozen=True)
 class Tuned:
-    """The best trial's settings and error, all trials, and the config for `fit`."""
+    """The best trial's settings and error, all trials, and the config for `fit`.
+
+    `parts` is that error by each way of holding cells out.
+    """
 
     settings: dict[str, Any]
     error: float
     trials: pd.DataFrame
     config: Path
+    parts: dict[HoldOut, float]
 
 
 @dataclass(frozen=True)
@@ -69,10 +75,9 @@ class _Search:
     seed: int
     hold_out: Sequence[HoldOut]
 
-    def held_out(self, table: FeatureTable) -> list[Array]:
-        cells = table.lives, table.cells["batch"].tolist()
-        sets = (held_out_sets(way, *cells, self.folds, self.seed) for way in self.hold_out)
-        return [held for each in sets for held in each]
+    def held_out(self, table: FeatureTable) -> list[tuple[HoldOut, Array]]:
+        options = table.lives, table.cells["batch"].tolist(), self.folds, self.seed
+        return [(way, held) for way in self.hold_out for held in held_out_sets(way, *options)]
 
     def open(self) -> optuna.Study:
         return search.open_study(self.storage, self.study)
@@ -90,16 +95,22 @@ class _Search:
         try:
             experiment = Experiment([*self.args, *as_arguments(settings)], "tune")
             table, fitter = _training_table(experiment), experiment.fitter()
-            errors: list[float] = []
-            for fold, held in enumerate(sets := self.held_out(table)):
-                errors.extend(fitter.held_out_errors(table, held, self.seed + fold))
-                trial.report(error := float(np.sqrt(np.mean(np.square(errors)))), fold)
+            errors: dict[HoldOut, list[float]] = {way: [] for way in self.hold_out}
+            for fold, (way, held) in enumerate(sets := self.held_out(table)):
+                errors[way].extend(fitter.held_out_errors(table, held, self.seed + fold))
+                trial.report(error := _rmse(list(chain(*errors.values()))), fold)
                 if fold < len(sets) - 1 and trial.should_prune():
                     raise optuna.TrialPruned
         except InputError as failure:
             trial.set_user_attr(search.FAILURE, str(failure))
             raise
+        for way, own in errors.items():
+            trial.set_user_attr(way, _rmse(own))
         return error
+
+
+def _rmse(errors: Sequence[float]) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
 
 
 def _training_table(experiment: Experiment) -> FeatureTable:
@@ -127,6 +138,19 @@ def _identities(experiment: Experiment, folds: int, hold_out: Sequence[HoldOut])
         for keys in (own, own | {_DEVICE: flat[_DEVICE]})
     )
     return [hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts]
+
+
+def _warn_of_idle_input(job: _Search, table: FeatureTable) -> None:
+    """Name the flags and the cells that the search passes over."""
+    if overruled := [arg for arg in _flags(job.args) if arg[2:] in job.space]:
+        logger.warning("The search_space overrules %s.", listed(overruled))
+    if "batch" in job.hold_out and (lacking := table.cells["batch"].isna()).any():
+        names = listed(table.cells["cell_id"][lacking])
+        logger.warning("In no batch, so never held out as one: %s.", names)
+
+
+def _flags(args: Sequence[str]) -> list[str]:
+    return [arg.partition("=")[0] for arg in args if arg.startswith("--")]
 
 
 def tune(
@@ -157,6 +181,7 @@ def tune(
     # A misspelt setting should stop the command, not fail every trial.
     Experiment([*args, *as_arguments({key: search.grid(d)[0] for key, d in space.items()})], "tune")
     _tables.clear()
+    hold_out = sorted(set(hold_out), key=get_args(HoldOut).index)
     identities = _identities(experiment, folds, hold_out)
     if sampler == "grid":
         trials = min(trials, len(search.grid_points(space, experiment.seed)))
@@ -164,6 +189,7 @@ def tune(
     storage = storage or search.sqlite_url(folder / "study.db")
     job = _Search(args, space, storage, name, sampler, folds, trials, experiment.seed, hold_out)
     job.held_out(_training_table(experiment))
+    _warn_of_idle_input(job, _training_table(experiment))
     study = job.open()
     if study.user_attrs.get("identity", identities[0]) not in identities:
         raise InputError(
@@ -184,6 +210,9 @@ def tune(
             progress.advance(task)
 
     table = study.trials_dataframe(("number", "value", "state", "params"))
+    if len(hold_out) > 1:
+        for way in hold_out:
+            table[f"value_{way}"] = [trial.user_attrs.get(way) for trial in study.trials]
     failures = [text for t in study.trials if (text := t.user_attrs.get(search.FAILURE))]
     if not study.get_trials(False, (TrialState.COMPLETE,)):
         raise InputError(f"No trial finished. {failures[0] if failures else 'Raise --trials.'}")
@@ -192,6 +221,9 @@ def tune(
     settings = study.best_params
     write_text(folder / "best.yaml", Experiment([*args, *as_arguments(settings)]).dump())
     write_csv(folder / "trials.csv", table)
+    if lengths := [flag for flag in _flags(args) if flag in _LENGTHS]:
+        logger.info("best.yaml keeps your %s. Give `fit` the full length.", listed(lengths))
     if tracker:
         tracking.finish_tune(tracker, table, settings, folder / "best.yaml")
-    return Tuned(settings, study.best_value, table, folder / "best.yaml")
+    parts = {way: study.best_trial.user_attrs.get(way, study.best_value) for way in hold_out}
+    return Tuned(settings, study.best_value, table, folder / "best.yaml", parts)

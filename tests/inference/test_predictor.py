@@ -164,6 +164,19 @@ def test_another_chemistry_is_predicted_from_raw_workbooks_and_flagged():
     )
 
 
+def test_a_life_that_is_only_stated_is_not_said_to_have_been_seen(fleet):
+    early = replace(fleet[0].until(120), stated_life=700)
+    codes = Predictor.load().predict([early, fleet[0]]).note_codes.str.split()
+    assert [codes[0][0], codes[1][0]] == ["stated_life", "finished"]
+
+
+@pytest.mark.parametrize("rating", [1.1, 2.0])
+def test_adapt_warns_of_cells_of_another_type(fleet, rating):
+    write_store([replace(x, stated_capacity_ah=rating, stated_life=700) for x in fleet[:3]], "c.h5")
+    said = ok("adapt", "c.h5", "--out=adapted.ckpt").err
+    assert ("another type or test than the training cells" in said) == (rating == 2)
+
+
 def test_the_default_predicts_as_its_lightning_model_does(fleet):
     quick = Predictor.load()
     tables = [p.predict(fleet[:3], explain=True) for p in (quick, Predictor(quick.model))]

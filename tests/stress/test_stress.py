@@ -67,6 +67,14 @@ def cycling():
     return StressModel.fit(cycled(), [HEAT, RATE])
 
 
+@pytest.mark.parametrize(("rates", "is_named"), [((0.5, 2), True), ((1, 1.03), False)])
+def test_a_condition_that_sets_replicates_apart_is_named(rates, is_named):
+    write_store(cycled((25, 45), rates), "cells.h5")
+    Path("to.csv").write_text("name,temperature_c\nwarm,35\n")
+    said = ok("extrapolate", "cells.h5", "--to=to.csv").err
+    assert ("count as replicates, but differ in charge_c_rate." in said) == is_named
+
+
 def test_cycle_life_between_the_tested_conditions(cycling):
     found = cycling.predict(rows(temperature_c=[30, 50], charge_c_rate=[1.5, 0.7]), health_at=200)
     truth = cycle_life(np.array([30, 50]), np.array([1.5, 0.7]))

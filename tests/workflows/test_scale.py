@@ -292,3 +292,26 @@ def test_tune_can_hold_out_the_longest_lives(fleet):
         found = pd.read_csv(f"{way}/trials.csv").value.item()
         assert found == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert "other settings" in refused(*args, "--out=batch")
+
+    both = "--hold_out=batch", "--hold_out", "longest", "longest", "--out=both"
+    result = ok(*args, *both, "--model.selection_size=3", "--trainer.max_epochs=1")
+    misses["pooled"] = np.concatenate(list(misses.values()))
+    expected = [np.sqrt(np.mean(errors**2)) for errors in misses.values()]
+    found = pd.read_csv("both/trials.csv").loc[0, ["value_longest", "value_batch", "value"]]
+    assert found.tolist() == pytest.approx(expected)
+    assert f"the longest-lived, {expected[0]:.4f}; each batch, {expected[1]:.4f}" in result.out
+    assert "overrules --model.selection_size" in result.err
+    assert "keeps your --trainer.max_epochs" in result.err
+
+    write_store([replace(cells[0], batch=None), *cells[1:]], "lacking.h5")
+    result = ok(*args, "--data.cells=lacking.h5", "--hold_out=batch", "--out=lacking")
+    assert f"never held out as one: {cells[0].cell_id}." in result.err
+
+
+def test_benchmark_says_to_which_rows_a_flag_applied(store):
+    configs = "--config", "mean.yaml", "grnn.yaml", "--model.bounds=soft"
+    result = ok("benchmark", *configs, f"--data.cells={store}", "--seeds=1", "--workers=1")
+    assert "--model.bounds does not apply to mean." in result.err
+    assert "Run with --model.bounds=soft: grnn." in result.out
+    flags = pd.read_csv("runs/benchmark/results.csv").groupby("name")["flags"].first()
+    assert pd.isna(flags["mean"]) and flags["grnn"].endswith("--model.bounds=soft")

@@ -7,7 +7,7 @@ import numpy as np
 from lightning_battery.cells.kinds import SAME_TEMPERATURE_C
 from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code, Note, applicable
-from lightning_battery.cells.remarks import on_finishing, on_never_above
+from lightning_battery.cells.remarks import ONLY_STATED, STATED_ABOVE, on_finishing, on_never_above
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.inference.curve_evidence import CurveSources
@@ -22,9 +22,6 @@ DISAGREEMENT = np.log(3)
 
 TOO_WIDE = 3
 """A range whose ends are this many times apart decides nothing."""
-
-STATED_ABOVE = 0.02
-"""A record that ends further above the threshold does not show the life that is stated."""
 
 INFORMED = 0.5
 """Where references remove this share of the variance, more of them would add little."""
@@ -71,9 +68,7 @@ def on_finished(history: History, life: int, end_of_life: float) -> Note:
     if history.lasting[0] < end_of_life and life == history.cycle[0]:
         return on_never_above(end_of_life)
     if life == history.stated_life and history.lasting[-1] > end_of_life + STATED_ABOVE:
-        return Note(
-            Code.STATED_LIFE, "finished: its life is stated, and its record does not show it"
-        )
+        return ONLY_STATED
     if life > history.age and history.health[-1] > end_of_life:
         above = f"its record ends just above {in_percent(end_of_life)} health"
         return Note(Code.FINISHED, f"finished: {above}, and is taken to pass that next")
@@ -110,9 +105,7 @@ def on_running(
 ) -> list[Note]:
     """The warnings, then the sources."""
     history = record.history
-    basis = (
-        "its references" if prediction.explained > INFORMED else "what is typical of other cells"
-    )
+    basis = "on its references" if prediction.explained > INFORMED else "mostly on what is typical"
     unread = (
         f"its health was last read at cycle {history.age}, so it may have ended since; "
         "the forecast starts there"
@@ -120,7 +113,7 @@ def on_running(
     little_fade = (
         "too little fade to tell from capacity: the forecast rests on its curves"
         if any(curves)
-        else f"too little fade to tell: the forecast rests on {basis}"
+        else f"too little fade to tell: the forecast rests {basis}"
     )
     disagree = len(prediction.weights) > 1 and prediction.log_residual_variance_ratio > DISAGREEMENT
     notes = applicable(
