@@ -2,7 +2,7 @@
 # It needs the `eemd` extra.
 model:
   class_path: lightning_battery.models.Regressor
-  # The twelve inputs are nearly two, so a search by random folds picks by chance, and some of its
-  # picks extrapolate wildly. These did best with random folds, long lives and batches held out.
+  # The twelve inputs are nearly collinear, so a search by random folds picks by chance, and some of
+  # its picks extrapolate wildly. These did best with random folds, long lives and batches held out.
   init_args: {head: svr, head_options: {cost: 100, gamma: 0.01}}
 data: {sequence: none, features: [capacity_phase, voltage_drop_phase]}

@@ -1,47 +1,47 @@
 # For `benchmark` alone: campaigns under --data.cells, on which `extrapolate` and `suggest` are scored.
-# Each `trial` holds the figures of a first, plain model; see docs/stress_results.md.
+# `quoted` holds the figures of plain baselines that are not run here; see docs/stress_results.md.
 model: StressModel
 cycled:
   studies/a123:
     factors: [first_rate, switch, second_rate, charge_c_rate, batch]
     conditions: [charge_policy]
     search: true
-    trial: {process: 16.6, plane: 19.7}
+    quoted: {process: 16.6, plane: 19.7}
   studies/isu_ilcc:
     factors: [charge_c_rate, discharge_c_rate, depth_of_discharge]
     conditions: [batch]
     search: true
-    trial: {process: 37.1, plane: 37.4}
+    quoted: {process: 37.1, plane: 37.4}
   designs/kit_cycling:
     factors: [temperature_c, depth_of_discharge, charge_c_rate]
     conditions: [cell_id]
-    trial: {process: 30.7, plane: 37.8}
+    quoted: {process: 30.7, plane: 37.8}
   studies/sandia:
     factors: [chemistry, temperature_c, discharge_c_rate, depth_of_discharge]
-    trial: {process: 31.7, plane: 54.1}
+    quoted: {process: 31.7, plane: 54.1}
   studies/sodium:
     factors: [temperature_c, charge_c_rate]
-    trial: {process: 20.7, plane: 18.9}
+    quoted: {process: 20.7, plane: 18.9}
   studies/tongji:
     factors: [chemistry, temperature_c, charge_c_rate, discharge_c_rate]
-    trial: {process: 144, plane: 64}
+    quoted: {process: 144, plane: 64}
 stored:
   designs/naumann_storage:
     factors: [temperature_c, soc]
-    trial:
+    quoted:
       an unseen condition: 1.16
       from the first quarter: 1.69
       from the first quarter, square root: 1.22
       hot to mild: 1.24
   designs/kit_storage:
     factors: [temperature_c, soc]
-    trial:
+    quoted:
       an unseen condition: 2.40
       from the first quarter: 3.05
       from the first quarter, square root: 2.25
   designs/denso_storage:
     factors: [temperature_c, soc]
-    trial:
+    quoted:
       an unseen condition: 2.17
       from the first quarter: 3.48
       from the first quarter, square root: 2.90

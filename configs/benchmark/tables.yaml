@@ -31,19 +31,19 @@ vgg_choices:
   rows:
     - {name: Unchanged}
     - {name: No bounds, set: {model.bounds: none}}
-    - {name: Cycles down the image, set: {model.cycles_across: false}}
+    - {name: Cycles as rows, set: {model.cycles_across: false}}
     - {name: No ImageNet scaling, set: {model.normalise: false}}
-    - {name: All three, set: {model.bounds: none, model.cycles_across: false, model.normalise: false}}
+    - {name: All three changes, set: {model.bounds: none, model.cycles_across: false, model.normalise: false}}
 
 branches:
-  title: Our scaling against the authors' recipe
+  title: Our scaling against min-max
   seeds: 3
   every_row: {set: {calibration_folds: 5}}
   rows:
     - {name: Hybrid CNN, config: hybrid.yaml}
-    - {name: "Hybrid CNN, authors' recipe", config: hybrid.yaml, set: &authors {model.sequence_scaling: minmax, model.branch_losses: false}, paper: [114.05, 8.54, 177.88, 11.31]}
+    - {name: "Hybrid CNN, min-max", config: hybrid.yaml, set: &authors {model.sequence_scaling: minmax, model.branch_losses: false}, paper: [114.05, 8.54, 177.88, 11.31]}
     - {name: ECA, config: eca.yaml}
-    - {name: "ECA, authors' recipe", config: eca.yaml, set: *authors, paper: [116.28, 8.56, 180.56, 11.29]}
+    - {name: "ECA, min-max", config: eca.yaml, set: *authors, paper: [116.28, 8.56, 180.56, 11.29]}
 
 ranges:
   title: The ensemble's 90% ranges, and batches that it has not seen

@@ -22,33 +22,33 @@ class StressPage:
 
     Attributes:
         rows: By `part`, `study`, `protocol` and `seed`.
-        trials: For each study, the figures of the short trials by their heading.
+        quoted: For each study, the figures of plain baselines by their heading.
     """
 
     rows: pd.DataFrame
-    trials: Mapping[str, Mapping[str, float]]
+    quoted: Mapping[str, Mapping[str, float]]
 
     def _part(self, name: str) -> pd.DataFrame:
         return self.rows[self.rows["part"] == name]
 
-    def _trial(self, study: object, name: object, spec: str) -> str:
-        return number(self.trials[str(study)].get(str(name)), spec)
+    def _quoted(self, study: object, name: object, spec: str) -> str:
+        return number(self.quoted[str(study)].get(str(name)), spec)
 
     def _cycled(self) -> Iterator[str]:
         whole, early = [], []
         for study, rows in self._part("cycled").groupby("study"):
             names = "whole", "whole, finished only", "stopped", "stopped, finished only"
             full, ended, stopped, dropped = (rows[rows["protocol"] == x] for x in names)
-            trials = (self._trial(study, name, ".1f") for name in ("process", "plane"))
+            quoted = (self._quoted(study, name, ".1f") for name in ("process", "plane"))
             ours = _mean(full["error"]), _mean(ended["error"])
             plain, held = _mean(full["median"]), _mean(full["in_range"], ".0f")
-            whole.append([str(study), *ours, *trials, plain, held])
+            whole.append([str(study), *ours, *quoted, plain, held])
             errors = (_mean(x) for x in (stopped["error"], dropped["error"], stopped["median"]))
             early.append(
                 [str(study), *errors, *(_mean(x["in_range"], ".0f") for x in (stopped, dropped))]
             )
         yield "## Cycle life, with whole conditions held out"
-        columns = "ours", "finished only", "trial: process", "trial: plane", "median", "in range %"
+        columns = "ours", "finished only", "plain GP", "plane", "median", "in range %"
         yield markdown_table(["MAPE %", *columns], whole)
         yield "Each study stopped when a third of its cells have ended:"
         yield markdown_table(
@@ -61,9 +61,9 @@ class StressPage:
             [
                 f"{x['study']}: {x['protocol']}",
                 number(x["error"], ".2f"),
-                self._trial(x["study"], x["protocol"], ".2f"),
+                self._quoted(x["study"], x["protocol"], ".2f"),
                 *(number(x.get(name), ".2f") for name in ("square_root", "median")),
-                self._trial(x["study"], f"{x['protocol']}, square root", ".2f"),
+                self._quoted(x["study"], f"{x['protocol']}, square root", ".2f"),
                 number(x["in_range"], ".0f"),
             ]
             for x in self._part("stored").sort_values("study", kind="stable").to_dict("records")
@@ -73,10 +73,10 @@ class StressPage:
             [
                 "error, points of health",
                 "ours",
-                "trial",
+                "one law",
                 "own square root",
                 "median",
-                "trial's square root",
+                "quoted square root",
                 "in range %",
             ],
             rows,

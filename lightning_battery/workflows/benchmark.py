@@ -29,7 +29,7 @@ from lightning_battery.training.trainers import quiet_single_thread
 from lightning_battery.workflows import fit, mistakes
 from lightning_battery.workflows.configs import as_arguments, find_config, model_name
 from lightning_battery.workflows.experiment import Experiment
-from lightning_battery.workflows.jobs import run_missing
+from lightning_battery.workflows.jobs import quietly, run_missing
 from lightning_battery.workflows.scoring import label_predictions, out_of_fold
 from lightning_battery.workflows.suite import Row, Table
 
@@ -63,14 +63,8 @@ class _Job:
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16] + ".json"
 
     def __call__(self) -> dict[str, Any]:
-        package = logging.getLogger("lightning_battery")
         with quiet_single_thread():
-            level = package.level
-            package.setLevel(logging.ERROR)
-            try:
-                return self._run()
-            finally:
-                package.setLevel(level)
+            return quietly(self._run)
 
     def _run(self) -> dict[str, Any]:
         began = time.perf_counter()

@@ -1,4 +1,4 @@
-"""`benchmark` for `StressModel`: the campaigns of a config, beside the trials' figures."""
+"""`benchmark` for `StressModel`: the campaigns of a config, beside the figures that it quotes."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from lightning_battery.readers.sources import read_cells
 from lightning_battery.reporting.stress_benchmark import StressPage
 from lightning_battery.stress import evaluation, search_replay
 from lightning_battery.stress.factors import factor_table
-from lightning_battery.workflows.jobs import with_progress
+from lightning_battery.workflows.jobs import quietly, with_progress
 
 SEEDS, STARTS_PER_SEED = 3, 4
 
@@ -128,9 +128,9 @@ def benchmark_stress(
     """Run the config's protocols on the folders under `data`, and write the page to `out`."""
     config = read_yaml(path)
     try:
-        jobs = _jobs(config, data, seeds or SEEDS)
-        trials = {
-            Path(k).name: x.get("trial", {})
+        jobs = [partial(quietly, job) for job in _jobs(config, data, seeds or SEEDS)]
+        quoted = {
+            Path(k).name: x.get("quoted", {})
             for part in ("cycled", "stored")
             for k, x in config.get(part, {}).items()
         }
@@ -141,6 +141,6 @@ def benchmark_stress(
     if not jobs:
         raise InputError(f"{path}: names no campaign. Lay it out as stress.yaml is.")
     rows = [row for rows in with_progress(jobs, "Protocols", workers, cluster) for row in rows]
-    page = StressPage(pd.DataFrame(rows), trials)
+    page = StressPage(pd.DataFrame(rows), quoted)
     page.write(out)
     return page

@@ -25,6 +25,17 @@ class Job(Protocol):
     def __call__(self) -> Any: ...
 
 
+def quietly(job: Callable[[], T]) -> T:
+    """Run a job without the package's warnings, which each of many fits would repeat."""
+    package = logging.getLogger("lightning_battery")
+    level = package.level
+    package.setLevel(logging.ERROR)
+    try:
+        return job()
+    finally:
+        package.setLevel(level)
+
+
 def with_progress(
     jobs: Sequence[Callable[[], T]], label: str, workers: int | None, cluster: str | None
 ) -> Iterator[T]:

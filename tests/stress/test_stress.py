@@ -263,11 +263,12 @@ def test_bad_campaigns_get_reasons(shelf, caplog):
     assert "for `benchmark` alone" in refused("fit", "--config=stress.yaml")
 
 
-def test_the_benchmark_writes_each_part_beside_its_trial():
+def test_the_benchmark_writes_each_part_beside_its_baselines():
     Path("own.yaml").write_text("""
         model: StressModel
-        cycled: {designs/kit_cycling: {factors: [charge_c_rate], trial: {plane: 37.8}}}
-        stored: {designs/denso_storage: {factors: [temperature_c, soc], trial: {hot to mild: 0.94}}}
+        cycled: {designs/kit_cycling: {factors: [charge_c_rate], quoted: {plane: 37.8}}}
+        stored:
+          designs/denso_storage: {factors: [temperature_c, soc], quoted: {hot to mild: 0.94}}
     """)
     shown = ok(
         "benchmark",
