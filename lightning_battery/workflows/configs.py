@@ -9,6 +9,8 @@ from lightning_battery.errors import InputError, suggest
 from lightning_battery.files import bundled
 from lightning_battery.readers.formats.text import read_yaml
 
+_SECTIONS = ("model", "data", "trainer", "snapshots")
+
 
 def find_config(name: str) -> Path:
     """The file of that name if there is one, or else the installed config."""
@@ -21,9 +23,10 @@ def find_config(name: str) -> Path:
 
 
 def model_name(config: Path) -> str:
-    """The name of the class that a config's model has."""
+    """The name of the class that a config's model has; empty if it names none."""
     model = read_yaml(config).get("model")
-    return str(model.get("class_path") if isinstance(model, dict) else model).rpartition(".")[2]
+    name = model.get("class_path") if isinstance(model, dict) else model
+    return str(name or "").rpartition(".")[2]
 
 
 def is_forecaster_config(config: Path) -> bool:
@@ -50,14 +53,21 @@ def inline_configs(args: Sequence[str]) -> Iterator[tuple[str, Path | None]]:
                 raise InputError(
                     f"{path}: is for `benchmark` alone. `extrapolate` needs no config."
                 )
+            # A section whose lines are all commented out changes nothing.
+            own = {k: v for k, v in read_yaml(path).items() if v is not None or k not in _SECTIONS}
             try:
-                yield f"--config={json.dumps(read_yaml(path), ensure_ascii=False)}", path
+                yield f"--config={json.dumps(own, ensure_ascii=False)}", path
             except TypeError as error:
                 raise InputError(
                     f"{path}: holds a value that is not plain YAML. Remove it."
                 ) from error
         else:
             yield token, None
+
+
+def flags_of(args: Sequence[str]) -> list[str]:
+    """The flags among the arguments, without their values."""
+    return [arg.partition("=")[0] for arg in args if arg.startswith("--")]
 
 
 def as_settings(args: Sequence[str]) -> dict[str, str]:

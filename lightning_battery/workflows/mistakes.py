@@ -9,6 +9,7 @@ from jsonargparse import ArgumentParser, Namespace
 
 from lightning_battery.errors import listed, near
 from lightning_battery.models.base import MODELS
+from lightning_battery.workflows.configs import flags_of
 
 _PARSER_NOISE = (
     r"Does not validate against any of the Union subtypes Errors: |Expected a <class 'NoneType'>"
@@ -21,7 +22,7 @@ def misspelt(parser: ArgumentParser, args: Sequence[str], models: Sequence[type]
     known = {f"--{key}" for key in parser.get_defaults().keys()}  # noqa: SIM118
     known |= {f"--model.{name}" for kind in models for name in inspect.signature(kind).parameters}
     known |= {"--config", "--print_config", "--model", "--model.help"}
-    flags = [arg.partition("=")[0] for arg in args if arg.startswith("--")]
+    flags = flags_of(args)
     for flag in flags:
         if any(f"{flag}.".startswith((f"{name}.", f"{name}+")) for name in known - {"--model"}):
             continue

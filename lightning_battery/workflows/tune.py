@@ -26,7 +26,7 @@ from lightning_battery.reporting import tracking
 from lightning_battery.reporting.console import progress_bars
 from lightning_battery.training import search
 from lightning_battery.training.datamodule import TRAIN
-from lightning_battery.workflows.configs import as_arguments
+from lightning_battery.workflows.configs import as_arguments, flags_of
 from lightning_battery.workflows.experiment import Experiment
 
 logger = logging.getLogger(__name__)
@@ -142,15 +142,11 @@ def _identities(experiment: Experiment, folds: int, hold_out: Sequence[HoldOut])
 
 def _warn_of_idle_input(job: _Search, table: FeatureTable) -> None:
     """Name the flags and the cells that the search passes over."""
-    if overruled := [arg for arg in _flags(job.args) if arg[2:] in job.space]:
+    if overruled := [arg for arg in flags_of(job.args) if arg[2:] in job.space]:
         logger.warning("The search_space overrules %s.", listed(overruled))
     if "batch" in job.hold_out and (lacking := table.cells["batch"].isna()).any():
         names = listed(table.cells["cell_id"][lacking])
         logger.warning("In no batch, so never held out as one: %s.", names)
-
-
-def _flags(args: Sequence[str]) -> list[str]:
-    return [arg.partition("=")[0] for arg in args if arg.startswith("--")]
 
 
 def tune(
@@ -221,7 +217,7 @@ def tune(
     settings = study.best_params
     write_text(folder / "best.yaml", Experiment([*args, *as_arguments(settings)]).dump())
     write_csv(folder / "trials.csv", table)
-    if lengths := [flag for flag in _flags(args) if flag in _LENGTHS]:
+    if lengths := [flag for flag in flags_of(args) if flag in _LENGTHS]:
         logger.info("best.yaml keeps your %s. Give `fit` the full length.", listed(lengths))
     if tracker:
         tracking.finish_tune(tracker, table, settings, folder / "best.yaml")

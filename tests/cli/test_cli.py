@@ -83,6 +83,21 @@ def test_mistakes_get_one_line_and_leave_nothing_behind(args, words):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.parametrize(
+    "model",
+    ["", "{init_args: {}}", "{init_args: {bounds: soft}}", "{class_path: , init_args: {lr: 1}}"],
+)
+def test_a_config_that_names_no_model_is_refused(model):
+    Path("own.yaml").write_text(f"model: {model}")
+    assert "own.yaml: names no model" in refused("fit", "--config=own.yaml")
+
+
+def test_empty_sections_of_a_config_change_nothing():
+    Path("own.yaml").write_text("model:\ndata:\n  # horizon: 50\ntrainer:\nsnapshots:\n")
+    plain = "fit", "--config=pffn.yaml"
+    assert ok(*plain, "--config=own.yaml", "--print_config").out == ok(*plain, "--print_config").out
+
+
 def test_too_few_cycles_is_named():
     writers.write_export(Path("cell.csv"), writers.log())
     for args in (["predict"], ["features"], ["fit", "--config=pffn.yaml", "--data.cells"]):
