@@ -211,7 +211,8 @@ def test_benchmark_prints_measurements_and_no_conclusions():
     flags = "--tables=xu3", "--seeds=1", "--trainer.max_epochs=1", "--workers=1"
     page = ok("benchmark", f"--data.cells={real('a123')}", *flags).out
     below = page.partition("\n## ")[2].splitlines()[1:]
-    assert "121 / 8.7" in page and all(line[:1] in ("", "|", "!") for line in below)
+    assert "121 / 8.7" in page
+    assert all(not line or line.startswith(("|", "!", "Run with --trainer.")) for line in below)
 
 
 def test_prepare_and_benchmark_on_a_dask_worker_with_threads():
