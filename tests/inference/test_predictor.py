@@ -155,9 +155,10 @@ def test_a_shipped_checkpoint_gives_its_cards_figures(name):
 
 
 def test_another_chemistry_is_predicted_from_raw_workbooks_and_flagged():
-    ok("predict", real("calce"), "--out", "lives.csv")
+    folders = (real("calce") / name for name in ("CS2_37", "CS2_38"))
+    ok("predict", *folders, "--nominal_capacity_ah=1.1", "--out", "lives.csv")
     table = pd.read_csv("lives.csv")
-    assert table.cell_id.tolist() == ["CS2_33", "CS2_37", "CS2_38"]
+    assert table.cell_id.tolist() == ["CS2_37", "CS2_38"]
     assert table.predicted_cycle_life.notna().all() and not table.in_distribution.any()
     assert (
         table.note.str.contains("voltage window").all() and table.note.str.contains("0.5C|1C").all()

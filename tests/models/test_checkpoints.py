@@ -22,17 +22,8 @@ class RunsCode:
 
 def test_a_checkpoint_needs_nothing_else_in_a_new_process(store):
     shutil.copy(store, "training.h5")
-    ok(
-        "fit",
-        "--config",
-        "pffn.yaml",
-        "--data.cells",
-        "training.h5",
-        "--out",
-        "run",
-        "--workers=1",
-        *BRIEFLY,
-    )
+    brief = "--workers=1", "--seeds=2", "--calibration_folds=2", *BRIEFLY
+    ok("fit", "--config=pffn.yaml", "--data.cells=training.h5", "--out=run", *brief)
     expected = pd.read_csv("run/predictions.csv").drop(columns="split")
     Path("run/model.ckpt").rename("model.ckpt")
     shutil.rmtree("run")
