@@ -5,9 +5,8 @@ Usage: python scripts/calce_transfer.py A123_CELLS CALCE_CELLS [FLAGS OF FIT ...
 Like the paper it trains on a random 70% of the A123 cells; here on five such draws.
 """
 
-import sys
-
 import pandas as pd
+from usage import run
 
 from lightning_battery import Predictor, read_cells
 from lightning_battery.workflows.experiment import Experiment
@@ -29,4 +28,4 @@ def main(a123: str, calce: str, *flags: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run(main)

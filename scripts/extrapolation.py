@@ -6,13 +6,14 @@ It prints the RMSE of log10 life over random folds, with the longest-lived fifth
 each batch held out. No test cell is scored. Settings are those of `fit`.
 """
 
-import sys
 from typing import get_args
 
 import numpy as np
 import pandas as pd
+from usage import run
 
 from lightning_battery.cells.splits import HoldOut, held_out_sets
+from lightning_battery.models.metrics import rmse
 from lightning_battery.workflows.experiment import Experiment
 
 SEEDS, FOLDS = 3, 5
@@ -26,7 +27,7 @@ def errors(experiment: Experiment, seed: int) -> dict[str, float]:
         sets = held_out_sets(way, table.lives, table.cells["batch"].tolist(), FOLDS, seed)
         misses[way] = np.concatenate([fitter.held_out_errors(table, x, seed) for x in sets])
     misses["pooled"] = np.concatenate(list(misses.values()))
-    return {way: np.sqrt(np.mean(values**2)) for way, values in misses.items()}
+    return {way: rmse(values) for way, values in misses.items()}
 
 
 def main(cells: str, config: str, *settings: str) -> None:
@@ -40,4 +41,4 @@ def main(cells: str, config: str, *settings: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run(main)

@@ -6,30 +6,34 @@ The forecaster is a fold of `benchmark --config forecaster.yaml` that never saw 
 ensembles are fitted here, on the 41 training cells of the standard split.
 """
 
-import sys
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from held_out import SEEDS, ensembles
+from usage import run
 
 from lightning_battery import Cell, Forecaster, Predictor, fit, read_cells
 from lightning_battery.forecasting.data.studies import read_studies
-from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.reporting.console import markdown_table
 
 AGES = (20, 40, 60, 80, 100, 200, 400)
+CAMPAIGN_AGES = (480, 520, 560, 650, 750, 850)
 SPLITS = ("primary_test", "secondary_test")
+
+Tables = dict[str, pd.DataFrame]
 
 
 @cache
-def curve_ensemble(horizon: int) -> Predictor:
+def curve_ensemble(a123: str, horizon: int) -> Predictor:
     """As the bundled one of that horizon."""
     members = {"model.members": ["process", "curve", "late_curve"]} if horizon < 100 else {}
     settings = {"data.split": "given", "data.horizon": horizon} | members
-    return fit("ensemble.yaml", sys.argv[1], settings)
+    return fit("ensemble.yaml", a123, settings)
 
 
 def without_curves(cells: list[Cell]) -> list[Cell]:
@@ -37,14 +41,12 @@ def without_curves(cells: list[Cell]) -> list[Cell]:
     return [replace(cell, curves=None) for cell in cells]
 
 
-def scores(
-    ensemble: FadeEnsemble, train: list[Cell], test: list[Cell], age: int
-) -> dict[str, tuple]:
-    """MAPE and coverage of each way to forecast the test cells at an age."""
+def later_cells(
+    typed: Forecaster, untyped: Forecaster, age: int, test: list[Cell], train: list[Cell]
+) -> Tables:
+    """Each way to forecast the test cells at an age, with the training cells as references."""
     test = [cell for cell in test if (cell.cycle_life or 0) > age]
-    lives = np.array([cell.cycle_life for cell in test])
-    typed, untyped = Forecaster(ensemble, curve_ensemble), Forecaster(ensemble, None)
-    tables = {
+    return {
         "alone, capacity only": untyped.forecast(test, at_cycle=age, alone=True).table,
         "alone, with the ensemble": typed.forecast(test, at_cycle=age, alone=True).table,
         "41 references, capacity only": untyped.forecast(
@@ -53,30 +55,49 @@ def scores(
         "41 references, their curves": untyped.forecast(test, at_cycle=age, reference=train).table,
         "41 references and the ensemble": typed.forecast(test, at_cycle=age, reference=train).table,
     }
+
+
+def first_campaign(typed: Forecaster, untyped: Forecaster, age: int, test: list[Cell]) -> Tables:
+    """The same with the test cells as each other's references. The short-lived have finished."""
     return {
-        name: (
-            100 * np.abs(table["predicted_cycle_life"] / lives - 1).mean(),
-            100 * ((table["lower"] <= lives) & (lives <= table["upper"])).mean(),
-        )
-        for name, table in tables.items()
+        "capacity only": untyped.forecast(without_curves(test), at_cycle=age).table,
+        "their curves": untyped.forecast(test, at_cycle=age).table,
+        "their curves and the ensemble": typed.forecast(test, at_cycle=age).table,
     }
 
 
-def main() -> None:
-    """Print one table for each test set, averaged over the folds that fit."""
-    cells = [cell for cell in read_cells(sys.argv[1], keep_cycles=100) if not cell.outlier]
-    studies = read_studies(sys.argv[2], ReadOptions())
-    unseen = [dict(ensembles(studies, Path(sys.argv[3]), seed))["a123"] for seed in range(SEEDS)]
+def scores(table: pd.DataFrame, lives: pd.Series) -> tuple[float, float]:
+    """MAPE and coverage over the cells that are still running, in percent."""
+    running = table[~table["finished"]]
+    true = running["cell_id"].map(lives)
+    error = (running["predicted_cycle_life"] / true - 1).abs()
+    return 100 * error.mean(), 100 * true.between(running["lower"], running["upper"]).mean()
+
+
+def main(a123: str, folder: str, benchmark: str) -> None:
+    """Print the tables, averaged over the folds that never saw the cells."""
+    cells = [cell for cell in read_cells(a123, keep_cycles=100) if not cell.outlier]
+    lives = pd.Series({cell.cell_id: cell.cycle_life for cell in cells})
+    studies = read_studies(folder, ReadOptions())
+    unseen = [dict(ensembles(studies, Path(benchmark), seed))["a123"] for seed in range(SEEDS)]
+    pairs = [(Forecaster(x, partial(curve_ensemble, a123)), Forecaster(x, None)) for x in unseen]
+
+    def show(title: str, ages: tuple[int, ...], ways: Callable[..., Tables]) -> None:
+        rows: dict[str, list[str]] = {}
+        for age in ages:
+            runs = [ways(*pair, age) for pair in pairs]
+            for name in runs[0]:
+                error, held = np.mean([scores(tables[name], lives) for tables in runs], axis=0)
+                rows.setdefault(name, [name]).append(f"{error:.1f} ({held:.0f})")
+        print(markdown_table([title, *map(str, ages)], list(rows.values())), end="\n\n")
+
     train = [cell for cell in cells if cell.split == "train"]
     for split in SPLITS:
         test = [cell for cell in cells if cell.split == split]
-        runs = [[scores(fold, train, test, age) for fold in unseen] for age in AGES]
-        rows = [
-            [name, *("{:.1f} ({:.0f})".format(*np.mean([r[name] for r in at], 0)) for at in runs)]
-            for name in runs[0][0]
-        ]
-        print(markdown_table([split.replace("_", " "), *map(str, AGES)], rows), end="\n\n")
+        show(split.replace("_", " "), AGES, partial(later_cells, test=test, train=train))
+    tests = [cell for cell in cells if cell.split in SPLITS]
+    show("first campaign", CAMPAIGN_AGES, partial(first_campaign, test=tests))
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -6,13 +6,13 @@ The forecasters are the folds that `benchmark --config forecaster.yaml` left in 
 is cut at shares of its median life. Its batches of three or more cells are the groups.
 """
 
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from held_out import SEEDS, forecasters
+from usage import run
 
 from lightning_battery import Cell, Forecaster, read_cells
 from lightning_battery.forecasting.data.studies import read_studies
@@ -70,4 +70,4 @@ def main(folder: Path, benchmark: Path) -> None:
 
 if __name__ == "__main__":
     with quiet_single_thread():
-        main(*map(Path, sys.argv[1:]))
+        run(main, Path)

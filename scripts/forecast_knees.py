@@ -3,11 +3,11 @@
 Usage: python scripts/forecast_knees.py A123_CELLS STUDIES BENCHMARK_FOLDER KNEES.csv
 """
 
-import sys
 from pathlib import Path
 
 import pandas as pd
 from held_out import forecasters
+from usage import run
 
 from lightning_battery import read_cells
 from lightning_battery.forecasting.data.studies import read_studies
@@ -53,4 +53,4 @@ def main(a123: str, folder: str, benchmark: str, knees: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run(main)

@@ -6,12 +6,12 @@ Each cell is cut at cycle 100 and given five finished cells of its study, drawn 
 that is shown has its study's median error.
 """
 
-import sys
 from pathlib import Path
 
 import numpy as np
 from held_out import forecasters
 from matplotlib.axes import Axes
+from usage import run
 
 from lightning_battery import Cell, Forecaster, read_cells
 from lightning_battery.forecasting.data.studies import read_studies
@@ -53,4 +53,4 @@ def main(folder: Path, benchmark: Path, out: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    run(main, Path)

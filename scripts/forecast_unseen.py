@@ -3,7 +3,7 @@
 Usage: python scripts/forecast_unseen.py STUDIES...
 """
 
-import sys
+from usage import run
 
 from lightning_battery.forecasting import FadeModel, StudyDataModule
 from lightning_battery.forecasting.evaluation.folds import held_out_replays
@@ -11,13 +11,14 @@ from lightning_battery.forecasting.evaluation.replay_scores import ALONE, DEFAUL
 from lightning_battery.training.trainers import quiet_single_thread
 
 
-def main(paths: list[str]) -> None:
+def main(first: str, *more: str) -> None:
     """Print each study's figures, with default settings and alone."""
-    model, studies = FadeModel.load_from_checkpoint("forecaster"), StudyDataModule(paths).studies
+    model = FadeModel.load_from_checkpoint("forecaster")
+    studies = StudyDataModule([first, *more]).studies
     parts = [(x, 0, held_out_replays(model, studies, alone=x == ALONE)) for x in (DEFAULT, ALONE)]
     print(Replays.of(parts).by_study.drop(columns="seed").round(2).to_string(index=False))
 
 
 if __name__ == "__main__":
     with quiet_single_thread():
-        main(sys.argv[1:])
+        run(main)

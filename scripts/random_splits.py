@@ -5,10 +5,9 @@ Usage: python scripts/random_splits.py CELLS [CONFIG]
 The training and primary test cells are dealt anew, 30 times, into sets of the same sizes.
 """
 
-import sys
-
 import numpy as np
 import pandas as pd
+from usage import run
 
 from lightning_battery.models.metrics import measure
 from lightning_battery.workflows.experiment import Experiment
@@ -36,4 +35,4 @@ def main(cells: str, config: str = "ensemble.yaml") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run(main)

@@ -6,9 +6,9 @@ The running cells are scored by their true lives. `adapt` starts from the other 
 """
 
 import math
-import sys
 
 import numpy as np
+from usage import run
 
 from lightning_battery import Cell, Predictor, fit, read_cells
 from lightning_battery.reporting.console import markdown_table
@@ -46,4 +46,4 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run(main)

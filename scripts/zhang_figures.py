@@ -5,13 +5,13 @@ Usage: python scripts/zhang_figures.py CELLS PICTURE.png
 Features of 100 cycles are added by a random forest's importance on the training cells.
 """
 
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from usage import run
 
 from lightning_battery.features.steps import out_of_bag_importance
 from lightning_battery.models import GRNN
@@ -57,4 +57,4 @@ def main(cells: str, picture: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    run(main)

@@ -3,6 +3,7 @@
 Usage: python scripts/speed/forecast.py
 """
 
+import argparse
 import os
 import tempfile
 from collections.abc import Iterator
@@ -63,4 +64,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     main()

@@ -5,9 +5,9 @@ Usage: python scripts/speed/reading.py [--narrow] [ROWS ...]
 With --narrow the file has five columns, and the first two readers run once each.
 """
 
+import argparse
 import os
 import resource
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -97,5 +97,8 @@ def main(sizes: list[int], is_narrow: bool) -> None:
 
 
 if __name__ == "__main__":
-    sizes = [int(size) for size in sys.argv[1:] if size != "--narrow"]
-    main(sizes or [2_000_000, 20_000_000], "--narrow" in sys.argv)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", type=int, nargs="*", default=[2_000_000, 20_000_000])
+    parser.add_argument("--narrow", action="store_true")
+    args = parser.parse_args()
+    main(args.rows, args.narrow)

@@ -3,7 +3,7 @@
 Usage: python scripts/speed/stress.py [CELLS ...]
 """
 
-import sys
+import argparse
 import time
 
 import numpy as np
@@ -36,8 +36,10 @@ def campaign(count: int) -> list[Cell]:
 
 
 if __name__ == "__main__":
-    forecaster = Forecaster.load()
-    for size in map(int, sys.argv[1:] or (250, 5000)):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cells", type=int, nargs="*", default=[250, 5000])
+    sizes, forecaster = parser.parse_args().cells, Forecaster.load()
+    for size in sizes:
         made, began = campaign(size), time.perf_counter()
         StressModel.fit(made, FACTORS, forecaster=forecaster)
         print(f"{size} cells: {time.perf_counter() - began:.0f} s")

@@ -3,7 +3,7 @@
 Usage: python scripts/speed/training.py [CELLS]
 """
 
-import sys
+import argparse
 import tempfile
 import time
 from pathlib import Path
@@ -83,7 +83,7 @@ class SideBySide(pl.Callback):
         self.ended = time.perf_counter()
 
 
-def main(cells: str = "simulated") -> None:
+def main(cells: str) -> None:
     """Print the time of a pass, on one thread."""
     for config, kind in (("hybrid.yaml", PlainHybrid), ("pffn.yaml", PlainPFFN)):
         flags = [
@@ -106,4 +106,6 @@ def main(cells: str = "simulated") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cells", nargs="?", default="simulated")
+    main(parser.parse_args().cells)

@@ -3,7 +3,7 @@
 Usage: python scripts/speed/vgg.py [WEIGHTS]
 """
 
-import sys
+import argparse
 import time
 
 import torch
@@ -12,7 +12,7 @@ from lightning_battery.models import VGG16Extractor
 
 
 @torch.no_grad()
-def main(weights: str = "random") -> None:
+def main(weights: str) -> None:
     """Alternate the two on twenty images, on one thread."""
     torch.set_num_threads(1)
     extractor = VGG16Extractor()
@@ -34,4 +34,6 @@ def main(weights: str = "random") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("weights", nargs="?", default="random")
+    main(parser.parse_args().weights)

@@ -3,6 +3,7 @@
 Usage: python scripts/speed/workbooks.py
 """
 
+import argparse
 import tempfile
 import time
 from pathlib import Path
@@ -42,4 +43,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     main()
