@@ -17,7 +17,7 @@ from lightning_battery.cells.health_basis import (
     peak_capacity,
 )
 from lightning_battery.cells.kinds import Kinds, classify
-from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, median, settle
+from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, median, present_health
 from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, PERCENT
 
 GRID_POINTS = 1000
@@ -235,8 +235,7 @@ class Cell:
     @property
     def state_of_health(self) -> float:
         """Health at the last like discharge, with single bad ones passed over; else NaN."""
-        cycle, health = self.like_health
-        return float(settle(cycle[-20:], health[-20:])[-1]) if len(cycle) else float("nan")
+        return present_health(*self.like_health)
 
     @property
     def like_health(self) -> tuple[Array, Array]:

@@ -122,9 +122,14 @@ def crossing(cycle: Array, lasting: Array, row: Array, threshold: Array | float)
     return cycle[row - 1] + np.floor(share * (cycle[row] - cycle[row - 1])) + 1
 
 
+def present_health(cycle: Array, health: Array) -> float:
+    """Health at the last reading, with single bad ones passed over; NaN if there is none."""
+    return float(settle(cycle[-20:], health[-20:])[-1]) if len(cycle) else math.nan
+
+
 def is_rising(cycle: Array, health: Array, lasting: Array) -> bool:
     """Whether capacity is still on its way up, as it is for weeks in some new cells."""
-    now = settle(cycle[-20:], health[-20:])[-1]
+    now = present_health(cycle, health)
     return bool(now >= max(lasting[0] - AT_PEAK, median(health[:3]) + RISEN))
 
 

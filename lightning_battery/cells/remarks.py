@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health_basis import EARLY_CYCLES, first_capacity
 from lightning_battery.cells.kinds import AGEING, KINDS, stretches
-from lightning_battery.cells.life import in_percent, is_sparse, settle
+from lightning_battery.cells.life import in_percent, is_sparse, present_health, settle
 from lightning_battery.cells.notes import Code, Note, applicable
 from lightning_battery.cells.units import AH, CYCLES, PERCENT
 from lightning_battery.errors import listed
@@ -20,10 +20,6 @@ ABRUPT_FALL = 0.25
 
 STATED_ABOVE = 0.02
 """A record that ends further above the threshold does not show the life that is stated."""
-
-ONLY_STATED = Note(
-    Code.STATED_LIFE, "finished: its life is stated, and its record does not show it"
-)
 
 _PLURALS = ("formation", "check-ups", "rate tests", "partial discharges", "pulses", "a dip")
 _WORDS = dict(zip(KINDS[1:], _PLURALS, strict=True))
@@ -82,8 +78,15 @@ def on_never_above(level: float) -> Note:
     )
 
 
-def on_finishing(level: float) -> Note:
-    """That the record shows the end of life."""
+def on_end(life: int, stated_life: int | None, cycle: Array, health: Array, level: float) -> Note:
+    """How a finished cell's life to `level` is known, given its readings of health."""
+    is_shown = present_health(cycle, health) <= level + STATED_ABOVE
+    if not len(cycle) or (life == stated_life and not is_shown):
+        text = "finished: its life is stated, and its record does not show it"
+        return Note(Code.STATED_LIFE, text)
+    if life > cycle[-1] and health[-1] > level:
+        above = f"its record ends just above {in_percent(level)} health"
+        return Note(Code.FINISHED, f"finished: {above}, and is taken to pass that next")
     return Note(Code.FINISHED, f"finished: it has fallen to {in_percent(level)} health")
 
 

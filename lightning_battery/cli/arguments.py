@@ -10,8 +10,6 @@ from lightning_battery.errors import InputError, near
 
 _PASS_ON = "Other flags are those of `fit`, such as --config, --data.cells and --out."
 
-_OF_TUNE = ("--hold_out", "--trials", "--sampler", "--storage", "--study")
-
 _FIT_HELP = """\
 usage: lightning-battery fit --config CONFIG [--data.cells CELLS] [--out DIR]
 
@@ -317,8 +315,5 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         known = [name for name in known if name not in ("--cells", "--command", "--dataset")]
         hint = near(flag, known) or f"See `{parser.prog} {arguments.command} --help`."
         raise InputError(f"{flag} is not understood. {hint}")
-    flags = [word.partition("=")[0] for word in rest]
-    if misplaced := [flag for flag in flags if flag in _OF_TUNE]:
-        raise InputError(f"{misplaced[0]} is a flag of `tune` alone. Leave it out.")
     arguments.rest = [*rest, "--help"] if vars(arguments).get("help") else rest
     return arguments

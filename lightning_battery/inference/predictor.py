@@ -16,13 +16,7 @@ from lightning_battery import checkpoints, models
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.life import check_end_of_life
 from lightning_battery.cells.notes import Code, Note, applicable, joined, joined_codes
-from lightning_battery.cells.remarks import (
-    ONLY_STATED,
-    STATED_ABOVE,
-    on_finishing,
-    on_rating,
-    on_reading,
-)
+from lightning_battery.cells.remarks import on_end, on_rating, on_reading
 from lightning_battery.cells.survival import is_young
 from lightning_battery.errors import InputError, listed
 from lightning_battery.features.selection import Columns
@@ -196,9 +190,7 @@ class Predictor:
     ) -> list[Note]:
         """What the cycles after the horizon say of the prediction."""
         if observed:
-            is_above = cell.state_of_health > self.end_of_life + STATED_ABOVE
-            is_only_stated = is_above and observed == cell.stated_life
-            return [ONLY_STATED if is_only_stated else on_finishing(self.end_of_life)]
+            return [on_end(observed, cell.stated_life, *cell.like_health, self.end_of_life)]
         if (age := cell.last_cycle) >= life:
             outlived = "range" if age >= upper else "prediction"
             text = f"it is still running and has outlived its {outlived}, so use `forecast`"

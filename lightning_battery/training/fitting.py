@@ -13,6 +13,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.splits import stratified_folds, stratified_holdout
 from lightning_battery.features.table import FeatureTable
 from lightning_battery.models import LifeModel
+from lightning_battery.models.metrics import rmse
 from lightning_battery.models.networks.module import NetworkModel
 from lightning_battery.parallel import side_jobs
 from lightning_battery.training.batches import Batches
@@ -84,7 +85,7 @@ class Fitter:
         held = stratified_holdout(train.lives, 0.2, seed)
         model = self.fit(train[~held], seed)
         misses = train.lives[held] * (10 ** _errors(model, train, held) - 1)
-        return model, float(1 / np.sqrt(np.mean(misses**2)))
+        return model, 1 / rmse(misses)
 
     def _shortened(self, share: float) -> "Fitter":
         """With that share of the snapshot periods, and of the snapshots that are kept."""

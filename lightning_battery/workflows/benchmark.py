@@ -1,7 +1,6 @@
 """`benchmark`: many configs over many seeds, resumable run by run."""
 
 import hashlib
-import inspect
 import json
 import logging
 import tempfile
@@ -119,19 +118,20 @@ class _Job:
         return best.settings, best.error
 
 
-def _applies(key: str, row: Row) -> bool:
-    """Whether a setting for all runs exists for this row's model, as `model.weights` may not."""
-    name = model_name(find_config(row.config))
-    if not key.startswith("model.") or name not in MODELS:
-        return True
-    return (
-        key.removeprefix("model.").removeprefix("init_args.")
-        in inspect.signature(MODELS[name]).parameters
-    )
+def _applicable(settings: Mapping[str, Any], row: Row) -> dict[str, Any]:
+    """The settings for all runs that this row's model has, as it may not have `model.weights`."""
+    if not (kind := MODELS.get(model_name(find_config(row.config)))):
+        return dict(settings)
+    flags = mistakes.model_flags(kind)
+    return {
+        key: value
+        for key, value in settings.items()
+        if not key.startswith("model.") or f"--{key.replace('.init_args.', '.', 1)}" in flags
+    }
 
 
 def _jobs(table: Table, row: Row, shared: Mapping[str, Any], digest: str) -> list[_Job]:
-    own = {key: value for key, value in shared.items() if _applies(key, row)}
+    own = _applicable(shared, row)
     jobs = []
     for seed in range(table.seeds):
         split = {"data.split": "random", "data.seed": seed} if table.split == "random" else {}
@@ -165,13 +165,13 @@ def benchmark(
     tables = [replace(t, seeds=seeds or t.seeds, split=split or t.split) for t in tables]
     rows = [row for table in tables for row in table.rows]
     for key in settings:
-        lacking = [row.name for row in rows if not _applies(key, row)]
+        lacking = [row.name for row in rows if key not in _applicable(settings, row)]
         if len(lacking) == len(rows):
             unknown = f"--{key} is a setting of none of these models. Check its spelling."
             raise InputError(mistakes.of_other_models(f"--{key}") or unknown)
         if lacking:
             logger.warning("--%s does not apply to %s.", key, listed(dict.fromkeys(lacking)))
-    first = as_arguments({key: value for key, value in settings.items() if _applies(key, rows[0])})
+    first = as_arguments(_applicable(settings, rows[0]))
     experiment = Experiment(["--config", rows[0].config, *first], "benchmark")
     data, workers = experiment.datamodule, experiment.processes(workers)
     cells = list(readable(stream_cells(data.cells, replace(data.options, keep_cycles=1))))
@@ -194,7 +194,7 @@ def benchmark(
             _read(folder / "runs" / job.file_name) for job in runs if job.file_name not in failures
         ]
         failure = next((failures[job.file_name] for job in runs if job.file_name in failures), None)
-        own = {k: v for k, v in settings.items() if k != "data.cells" and _applies(k, row)}
+        own = {k: v for k, v in _applicable(settings, row).items() if k != "data.cells"}
         return Outcome(row.name, row.x, row.paper, saved, failure, " ".join(as_arguments(own)))
 
     sections = [

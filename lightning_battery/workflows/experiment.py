@@ -85,16 +85,16 @@ class Settings(LightningCLI):
         try:
             self.config = parser.parse_args(args)
         except ArgumentError as error:
-            is_named = any(map(model_name, self.config_paths)) or "--model" in flags_of(args)
-            if self.config_paths and not is_named and "model" in str(error):
-                raise self._no_model() from error
-            named = [MODELS.get(model_name(path), self.model_kind) for path in self.config_paths]
+            names = [name for path in self.config_paths if (name := model_name(path))]
+            named = [MODELS.get(name, self.model_kind) for name in names]
             hint = mistakes.misspelt(parser, args, named or list(MODELS.values()))
+            if not (hint or names or {"--model", "--model.class_path"} & set(flags_of(args))):
+                hint = mistakes.no_model(self.config_paths)
             raise InputError(hint or self._explain(str(error), args)) from error
         config, kinds = self.config, {self.model_kind.__name__: self.model_kind, **MODELS}
         kind = kinds.get(config.model.class_path.rpartition(".")[2])
         if kind is LifeModel:
-            raise self._no_model()
+            raise InputError(mistakes.no_model(self.config_paths))
         if empty := mistakes.left_blank(parser, config, kind):
             raise InputError(self._explain(f"{empty[0]} has no value", args))
         if (
@@ -109,10 +109,6 @@ class Settings(LightningCLI):
         is_open = not any("accelerator" in arg for arg in args)
         if is_open and str(config.trainer.devices) != "1" and torch.cuda.is_available():
             config.trainer.accelerator = "cuda"
-
-    def _no_model(self) -> InputError:
-        where = listed(path.name for path in self.config_paths) or "--model"
-        return InputError(f"{where}: names no model. Give `model` a `class_path`, such as PFFN.")
 
     def _explain(self, message: str, args: Sequence[str] = ()) -> str:
         has_flags = len(args) > len(self.config_paths)

@@ -11,19 +11,28 @@ from lightning_battery.errors import listed, near
 from lightning_battery.models.base import MODELS
 from lightning_battery.workflows.configs import flags_of
 
+_OF_TUNE = ("--hold_out", "--trials", "--sampler", "--storage", "--study")
+
 _PARSER_NOISE = (
     r"Does not validate against any of the Union subtypes Errors: |Expected a <class 'NoneType'>"
     r"|Problem with given class_path '[\w.]+': |Parser key "
 )
 
 
+def model_flags(kind: type) -> set[str]:
+    """The flags that set a model of this class."""
+    return {f"--model.{name}" for name in inspect.signature(kind).parameters}
+
+
 def misspelt(parser: ArgumentParser, args: Sequence[str], models: Sequence[type]) -> str | None:
-    """The first unknown flag that is near a known one, or is one without its `data.`."""
+    """The first unknown flag that is near a known one, or belongs elsewhere."""
     known = {f"--{key}" for key in parser.get_defaults().keys()}  # noqa: SIM118
-    known |= {f"--model.{name}" for kind in models for name in inspect.signature(kind).parameters}
+    known |= {flag for kind in models for flag in model_flags(kind)}
     known |= {"--config", "--print_config", "--model", "--model.help"}
     flags = flags_of(args)
     for flag in flags:
+        if flag in _OF_TUNE:
+            return f"{flag} is a flag of `tune` alone. Leave it out."
         if any(f"{flag}.".startswith((f"{name}.", f"{name}+")) for name in known - {"--model"}):
             continue
         within = [name for name in sorted(known) if name.endswith(f".{flag[2:]}")]
@@ -37,11 +46,7 @@ def misspelt(parser: ArgumentParser, args: Sequence[str], models: Sequence[type]
 
 def of_other_models(flag: str, hint: str | None = None) -> str | None:
     """What to say of a flag that the model at hand lacks, if others have it."""
-    owners = [
-        name
-        for name, kind in MODELS.items()
-        if flag in (f"--model.{setting}" for setting in inspect.signature(kind).parameters)
-    ]
+    owners = [name for name, kind in MODELS.items() if flag in model_flags(kind)]
     fix = hint or "Leave it out."
     return f"{flag} is a setting only of {listed(owners)}. {fix}" if owners else None
 
@@ -55,10 +60,16 @@ def left_blank(parser: ArgumentParser, config: Namespace, model: type | None) ->
     return [key for key in blank if not key.startswith("trainer.")]
 
 
+def no_model(configs: Sequence[Path]) -> str:
+    """That neither the configs nor the flags say which model to train."""
+    if not configs:
+        return "No model is named. Pass a config, such as --config pffn.yaml."
+    files = listed(path.name for path in configs)
+    return f"{files}: names no model. Give `model` a `class_path`, such as PFFN."
+
+
 def in_one_line(message: str, command: str, configs: Sequence[Path], has_flags: bool) -> str:
     """The parser's many lines, with the files that they are about."""
-    if not configs and "model" in message and "required" in message:
-        return "No model is named. Pass a config, such as --config pffn.yaml."
     lines = [line.strip(" -") for line in message.splitlines()]
     cause = " ".join(line for line in lines if line and not line.startswith(("Given", "Subtypes")))
     cause = re.sub(r"\{.{60,}\}", "{...}", re.sub(_PARSER_NOISE, "", cause)).strip()

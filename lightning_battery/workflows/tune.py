@@ -9,7 +9,6 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, get_args
 
-import numpy as np
 import optuna
 import pandas as pd
 import yaml
@@ -21,6 +20,7 @@ from lightning_battery.errors import InputError, listed
 from lightning_battery.features.table import FeatureTable
 from lightning_battery.files import write_csv, write_text
 from lightning_battery.models.bundle import KnownCells
+from lightning_battery.models.metrics import rmse
 from lightning_battery.parallel import as_finished
 from lightning_battery.reporting import tracking
 from lightning_battery.reporting.console import progress_bars
@@ -98,19 +98,15 @@ class _Search:
             errors: dict[HoldOut, list[float]] = {way: [] for way in self.hold_out}
             for fold, (way, held) in enumerate(sets := self.held_out(table)):
                 errors[way].extend(fitter.held_out_errors(table, held, self.seed + fold))
-                trial.report(error := _rmse(list(chain(*errors.values()))), fold)
+                trial.report(error := rmse(list(chain(*errors.values()))), fold)
                 if fold < len(sets) - 1 and trial.should_prune():
                     raise optuna.TrialPruned
         except InputError as failure:
             trial.set_user_attr(search.FAILURE, str(failure))
             raise
         for way, own in errors.items():
-            trial.set_user_attr(way, _rmse(own))
+            trial.set_user_attr(way, rmse(own))
         return error
-
-
-def _rmse(errors: Sequence[float]) -> float:
-    return float(np.sqrt(np.mean(np.square(errors))))
 
 
 def _training_table(experiment: Experiment) -> FeatureTable:

@@ -8,7 +8,7 @@ import onnxruntime
 import pandas as pd
 import pytest
 
-from lightning_battery import InputError, Predictor, read_cells
+from lightning_battery import Forecaster, InputError, Predictor, read_cells
 from lightning_battery.features.table import tabulate
 from lightning_battery.inference.intervals import half_widths
 from lightning_battery.inference.scores import score
@@ -169,6 +169,18 @@ def test_a_life_that_is_only_stated_is_not_said_to_have_been_seen(fleet):
     early = replace(fleet[0].until(120), stated_life=700)
     codes = Predictor.load().predict([early, fleet[0]]).note_codes.str.split()
     assert [codes[0][0], codes[1][0]] == ["stated_life", "finished"]
+
+
+@pytest.mark.parametrize(
+    ("age", "words"),
+    [(120, "its life is stated"), (499, "ends just above 80%"), (560, "has fallen to 80%")],
+)
+def test_predict_and_forecast_say_the_same_of_how_a_life_is_known(fleet, age, words):
+    cycles = fleet[0].cycles.reindex(pd.RangeIndex(1, age + 1, name="cycle")).ffill()
+    cycles["discharge_capacity_ah"] = 1.1 * (1 - 0.2 * cycles.index / 499.5)
+    cell = replace(fleet[0], cycles=cycles, stated_capacity_ah=1.1, stated_life=500)
+    assert words in Predictor.load().predict(cell).note[0]
+    assert words in Forecaster.load().forecast(cell).table.note[0]
 
 
 @pytest.mark.parametrize("rating", [1.1, 2.0])

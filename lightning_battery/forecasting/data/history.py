@@ -14,6 +14,7 @@ from lightning_battery.cells.life import (
     END_OF_LIFE,
     end_of_life,
     lasting_health,
+    present_health,
     settle,
     stated_by,
 )
@@ -118,7 +119,7 @@ class History:
     @cached_property
     def state_of_health(self) -> float:
         """Health at the last cycle, with single bad readings passed over."""
-        return float(settle(self.cycle[-20:], self.health[-20:])[-1])
+        return present_health(self.cycle, self.health)
 
     @property
     def lost(self) -> float:

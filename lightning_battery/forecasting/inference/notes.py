@@ -7,7 +7,7 @@ import numpy as np
 from lightning_battery.cells.kinds import SAME_TEMPERATURE_C
 from lightning_battery.cells.life import in_percent
 from lightning_battery.cells.notes import Code, Note, applicable
-from lightning_battery.cells.remarks import ONLY_STATED, STATED_ABOVE, on_finishing, on_never_above
+from lightning_battery.cells.remarks import on_end, on_never_above
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.inference.curve_evidence import CurveSources
@@ -67,12 +67,7 @@ def on_finished(history: History, life: int, end_of_life: float) -> Note:
     """How the life of a finished cell is known."""
     if history.lasting[0] < end_of_life and life == history.cycle[0]:
         return on_never_above(end_of_life)
-    if life == history.stated_life and history.lasting[-1] > end_of_life + STATED_ABOVE:
-        return ONLY_STATED
-    if life > history.age and history.health[-1] > end_of_life:
-        above = f"its record ends just above {in_percent(end_of_life)} health"
-        return Note(Code.FINISHED, f"finished: {above}, and is taken to pass that next")
-    return on_finishing(end_of_life)
+    return on_end(life, history.stated_life, history.cycle, history.health, end_of_life)
 
 
 def on_range(lower: float, upper: float, prediction: CellPrediction) -> list[Note]:

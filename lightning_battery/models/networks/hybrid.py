@@ -115,7 +115,7 @@ class HybridCNN(NetworkModel):
             branch_losses: Whether each branch must also predict the life by itself. By default
                 only with the eca branch, which otherwise often dies early in training.
             bounds: How inputs are held near those of the training cells: hard, soft or none.
-            channels: How many cycle statistics a random forest keeps; all by default.
+            channels: The most cycle statistics that a random forest keeps; all by default.
         """
         super().__init__(
             Layout(cycle_branch, domain_branch, "concatenation"),
