@@ -273,7 +273,7 @@ def _with_evidence(
             for features, life, age in known
             if life or age > OLDER * history.age
         ]
-        fitted = curve_evidence.reference_likelihood(record.curve_features, history.age, lives)
+        fitted = curve_evidence.reference_likelihood(record.curve_features, lives)
     return curve_evidence.with_curves(distribution, history, record.ensemble, fitted)
 
 

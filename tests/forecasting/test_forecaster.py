@@ -307,14 +307,6 @@ def test_curves_give_way_to_the_fade(forecast, a123):
     assert pull(19) == 0 and pull(100) > 0.2 and pull(cell.cycle_life - 80) < 0.02
 
 
-def test_the_curves_of_early_failures_do_not_shorten_the_survivors_lives(forecast, a123):
-    cells = [replace(cell, stated_conditions=Conditions(temperature_c=45)) for cell in a123[::3]]
-    bare = [replace(cell, curves=None) for cell in cells]
-    with_curves, without = (forecast(version, at_cycle=550).table for version in (cells, bare))
-    assert 12 < with_curves.finished.sum() < len(cells) - 12
-    pd.testing.assert_frame_equal(with_curves[LIVES], without[LIVES])
-
-
 def test_running_cells_of_its_age_stay_out_of_the_fit_to_curves(forecast, a123):
     cells, earlier = [cell for cell in a123 if cell.cycle_life > 400][-10:], a123[:20]
     table = forecast(cells, at_cycle=200, reference=earlier).table

@@ -29,8 +29,7 @@ BANDS = 25
 """A curve is averaged in so many bands of voltage, which keeps its shape and drops its noise."""
 
 FEWEST_FINISHED, ENOUGH_FINISHED, MOST_REFERENCES = 6, 12, 120
-"""The fit to references' curves comes in gradually between the first two. They count finished
-references that outlived the cell: a fit to the early failures of its own campaign errs short."""
+"""The fit to references' curves comes in gradually between the first two."""
 
 INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT = 0.03, 0.25
 """Until a cell fades, its forecast is mostly the spread of other cells' lives. Evidence from
@@ -136,13 +135,12 @@ def _features(cycle: Array, bands: Array, horizon: int) -> Array:
 
 
 def reference_likelihood(
-    own: CurveFeatures, age: int, references: Sequence[tuple[CurveFeatures, int, bool]]
+    own: CurveFeatures, references: Sequence[tuple[CurveFeatures, int, bool]]
 ) -> tuple[Likelihood, int] | None:
     """A ridge regression of log life on the references' curves, and their number.
 
     Args:
         own: The cell's curves.
-        age: Its last cycle.
         references: The most alike first: curves, a life or else the age, and whether it is a life.
     """
     horizon = max(own.features)
@@ -153,8 +151,7 @@ def reference_likelihood(
         and cycles > horizon
         and grid.same_window(curve_features.window_v, own.window_v)
     ][:MOST_REFERENCES]
-    ahead = sum(finished and log_life > np.log(age) for _, log_life, finished in usable)
-    if ahead < FEWEST_FINISHED:
+    if sum(finished for _, _, finished in usable) < FEWEST_FINISHED:
         return None
     x, y, finished = map(np.array, zip(*usable, strict=True))
     # The bands of one curve share a scale, and together weigh as much as three summaries.
@@ -164,7 +161,7 @@ def reference_likelihood(
     likelihood = _ridge_likelihood(
         (x - centre) / scale, y, finished, (own.features[horizon] - centre) / scale
     )
-    weight = min((ahead - FEWEST_FINISHED + 1) / (ENOUGH_FINISHED - FEWEST_FINISHED), 1)
+    weight = min((finished.sum() - FEWEST_FINISHED + 1) / (ENOUGH_FINISHED - FEWEST_FINISHED), 1)
     return likelihood._replace(spread=likelihood.spread / weight), len(y)
 
 
