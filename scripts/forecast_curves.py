@@ -1,4 +1,4 @@
-"""What discharge curves add to a forecast, on the A123 cells, with nothing trained on a test cell.
+"""What discharge curves add to a forecast, on A123 cells that no model was trained on.
 
 Usage: python scripts/forecast_curves.py A123_CELLS STUDIES BENCHMARK_FOLDER
 
@@ -17,6 +17,7 @@ from held_out import SEEDS, ensembles
 from usage import run
 
 from lightning_battery import Cell, Forecaster, Predictor, fit, read_cells
+from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.data.studies import read_studies
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.reporting.console import markdown_table
@@ -24,6 +25,7 @@ from lightning_battery.reporting.console import markdown_table
 AGES = (20, 40, 60, 80, 100, 200, 400)
 CAMPAIGN_AGES = (480, 520, 560, 650, 750, 850)
 SPLITS = ("primary_test", "secondary_test")
+ENTRY, WITH_BIAS = "{0:.1f} ({1:.0f})", "{0:.1f} ({1:.0f}), {2:+z.0f}"
 
 Tables = dict[str, pd.DataFrame]
 
@@ -57,21 +59,20 @@ def later_cells(
     }
 
 
-def first_campaign(typed: Forecaster, untyped: Forecaster, age: int, test: list[Cell]) -> Tables:
-    """The same with the test cells as each other's references. The short-lived have finished."""
+def first_campaign(_: Forecaster, untyped: Forecaster, age: int, cells: list[Cell]) -> Tables:
+    """The whole study as each other's references, without the ensemble that has seen a third."""
     return {
-        "capacity only": untyped.forecast(without_curves(test), at_cycle=age).table,
-        "their curves": untyped.forecast(test, at_cycle=age).table,
-        "their curves and the ensemble": typed.forecast(test, at_cycle=age).table,
+        "capacity only": untyped.forecast(without_curves(cells), at_cycle=age).table,
+        "their curves": untyped.forecast(cells, at_cycle=age).table,
     }
 
 
-def scores(table: pd.DataFrame, lives: pd.Series) -> tuple[float, float]:
-    """MAPE and coverage over the cells that are still running, in percent."""
+def scores(table: pd.DataFrame, lives: pd.Series) -> Array:
+    """MAPE, coverage and bias over the cells that are still running, in percent."""
     running = table[~table["finished"]]
     true = running["cell_id"].map(lives)
-    error = (running["predicted_cycle_life"] / true - 1).abs()
-    return 100 * error.mean(), 100 * true.between(running["lower"], running["upper"]).mean()
+    error = running["predicted_cycle_life"] / true - 1
+    return 100 * np.mean([error.abs(), true.between(running["lower"], running["upper"]), error], 1)
 
 
 def main(a123: str, folder: str, benchmark: str) -> None:
@@ -82,21 +83,20 @@ def main(a123: str, folder: str, benchmark: str) -> None:
     unseen = [dict(ensembles(studies, Path(benchmark), seed))["a123"] for seed in range(SEEDS)]
     pairs = [(Forecaster(x, partial(curve_ensemble, a123)), Forecaster(x, None)) for x in unseen]
 
-    def show(title: str, ages: tuple[int, ...], ways: Callable[..., Tables]) -> None:
+    def show(title: str, ages: tuple[int, ...], ways: Callable[..., Tables], form: str) -> None:
         rows: dict[str, list[str]] = {}
         for age in ages:
             runs = [ways(*pair, age) for pair in pairs]
             for name in runs[0]:
-                error, held = np.mean([scores(tables[name], lives) for tables in runs], axis=0)
-                rows.setdefault(name, [name]).append(f"{error:.1f} ({held:.0f})")
+                means = np.mean([scores(tables[name], lives) for tables in runs], axis=0)
+                rows.setdefault(name, [name]).append(form.format(*means))
         print(markdown_table([title, *map(str, ages)], list(rows.values())), end="\n\n")
 
     train = [cell for cell in cells if cell.split == "train"]
     for split in SPLITS:
         test = [cell for cell in cells if cell.split == split]
-        show(split.replace("_", " "), AGES, partial(later_cells, test=test, train=train))
-    tests = [cell for cell in cells if cell.split in SPLITS]
-    show("first campaign", CAMPAIGN_AGES, partial(first_campaign, test=tests))
+        show(split.replace("_", " "), AGES, partial(later_cells, test=test, train=train), ENTRY)
+    show("first campaign", CAMPAIGN_AGES, partial(first_campaign, cells=cells), WITH_BIAS)
 
 
 if __name__ == "__main__":
