@@ -80,8 +80,8 @@ def on_never_above(level: float) -> Note:
 
 def on_end(life: int, stated_life: int | None, cycle: Array, health: Array, level: float) -> Note:
     """How a finished cell's life to `level` is known, given its readings of health."""
-    is_shown = present_health(cycle, health) <= level + STATED_ABOVE
-    if not len(cycle) or (life == stated_life and not is_shown):
+    is_only_stated = life == stated_life and present_health(cycle, health) > level + STATED_ABOVE
+    if is_only_stated or not len(cycle):
         text = "finished: its life is stated, and its record does not show it"
         return Note(Code.STATED_LIFE, text)
     if life > cycle[-1] and health[-1] > level:
