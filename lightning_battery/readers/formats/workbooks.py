@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 
@@ -73,15 +73,26 @@ def worksheets(
     """Rows by sheet. calamine is many times faster, but only openpyxl can stop early."""
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         if kind == "xlsx" and max_rows and max_rows <= 2 * PEEK_ROWS:
-            from openpyxl import load_workbook
-
-            sheets = load_workbook(file, read_only=True, data_only=True).worksheets
+            sheets = _streamed_sheets(file)
             return {s.title: list(_peek(s, max_rows)) for s in sheets if only in (None, s.title)}
-        from python_calamine import CalamineWorkbook
+        from python_calamine import CalamineWorkbook, SheetTypeEnum
 
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
-        names = [only] if only else book.sheet_names
-        return {n: book.get_sheet_by_name(n).to_python(False, nrows=max_rows) for n in names}
+        names = [x.name for x in book.sheets_metadata if x.typ == SheetTypeEnum.WorkSheet]
+        return {
+            name: book.get_sheet_by_name(name).to_python(False, nrows=max_rows)
+            for name in ([only] if only else names)
+        }
+
+
+def _streamed_sheets(file: BinaryIO) -> list[Any]:
+    """Those of openpyxl. Its own loader parses chart sheets too, and fails on some."""
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(file, read_only=True, data_only=True)
+    reader.read_chartsheet = lambda *_: None
+    reader.read()
+    return list(reader.wb.worksheets)
 
 
 def _peek(sheet: Any, max_rows: int) -> Iterator[list[Any]]:
@@ -117,7 +128,7 @@ def stated_start(sheets: Iterable[list[Any]]) -> str | None:
     """When the test began, from a row such as LAND's `StartTime`, or from a column of one value."""
     for rows in sheets:
         texts = [_texts(row) for row in rows[:PEEK_ROWS]]
-        for row, below in zip(texts, [*texts[1:], []], strict=True):
+        for row, below in itertools.pairwise([*texts, []]):
             for place in (n for n, text in enumerate(row) if re.fullmatch(_START, text)):
                 beside = [*row[place + 1 : place + 2], *below[place : place + 1]]
                 if found := next((x for x in beside if re.match(r"\d+[-/.]\d+[-/.]\d", x)), None):
