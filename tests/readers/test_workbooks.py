@@ -1,5 +1,8 @@
 """What Excel puts in a workbook beside its numbers."""
 
+import json
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from openpyxl import Workbook, load_workbook
@@ -7,6 +10,7 @@ from openpyxl.chart import LineChart, Reference
 
 from lightning_battery import read_cells
 from tests import writers
+from tests.support import ok, real
 
 
 def fade_book(heading, values, number_format="General"):
@@ -42,3 +46,42 @@ def test_sheets_without_rows_are_passed_over(kind, place):
     add_clutter(records := load_workbook("records.xlsx"), kind, place)
     records.save("records.xlsx")
     assert read_cells("records.xlsx")[0].cycles.equals(plain.cycles)
+
+
+LOSSES = [0.0011 * n for n in range(280)]
+"""Under 80% from cycle 183 on."""
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "number_format"),
+    [
+        ("Capacity loss (%)", LOSSES, "0.0%"),
+        ("Capacity loss (%)", LOSSES, "0%"),
+        ("Capacity change (%)", [-x for x in LOSSES], "0.00%;[Red]-0.00%"),
+        ("Capacity loss (%)", [*LOSSES[:-1], "30.69%"], "0.00%"),
+        ("Capacity loss (%)", [100 * x for x in LOSSES], '0.0"%"'),
+        ("Capacity loss (%)", [100 * x for x in LOSSES], r"0.0\%"),
+        ("Capacity", [1 - x for x in LOSSES], "0.0%"),
+        ("Retention (%)", [1 - x for x in LOSSES], "0.0%"),
+    ],
+)
+def test_percent_is_read_as_the_sheet_shows_it(heading, values, number_format):
+    fade_book(heading, values, number_format).save("fade.xlsx")
+    (cell,) = read_cells("fade.xlsx")
+    assert (cell.cycle_life, cell.capacity_unit, cell.warnings) == (183, "%", ())
+    assert cell.discharge_capacity_ah.iloc[-1] == pytest.approx(69.31)
+
+
+def test_a_loss_under_one_percent_is_taken_at_its_word_with_a_warning():
+    fade_book("Capacity loss (%)", LOSSES).save("fade.xlsx")
+    (cell,) = read_cells("fade.xlsx")
+    assert cell.state_of_health > 0.99 and "if it is 31%" in cell.warnings[0]
+    Path("map.yaml").write_text("{cycle: Cycle, loss: {column: Capacity loss (%), unit: share}}")
+    assert read_cells("fade.xlsx", column_map="map.yaml")[0].cycle_life == 183
+
+
+def test_a_dead_cell_in_percent_format_does_not_reach_its_target():
+    ok("forecast", real("faults") / "loss_percent_format.xlsx", "--target_life=400", "--out=f.json")
+    (row,) = json.loads(Path("f.json").read_text())
+    assert (row["predicted_cycle_life"], row["verdict"]) == (301, "falls short")
+    assert row["state_of_health"] == pytest.approx(0.69, abs=0.005)

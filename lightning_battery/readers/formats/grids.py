@@ -13,7 +13,7 @@ from lightning_battery.readers.formats.delimited import head_lines, is_cut_short
 from lightning_battery.readers.formats.detection import file_kind
 from lightning_battery.readers.formats.sheets import damaged, decimal_mark
 from lightning_battery.readers.formats.text import LEGACY
-from lightning_battery.readers.formats.workbooks import worksheets
+from lightning_battery.readers.formats.workbooks import mark_percentages, worksheets
 
 HEAD_ROWS = 500
 """So many rows show what kind of table it is."""
@@ -59,7 +59,10 @@ def read_grids(path: Path, max_rows: int | None = None) -> list[Grid]:
     kind = file_kind(path)
     try:
         if kind in ("xlsx", "xls"):
-            return [Grid(rows, name) for name, rows in worksheets(path, kind, max_rows).items()]
+            sheets = worksheets(path, kind, max_rows)
+            if kind == "xlsx":
+                mark_percentages(path, sheets)
+            return [Grid(rows, name) for name, rows in sheets.items()]
         if kind == "parquet":
             return [_parquet_grid(path, max_rows)]
         return [_text_grid(path, max_rows)] if kind == "text" else []

@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,10 @@ PEEK_ROWS = 200
 _ROW_NUMBER = r"(?i)data.?point|record.?(id|index|number)|rec#?|数据序号|记录序号"
 _START = r"(?i)(start ?time|开始时间):?"
 _PROBE = r"(?i)t\d+\b|.*(temp|温度)"
+
+
+class Percentage(float):
+    """A share that its sheet shows in percent: 0.31 for 31%."""
 
 
 @dataclass
@@ -93,6 +98,27 @@ def _streamed_sheets(file: BinaryIO) -> list[Any]:
     reader.read_chartsheet = lambda *_: None
     reader.read()
     return list(reader.wb.worksheets)
+
+
+def mark_percentages(path: Path, sheets: dict[str, list[Any]]) -> None:
+    """In place, make a `Percentage` of each number of an xlsx file that is formatted as one."""
+    with zipfile.ZipFile(path) as archive:
+        styles = [archive.read(name) for name in archive.namelist() if name.endswith("styles.xml")]
+    # Only openpyxl gives formats, and it is slow. Formats 9 and 10 are Excel's own 0% and 0.00%.
+    if not re.search(rb'numFmtId="(9|10)"|%', b"".join(styles)):
+        return
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        for sheet in _streamed_sheets(file):
+            sheet.reset_dimensions()
+            for row, fields in zip(sheets[sheet.title], sheet.iter_rows(), strict=False):
+                for place, (value, formatted) in enumerate(zip(row, fields, strict=False)):
+                    if isinstance(value, int | float) and _is_percent(formatted.number_format):
+                        row[place] = Percentage(value)
+
+
+def _is_percent(number_format: str | None) -> bool:
+    """A percent sign that is quoted or escaped is only text, and scales nothing."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format or "")
 
 
 def _peek(sheet: Any, max_rows: int) -> Iterator[list[Any]]:

@@ -14,6 +14,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.readers.formats.grids import Grid
 from lightning_battery.readers.formats.text import BLANKS, to_numbers
+from lightning_battery.readers.formats.workbooks import Percentage
 from lightning_battery.readers.spreadsheets.fade_map import FadeMap
 from lightning_battery.readers.spreadsheets.headers import (
     COUNTED,
@@ -69,6 +70,10 @@ class Column:
         return self.fields.dtype.kind == "O" and bool(self.texts.str.endswith("%").any())
 
     @cached_property
+    def has_percent_format(self) -> bool:
+        return _has_percentages(self.fields)
+
+    @cached_property
     def numbers(self) -> Array:
         """NaN where a field is no number."""
         if self.fields.dtype.kind in "Mm":
@@ -85,7 +90,9 @@ class Column:
         if has_hundreds and (is_grouped | is_whole).all():
             texts = texts.str.replace(r"[.,]", "", regex=True)
         stored = self.fields.map(lambda x: x if isinstance(x, int | float) else np.nan)
-        return np.where(stored.notna(), to_numbers(stored), to_numbers(texts, self.decimal))
+        # Beside a typed `31%`, a formatted 0.32 is 32 as well.
+        scale = 100 if self.has_percent_format and self.has_percent_signs else 1
+        return np.where(stored.notna(), scale * to_numbers(stored), to_numbers(texts, self.decimal))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +110,10 @@ class Table:
     title: str
     preamble: str
     overlong_line: int | None = None
+
+
+def _has_percentages(fields: pd.Series) -> bool:
+    return fields.dtype.kind == "O" and any(isinstance(x, Percentage) for x in fields)
 
 
 def _label(texts: Sequence[str], position: int, own: FadeMap | None) -> Label:
@@ -188,7 +199,9 @@ def _is_fact(fields: list[Any]) -> bool:
 def _fields(rows: list[list[Any]], first: int, end: int) -> pd.DataFrame:
     columns = dict(enumerate(itertools.zip_longest(*rows[first:end], fillvalue="")))
     table = pd.DataFrame(columns, pd.RangeIndex(first + 1, end + 1), dtype=object)
-    return table.where(table != "").dropna(axis=1, how="all").dropna(how="all").infer_objects()
+    table = table.where(table != "").dropna(axis=1, how="all").dropna(how="all")
+    typed = {n: x if _has_percentages(x) else x.infer_objects() for n, x in table.items()}
+    return pd.DataFrame(typed, table.index)
 
 
 def _by_number(rows: list[list[Any]], own: FadeMap, decimal: str) -> Table:

@@ -92,14 +92,10 @@ class Measurements:
     def _unit(self, column: Column) -> tuple[str | None, float]:
         """The unit to which a column of capacity is brought, and the factor."""
         quantity, written, _ = column.label
-        if written is None and column.has_percent_signs:
-            return PERCENT, 1
         is_relative = quantity in (Quantity.HEALTH, Quantity.LOSS)
+        is_relative |= column.has_percent_signs or column.has_percent_format
         if written in ("percent", "share") or (is_relative and written is None):
-            is_share = np.nanmax(np.abs(column.numbers), initial=0) <= LARGEST_SHARE
-            if quantity is Quantity.LOSS and written == "percent":
-                is_share = False
-            return PERCENT, 100 if is_share and not column.has_percent_signs else 1
+            return PERCENT, 100 if _holds_shares(column) else 1
         return CAPACITY_UNITS.get(written or "ah", (None, np.nan))
 
     def _amounts(self, column: Column) -> Array:
@@ -132,6 +128,8 @@ class Measurements:
         self.unit = self._unit(best)[0] or AH
         if best.label.quantity is Quantity.CHARGE_CAPACITY:
             self.warnings.append("there is no discharge capacity, so that of the charge stands in")
+        if best.label.quantity is Quantity.LOSS and (warning := _doubt_of_loss(best)):
+            self.warnings.append(warning)
         if best.label.unit is None and self.unit == AH:
             self.notes.append(NO_UNIT)
         if self.unit == PERCENT and parse_label(best.heading)[:2] == (None, None):
@@ -291,6 +289,27 @@ class Measurements:
             f"the unit of column {column.heading!r} is not known. State it with --column_map, "
             f"in a file such as: {map_text(named)}"
         )
+
+
+def _holds_shares(column: Column) -> bool:
+    """Whether a column of health or loss has 0.31 for 31%."""
+    if column.has_percent_signs or column.has_percent_format:
+        return not column.has_percent_signs
+    # A loss may well stay under two percent.
+    is_small_loss = column.label[:2] == (Quantity.LOSS, "percent")
+    return not is_small_loss and np.nanmax(np.abs(column.numbers), initial=0) <= LARGEST_SHARE
+
+
+def _doubt_of_loss(column: Column) -> str | None:
+    """A loss under 1% may be shares that lost their format, as they do on the way to CSV."""
+    largest = np.nanmax(np.abs(column.numbers))
+    is_shown = column.has_percent_signs or column.has_percent_format
+    if is_shown or largest > 1 or column.label.unit != "percent":
+        return None
+    return (
+        f"its greatest loss was taken as {largest:.3g}%; if it is {largest:.0%}, give its unit as "
+        "share in a --column_map"
+    )
 
 
 def _refuse(texts: pd.Series, what: str) -> None:
