@@ -2,20 +2,20 @@
 
 from typing import TYPE_CHECKING
 
-from lightning_battery.compat import MovedModules
 from lightning_battery.lazy import on_first_use
+from lightning_battery.moved_modules import MovedModules
 
 if TYPE_CHECKING:
     from lightning_battery.cells.cell import Cell
     from lightning_battery.cells.conditions import Conditions
+    from lightning_battery.early_life.estimator import LifeEstimator
+    from lightning_battery.early_life.predictor import Predictor
+    from lightning_battery.early_life.python import fit
     from lightning_battery.errors import InputError
-    from lightning_battery.forecasting.evaluation.replay import backtest
     from lightning_battery.forecasting.forecaster import Forecaster
-    from lightning_battery.inference.predictor import Predictor
+    from lightning_battery.forecasting.replay import backtest
     from lightning_battery.readers.sources import read_cells
     from lightning_battery.stress.model import StressModel
-    from lightning_battery.workflows.estimator import LifeEstimator
-    from lightning_battery.workflows.python import fit
 
 __all__ = [
     "Cell",
@@ -37,11 +37,11 @@ _HOMES = {
     "Conditions": "cells.conditions",
     "Forecaster": "forecasting.forecaster",
     "InputError": "errors",
-    "LifeEstimator": "workflows.estimator",
+    "LifeEstimator": "early_life.estimator",
     "StressModel": "stress.model",
-    "backtest": "forecasting.evaluation.replay",
-    "fit": "workflows.python",
-    "Predictor": "inference.predictor",
+    "backtest": "forecasting.replay",
+    "fit": "early_life.python",
+    "Predictor": "early_life.predictor",
     "read_cells": "readers.sources",
 }
 __getattr__ = on_first_use(__name__, _HOMES)

@@ -1,57 +1,18 @@
 """Names of earlier releases. They work as they did, with a `DeprecationWarning`."""
 
-import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
-from importlib.machinery import ModuleSpec
-from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 PACKAGE = "lightning_battery"
-
-MOVED_MODULES = {
-    "models.network": ("models.networks.branches", "models.networks.module"),
-    "models.regressor": ("models.closed_form.regressor",),
-    "models.record": ("models.bundle",),
-    "readers.vendors": ("readers.cyclers.vendors",),
-    **{f"models.{m}": (f"models.networks.{m}",) for m in ("eca", "hybrid", "pffn", "recurrent")},
-    **{f"models.{m}": (f"models.closed_form.{m}",) for m in ("ensemble", "grnn", "heads", "vgg")},
-}
-"""The modules that the first release's docs named or its models lay in, and their new homes."""
 
 
 def warn(old: str, new: str, stacklevel: int = 3) -> None:
     """Point the caller's caller to today's name."""
     warnings.warn(f"{old} is deprecated. Use {new}.", DeprecationWarning, stacklevel)
-
-
-class MovedModules:
-    """An importer for `MOVED_MODULES`, so that they need no files."""
-
-    @classmethod
-    def install(cls) -> None:
-        sys.meta_path.append(cls)
-
-    @classmethod
-    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        package, _, rest = name.partition(".")
-        is_moved = package == PACKAGE and rest in MOVED_MODULES
-        return ModuleSpec(name, cls) if is_moved else None  # type: ignore[arg-type]
-
-    @staticmethod
-    def create_module(spec: ModuleSpec) -> None:
-        return None
-
-    @staticmethod
-    def exec_module(module: ModuleType) -> None:
-        homes = MOVED_MODULES[module.__name__.partition(".")[2]]
-        is_model = homes[0].startswith("models")
-        warn(module.__name__, f"{PACKAGE}.{'models' if is_model else homes[0]}")
-        for home in homes:
-            names = vars(import_module(f"{PACKAGE}.{home}"))
-            vars(module).update({k: v for k, v in names.items() if not k.startswith("__")})
 
 
 def _alias(old: str, new: str, get: Callable[[Any], Any], put: Any = None) -> Any:
@@ -97,7 +58,7 @@ def set_frozen_field(self: Any, name: str, value: Any) -> None:
 def family(signal: str, names: Any) -> Any:
     """`features.domain.family`, by which the first release declared features."""
     warn("`family`", "`declare`")
-    declarations = import_module(f"{PACKAGE}.features.declarations")
+    declarations = import_module(f"{PACKAGE}.early_life.features.declarations")
     columns = names.split() if isinstance(names, str) else names
     return declarations.declare(signal, **{name: declarations.Feature(name) for name in columns})
 

@@ -6,11 +6,11 @@ from typing import Any
 
 
 def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`, which finds each name in its home under the package."""
+    """A module's `__getattr__`, which finds each name in its home under `lightning_battery`."""
 
     def find(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{homes[name]}"), name)
+        return getattr(import_module(f"{__package__}.{homes[name]}"), name)
 
     return find

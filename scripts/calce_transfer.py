@@ -9,7 +9,7 @@ import pandas as pd
 from usage import run
 
 from lightning_battery import Predictor, read_cells
-from lightning_battery.workflows.experiment import Experiment
+from lightning_battery.early_life.experiment import Experiment
 
 DRAWS = 5
 

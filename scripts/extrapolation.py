@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from usage import run
 
-from lightning_battery.cells.splits import HoldOut, held_out_sets
-from lightning_battery.models.metrics import rmse
-from lightning_battery.workflows.experiment import Experiment
+from lightning_battery.early_life.experiment import Experiment
+from lightning_battery.early_life.models.metrics import rmse
+from lightning_battery.early_life.training.splits import HoldOut, held_out_sets
 
 SEEDS, FOLDS = 3, 5
 

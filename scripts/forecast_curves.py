@@ -19,8 +19,8 @@ from usage import run
 from lightning_battery import Cell, Forecaster, Predictor, fit, read_cells
 from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.data.studies import read_studies
+from lightning_battery.output.terminal import markdown_table
 from lightning_battery.readers.options import ReadOptions
-from lightning_battery.reporting.console import markdown_table
 
 AGES = (20, 40, 60, 80, 100, 200, 400)
 CAMPAIGN_AGES = (480, 520, 560, 650, 750, 850)

@@ -15,11 +15,11 @@ from held_out import SEEDS, forecasters
 from usage import run
 
 from lightning_battery import Cell, Forecaster, read_cells
+from lightning_battery.benchmarks.forecasting.page import SET_APART
 from lightning_battery.forecasting.data.studies import read_studies
-from lightning_battery.forecasting.evaluation.protocols import EARLY
+from lightning_battery.forecasting.fitting.protocols import EARLY
 from lightning_battery.readers.options import ReadOptions
-from lightning_battery.reporting.forecaster_benchmark import SET_APART
-from lightning_battery.training.trainers import quiet_single_thread
+from lightning_battery.runs.trainers import quiet_single_thread
 
 SHARES = (0.2, 0.5, 0.8)
 

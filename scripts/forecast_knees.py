@@ -11,8 +11,8 @@ from usage import run
 
 from lightning_battery import read_cells
 from lightning_battery.forecasting.data.studies import read_studies
+from lightning_battery.output.terminal import markdown_table, with_spread
 from lightning_battery.readers.options import ReadOptions
-from lightning_battery.reporting.console import markdown_table, with_spread
 
 SEEDS = 3
 

@@ -15,10 +15,10 @@ from usage import run
 
 from lightning_battery import Cell, Forecaster, read_cells
 from lightning_battery.forecasting.data.studies import read_studies
-from lightning_battery.forecasting.evaluation.protocols import EARLY
+from lightning_battery.forecasting.fitting.protocols import EARLY
+from lightning_battery.forecasting.report.plots import FadePlot
+from lightning_battery.output import plots
 from lightning_battery.readers.options import ReadOptions
-from lightning_battery.reporting import plots
-from lightning_battery.reporting.fade_plot import FadePlot
 
 SHOWN = {
     "hust": "LFP, Ma et al. 2022",

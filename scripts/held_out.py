@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lightning_battery import Forecaster
 from lightning_battery.forecasting.data.studies import Studies, hold_out
-from lightning_battery.forecasting.evaluation.folds import cross_calibrate
+from lightning_battery.forecasting.fitting.folds import cross_calibrate
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.model.module import FadeModel
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from usage import run
 
-from lightning_battery.models.metrics import measure
-from lightning_battery.workflows.experiment import Experiment
+from lightning_battery.early_life.experiment import Experiment
+from lightning_battery.early_life.models.metrics import measure
 
 SPLITS = 30
 

@@ -11,7 +11,7 @@ import numpy as np
 from usage import run
 
 from lightning_battery import Cell, Predictor, fit, read_cells
-from lightning_battery.reporting.console import markdown_table
+from lightning_battery.output.terminal import markdown_table
 
 
 def figures(predictor: Predictor, running: list[Cell], lives: np.ndarray) -> str:

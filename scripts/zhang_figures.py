@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from usage import run
 
-from lightning_battery.features.steps import out_of_bag_importance
+from lightning_battery.early_life.features.steps import out_of_bag_importance
+from lightning_battery.early_life.models.metrics import measure
+from lightning_battery.early_life.training.datamodule import CellDataModule
+from lightning_battery.early_life.training.fitting import Fitter
 from lightning_battery.models import GRNN
-from lightning_battery.models.metrics import measure
-from lightning_battery.reporting import plots
-from lightning_battery.training.datamodule import CellDataModule
-from lightning_battery.training.fitting import Fitter
+from lightning_battery.output import plots
 
 SEEDS = 3
 TESTS = ("primary_test", "secondary_test")

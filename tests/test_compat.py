@@ -8,13 +8,13 @@ import pytest
 import torch
 from torch import nn
 
-from lightning_battery import Predictor, compat, models, read_cells
-from lightning_battery.features import domain
-from lightning_battery.features.declarations import FEATURES, compute_features
+from lightning_battery import Predictor, backtest, models, read_cells
+from lightning_battery.early_life.features import domain
+from lightning_battery.early_life.features.declarations import FEATURES, compute_features
 from lightning_battery.forecasting import FadeModel
 from lightning_battery.models import PFFN, Ensemble, HybridCNN, LifeModel, Regressor
 from lightning_battery.training import CellDataModule
-from tests.support import ROOT
+from tests.support import ROOT, in_new_process, ok
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -85,13 +85,31 @@ def test_a_record_can_be_set_and_changed():
     assert Predictor(model).predict(cells).lower.isna().all()
 
 
-def test_the_modules_that_the_first_docs_named():
+def test_every_released_module_imports():
+    released = (FIXTURES / "modules-3.txt").read_text().split()
     with pytest.deprecated_call():
-        moved = {name: import_module(f"lightning_battery.{name}") for name in compat.MOVED_MODULES}
+        moved = {name: import_module(f"lightning_battery.{name}") for name in released}
     for name in ("CYCLE_BRANCHES", "Branch", "Sizes", "branch", "NetworkModel"):
         assert getattr(moved["models.network"], name) is getattr(models, name)
     assert moved["models.heads"].HEADS is models.HEADS
     assert moved["models.regressor"].ClosedFormModel is models.ClosedFormModel
+    assert moved["models.networks.hybrid"].HybridCNN is HybridCNN
+    assert moved["training.datamodule"].CellDataModule is CellDataModule
+    assert moved["inference.predictor"].Predictor is Predictor
+    assert moved["features.declarations"].FEATURES is FEATURES
+    assert moved["forecasting.evaluation.replay"].backtest is backtest
+    with pytest.raises(ModuleNotFoundError):
+        import_module("lightning_battery.workflows.nothing")
+
+
+def test_a_config_may_name_a_method_by_its_earlier_module():
+    path = "lightning_battery.models.networks.hybrid.HybridCNN"
+    assert "cycle_branch: cnn" in in_new_process("fit", f"--model={path}", "--print_config").stdout
+
+
+def test_a_method_is_written_under_its_public_name():
+    printed = ok("fit", "--model=HybridCNN", "--print_config").out
+    assert "class_path: lightning_battery.models.HybridCNN" in printed
 
 
 def test_a_state_dict_of_the_second_releases_forecaster():

@@ -10,14 +10,20 @@ import pandas as pd
 
 from lightning_battery.cells.columns import COLUMNS, as_arrays
 from lightning_battery.cells.conditions import Conditions
-from lightning_battery.cells.health_basis import (
+from lightning_battery.cells.health.basis import (
     EARLY_CYCLES,
     HealthBasis,
     first_capacity,
     peak_capacity,
 )
-from lightning_battery.cells.kinds import Kinds, classify
-from lightning_battery.cells.life import END_OF_LIFE, Array, end_of_life, median, present_health
+from lightning_battery.cells.health.kinds import Kinds, classify
+from lightning_battery.cells.health.life import (
+    END_OF_LIFE,
+    Array,
+    end_of_life,
+    median,
+    present_health,
+)
 from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, PERCENT
 
 GRID_POINTS = 1000

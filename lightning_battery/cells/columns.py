@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.life import Array
+from lightning_battery.cells.health.life import Array
 
 COLUMNS = {
     "discharge_capacity_ah": "discharge_capacity",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import lasting_health, settle
+from lightning_battery.cells.health.life import lasting_health, settle
 
 PENALTIES = np.geomspace(0.03, 30, 7)
 LEAST_SPREAD = 0.02

@@ -5,9 +5,9 @@ import pandas as pd
 from lightning_battery.cells.notes import Code
 from lightning_battery.cli.text import by_cell
 from lightning_battery.errors import listed
+from lightning_battery.forecasting.report import summary
 from lightning_battery.forecasting.result import Forecast, cell_forecasts
-from lightning_battery.reporting import campaign_summary as summary
-from lightning_battery.reporting.console import chance, format_table, lives_end, number, wrapped
+from lightning_battery.output.terminal import chance, format_table, lives_end, number, wrapped
 
 MOST_ROWS, MOST_REMARKS = 30, 12
 """With more, the answer would scroll off the screen."""

@@ -7,7 +7,7 @@ from lightning_battery.cli import text
 from lightning_battery.cli.reading import cells_of, read_options
 from lightning_battery.errors import InputError
 from lightning_battery.files import check_output, require_new, write_csv
-from lightning_battery.reporting.console import (
+from lightning_battery.output.terminal import (
     MOST_SHOWN,
     lives_end,
 )
@@ -30,8 +30,8 @@ def forecast(args: Namespace) -> None:
     if args.groups and not args.by:
         raise InputError("--groups needs groups. Name their column with --by.")
     from lightning_battery.cli.forecast_text import forecast_text
+    from lightning_battery.forecasting.files import forecast, write_groups, write_table
     from lightning_battery.forecasting.forecaster import Forecaster
-    from lightning_battery.workflows.forecast import forecast, write_groups, write_table
 
     result = forecast(
         Forecaster.load(args.ckpt_path),
@@ -64,9 +64,9 @@ def forecast(args: Namespace) -> None:
 def backtest(args: Namespace) -> None:
     """Replay a campaign."""
     check_output(args.out, (".csv", ".json"), [*args.cells, *(args.reference or ())])
-    from lightning_battery.forecasting.evaluation.replay import backtest
+    from lightning_battery.forecasting.files import read, write_backtest
     from lightning_battery.forecasting.forecaster import Forecaster
-    from lightning_battery.workflows.forecast import read, write_backtest
+    from lightning_battery.forecasting.replay import backtest
 
     options = read_options(args)
     result = backtest(
@@ -87,8 +87,8 @@ def backtest(args: Namespace) -> None:
 def predict(args: Namespace) -> None:
     """Predict."""
     check_output(args.out, (".csv", ".json", ".html"), args.cells)
-    from lightning_battery.inference.predictor import Predictor
-    from lightning_battery.workflows.predict import in_text, predict
+    from lightning_battery.early_life.fleet import in_text, predict
+    from lightning_battery.early_life.predictor import Predictor
 
     predictor = Predictor.load(args.ckpt_path)
     asked = args.out, args.coverage, args.explain, args.workers
@@ -102,7 +102,7 @@ def predict(args: Namespace) -> None:
 def adapt(args: Namespace) -> None:
     """Correct a checkpoint."""
     out = require_new(args.out)
-    from lightning_battery.inference.predictor import Predictor
+    from lightning_battery.early_life.predictor import Predictor
 
     predictor = Predictor.load(args.ckpt_path)
     adapted = predictor.adapt(cells_of(args, predictor.horizon), args.end_of_life)
@@ -118,7 +118,7 @@ def adapt(args: Namespace) -> None:
 def export(args: Namespace) -> None:
     """Write ONNX."""
     check_output(args.out, (".onnx",), [args.ckpt_path])
-    from lightning_battery.inference.export import export_onnx
+    from lightning_battery.early_life.export import export_onnx
     from lightning_battery.models import LifeModel
 
     export_onnx(LifeModel.load_from_checkpoint(args.ckpt_path), args.out)

@@ -8,15 +8,15 @@ from dataclasses import replace
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.life import check_end_of_life
+from lightning_battery.cells.health.life import check_end_of_life
 from lightning_battery.cli import text
 from lightning_battery.errors import InputError
 from lightning_battery.files import check_output, is_among, require_new, to_csv, to_json, write_csv
-from lightning_battery.readers.options import ReadOptions
-from lightning_battery.readers.sources import readable, stream_cells
-from lightning_battery.reporting.console import (
+from lightning_battery.output.terminal import (
     MOST_SHOWN,
 )
+from lightning_battery.readers.options import ReadOptions
+from lightning_battery.readers.sources import readable, stream_cells
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def cells_of(args: Namespace, keep_cycles: int) -> Iterator[Cell]:
 
 def inspect(args: Namespace) -> None:
     """Show what was read."""
-    from lightning_battery.workflows.data import cycle_table, describe
+    from lightning_battery.cli.data import cycle_table, describe
 
     check_end_of_life(args.end_of_life)
     check_output(args.plot, (".png", ".svg", ".pdf"), args.cells)
@@ -67,14 +67,14 @@ def inspect(args: Namespace) -> None:
     if args.cycles:
         write_csv(args.cycles, pd.concat(tables))
     if args.plot:
-        from lightning_battery.reporting import plots
+        from lightning_battery.output import plots
 
         plots.save(plots.fade_and_delta_q(drawn, args.horizon, None, args.end_of_life), args.plot)
 
 
 def features(args: Namespace) -> None:
     """Write the domain features."""
-    from lightning_battery.features.table import domain_features
+    from lightning_battery.early_life.features.table import domain_features
 
     check_output(args.out, (".csv",), args.cells)
     options = replace(read_options(args, args.horizon), last_cycle=args.horizon)
@@ -88,7 +88,7 @@ def features(args: Namespace) -> None:
 
 def download(args: Namespace) -> None:
     """Fetch the A123 cells."""
-    from lightning_battery.workflows.data import download
+    from lightning_battery.cli.data import download
 
     store = download(args.out, args.url)
     print(f"The cells are ready in {store}. Train on them with --data.cells {args.out}")
@@ -96,7 +96,7 @@ def download(args: Namespace) -> None:
 
 def prepare(args: Namespace) -> None:
     """Write a store."""
-    from lightning_battery.workflows.data import write_prepared
+    from lightning_battery.cli.data import write_prepared
 
     options = read_options(args, args.keep_cycles)
     count = write_prepared(args.cells, require_new(args.out), options, args.workers, args.cluster)

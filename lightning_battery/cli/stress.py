@@ -11,12 +11,12 @@ from lightning_battery.cli.text import by_cell
 from lightning_battery.errors import InputError
 from lightning_battery.files import check_output, write_csv, write_text
 from lightning_battery.forecasting.forecaster import Forecaster
-from lightning_battery.reporting import stress_report
-from lightning_battery.reporting.console import MOST_SHOWN, chance, format_table, number, wrapped
+from lightning_battery.output.terminal import MOST_SHOWN, chance, format_table, number, wrapped
+from lightning_battery.stress import report as stress_report
 from lightning_battery.stress.campaign import TooFewConditionsError
 from lightning_battery.stress.conditions_table import factors_of, read_conditions
+from lightning_battery.stress.files import first_batch, read_campaign, write_table
 from lightning_battery.stress.model import StressModel
-from lightning_battery.workflows.stress import first_batch, read_campaign, write_table
 
 logger = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ import pandas as pd
 from lightning_battery.cells.notes import Code
 from lightning_battery.cells.units import PER_AREA, PER_GRAM
 from lightning_battery.errors import listed
-from lightning_battery.reporting.console import format_table, lives_end, number, wrapped
+from lightning_battery.output.terminal import format_table, lives_end, number, wrapped
 
 if TYPE_CHECKING:
-    from lightning_battery.forecasting.evaluation.replay import Backtest
+    from lightning_battery.forecasting.replay import Backtest
 
 
 def by_cell(remarks: dict[str, list[str]], cells: int, everyone: str = "all cells") -> list[str]:

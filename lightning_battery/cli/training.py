@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lightning_battery.errors import InputError
-from lightning_battery.reporting.console import (
+from lightning_battery.output.terminal import (
     SIMULATED,
     format_table,
     leading_with_folds,
@@ -20,14 +20,14 @@ logger = logging.getLogger(__name__)
 
 def fit(args: Namespace) -> None:
     """Train."""
-    from lightning_battery.workflows.configs import names_forecaster
+    from lightning_battery.runs.configs import names_forecaster
 
     (_fit_forecaster if names_forecaster(args.rest) else _fit_method)(args)
 
 
 def _fit_forecaster(args: Namespace) -> None:
-    from lightning_battery.reporting.forecaster_training import headline_table
-    from lightning_battery.workflows.fit_forecaster import ForecasterExperiment, fit_forecaster
+    from lightning_battery.forecasting.fitting.report import headline_table
+    from lightning_battery.forecasting.fitting.run import ForecasterExperiment, fit_forecaster
 
     if run := fit_forecaster(ForecasterExperiment(args.rest)):
         if run.metrics["splits"]:
@@ -38,8 +38,8 @@ def _fit_forecaster(args: Namespace) -> None:
 
 
 def _fit_method(args: Namespace) -> None:
-    from lightning_battery.workflows.experiment import Experiment
-    from lightning_battery.workflows.fit import fit
+    from lightning_battery.early_life.experiment import Experiment
+    from lightning_battery.early_life.fitting import fit
 
     if run := fit(Experiment(args.rest)):
         print(format_table(*score_table(leading_with_folds(run.metrics))))
@@ -53,8 +53,8 @@ def _fit_method(args: Namespace) -> None:
 
 def validate(args: Namespace) -> None:
     """Score a checkpoint."""
-    from lightning_battery.workflows.experiment import Experiment
-    from lightning_battery.workflows.scoring import evaluate
+    from lightning_battery.early_life.experiment import Experiment
+    from lightning_battery.early_life.scoring import evaluate
 
     if not args.ckpt_path:
         if any(token.startswith(("-h", "--help", "--print_config")) for token in args.rest):
@@ -70,7 +70,7 @@ test = validate
 
 def tune(args: Namespace) -> None:
     """Search."""
-    from lightning_battery.workflows.tune import tune
+    from lightning_battery.early_life.tune import tune
 
     search = args.trials, args.sampler, args.folds, args.storage, args.study
     best = tune(args.rest, *search, hold_out=args.hold_out or ["random"])
@@ -89,7 +89,7 @@ def tune(args: Namespace) -> None:
 
 def benchmark(args: Namespace) -> None:
     """Measure."""
-    from lightning_battery.workflows.configs import find_config, model_name
+    from lightning_battery.runs.configs import find_config, model_name
 
     models = {model_name(find_config(name)) for name in args.config or ()}
     own = {"FadeModel": _benchmark_forecaster, "StressModel": _benchmark_stress}
@@ -107,7 +107,7 @@ def _benchmark_forecaster(args: Namespace) -> Any:
             "The forecaster has protocols of its own. Give one config, and no --horizons, "
             "--tables or --split."
         )
-    from lightning_battery.workflows.benchmark_forecaster import benchmark_forecaster
+    from lightning_battery.benchmarks.forecasting.run import benchmark_forecaster
 
     settings = ["--config", *args.config, *args.rest]
     spreading = args.workers, args.cluster
@@ -115,8 +115,8 @@ def _benchmark_forecaster(args: Namespace) -> Any:
 
 
 def _benchmark_stress(args: Namespace) -> Any:
-    from lightning_battery.workflows.benchmark_stress import benchmark_stress
-    from lightning_battery.workflows.configs import as_settings, find_config
+    from lightning_battery.benchmarks.stress.run import benchmark_stress
+    from lightning_battery.runs.configs import as_settings, find_config
 
     settings = as_settings(args.rest)
     if (
@@ -132,9 +132,9 @@ def _benchmark_stress(args: Namespace) -> Any:
 
 
 def _benchmark_methods(args: Namespace) -> Any:
-    from lightning_battery.workflows import suite
-    from lightning_battery.workflows.benchmark import benchmark
-    from lightning_battery.workflows.configs import as_settings
+    from lightning_battery.benchmarks.early_life import suite
+    from lightning_battery.benchmarks.early_life.run import benchmark
+    from lightning_battery.runs.configs import as_settings
 
     if args.horizons and not args.config:
         raise InputError("--horizons sweeps the configs that --config names. Name some.")

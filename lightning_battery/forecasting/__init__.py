@@ -11,5 +11,5 @@ if TYPE_CHECKING:
 __all__ = ["FadeModel", "StudyDataModule"]
 
 # Imported on first use, so that `forecast` does not wait for Lightning.
-_HOMES = {"FadeModel": "model.module", "StudyDataModule": "data.datamodule"}
+_HOMES = {"FadeModel": "forecasting.model.module", "StudyDataModule": "forecasting.data.datamodule"}
 __getattr__ = on_first_use(__name__, _HOMES)

@@ -14,7 +14,7 @@ from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.forecasting.decisions import anomalies, changes, datasheet, verdicts
 from lightning_battery.forecasting.decisions.groups import compare_groups
 from lightning_battery.forecasting.decisions.verdicts import Decision
-from lightning_battery.forecasting.inference.records import CellRecord
+from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.result import Forecast, cell_forecasts, life_quantiles
 
 logger = logging.getLogger(__name__)

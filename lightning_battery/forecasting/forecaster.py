@@ -11,21 +11,22 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.life import END_OF_LIFE, HIGHEST_LEVEL, LOWEST_LEVEL
+from lightning_battery.cells.health.life import END_OF_LIFE, HIGHEST_LEVEL, LOWEST_LEVEL
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.forecasting import campaign
 from lightning_battery.forecasting.decisions.changes import read_previous
-from lightning_battery.forecasting.inference import curve_evidence, notes
-from lightning_battery.forecasting.inference.curve_evidence import CurveSources
-from lightning_battery.forecasting.inference.distribution import (
+from lightning_battery.forecasting.evidence import curves as curve_evidence
+from lightning_battery.forecasting.evidence import notes
+from lightning_battery.forecasting.evidence.curves import CurveSources
+from lightning_battery.forecasting.evidence.predict import CellPrediction, predict_cells
+from lightning_battery.forecasting.evidence.records import CellRecord, Ensembles, whole_history
+from lightning_battery.forecasting.model.distribution import (
     LifeDistribution,
     Likelihood,
 )
-from lightning_battery.forecasting.inference.predict import CellPrediction, predict_cells
-from lightning_battery.forecasting.inference.records import CellRecord, Ensembles, whole_history
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.result import CellForecast, Forecast, Origin
 from lightning_battery.readers.fleet import Fleet

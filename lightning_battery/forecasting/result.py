@@ -14,9 +14,9 @@ from lightning_battery.errors import InputError, suggest
 from lightning_battery.files import StrPath, write_text
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.decisions.groups import Groups
-from lightning_battery.forecasting.inference.distribution import LifeDistribution
-from lightning_battery.forecasting.inference.records import CellRecord
+from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.model.calibration import LOGITS
+from lightning_battery.forecasting.model.distribution import LifeDistribution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,7 +140,7 @@ class Forecast:
 
     def to_html(self, path: StrPath | None = None) -> str:
         """The report, which is also written if a path is given."""
-        from lightning_battery.reporting.campaign_report import campaign_html
+        from lightning_battery.forecasting.report.page import campaign_html
 
         page = campaign_html(self)
         if path:
@@ -149,7 +149,7 @@ class Forecast:
 
     def plot(self, cell_id: str | None = None) -> "Figure":
         """All records and forecasts, by group; or one cell's, with its band."""
-        from lightning_battery.reporting.fade_plot import campaign_figure, fade_figure
+        from lightning_battery.forecasting.report.plots import campaign_figure, fade_figure
 
         if cell_id is None:
             return campaign_figure(self)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING, REACHES
-from lightning_battery.forecasting.inference.notes import count
+from lightning_battery.forecasting.evidence.notes import count
 
 FIGURES = ["log_error", "bias", "in_range", "interval_score", "range_ratio"]
 CLOSE_TO_PERCENT = 30

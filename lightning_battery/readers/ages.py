@@ -5,7 +5,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.columns import as_table
-from lightning_battery.cells.life import median
+from lightning_battery.cells.health.life import median
 from lightning_battery.cells.units import AGE_COLUMNS, CYCLES
 from lightning_battery.errors import InputError, listed
 

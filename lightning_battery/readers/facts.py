@@ -14,7 +14,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.flags import OFF_TEST, TRUTH, USE_AS_REFERENCE
-from lightning_battery.cells.kinds import KINDS
+from lightning_battery.cells.health.kinds import KINDS
 from lightning_battery.cells.units import AH, PER_AREA, PER_GRAM
 from lightning_battery.errors import InputError, suggest
 from lightning_battery.readers.formats.text import is_blank, to_numbers

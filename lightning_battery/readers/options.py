@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal, TypedDict, get_args
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.health_basis import HealthBasis
+from lightning_battery.cells.health.basis import HealthBasis
 from lightning_battery.errors import InputError, choose
 from lightning_battery.files import StrPath
 

@@ -15,7 +15,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.health_basis import HealthBasis
+from lightning_battery.cells.health.basis import HealthBasis
 from lightning_battery.cells.units import AH
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath

@@ -13,8 +13,8 @@ import pyarrow
 
 from lightning_battery.cells.cell import Array, Cell, Curves
 from lightning_battery.cells.columns import COLUMNS, MARKS
-from lightning_battery.cells.kinds import KINDS
-from lightning_battery.cells.life import is_sparse
+from lightning_battery.cells.health.kinds import KINDS
+from lightning_battery.cells.health.life import is_sparse
 from lightning_battery.cells.units import AGE_COLUMNS
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.ages import age_column, by_age

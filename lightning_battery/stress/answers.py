@@ -14,10 +14,10 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
-from lightning_battery.stress.cycling import COLD_SLOPE, MILD_C, CyclingModel, nominal_days
+from lightning_battery.stress.cycling.model import COLD_SLOPE, MILD_C, CyclingModel, nominal_days
 from lightning_battery.stress.draws import LONGEST, Loss, ages_at
 from lightning_battery.stress.factors import LIMITS, Row, is_blank, number
-from lightning_battery.stress.storage import StorageModel
+from lightning_battery.stress.storage.model import StorageModel
 
 CYCLES_PER_DAY = "cycles_per_day"
 

@@ -11,8 +11,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.life import END_OF_LIFE
-from lightning_battery.cells.record_checks import as_known_at
+from lightning_battery.cells.health.life import END_OF_LIFE
+from lightning_battery.cells.health.record_checks import as_known_at
 from lightning_battery.cells.units import DAYS, YEAR_DAYS
 from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.forecasting.forecaster import Forecaster, check_request, read_for_forecast
@@ -28,14 +28,14 @@ from lightning_battery.stress.conditions_table import (
     distinct_conditions,
     read_conditions,
 )
-from lightning_battery.stress.cycling import CyclingModel
+from lightning_battery.stress.cycling.model import CyclingModel
 from lightning_battery.stress.draws import LONGEST, band
 from lightning_battery.stress.factors import (
     Factor,
     Row,
     factor_table,
 )
-from lightning_battery.stress.storage import StorageModel
+from lightning_battery.stress.storage.model import StorageModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -290,7 +290,7 @@ class StressModel:
 
     def plot(self, factor: str) -> "Figure":
         """Life against one factor, with its band and the cells."""
-        from lightning_battery.reporting.stress_plots import factor_figure
+        from lightning_battery.stress.plots import factor_figure
 
         if (name := column_name(factor) or factor) not in self.factors:
             raise InputError(

@@ -13,8 +13,8 @@ import torch
 from pytorch_lightning.loggers import CSVLogger
 from torch import Tensor, nn
 
-from lightning_battery.workflows.experiment import Experiment
-from lightning_battery.workflows.fit import starting_model, train
+from lightning_battery.early_life.experiment import Experiment
+from lightning_battery.early_life.fitting import starting_model, train
 
 WARM_UP, EPOCHS = 5, 60
 

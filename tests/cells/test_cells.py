@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from lightning_battery import read_cells
 from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
-from lightning_battery.cells.life import end_of_life as life_of
-from lightning_battery.cells.life import median, stated_by
-from lightning_battery.cells.repairs import repair
-from lightning_battery.cells.splits import stratified_folds, stratified_holdout
+from lightning_battery.cells.health.life import end_of_life as life_of
+from lightning_battery.cells.health.life import median, stated_by
+from lightning_battery.cells.health.repairs import repair
+from lightning_battery.early_life.training.splits import stratified_folds, stratified_holdout
 from tests.fades import fading
 from tests.support import real
 

@@ -41,7 +41,9 @@ def test_the_bundled_models_answer_without_lightning(args):
     done = in_new_process(*args, "simulated:1", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "torch" in imported and not imported & {"pytorch_lightning", "sklearn", "matplotlib"}
-    assert "lightning_battery.models.closed_form.blend" in imported and "sim" in done.stdout
+    assert (
+        "lightning_battery.early_life.models.closed_form.blend" in imported and "sim" in done.stdout
+    )
 
 
 @pytest.mark.parametrize(

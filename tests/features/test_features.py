@@ -10,8 +10,13 @@ from scipy import stats
 
 from lightning_battery import read_cells
 from lightning_battery.cells.cell import Curves
-from lightning_battery.features.recipe import Recipe, RepairedCell, UnusableCellError, fit_recipe
-from lightning_battery.features.statistics import moments, summarise
+from lightning_battery.early_life.features.recipe import (
+    Recipe,
+    RepairedCell,
+    UnusableCellError,
+    fit_recipe,
+)
+from lightning_battery.early_life.features.statistics import moments, summarise
 from tests import writers
 from tests.support import ok, real
 from tests.toy import ageing, toy_log

@@ -3,14 +3,14 @@ import pandas as pd
 import pytest
 
 from lightning_battery import read_cells
-from lightning_battery.cells.splits import stratified_folds
-from lightning_battery.features.recipe import Recipe, RepairedCell, fit_recipe
-from lightning_battery.features.selection import Columns, Selector
-from lightning_battery.features.steps import STEPS
-from lightning_battery.features.table import FeatureTable, tabulate
+from lightning_battery.early_life.features.recipe import Recipe, RepairedCell, fit_recipe
+from lightning_battery.early_life.features.selection import Columns, Selector
+from lightning_battery.early_life.features.steps import STEPS
+from lightning_battery.early_life.features.table import FeatureTable, tabulate
+from lightning_battery.early_life.models.gaussian import leave_one_out_scorer
+from lightning_battery.early_life.training.fitting import Fitter
+from lightning_battery.early_life.training.splits import stratified_folds
 from lightning_battery.models import Regressor
-from lightning_battery.models.gaussian import leave_one_out_scorer
-from lightning_battery.training.fitting import Fitter
 from tests.support import real
 
 CHOOSERS = [name for name in STEPS if name not in ("all", "pca", "nmf", "autoencoder")]

@@ -10,7 +10,7 @@ import pytest
 
 from lightning_battery import Conditions, Forecaster, backtest, read_cells
 from lightning_battery.forecasting import scores
-from lightning_battery.forecasting.evaluation.replay import Backtest
+from lightning_battery.forecasting.replay import Backtest
 from tests.fades import fading, write_tables
 from tests.support import ok, real, refused
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_battery import Cell, Conditions, Forecaster, InputError, Predictor, read_cells
-from lightning_battery.features.grid import same_window
-from lightning_battery.forecasting.inference import curve_evidence as curves
+from lightning_battery.early_life.features.grid import same_window
+from lightning_battery.forecasting.evidence import curves
 from tests.fades import fading
 from tests.support import ROOT, real
 

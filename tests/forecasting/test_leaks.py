@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 import torch
 
+from lightning_battery.benchmarks.forecasting import batterylife
 from lightning_battery.forecasting import FadeModel
 from lightning_battery.forecasting.data.episodes import EpisodeIndices, collate
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.sampler import Cut, EpisodeSampler
-from lightning_battery.forecasting.evaluation import batterylife, folds, protocols
+from lightning_battery.forecasting.fitting import folds, protocols
 from tests.fades import fading
 
 LIVES = ["predicted_cycle_life", "lower", "upper"]

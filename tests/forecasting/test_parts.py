@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+from lightning_battery.benchmarks.forecasting import baselines
 from lightning_battery.forecasting.data.augmentation import MeasurementNoise, augment
 from lightning_battery.forecasting.data.episodes import KNOTS
 from lightning_battery.forecasting.data.features import NOISE_FLOOR, RATES, fade_features
@@ -15,18 +16,18 @@ from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.sampler import EpisodeSampler
 from lightning_battery.forecasting.data.similarity import shortlist
 from lightning_battery.forecasting.data.studies import hold_out
-from lightning_battery.forecasting.evaluation import baselines, protocols
-from lightning_battery.forecasting.inference.curve_evidence import CurveFeatures, _ridge_likelihood
-from lightning_battery.forecasting.inference.distribution import (
-    LifeDistribution,
-    Likelihood,
-    cycles_to_lose,
-)
+from lightning_battery.forecasting.evidence.curves import CurveFeatures, _ridge_likelihood
+from lightning_battery.forecasting.fitting import protocols
 from lightning_battery.forecasting.model.calibration import (
     PROBABILITIES,
     HeldOutErrors,
     covariates,
     fit_calibration,
+)
+from lightning_battery.forecasting.model.distribution import (
+    LifeDistribution,
+    Likelihood,
+    cycles_to_lose,
 )
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.model.fade_rates import FadeRates, step_widths

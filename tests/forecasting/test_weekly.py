@@ -11,8 +11,8 @@ from openpyxl import load_workbook
 from sklearn.exceptions import NotFittedError
 
 from lightning_battery import Forecaster, InputError, LifeEstimator, read_cells
-from lightning_battery.cells.knee import find_knee
-from lightning_battery.cells.life import settle
+from lightning_battery.cells.health.knee import find_knee
+from lightning_battery.cells.health.life import settle
 from lightning_battery.readers.store import write_store
 from tests import writers
 from tests.fades import fading, write_tables

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 from lightning_battery import Forecaster, InputError, Predictor, read_cells
-from lightning_battery.features.table import tabulate
-from lightning_battery.inference.intervals import half_widths
-from lightning_battery.inference.scores import score
+from lightning_battery.early_life.features.table import tabulate
+from lightning_battery.early_life.intervals import half_widths
+from lightning_battery.early_life.models.bundle import Record
+from lightning_battery.early_life.scores import score
+from lightning_battery.early_life.scoring import out_of_fold
 from lightning_battery.models import LifeModel
-from lightning_battery.models.bundle import Record
 from lightning_battery.readers.store import write_store
-from lightning_battery.workflows.scoring import out_of_fold
 from tests.support import ROOT, ok, real, refused
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import torch
 
-from lightning_battery.features import phase_space
-from lightning_battery.features.fade_laws import filtered_life, fit_law
-from lightning_battery.features.recipe import Recipe, RepairedCell
-from lightning_battery.models.networks.fusions import FUSIONS
+from lightning_battery.early_life.features import phase_space
+from lightning_battery.early_life.features.fade_laws import filtered_life, fit_law
+from lightning_battery.early_life.features.recipe import Recipe, RepairedCell
+from lightning_battery.early_life.models.networks.fusions import FUSIONS
 
 
 def coulombic(life):

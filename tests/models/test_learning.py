@@ -12,14 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_battery import Predictor, read_cells
-from lightning_battery.features.catalog import FEATURE_LISTS
-from lightning_battery.features.recipe import Recipe
-from lightning_battery.features.scaling import Scaler
-from lightning_battery.features.steps import best_channels
-from lightning_battery.features.table import FeatureTable, tabulate
-from lightning_battery.inference.explanations import branch_influence, idle_branches
+from lightning_battery.early_life.experiment import Experiment
+from lightning_battery.early_life.explanations import branch_influence, idle_branches
+from lightning_battery.early_life.features.catalog import FEATURE_LISTS
+from lightning_battery.early_life.features.recipe import Recipe
+from lightning_battery.early_life.features.scaling import Scaler
+from lightning_battery.early_life.features.steps import best_channels
+from lightning_battery.early_life.features.table import FeatureTable, tabulate
 from lightning_battery.training import SnapshotEnsemble
-from lightning_battery.workflows.experiment import Experiment
 from tests.support import BRIEFLY, ROOT, ok, real
 
 CELLS, CYCLES = 80, 20

@@ -9,14 +9,14 @@ from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.svm import SVR
 from torch import nn
 
-from lightning_battery.models import gaussian
-from lightning_battery.models.closed_form import heads
-from lightning_battery.models.closed_form.grnn import Smoother
-from lightning_battery.models.closed_form.swarms import bee_colony, particle_swarm
-from lightning_battery.models.metrics import measure
-from lightning_battery.models.networks.branches import CYCLE_BRANCHES, Sizes
-from lightning_battery.models.networks.eca import AdaptiveDropout, ChannelAttention
-from lightning_battery.models.networks.pffn import EncoderLayer, SelfAttention
+from lightning_battery.early_life.models import gaussian
+from lightning_battery.early_life.models.closed_form import heads
+from lightning_battery.early_life.models.closed_form.grnn import Smoother
+from lightning_battery.early_life.models.closed_form.swarms import bee_colony, particle_swarm
+from lightning_battery.early_life.models.metrics import measure
+from lightning_battery.early_life.models.networks.branches import CYCLE_BRANCHES, Sizes
+from lightning_battery.early_life.models.networks.eca import AdaptiveDropout, ChannelAttention
+from lightning_battery.early_life.models.networks.pffn import EncoderLayer, SelfAttention
 
 RANDOM = np.random.default_rng(0)
 X, NEW = RANDOM.normal(size=(40, 3)), RANDOM.normal(size=(20, 3))

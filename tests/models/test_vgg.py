@@ -7,8 +7,8 @@ from safetensors.torch import load_file
 from torch import nn
 
 from lightning_battery import InputError, Predictor
+from lightning_battery.early_life.models.closed_form import vgg
 from lightning_battery.models import VGG16Extractor, VGGRegressor
-from lightning_battery.models.closed_form import vgg
 from tests.support import ok, real, refused
 
 

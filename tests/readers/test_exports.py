@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_battery import InputError, read_cells
-from lightning_battery.features.table import domain_features
+from lightning_battery.early_life.features.table import domain_features
 from lightning_battery.readers.cyclers import pieces
 from lightning_battery.readers.cyclers.exports import open_export
 from lightning_battery.readers.datasets.simulator import SimulatedCell

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from lightning_battery import read_cells
-from lightning_battery.features.recipe import RepairedCell, fit_recipe
-from lightning_battery.features.table import domain_features
+from lightning_battery.early_life.features.recipe import RepairedCell, fit_recipe
+from lightning_battery.early_life.features.table import domain_features
 from lightning_battery.readers.cyclers import stitching
 from lightning_battery.readers.cyclers.exports import Export
 from lightning_battery.readers.options import ReadOptions

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from lightning_battery import Forecaster, read_cells
 from lightning_battery.cells.cell import Curves
-from lightning_battery.features.table import domain_features
+from lightning_battery.early_life.features.table import domain_features
 from tests import writers
 from tests.fades import fading, write_tables
 from tests.support import ok, refused

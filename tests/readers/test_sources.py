@@ -156,7 +156,7 @@ def test_yaml_limits(text, words):
 
 
 def test_the_simulator_is_seeded_labelled_and_imperfectly_informative(fleet):
-    from lightning_battery.features.table import domain_features
+    from lightning_battery.early_life.features.table import domain_features
 
     result = ok("inspect", "simulated:1", "--json")
     assert "SIMULATED" in result.err and "download a123" in result.err

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lightning_battery.benchmarks.early_life.page import bootstrap
 from lightning_battery.readers.store import write_store
-from lightning_battery.reporting.results import bootstrap
 from tests.support import BRIEF_FORECASTER, BRIEFLY, ok
 
 NAMES = ["<script>document.title='run'</script>", "=1+1", r"$\bad{$ [red]", "_電池\x1b[2J"]

@@ -9,8 +9,8 @@ import torch
 
 from lightning_battery.models import HybridCNN
 from lightning_battery.readers.store import write_store
+from lightning_battery.runs.trainers import quiet_single_thread
 from lightning_battery.training import CellDataModule, SnapshotEnsemble
-from lightning_battery.training.trainers import quiet_single_thread
 
 
 def module(cells, **settings):

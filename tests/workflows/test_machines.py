@@ -18,9 +18,9 @@ from pytorch_lightning.trainer.connectors import accelerator_connector
 from pytorch_lightning.utilities import rank_zero_only
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from lightning_battery.early_life.experiment import Experiment
 from lightning_battery.models import LifeModel
-from lightning_battery.workflows import runs
-from lightning_battery.workflows.experiment import Experiment
+from lightning_battery.runs import folders as runs
 from tests.support import BRIEF_FORECASTER, BRIEFLY, ROOT, command, ok, refused
 
 

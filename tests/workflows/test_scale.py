@@ -17,13 +17,13 @@ import pytest
 import yaml
 
 from lightning_battery import read_cells
-from lightning_battery.features.table import domain_features
+from lightning_battery.benchmarks.early_life import suite
+from lightning_battery.early_life.experiment import Experiment
+from lightning_battery.early_life.features.table import domain_features
+from lightning_battery.early_life.training import search
 from lightning_battery.parallel import in_order, side_jobs
 from lightning_battery.readers.store import write_store
-from lightning_battery.training import search
-from lightning_battery.workflows import suite
-from lightning_battery.workflows.configs import as_arguments
-from lightning_battery.workflows.experiment import Experiment
+from lightning_battery.runs.configs import as_arguments
 from tests.support import BRIEFLY, command, ok, real, refused
 
 SPACE = '--search_space={"model.width": {"low": 0.01, "high": 10.0, "log": true}}'

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import is_sparse
+from lightning_battery.cells.health.life import is_sparse
 from lightning_battery.forecasting.data.history import History
 
 

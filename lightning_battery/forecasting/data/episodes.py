@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.forecasting.data.features import fade_features
 from lightning_battery.forecasting.data.packed import PackedHistories
 

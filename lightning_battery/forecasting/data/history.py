@@ -9,8 +9,8 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.conditions import Conditions
-from lightning_battery.cells.kinds import AGEING, by_capacity
-from lightning_battery.cells.life import (
+from lightning_battery.cells.health.kinds import AGEING, by_capacity
+from lightning_battery.cells.health.life import (
     END_OF_LIFE,
     end_of_life,
     lasting_health,

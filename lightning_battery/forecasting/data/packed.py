@@ -8,7 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
-from lightning_battery.cells.life import END_OF_LIFE, SPARSE_CYCLES, crossing, median_of_known
+from lightning_battery.cells.health.life import (
+    END_OF_LIFE,
+    SPARSE_CYCLES,
+    crossing,
+    median_of_known,
+)
 from lightning_battery.forecasting.data.history import History
 
 TRAILING_READINGS = 7

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL
+from lightning_battery.cells.health.life import END_OF_LIFE, LOWEST_LEVEL
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting.data.episodes import (
     ALWAYS_KNOWN,

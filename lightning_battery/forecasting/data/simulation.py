@@ -18,7 +18,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.conditions import Conditions
-from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.forecasting.data.augmentation import MeasurementNoise, sometimes
 from lightning_battery.forecasting.data.history import History
 

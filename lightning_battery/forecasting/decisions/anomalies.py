@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import settle
+from lightning_battery.cells.health.life import settle
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.cells.units import DAY_S
 from lightning_battery.forecasting.decisions.groups import MAD_TO_SD
-from lightning_battery.forecasting.inference import diagnostics
-from lightning_battery.forecasting.inference.records import CellRecord
+from lightning_battery.forecasting.evidence import diagnostics
+from lightning_battery.forecasting.evidence.records import CellRecord
 
 AGES = np.unique(np.geomspace(10, 50_000, 90).round())
 """At which replicates are compared, each a tenth over the last."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lightning_battery.cells.knee import Knee, find_knee
-from lightning_battery.cells.life import END_OF_LIFE, LOWEST_LEVEL
+from lightning_battery.cells.health.knee import Knee, find_knee
+from lightning_battery.cells.health.life import END_OF_LIFE, LOWEST_LEVEL
 from lightning_battery.forecasting.data.history import History
-from lightning_battery.forecasting.inference.distribution import LifeDistribution
+from lightning_battery.forecasting.model.distribution import LifeDistribution
 
 LEVELS = 40
 """A forecast curve is fitted at so many levels of health."""

@@ -88,7 +88,7 @@ class Groups:
 
     def plot(self) -> "Figure":
         """Each group's median life with its range, and its survival curve."""
-        from lightning_battery.reporting.groups_plot import groups_figure
+        from lightning_battery.forecasting.decisions.groups_plot import groups_figure
 
         return groups_figure(self)
 

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from lightning_battery import checkpoints
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import END_OF_LIFE
+from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.data.episodes import Episodes
@@ -17,6 +16,7 @@ from lightning_battery.forecasting.model import calibration
 from lightning_battery.forecasting.model.fade_rates import LOGISTIC_VARIANCE, FadeRates
 from lightning_battery.forecasting.model.first_network import FirstNetwork
 from lightning_battery.forecasting.model.network import FadeNetwork
+from lightning_battery.runs import checkpoints
 
 NETWORKS = {1: FirstNetwork, 2: FadeNetwork}
 """By the edition that a checkpoint names."""

@@ -11,7 +11,7 @@ from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from lightning_battery import checkpoints, compat, migrations
+from lightning_battery import compat
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.data.features import LOG_AGE
@@ -19,6 +19,7 @@ from lightning_battery.forecasting.data.sampler import Batch
 from lightning_battery.forecasting.model.calibration import HeldOutErrors, fit_calibration
 from lightning_battery.forecasting.model.ensemble import PROTOTYPES, FadeEnsemble
 from lightning_battery.forecasting.model.fade_rates import FadeRates
+from lightning_battery.runs import checkpoints, migrations
 
 NEAR_DROP = 0.03
 """An episode this close to its level counts half. Its outcome is noisy, and little is at stake."""

@@ -7,8 +7,8 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell, Curves, Trace
 from lightning_battery.cells.columns import as_arrays
-from lightning_battery.cells.health_basis import EARLY_CYCLES
-from lightning_battery.cells.kinds import AGEING, classify
+from lightning_battery.cells.health.basis import EARLY_CYCLES
+from lightning_battery.cells.health.kinds import AGEING, classify
 from lightning_battery.errors import listed
 from lightning_battery.readers.cyclers import curves
 from lightning_battery.readers.cyclers.numbering import (

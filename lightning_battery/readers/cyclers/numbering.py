@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health_basis import EARLY_CYCLES
+from lightning_battery.cells.health.basis import EARLY_CYCLES
 from lightning_battery.readers.cyclers.rows import Rows, changes
 
 REST = 5e-4

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.kinds import CHECK_UP, PULSE, RATE_TEST
+from lightning_battery.cells.health.kinds import CHECK_UP, PULSE, RATE_TEST
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.sheets import damaged
 from lightning_battery.readers.options import ReadOptions

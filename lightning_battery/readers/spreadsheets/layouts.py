@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import median
+from lightning_battery.cells.health.life import median
 from lightning_battery.readers.ages import MOST_REPEATED
 from lightning_battery.readers.cyclers.conversion import DISCHARGING
 from lightning_battery.readers.spreadsheets.columns import Column, Table

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.life import SPARSE_CYCLES, median
+from lightning_battery.cells.health.life import SPARSE_CYCLES, median
 from lightning_battery.cells.units import AH, DAY_S, PER_AREA, PER_GRAM, PERCENT
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.cyclers import clocks

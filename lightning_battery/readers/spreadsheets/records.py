@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.kinds import KINDS, dead_readings
-from lightning_battery.cells.life import is_sparse, median
+from lightning_battery.cells.health.kinds import KINDS, dead_readings
+from lightning_battery.cells.health.life import is_sparse, median
 from lightning_battery.cells.units import AGE_COLUMNS, AH, PERCENT
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.ages import MOST_REPEATED, age_column, by_age

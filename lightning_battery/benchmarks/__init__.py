@@ -1,0 +1,1 @@
+"""The protocols, baselines and result pages behind the manual's figures."""

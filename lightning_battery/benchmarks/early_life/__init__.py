@@ -1,0 +1,1 @@
+"""The papers' tables, over seeds."""

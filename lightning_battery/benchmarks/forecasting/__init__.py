@@ -1,0 +1,1 @@
+"""The forecaster on held-out studies."""

@@ -1,0 +1,1 @@
+"""`StressModel` on held-out conditions."""

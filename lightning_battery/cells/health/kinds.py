@@ -1,0 +1,334 @@
+"""Telling ageing cycles from formation, check-ups, rate tests, partial discharges and pulses."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.health.life import (
+    DIP,
+    LASTING_READINGS,
+    SPARSE_CYCLES,
+    Array,
+    is_sparse,
+    median,
+)
+
+AGEING, FORMATION, CHECK_UP, RATE_TEST = "ageing", "formation", "check_up", "rate_test"
+PARTIAL, PULSE, DIPPED = "partial", "pulse", "dip"
+KINDS = (AGEING, FORMATION, CHECK_UP, RATE_TEST, PARTIAL, PULSE, DIPPED)
+_NAMES = np.array(KINDS).dtype
+
+SAME_RATE = np.log(1.2)
+SAME_TEMPERATURE_C = 7
+SAME_CUTOFF = 0.15
+"""As a share of the voltage window."""
+
+PULSE_S = 60
+LONGEST_STRETCH = 30
+"""More cycles in a row under other conditions are a phase of the test, and count as ageing."""
+
+STEP = 0.03
+"""The least jump in capacity from one cycle to the next that marks a change of conditions."""
+
+FEWEST_DEAD, FEWEST_DEAD_CHECK_UPS = 5, 2
+"""A record that ends in so many readings of zero is of a dead cell. Fewer may be a lost contact."""
+
+SHALLOW = 0.5
+"""Ageing cycles of under this share of the check-ups around them do not measure capacity."""
+
+
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """The kinds of a record's discharges.
+
+    Attributes:
+        cycle: (discharges,) their numbers.
+        capacity_ah: (discharges,)
+        kind: (discharges,) each one of `KINDS`.
+        shows_health: (discharges,), the like ones from which health is read.
+        from_check_ups: Whether those are the check-ups, because ageing cycles are shallow.
+        by_step: (discharges,), those that only a step in capacity set apart from ageing cycles.
+    """
+
+    cycle: Array
+    capacity_ah: Array
+    kind: Array
+    shows_health: Array
+    from_check_ups: bool
+    by_step: Array
+
+    @property
+    def like(self) -> tuple[Array, Array]:
+        """The numbers and the capacities of the discharges that show health."""
+        return self.cycle[self.shows_health], self.capacity_ah[self.shows_health]
+
+    @cached_property
+    def unlike(self) -> Array:
+        """The numbers of the discharges that are not ageing cycles."""
+        return self.cycle[self.kind != AGEING]
+
+    def with_dead(self, cycle: Array) -> "Kinds":
+        """With further cycles that gave nothing, and show that as health."""
+        count = len(cycle)
+        return Kinds(
+            np.append(self.cycle, cycle),
+            np.pad(self.capacity_ah, (0, count)),
+            np.append(self.kind, np.full(count, AGEING)),
+            np.pad(self.shows_health, (0, count), constant_values=True),
+            self.from_check_ups,
+            np.pad(self.by_step, (0, count)),
+        )
+
+    def as_series(self) -> pd.Series:
+        """The kind by cycle number."""
+        return pd.Series(self.kind, pd.Index(self.cycle, name="cycle"), "str", "kind")
+
+
+def stretches(marked: Array) -> Iterator[slice]:
+    """Each run of marked places."""
+    padded = np.concatenate([[False], marked, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    return map(slice, edges[::2], edges[1::2])
+
+
+def _largest_group(rates: Array) -> Array:
+    """Which of some log currents lie with the most others. Of equal groups the later one wins."""
+    ordered = np.sort(rates)
+    company = np.diff(
+        np.searchsorted(ordered, rates + SAME_RATE / 2 * np.array([[-1], [1]])), axis=0
+    )
+    centre = rates[len(rates) - 1 - company[0, ::-1].argmax()]
+    return np.abs(rates - centre) < SAME_RATE
+
+
+class _Discharges:
+    """The columns that tell discharges apart; NaN where they were not measured."""
+
+    def __init__(self, table: Mapping[str, Array]) -> None:
+        capacity = table["discharge_capacity_ah"]
+        is_discharge = np.isfinite(capacity) & (capacity > 0)
+
+        def column(*names: str) -> Array:
+            found = (table[name][is_discharge] for name in names if name in table)
+            return next(found, np.full(is_discharge.sum(), np.nan))
+
+        self.cycle, self.capacity = table["cycle"][is_discharge], capacity[is_discharge]
+        current = np.abs(column("discharge_current_a"))
+        self.current = np.where(current > 0, current, np.nan)
+        self.start_v, self.end_v = column("discharge_start_v"), column("discharge_end_v")
+        self.temperature = column("temperature_min_c", "temperature_mean_c")
+        self.is_pulse = 3600 * self.capacity < PULSE_S * self.current
+
+    @cached_property
+    def usual_rate(self) -> Array:
+        """At the rate of the ageing cycles, or at an unknown one."""
+        known = np.isfinite(self.current) & ~self.is_pulse
+        usual = ~self.is_pulse
+        if known.any():
+            rates = np.log(self.current[known])
+            group = _largest_group(rates)
+            # In a young record the slow first cycles still outnumber those that follow.
+            count = group.sum()
+            if group[:count].all() and count <= 10 and len(rates) - count >= 2:
+                faster = rates[count:] > rates[0]
+                group = ~group if faster.all() and _largest_group(rates[count:]).all() else group
+            # Where the rate changes at random, it marks nothing.
+            usual[known] = group | (group.mean() < 0.3 and len(rates) > 2 * LONGEST_STRETCH)
+        return _with_phases(usual, self.is_pulse)
+
+    @cached_property
+    def depth(self) -> Array:
+        """How far under the usual cut-off each one ends, as a share of the window."""
+        known = self.usual_rate & np.isfinite(self.start_v + self.end_v)
+        if not known.any():
+            return np.zeros(len(known))
+        window = max(np.nanmax(self.start_v) - np.nanmin(self.end_v[~self.is_pulse]), 0.05)
+        # Of two equally common cut-offs, the lower one is the whole discharge.
+        cutoff = np.sort(self.end_v[known])[(known.sum() - 1) // 2]
+        return np.where(np.isnan(self.end_v), 0, (cutoff - self.end_v) / window)
+
+    @cached_property
+    def is_fixed_charge(self) -> bool:
+        """Whether ageing cycles stop at a set charge: capacity stands while their voltage sinks."""
+        if np.isnan(self.end_v).all():
+            return False
+        capacity, end_v = self.capacity[self.usual_rate], self.end_v[self.usual_rate]
+        if len(capacity) < 10 or np.isnan(end_v).any():
+            return False
+        is_set = np.abs(capacity / median(capacity) - 1) < 5e-4
+        return bool(is_set.mean() > 0.7 and end_v[is_set][0] - median(end_v[is_set][-3:]) > 0.01)
+
+    @cached_property
+    def other_temperature(self) -> Array:
+        known = self.usual_rate & np.isfinite(self.temperature) & (self.temperature != 0)
+        if not known.any():
+            return known
+        is_other = np.abs(self.temperature - median(self.temperature[known])) > SAME_TEMPERATURE_C
+        return ~_with_phases(~(known & is_other), self.is_pulse)
+
+
+def _with_phases(usual: Array, is_pulse: Array) -> Array:
+    """Also count any long stretch of the others."""
+    usual = usual.copy()
+    for stretch in stretches(~usual & ~is_pulse):
+        usual[stretch] = stretch.stop - stretch.start > LONGEST_STRETCH
+    return usual
+
+
+def _by_conditions(found: _Discharges) -> tuple[Array, Array]:
+    """The kinds, and which discharges are deeper than the ageing ones."""
+    kind = np.full(len(found.cycle), AGEING, _NAMES)
+    if np.isnan([found.current, found.end_v, found.temperature]).all():
+        return kind, np.zeros(len(kind), bool)
+    usual = found.usual_rate
+    if not usual.any():
+        return np.full_like(kind, PULSE), usual
+    typical = median(found.capacity[usual])
+    is_deep = (found.depth > SAME_CUTOFF) & (found.capacity > 1.15 * typical) & ~found.is_pulse
+    is_short = (found.depth < -SAME_CUTOFF) & (found.capacity < 0.97 * typical)
+    if found.is_fixed_charge:
+        is_deep = (found.capacity > 1.02 * typical) & (found.depth > 0) & ~found.is_pulse
+        is_short = found.capacity < 0.97 * typical
+    kind[found.other_temperature] = DIPPED
+    kind[found.other_temperature & (found.capacity > typical)] = CHECK_UP
+    rate = median(found.current[usual & np.isfinite(found.current)])
+    for stretch in stretches(~usual):
+        if (found.current[stretch][~found.is_pulse[stretch]] > rate).any():
+            kind[stretch] = RATE_TEST
+        else:
+            kind[stretch] = CHECK_UP if usual[: stretch.start].any() else FORMATION
+    kind[is_deep] = CHECK_UP
+    kind[is_short & (usual | (found.capacity < 0.5 * typical))] = PARTIAL
+    kind[found.is_pulse] = PULSE
+    return kind, is_deep
+
+
+def by_capacity(cycle: Array, capacity: Array) -> Array:
+    """The kinds that sudden steps in capacity give away.
+
+    One or two bad cycles stay ageing cycles: medians and repairs deal with them.
+    """
+    kind = np.full(len(capacity), AGEING, _NAMES)
+    if len(capacity) < 4:
+        return kind
+    if capacity[-1] == 0:
+        kind[capacity > 0] = by_capacity(cycle[capacity > 0], capacity[capacity > 0])
+        return kind
+    jumps = np.diff(np.log(capacity))
+    if is_sparse(cycle):
+        # Only formation cycles, which are read one by one before the first gap, can be told.
+        in_a_row = np.flatnonzero(np.diff(cycle[:LASTING_READINGS]) == 1)
+        falls = in_a_row[jumps[in_a_row] < -max(STEP, 3 * median(np.abs(jumps)))]
+        kind[: falls.max(initial=-1) + 1] = FORMATION
+        return kind
+    scatter = 6 * median(np.abs(jumps))
+    steps = (np.flatnonzero(np.abs(jumps) > max(STEP, scatter)) + 1).tolist()
+
+    left: list[int] = []
+    for step in steps:
+        # A stretch ends at the step that brings capacity back to where it was before.
+        for begin in (b for b in left if step - b <= LONGEST_STRETCH):
+            away = np.log(capacity[begin:step] / capacity[begin - 1])
+            if abs(np.log(capacity[step] / capacity[begin - 1])) < np.abs(away).min() / 2:
+                if step - begin > 2:
+                    kind[begin:step] = _stretch_kind(np.exp(away))
+                left = [b for b in left if b < begin]
+                break
+        else:
+            left.append(step)
+    if early := [step for step in left if step <= 10 and 2 * step < len(capacity)]:
+        is_partial = capacity[: early[-1]].max() < 0.7 * capacity[early[-1]]
+        kind[: early[-1]] = PARTIAL if is_partial else FORMATION
+    late = [step for step in left if len(capacity) - step < LASTING_READINGS and step not in early]
+    if len(late) == 1 and abs(jumps[late[0] - 1]) > DIP:
+        kind[late[0] :] = _stretch_kind(capacity[late[0] :] / capacity[late[0] - 1])
+
+    rise = np.minimum(jumps[:-1], -jumps[1:])
+    peaks = np.flatnonzero((rise > max(STEP / 3, scatter)) & (rise < 0.25)) + 1
+    if len(peaks) >= 3 and (np.diff(cycle[peaks]) >= 10).all():
+        kind[peaks] = CHECK_UP
+    return kind
+
+
+def _stretch_kind(shares: Array) -> str:
+    """Of cycles with these shares of the capacity before them."""
+    if shares.min() > 1:
+        return CHECK_UP
+    return RATE_TEST if np.ptp(shares) > 0.1 else PARTIAL if shares.max() < 0.7 else DIPPED
+
+
+def dead_readings(cycle: Array, capacity: Array) -> Array:
+    """Which readings are the zeros at the end of a dead cell's record."""
+    is_dead = np.zeros(len(cycle), bool)
+    if len(alive := np.flatnonzero(capacity > 0)):
+        is_dead[alive[-1] :] = capacity[alive[-1] :] == 0
+    if not is_dead.any():
+        return is_dead
+    fewest = FEWEST_DEAD_CHECK_UPS if is_sparse(cycle[capacity >= 0]) else FEWEST_DEAD
+    return is_dead & (is_dead.sum() >= fewest)
+
+
+def _whole_among_shallow(found: _Discharges) -> Array:
+    """The discharges that tower over the rest, if the test begins with such and returns to them."""
+    capacity = found.capacity
+    if len(capacity) < LONGEST_STRETCH or SHALLOW * capacity.max() < median(capacity):
+        return np.zeros(len(capacity), bool)
+    is_whole = (SHALLOW * capacity > np.quantile(capacity, 0.8)) & ~found.is_pulse
+    # Slow discharges to the usual cut-off are larger for their rate, not for their depth.
+    is_slow = found.current < SHALLOW * median(found.current[found.usual_rate])
+    is_whole &= ~(is_slow & np.isfinite(found.end_v) & (found.depth < SAME_CUTOFF / 10))
+    rows = np.flatnonzero(is_whole)
+    is_design = (
+        len(rows) > 1 and rows[0] < LASTING_READINGS and np.diff(rows).max() > LONGEST_STRETCH / 2
+    )
+    return is_whole & is_design
+
+
+def _one_of_each_check_up(found: _Discharges, check_ups: Array) -> Array:
+    """The discharges from which health is read: at one rate if that can be, and one a check-up."""
+    rows = np.flatnonzero(check_ups)
+    number = np.cumsum(np.diff(found.cycle[rows], prepend=found.cycle[rows[:1]]) >= SPARSE_CYCLES)
+    is_like = np.ones(len(rows), bool)
+    if len(rows) and np.isfinite(rates := np.log(found.current[rows])).all():
+        is_like = _largest_group(rates)
+        is_like |= len(set(number[is_like])) == 1 < len(set(number))
+    chosen = np.zeros_like(check_ups)
+    for each in set(number[is_like]):
+        own = rows[is_like & (number == each)]
+        chosen[own[found.capacity[own].argmax()] if len(own) <= LASTING_READINGS else own] = True
+    return chosen
+
+
+def classify(table: Mapping[str, Array], stated: Mapping[int, str], has_basis: bool) -> Kinds:
+    """The kinds of a table's discharges. Cut the table first: later cycles tell on earlier ones.
+
+    Args:
+        table: The per-cycle table, `as_arrays`.
+        stated: Kinds that overrule the others, by cycle number.
+        has_basis: Whether 100% health is stated for shallow ageing cycles.
+    """
+    kinds = _of_discharges(_Discharges(table), stated, has_basis)
+    dead = table["cycle"][dead_readings(table["cycle"], table["discharge_capacity_ah"])]
+    return kinds.with_dead(dead) if len(dead) and not np.isin(dead, list(stated)).any() else kinds
+
+
+def _of_discharges(found: _Discharges, stated: Mapping[int, str], has_basis: bool) -> Kinds:
+    kind, is_deep = _by_conditions(found)
+    is_whole = _whole_among_shallow(found)
+    kind[is_whole], is_deep = CHECK_UP, is_deep | is_whole
+    if (ageing := kind == AGEING).any():
+        kind[ageing] = by_capacity(found.cycle[ageing], found.capacity[ageing])
+    is_stated = np.isin(found.cycle, list(stated))
+    for row in np.flatnonzero(is_stated):
+        kind[row] = stated[found.cycle[row]]
+    by_step = ageing & (kind != AGEING) & ~is_stated
+    check_ups = (kind == CHECK_UP) & (is_deep | is_stated)
+    is_shallow = (is_deep & check_ups).sum() >= 2 and not has_basis
+    if not (found.is_fixed_charge or is_shallow or not (kind == AGEING).any()):
+        return Kinds(found.cycle, found.capacity, kind, kind == AGEING, False, by_step)
+    check_ups = _one_of_each_check_up(found, is_whole & check_ups if is_whole.any() else check_ups)
+    is_any = bool((kind != PULSE).any())
+    return Kinds(found.cycle, found.capacity, kind, check_ups, is_any, np.zeros_like(by_step))

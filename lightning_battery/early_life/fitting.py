@@ -1,0 +1,95 @@
+"""`fit`: train, calibrate, score, and write a run's folder."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pytorch_lightning.loggers import Logger
+
+from lightning_battery.early_life.experiment import Experiment
+from lightning_battery.early_life.explanations import idle_branches
+from lightning_battery.early_life.models.bundle import KnownCells
+from lightning_battery.early_life.models.methods import LifeModel
+from lightning_battery.early_life.predictor import COLUMNS, RECORD_COLUMNS, Predictor
+from lightning_battery.early_life.report import Report
+from lightning_battery.early_life.scoring import label_predictions, summarise
+from lightning_battery.early_life.training.datamodule import TRAIN
+from lightning_battery.errors import InputError, listed
+from lightning_battery.output.terminal import MOST_SHOWN
+from lightning_battery.runs import folders as runs
+from lightning_battery.runs.folders import MODEL_FILE, Run
+from lightning_battery.runs.migrations import FORMAT_1_SETTINGS
+from lightning_battery.runs.trainers import quiet_single_thread
+
+logger = logging.getLogger(__name__)
+
+
+def fit(experiment: Experiment) -> Run | None:
+    """Run an experiment. Under DDP only the first rank writes, and the others return None."""
+    runs.check(experiment)
+    if not (experiment.is_first_rank or experiment.model.learns_by_gradient):
+        return None
+    data, start = experiment.datamodule, starting_model(experiment)
+    folder, tracker, loggers = runs.begin(experiment)
+    model = train(experiment, start, folder, loggers)
+    if not experiment.is_first_rank:
+        return None
+    model.save(folder / MODEL_FILE, runs.loop_state(folder))
+    with quiet_single_thread():
+        explained = label_predictions(Predictor(model).predict(data.fleet, explain=True), data)
+        metrics = summarise(explained, model, data)
+    for warning in idle_branches(metrics["branch_influence"]):
+        logger.warning("%s", warning)
+    report = Report(experiment.name, model, data.fleet[:MOST_SHOWN], explained, metrics)
+    columns = [*COLUMNS, "split", *RECORD_COLUMNS, "note_codes", "health_basis"]
+    return runs.finish(Run(folder, metrics, explained[columns]), report, tracker)
+
+
+def starting_model(experiment: Experiment) -> LifeModel:
+    """Read the cells, and prepare a model on them or load the one to resume."""
+    data, path = experiment.datamodule, experiment.config.ckpt_path
+    if path:
+        saved = type(experiment.model).load_from_checkpoint(path)
+        # An older run's config cannot name the settings that came later. Its checkpoint does.
+        later = FORMAT_1_SETTINGS.get(type(saved).__name__, {}) if saved.recipe.edition == 1 else {}
+        runs.check_resumable(experiment, saved, later)
+        experiment.model = type(saved)(**saved.hparams)
+    with quiet_single_thread():
+        table = data.subset(TRAIN)
+    for signal, names in data.dropped.items():
+        lack = f"No {signal.replace('_', ' ')} in the training cells up to cycle {data.horizon}"
+        if signal in data.ignore_signals:
+            lack = f"As asked, {signal.replace('_', ' ')} is ignored"
+        logger.warning("%s: dropped %s.", lack, listed(names))
+    if running := int((~table.finished).sum()):
+        logger.info(
+            "%d training cells are still on test, and count as outliving their age.", running
+        )
+    if not path:
+        return experiment.fitter().prepared(table, experiment.seed)
+    is_same = KnownCells.of(table, []).fingerprint == saved.record.training.fingerprint
+    if not (is_same and table.recipe.offers(replace(saved.recipe, edition=table.recipe.edition))):
+        raise InputError(
+            f"{path}: was trained on other cells or other inputs. Resume with the "
+            "config.yaml of its run."
+        )
+    return saved
+
+
+def train(
+    experiment: Experiment,
+    start: LifeModel,
+    folder: Path | None = None,
+    loggers: Sequence[Logger] = (),
+) -> LifeModel:
+    """Hand the config's settings to the fitter. Without a folder nothing is shown or written."""
+    config, table = experiment.config, experiment.datamodule.subset(TRAIN)
+    with runs.main_run(experiment, folder, loggers, config.snapshots.period) as (run, track):
+        if len(table) < (devices := run.trainer.world_size):
+            raise InputError(f"{len(table)} cells cannot be shared among {devices} devices.")
+        workers = experiment.processes()
+        further = config.seeds, config.weighting, config.calibration_folds, workers, track
+        return experiment.fitter().fit_with_ranges(
+            start, table, run, *(further if experiment.is_first_rank else ())
+        )

@@ -1,0 +1,1 @@
+"""One LightningModule per method. Their public names are in `lightning_battery.models`."""

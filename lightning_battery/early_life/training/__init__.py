@@ -1,0 +1,1 @@
+"""The DataModule, snapshots, cross-validation and searches."""

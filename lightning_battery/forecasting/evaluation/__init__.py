@@ -1,1 +1,0 @@
-"""Protocols, folds and baselines by which forecasts are scored."""

@@ -1,0 +1,198 @@
+"""What a forecast drew on, and what to beware of, in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lightning_battery.cells.health.kinds import SAME_TEMPERATURE_C
+from lightning_battery.cells.health.life import in_percent
+from lightning_battery.cells.health.remarks import on_end, on_never_above
+from lightning_battery.cells.notes import Code, Note, applicable
+from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.data.studies import Provenance
+from lightning_battery.forecasting.evidence.curves import CurveSources
+from lightning_battery.forecasting.evidence.predict import CellPrediction
+from lightning_battery.forecasting.evidence.records import CellRecord
+
+LITTLE_FADE = 0.015
+"""Under this loss of health, cells of very different lives look alike."""
+
+DISAGREEMENT = np.log(3)
+"""References disagree once their residuals have three times the variance that was expected."""
+
+TOO_WIDE = 3
+"""A range whose ends are this many times apart decides nothing."""
+
+INFORMED = 0.5
+"""Where references remove this share of the variance, more of them would add little."""
+
+OTHER_CONDITIONS_SHARE = 0.25
+"""References at other conditions are pointed out once they have this much of the weight."""
+
+CONDITIONS = {
+    "temperature_c": (lambda a, b: abs(a - b) > SAME_TEMPERATURE_C, "temperature", "{:.0f} °C"),
+    "charge_c_rate": (lambda a, b: max(a / b, b / a) > 1.5, "charge rate", "{:.2g}C"),
+    "discharge_c_rate": (lambda a, b: max(a / b, b / a) > 1.5, "discharge rate", "{:.2g}C"),
+    "depth_of_discharge": (lambda a, b: abs(a - b) > 0.2, "depth", "{:.0%}"),
+}
+"""For each condition, when two values differ enough to change a life, and how it is written."""
+
+UNREAD_CYCLES = 5
+"""A check-up or a rate test is over within so many cycles, and needs no further note."""
+
+
+PLAUSIBLE_START = (0.5, 1.5)
+"""No sound cell begins further from its rating than this."""
+
+
+def count(number: int, noun: str) -> str:
+    """Such as `1 reference` and `5 references`."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def on_start(history: History) -> list[Note]:
+    """That the best capacity is too far from 100% for the rating and the unit to be right."""
+    if PLAUSIBLE_START[0] < history.lasting[0] < PLAUSIBLE_START[1]:
+        return []
+    share = f"{history.lasting[0]:,.1%}"
+    return [
+        Note(
+            Code.CHECK_RATING,
+            f"its capacity is {share} of its rating, so check the rating and its unit",
+        )
+    ]
+
+
+def on_finished(history: History, life: int, end_of_life: float) -> Note:
+    """How the life of a finished cell is known."""
+    if history.lasting[0] < end_of_life and life == history.cycle[0]:
+        return on_never_above(end_of_life)
+    return on_end(life, history.stated_life, history.cycle, history.health, end_of_life)
+
+
+def on_range(lower: float, upper: float, prediction: CellPrediction) -> list[Note]:
+    """That too little is known, and what would help."""
+    if upper < TOO_WIDE * lower:
+        return []
+    advice = "more fade will narrow the range"
+    if prediction.explained < INFORMED:
+        advice += ", and finished cells of its kind as references would narrow it most"
+    text = f"too early to tell: at least {lower:.0f} cycles, and {advice}"
+    return [Note(Code.TOO_EARLY, text, f"too early to tell more than the lower end: {advice}")]
+
+
+def on_conditions(history: History, references: Sequence[tuple[History, float]]) -> list[Note]:
+    """That references with much of the weight were tested otherwise than the cell."""
+    notes = []
+    for name, (differ, what, form) in CONDITIONS.items():
+        own = getattr(history.conditions, name)
+        known = [(getattr(other.conditions, name), weight) for other, weight in references]
+        unlike = [(x, weight) for x, weight in known if None not in (own, x) and differ(own, x)]
+        if sum(weight for _, weight in unlike) >= OTHER_CONDITIONS_SHARE:
+            summary = f"references were tested at another {what}"
+            text = f"{summary}, such as {form.format(unlike[0][0])} against its {form.format(own)}"
+            notes.append(Note(Code.REFERENCES_AT_OTHER_CONDITIONS, text, summary))
+    return notes
+
+
+def on_running(
+    record: CellRecord, prediction: CellPrediction, curves: CurveSources, end_of_life: float
+) -> list[Note]:
+    """The warnings, then the sources."""
+    history = record.history
+    basis = "on its references" if prediction.explained > INFORMED else "mostly on what is typical"
+    unread = (
+        f"its health was last read at cycle {history.age}, so it may have ended since; "
+        "the forecast starts there"
+    )
+    little_fade = (
+        "too little fade to tell from capacity: the forecast rests on its curves"
+        if any(curves)
+        else f"too little fade to tell: the forecast rests {basis}"
+    )
+    disagree = len(prediction.weights) > 1 and prediction.log_residual_variance_ratio > DISAGREEMENT
+    notes = applicable(
+        (record.last_cycle > history.age + UNREAD_CYCLES, Code.NO_RECENT_HEALTH, unread),
+        (
+            record.is_off_test,
+            Code.OFF_TEST,
+            "it is off test, and its life is what it would have been",
+        ),
+        (
+            prediction.is_out_of_distribution,
+            Code.OUT_OF_DISTRIBUTION,
+            "its record is unlike any in training, so the range may not hold",
+        ),
+        (history.lost < LITTLE_FADE, Code.LITTLE_FADE, little_fade),
+        (
+            disagree,
+            Code.REFERENCES_DISAGREE,
+            "its references disagree with one another or with its own fade",
+        ),
+        (
+            prediction.of_other_kind,
+            Code.REFERENCES_OF_OTHER_KIND,
+            "some of its references are of another size, chemistry, unit or voltage window",
+        ),
+        (
+            history.lasting[0] < end_of_life,
+            Code.STILL_RISING,
+            f"it is under {in_percent(end_of_life)} health, and is taken to be still waking up",
+        ),
+    )
+    notes.append(_on_sources(prediction, curves))
+    if prediction.references and not prediction.weights:
+        notes.append(
+            Note(
+                Code.NO_REFERENCE_AHEAD,
+                "no reference has come further than it, so they only show who is ahead",
+            )
+        )
+    return notes
+
+
+def _on_sources(prediction: CellPrediction, curves: CurveSources) -> Note:
+    def sentence(references: str, with_curves: str) -> str:
+        readers = ["read by the bundled ensemble"] if curves.ensemble else []
+        if curves.references:
+            readers.append(f"compared with those of {with_curves}")
+        sources = ["its own fade", references] if prediction.weights else ["its own fade"]
+        if readers:
+            sources.append(f"its discharge curves ({' and '.join(readers)})")
+        *first, last = sources
+        return f"drew on {', '.join(first)} and {last}" if first else f"drew on {last}"
+
+    used, weighed = len(prediction.weights), prediction.references
+    counted = (f"{used} of " if used < weighed else "") + count(weighed, "reference")
+    text = sentence(counted, count(curves.references, "reference"))
+    return Note(Code.SOURCES, text, sentence("references", "references"))
+
+
+def on_any(record: CellRecord, provenance: Provenance, was_trained_on: bool) -> list[Note]:
+    """What holds whether or not the cell has finished."""
+    history = record.history
+    return (
+        record.remarks
+        + on_start(history)
+        + applicable(
+            (provenance.simulated, Code.SIMULATED, "the model was trained on simulated cells"),
+            (
+                history.simulated and not provenance.simulated,
+                Code.SIMULATED,
+                "the cell is simulated",
+            ),
+            (was_trained_on, Code.IN_TRAINING_SET, "the cell was in the training set"),
+            (not provenance.held_out, Code.NOT_CALIBRATED, "the model's ranges are not calibrated"),
+        )
+    )
+
+
+FLAGS = {
+    Code.OUT_OF_DISTRIBUTION,
+    Code.CHECK_RATING,
+    Code.STRAY_CYCLE,
+    Code.UNEXPLAINED_END,
+    Code.NEVER_ABOVE_THRESHOLD,
+    Code.STATED_LIFE_DISAGREES,
+}
+"""A cell with any of these notes is not `in_distribution`."""

@@ -1,0 +1,165 @@
+"""From histories to distributions: choose the references, ask the ensemble, calibrate."""
+
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import chain
+
+import joblib
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.health.life import END_OF_LIFE, LOWEST_LEVEL
+from lightning_battery.forecasting.data.episodes import EpisodeIndices, collate
+from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.data.packed import PackedHistories
+from lightning_battery.forecasting.data.similarity import MOST_REFERENCES, same_kind, shortlist
+from lightning_battery.forecasting.evidence import curves as curve_evidence
+from lightning_battery.forecasting.evidence.references import ReferencePool, spare_early_failures
+from lightning_battery.forecasting.model.distribution import LOG_RATES, LifeDistribution
+from lightning_battery.forecasting.model.ensemble import FadeEnsemble
+
+BATCH_SIZE = 48
+"""With more, the covariance matrices outgrow the processor's cache."""
+
+MOST_RANKED = 2 * curve_evidence.MOST_REFERENCES
+"""No evidence is taken from references that are less alike than so many others."""
+
+CELLS_PER_THREAD, MOST_THREADS = 250, 4
+"""A fleet is shared among threads. With more of them, Python's own share of the work limits it."""
+
+LEAST_WEIGHT, LEAST_EXPLAINED = 0.005, 0.05
+"""A reference with less of the weight is not listed, and nor are any that explain less together."""
+
+RISING_MARGIN = 0.02
+"""A cell that is still rising towards the threshold is taken to pass it by this much."""
+
+
+@dataclass(frozen=True, eq=False)
+class CellPrediction:
+    """What the networks make of one cell. References are positions among the cells, then the named.
+
+    Attributes:
+        distribution: None if the cell is already under the lowest level.
+        references: How many it has.
+        ranked: The `MOST_RANKED` most alike, in that order.
+        weights: Of those that moved its life, the largest first. They sum to about 1.
+        explained: The share of the variance of its life that they removed.
+        of_other_kind: Whether any of them is of another kind.
+        log_residual_variance_ratio: Of their residuals, over what was expected.
+        is_out_of_distribution: Whether the record is unlike those of training.
+    """
+
+    distribution: LifeDistribution | None
+    references: int
+    ranked: Array
+    weights: dict[int, float]
+    explained: float
+    of_other_kind: bool
+    log_residual_variance_ratio: float
+    is_out_of_distribution: bool
+
+
+def predict_cells(
+    ensemble: FadeEnsemble,
+    cells: Sequence[History],
+    references: Sequence[History] = (),
+    mutual: Collection[int] = (),
+    end_of_life: float = END_OF_LIFE,
+    workers: int | None = 1,
+) -> list[CellPrediction]:
+    """A prediction for each of `cells`. Every history needs at least one reading.
+
+    Args:
+        ensemble: The trained networks.
+        cells: The cells to forecast.
+        references: Other cells that count for all of them.
+        mutual: The positions of those `cells` that count for the others of their kind.
+        end_of_life: The level at which the references' weights are taken.
+        workers: The most threads; None for one a core.
+    """
+    if not cells:
+        return []
+    packed = PackedHistories([*cells, *references])
+    pool = ReferencePool(packed, range(len(cells), len(packed)), list(mutual))
+    # The references of cells of like health have as many segments, so a batch needs less padding.
+    order = np.argsort(packed.level[packed.last[: len(cells)]], kind="stable")
+    batches = np.split(order, range(BATCH_SIZE, len(cells), BATCH_SIZE))
+    threads = min(workers or joblib.cpu_count(), MOST_THREADS, len(cells) // CELLS_PER_THREAD)
+
+    def predict(batch: Array) -> list[CellPrediction]:
+        return list(_predict_batch(ensemble, pool, batch, end_of_life))
+
+    with ThreadPoolExecutor(max(threads, 1), initializer=_use_one_core) as executor:
+        found = list(chain.from_iterable((executor.map if threads > 1 else map)(predict, batches)))
+    return [found[place] for place in order.argsort()]
+
+
+def _use_one_core() -> None:
+    """OpenMP's limit is each thread's own, and torch sets it at that thread's first call."""
+    torch.get_num_threads()
+    threadpool_limits(1, "openmp")
+
+
+def _choose_references(
+    pool: ReferencePool, cells: Array
+) -> tuple[EpisodeIndices, list[Array], list[int]]:
+    """The cells with their shortlists, and each one's ranking and count of references."""
+    packed, own, rankings, counts = pool.packed, cells[:, None], [], []
+    nearest = own.repeat(MOST_REFERENCES + 1, 1)
+    distances = np.full(nearest.shape, np.inf)
+    for row, cell in enumerate(cells):
+        distance = pool.distances(cell)
+        counts.append(int(np.isfinite(distance).sum()))
+        order = _least(distance, min(counts[-1], MOST_RANKED))
+        rankings.append(pool.cells[order])
+        best = order[: MOST_REFERENCES + 1]
+        nearest[row, : len(best)], distances[row, : len(best)] = pool.cells[best], distance[best]
+    most = min(max(map(len, rankings)), MOST_REFERENCES)
+    columns, weights = shortlist(distances, most)
+    references, whole = np.take_along_axis(nearest, columns, 1), np.full(columns.shape, np.inf)
+    return EpisodeIndices(own, packed.last[own], references, whole, weights), rankings, counts
+
+
+def _least(values: Array, count: int) -> Array:
+    """The first places of a stable sort, without sorting the rest."""
+    limit = np.partition(values, count - 1)[count - 1] if count else -np.inf
+    places = np.flatnonzero(values <= limit)
+    return places[np.argsort(values[places], kind="stable")][:count]
+
+
+def _predict_batch(
+    ensemble: FadeEnsemble, pool: ReferencePool, cells: Array, end_of_life: float
+) -> Iterator[CellPrediction]:
+    packed = pool.packed
+    indices, rankings, counts = _choose_references(pool, cells)
+    episodes = collate(packed, indices)
+    prediction = ensemble.predict(episodes, end_of_life)
+    lives = packed.cycle[indices.rows] * (1 + prediction.duration[:, None])
+    if (shares := spare_early_failures(packed, indices, lives)).min(initial=1) < 1:
+        episodes = collate(packed, indices._replace(weights=indices.weights * shares))
+        prediction = ensemble.predict(episodes, end_of_life)
+    log_rates = ensemble.quantile_rates(prediction)
+    is_remote = ensemble.remoteness(episodes.features[:, 0]) > float(ensemble.reach)
+    influence = np.abs(prediction.influence) * (prediction.explained[:, None] > LEAST_EXPLAINED)
+    weights = influence / np.maximum(influence.sum(axis=1, keepdims=True), 1e-12)
+    is_foreign = ~same_kind(packed, indices.cells, indices.references) & (weights > LEAST_WEIGHT)
+    for i, cell in enumerate(cells):
+        history = packed.histories[cell]
+        health = float(max(packed.level[packed.last[cell]], history.lasting[-1]))
+        if health <= end_of_life and history.life(end_of_life) is None:
+            health = end_of_life + RISING_MARGIN
+        per_cycle = (log_rates[i] - np.log(history.age)).clip(*LOG_RATES)
+        used = [j for j in np.argsort(-weights[i], kind="stable") if weights[i, j] > LEAST_WEIGHT]
+        yield CellPrediction(
+            LifeDistribution(history.age, health, per_cycle) if health > LOWEST_LEVEL else None,
+            counts[i],
+            rankings[i],
+            {int(indices.references[i, j]): float(weights[i, j]) for j in used},
+            float(prediction.explained[i]),
+            bool(is_foreign[i].any()),
+            float(prediction.log_residual_variance_ratio[i]),
+            bool(is_remote[i]),
+        )

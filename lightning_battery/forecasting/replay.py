@@ -1,0 +1,255 @@
+"""Replaying a finished campaign as a lab would have lived it, for `backtest` and the benchmark.
+
+All cells are cut at each tenth of their median life, and forecast as `forecast` would have then.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.health.life import END_OF_LIFE, in_percent
+from lightning_battery.cells.notes import Code
+from lightning_battery.cells.units import DAYS
+from lightning_battery.errors import InputError
+from lightning_battery.forecasting import scores
+from lightning_battery.forecasting.campaign import decide_all
+from lightning_battery.forecasting.forecaster import (
+    IN_DAYS,
+    Forecaster,
+    check_request,
+    looks_back,
+    read_for_forecast,
+)
+from lightning_battery.forecasting.model.calibration import LOGITS
+from lightning_battery.forecasting.result import cell_forecasts, life_quantiles, outcomes
+from lightning_battery.readers.sources import Cells
+
+SCORED_LOOKS = 8
+"""Errors are taken at the first so many looks. At later ones most cells are about to end."""
+
+TARGETS = (0.7, 1.0, 1.4)
+"""As multiples of the median life. Verdicts are asked for at every look before the target."""
+
+MOST_LOOKS = 40
+"""For a target of one's own, however far off it is."""
+
+FEWEST_CELLS = 3
+"""A look with fewer finished cells than this says nothing of trust."""
+
+TRUSTED_ERROR, TRUSTED_SHORTFALL = 20, 10
+"""A look is trusted if its log error is under the first, and its ranges hold at most so many
+percentage points less than they should."""
+
+TRUSTED_WRONG = 0.1
+"""It must also bring a wrong verdict, over all targets, for at most this share of its cells."""
+
+CAVEATS = {
+    Code.IN_TRAINING_SET: "The model was trained on some of these cells, which flatters it.",
+    Code.SIMULATED: "SIMULATED cells are behind these figures, which say nothing about accuracy.",
+    Code.CHECK_RATING: "The rating or the unit of some cells is in doubt. See `inspect`.",
+}
+
+_KEPT = [
+    "cell_id",
+    "last_cycle",
+    "cycle_life",
+    "survived",
+    "predicted_cycle_life",
+    "lower",
+    "upper",
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """How the forecasts of a campaign would have fared.
+
+    Attributes:
+        forecasts: A row for each `look` and each cell that was still running at its `age`, with
+            the `logit` of the quantile of its forecast at which its life lay.
+        calls: The same for each `target`, with the `chance_of_target` and the `verdict`.
+        caveats: Why the figures may flatter the forecaster.
+        finished: How many cells have a life.
+        median_life: Of those.
+        end_of_life: The share of health at which a life ends.
+        coverage: The share of cells that the ranges aim to hold.
+        health_bases: What 100% health is for the cells, each once.
+    """
+
+    forecasts: pd.DataFrame
+    calls: pd.DataFrame
+    caveats: list[str]
+    finished: int
+    median_life: float
+    end_of_life: float
+    coverage: float
+    health_bases: list[str]
+
+    def __repr__(self) -> str:
+        return f"{self.table}\n\n{self.verdicts}\n\n{self.advice}"
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By `age`: the errors, and over all targets the first verdicts `called` and `wrong`."""
+        calls = [scores.first_calls(rows, target) for target, rows in self.calls.groupby("target")]
+        rows = []
+        for age, look in self.forecasts.groupby("age"):
+            is_wrong = [wrong for each in calls for wrong in each["wrong"][each["age"] == age]]
+            counts = {"age": age, "called": len(is_wrong), "wrong": sum(is_wrong)}
+            rows.append(counts | scores.mean_scores(look, self.coverage))
+        table = pd.DataFrame(rows, columns=["age", "cells", *scores.FIGURES, "called", "wrong"])
+        return table[table["cells"] > 0].reset_index(drop=True)
+
+    @cached_property
+    def verdicts(self) -> pd.DataFrame:
+        """By `target`: what comes of taking each cell off test at its first verdict."""
+        each = self.calls.groupby("target")
+        rows = [{"target": target} | scores.verdict_scores(own, target) for target, own in each]
+        return pd.DataFrame(rows, columns=["target", *scores.VERDICT_FIGURES])
+
+    @property
+    def _early(self) -> pd.DataFrame:
+        return self.table[self.table["age"] <= round(SCORED_LOOKS * self.median_life / 10)]
+
+    @property
+    def _judged(self) -> pd.DataFrame:
+        """The early looks that have enough finished cells to be judged by."""
+        lives = self.forecasts.groupby("age")["cycle_life"].count()
+        return self._early[self._early["age"].map(lives) >= FEWEST_CELLS]
+
+    @property
+    def trusted_from(self) -> int | None:
+        """The age from which every look up to 0.8 of the median life was good; None if none is."""
+        table = self._judged
+        holds = table["in_range"] >= 100 * self.coverage - TRUSTED_SHORTFALL
+        is_safe = table["wrong"] <= TRUSTED_WRONG * table["cells"]
+        is_good = holds & is_safe & (table["log_error"] <= TRUSTED_ERROR)
+        ages = table["age"][is_good[::-1].cummin()[::-1]]
+        return int(ages.iloc[0]) if len(ages) else None
+
+    @property
+    def advice(self) -> str:
+        """One sentence on when to trust the forecasts of such cells."""
+        table, age = self._judged, self.trusted_from
+        if table.empty:
+            return f"Too few cells have finished ({self.finished}) to say when to trust it."
+        if age is None:
+            last = table.iloc[-1]
+            return (
+                "For cells like these, do not trust the forecast without more references: even at "
+                f"cycle {last.age:.0f} its log error was {last.log_error:.0f}, and its ranges held "
+                f"{last.in_range:.0f}%."
+            )
+        trusted = table[table["age"] >= age]
+        error, held = trusted["log_error"].max(), trusted["in_range"].min()
+        evidence = (
+            f"from there to cycle {trusted['age'].max()} its log error was at most {error:.0f}, "
+            f"and its ranges held at least {held:.0f}%"
+        )
+        if len(trusted) == 1:
+            evidence = (
+                f"this rests on one look at {trusted['cells'].item()} cells, where its log error "
+                f"was {error:.0f} and its ranges held {held:.0f}%"
+            )
+        before = self.table[self.table["age"] < age][["wrong", "called"]].sum()
+        if before["wrong"]:
+            evidence += f", but {before['wrong']} of {before['called']} earlier verdicts were wrong"
+        return f"For cells like these, trust the forecast from cycle {age} on: {evidence}."
+
+
+def replay(
+    forecaster: Forecaster,
+    cells: Sequence[Cell],
+    end_of_life: float = END_OF_LIFE,
+    coverage: float = 0.9,
+    target_life: int | None = None,
+    shortest: int = 1,
+    reference: Sequence[Cell] | None = None,
+    alone: bool = False,
+) -> Backtest | None:
+    """None if no cell has a life beyond `shortest`. Shorter lives are only references."""
+    lives = np.array([x.age_unit != DAYS and (x.life_to(end_of_life) or 0) for x in cells])
+    if not (lives > shortest).any():
+        return None
+    median = float(np.median(lives[lives > shortest]))
+    targets = [target_life] if target_life else [round(x * median) for x in TARGETS]
+    looks: dict[int, int] = {}
+    for look in range(1, MOST_LOOKS + 1):
+        if (age := round(look * median / 10)) and (look <= SCORED_LOOKS or age < max(targets)):
+            looks.setdefault(age, look)
+    results = looks_back(forecaster, cells, looks, end_of_life, coverage, reference, alone)
+    forecasts, calls, codes = [], [], set()
+    for (age, look), result in zip(looks.items(), results, strict=True):
+        codes |= {note.code for cell in cell_forecasts(result) for note in cell.notes}
+        rows, quantiles = outcomes(result), life_quantiles(result)
+        rows = rows.loc[rows["survived"] > max(age, shortest), _KEPT].assign(look=look, age=age)
+        logits = [np.interp(life, quantiles[n], LOGITS) for n, life in rows["cycle_life"].items()]
+        batches = [cells[n].batch or "" for n in rows.index]
+        forecasts.append(rows.assign(batch=batches, logit=np.array(logits, float)))
+        for target in targets:
+            decided = decide_all(result, quantiles, target)
+            said = pd.DataFrame(
+                [x[:2] if x else (np.nan, None) for x in decided],
+                columns=["chance_of_target", "verdict"],
+            )
+            calls.append(rows.join(said).assign(target=target))
+    caveats, finished = [CAVEATS[c] for c in CAVEATS if c in codes], int((lives > shortest).sum())
+    if 2 * finished < len(cells):
+        caveats.append(
+            f"Only {finished} of {len(cells)} cells finished, so the median life and the errors "
+            "are those of the shortest-lived."
+        )
+    forecast_rows, call_rows = (pd.concat(parts, ignore_index=True) for parts in (forecasts, calls))
+    return Backtest(
+        forecast_rows,
+        call_rows,
+        caveats,
+        finished,
+        median,
+        end_of_life,
+        coverage,
+        sorted({cell.health_basis for cell in cells}),
+    )
+
+
+def backtest(
+    cells: Cells,
+    end_of_life: float = END_OF_LIFE,
+    *,
+    forecaster: Forecaster | None = None,
+    reference: Cells | None = None,
+    alone: bool = False,
+    coverage: float = 0.9,
+    target_life: int | None = None,
+) -> Backtest:
+    """Replay a finished campaign, to learn how far to trust the forecasts of such cells.
+
+    Args:
+        cells: Cells, paths or DataFrames. Those that never finished count as far as they ran.
+        end_of_life: As for `Forecaster.forecast`.
+        forecaster: The bundled one by default.
+        reference: More cells to draw on at every look. They stay whole.
+        alone: Use no references at all.
+        coverage: The share of cells that the ranges should hold.
+        target_life: That of the verdicts; by default 0.7, 1 and 1.4 times the median life.
+    """
+    check_request(end_of_life, None, coverage, target_life, alone and reference is not None)
+    campaign = list(read_for_forecast(cells))
+    if all(cell.age_unit == DAYS for cell in campaign):
+        raise InputError(f"These cells were {IN_DAYS.text}.")
+    named = None if reference is None else list(read_for_forecast(reference))
+    forecaster = forecaster or Forecaster.load()
+    result = replay(
+        forecaster, campaign, end_of_life, coverage, target_life, reference=named, alone=alone
+    )
+    if result is None or result._early.empty:
+        raise InputError(
+            f"None of the {len(campaign)} cells has a record that falls to "
+            f"{in_percent(end_of_life)} health, so there is nothing to compare with. Give finished "
+            "cells, or a higher --end_of_life."
+        )
+    return result

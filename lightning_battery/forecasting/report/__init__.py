@@ -1,0 +1,1 @@
+"""A forecast in sentences, plots, a page and files."""

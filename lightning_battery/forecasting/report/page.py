@@ -1,0 +1,143 @@
+"""The report of `forecast`: the answer, what changed, all cells at a glance, and their pages."""
+
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.units import DAYS, FULL_CYCLES
+from lightning_battery.forecasting.evidence.diagnostics import thinned
+from lightning_battery.forecasting.evidence.records import CellRecord
+from lightning_battery.forecasting.report import summary
+from lightning_battery.forecasting.report.plots import MOST_COLOURS, FadePlot, campaign_frame
+from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
+from lightning_battery.output.pages import render_page, script
+
+MOST_POINTS, CURVE_POINTS = 300, 50
+"""Of a record and of a forecast, so that the page of a thousand cells can still be sent by mail."""
+
+
+def _columns(rows: Array, most: int, *decimals: int) -> list[list[float]]:
+    """The columns of some rows, each rounded to its own number of decimals."""
+    columns = zip(thinned(rows, most).T, decimals, strict=True)
+    return [
+        (x.round(places) if places else x.round().astype(int)).tolist() for x, places in columns
+    ]
+
+
+def _healths(rows: Array, most: int = MOST_POINTS) -> list[list[float]]:
+    """Cycles, then health in percent."""
+    count = rows.shape[1] - 1
+    return _columns(rows * [1, *[100] * count], most, 0, *[2] * count)
+
+
+def _other_ages(record: CellRecord, curve: Array) -> dict[str, list[list[float]]]:
+    """Cycles beside each other age. Days go on at their pace, and full cycles as health falls."""
+    ages = {}
+    for unit, known in record.diagnostics.ages.items():
+        (before, then), (cycle, age) = known[-min(len(known), 4)], known[-1]
+        ahead = thinned(curve[curve[:, 0] > cycle], 12)
+        weights = (
+            ahead[:, 1] / record.history.state_of_health
+            if unit == FULL_CYCLES and len(ahead)
+            else 1
+        )
+        steps = np.diff(ahead[:, 0], prepend=cycle) * (age - then) / (cycle - before) * weights
+        rows = np.vstack([known, np.column_stack([ahead[:, 0], age + steps.cumsum()])])
+        ages[unit] = _columns(rows, len(rows), 0, 2)
+    return ages
+
+
+def _drawing(plot: FadePlot, record: CellRecord) -> dict[str, Any]:
+    signals, curves = record.diagnostics.signals, record.diagnostics.curves
+    return {
+        "record": _healths(plot.record),
+        "later": _healths(plot.later),
+        "curve": _healths(plot.curve, CURVE_POINTS),
+        "others": {kind.replace("_", " "): _healths(rows) for kind, rows in plot.others.items()},
+        "cycles": [0, round(plot.last_cycle)],
+        "health": [round(100 * health, 1) for health in plot.health_range],
+        "ages": _other_ages(record, plot.curve),
+        "signals": {name: _columns(rows, len(rows), 0, 3) for name, rows in signals.items()},
+        "discharges": {
+            n: _columns(x * [1, 100], len(x), 3, 2)
+            for n, x in curves.items()
+            if np.isfinite(x).all()
+        },
+    }
+
+
+def _notes(cell: CellForecast) -> list[str]:
+    weights = ", ".join(f"{name} {weight:.0%}" for name, weight in cell.references)
+    texts = [note.text for note in cell.notes]
+    return [*texts, f"references used: {weights}"] if weights else texts
+
+
+def _cells(forecast: Forecast, plots: list[FadePlot | None]) -> list[dict[str, Any]]:
+    """What the page's script needs of each row."""
+    groups = forecast.groups.table["group"] if forecast.groups else ()
+    order = {name: n for n, name in enumerate(groups)}
+
+    def colour(position: int, group: object) -> int:
+        """By group; without groups, a few cells get one each."""
+        if order:
+            return order.get(group, len(order))
+        return position if len(plots) <= MOST_COLOURS else 0
+
+    return [
+        {
+            "name": row["cell_id"],
+            "group": colour(n, row.get("group")),
+            "finished": row["finished"],
+            "knee": round(row["knee_cycle"]) if row["knee_cycle"] > 0 else None,
+            "notes": _notes(cell),
+            **(_drawing(plot, cell.record) if plot and cell.record else {}),
+        }
+        for n, (row, cell, plot) in enumerate(
+            zip(forecast.table.to_dict("records"), cell_forecasts(forecast), plots, strict=True)
+        )
+    ]
+
+
+def campaign_html(forecast: Forecast) -> str:
+    """The page. Plotly is inlined, so it needs no network."""
+    groups, plots = forecast.groups, FadePlot.of_all(forecast)
+    cells, (right, health) = _cells(forecast, plots), campaign_frame(forecast, plots)
+    drawn = [cell for cell in cells if "record" in cell]
+    units = [x for x in (FULL_CYCLES, DAYS) if drawn and all(x in cell["ages"] for cell in drawn)]
+    survival = dict(iter(groups.survival.groupby("group"))) if groups else {}
+    data = {
+        "threshold": 100 * forecast.end_of_life,
+        "target": forecast.target_life,
+        "band": f"{100 * forecast.coverage:g}% range",
+        "unit": summary.age_unit(forecast),
+        "frame": {"cycles": [0, round(right)], "health": [round(100 * x, 1) for x in health]},
+        "cells": cells,
+        "groups": [
+            [name, *_healths(survival[name][["cycle", "surviving"]].to_numpy(float))]
+            for name in (groups.table["group"] if groups else ())
+        ],
+    }
+    later = pd.Series([plot and plot.later_life for plot in plots], dtype=float)
+    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+    return render_page(
+        "forecasting",
+        "campaign",
+        scripts=[plotly, script("table"), script("campaign", "forecasting")],
+        forecast=forecast,
+        answer=summary.answer(forecast),
+        changes=summary.changes(forecast),
+        facts=summary.facts(forecast),
+        group_caveats=summary.group_caveats(forecast),
+        warnings=summary.warnings(forecast),
+        rows=forecast.table.assign(later=later, status=summary.statuses(forecast)).to_dict(
+            "records"
+        ),
+        looks_back=any(plot and len(plot.later) for plot in plots),
+        units=[data["unit"], *units],
+        groups=groups.table.to_dict("records") if groups else [],
+        pairs=groups.telling_pairs().to_dict("records") if groups else [],
+        data=data,
+    )

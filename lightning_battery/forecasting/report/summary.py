@@ -1,0 +1,207 @@
+"""Sentences on a whole campaign, for the terminal, the report and the workbook."""
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery import __version__
+from lightning_battery.cells.health.basis import basis_sentence
+from lightning_battery.cells.health.life import in_percent
+from lightning_battery.cells.notes import Code
+from lightning_battery.cells.units import CYCLES, PERCENT
+from lightning_battery.errors import listed
+from lightning_battery.forecasting.decisions.changes import CHANGES
+from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
+from lightning_battery.forecasting.result import Forecast, cell_forecasts, origin
+from lightning_battery.output.terminal import SIMULATED, chance, lives_end
+
+MOST_SHARED_STEPS = 3
+
+LEADS = 0.7
+"""With a lesser chance of outlasting the next, a group is not said to lead."""
+
+_DOUBTS = {
+    Code.UNEXPLAINED_END: "Their last cycles are unexplained, so they may have failed",
+    Code.CHECK_RATING: "Check the rating and its unit",
+    Code.STATED_LIFE_DISAGREES: "The record contradicts the stated life",
+    Code.STRAY_CYCLE: "Check the cycle numbers",
+    Code.DEPARTS_FROM_REPLICATES: "Unlike their replicates",
+}
+_LESSER_DOUBTS = {
+    Code.READER: "Their files were read with an assumption, which their notes give",
+    Code.ABRUPT_END: "Their records end abruptly",
+    Code.FAR_FROM_FULL_HEALTH: "Began far from 100% health, so check the rating",
+    Code.OUT_OF_DISTRIBUTION: "Unlike the training cells, so the range may not hold",
+    Code.REFERENCES_AT_OTHER_CONDITIONS: "Their references were tested at other conditions",
+    Code.REFERENCES_DISAGREE: "Their references disagree; if they were tested otherwise, state how",
+    Code.IN_TRAINING_SET: "The model was trained on these, which flatters it",
+    Code.TOO_EARLY: "Too early to tell, so quote the lower end of the range",
+    Code.LITTLE_FADE: "Too little fade to tell from capacity alone",
+}
+
+
+def noted(forecast: Forecast, code: Code) -> list[bool]:
+    """Which rows have a note with this code."""
+    return [any(note.code == code for note in cell.notes) for cell in cell_forecasts(forecast)]
+
+
+def age_unit(forecast: Forecast) -> str:
+    """What the lives count."""
+    units = forecast.table.dropna(subset="predicted_cycle_life")["age_unit"]
+    return " or ".join(units.unique()) or CYCLES
+
+
+def _running(forecast: Forecast) -> pd.DataFrame:
+    table = forecast.table
+    return table[table["predicted_cycle_life"].notna() & ~table["finished"]]
+
+
+def statuses(forecast: Forecast) -> pd.Series:
+    """Each cell's state in a word or two. That of one on test is its verdict, if it has one."""
+    table = forecast.table
+    on_test = table["verdict"] if forecast.target_life else "running"
+    states = [table["predicted_cycle_life"].isna(), table["finished"], table["off_test"]]
+    return pd.Series(
+        np.select(states, ["not forecast", "finished", "off test"], on_test), dtype="str"
+    )
+
+
+def answer(forecast: Forecast) -> list[str]:
+    """How long the cells last, which group is best, and which cells can come off test."""
+    if 2 * sum(noted(forecast, Code.CHECK_RATING)) > len(forecast.table):
+        return ["No answer yet: most capacities do not fit their rating. Check it, and its unit."]
+    early = _too_early(forecast)
+    sentences = (
+        early,
+        _lives(forecast, bool(early)),
+        _best(forecast),
+        _target(forecast, bool(early)),
+    )
+    return list(filter(None, sentences))
+
+
+def _too_early(forecast: Forecast) -> str:
+    running, lower = (
+        len(_running(forecast)),
+        forecast.table["lower"][noted(forecast, Code.TOO_EARLY)],
+    )
+    if 2 * len(lower) <= running:
+        return ""
+    least = f"at least {lower.median():.0f} {age_unit(forecast)}"
+    which = f" for {len(lower)} of the {running} running cells; typically" if running > 1 else ";"
+    return (
+        f"Too early to tell{which} {least}. Finished cells of the same kind as references would "
+        "help most, and so will more fade."
+    )
+
+
+def _lives(forecast: Forecast, is_too_early: bool) -> str:
+    running, table, unit = _running(forecast), forecast.table, age_unit(forecast)
+    text = f"{len(running)} running and {table['finished'].sum()} finished."
+    if len(ended := table["predicted_cycle_life"][table["finished"]]) and running.empty:
+        return f"{text} The median life is {ended.median():.0f} {unit}."
+    if running.empty or is_too_early:
+        return text
+    middle = running.sort_values("predicted_cycle_life").iloc[(len(running) - 1) // 2]
+    which = "The middle one of those running" if len(running) > 1 else "The running cell"
+    return (
+        f"{text} {which} is forecast to last {middle['predicted_cycle_life']:.0f} {unit}, with a "
+        f"{forecast.coverage:.0%} range of {middle['lower']:.0f} to {middle['upper']:.0f}."
+    )
+
+
+def _best(forecast: Forecast) -> str:
+    if forecast.groups is None or forecast.groups.comparisons.empty:
+        return ""
+    pairs = forecast.groups.comparisons
+    best = pairs[pairs["group"] == pairs["group"][0]]
+    leader, outlasts = forecast.groups.table.iloc[0], best["chance"][0]
+    if best["different"].all():
+        outcome = "lasts longest"
+    else:
+        outcome = "leads, but not beyond doubt" if outlasts > LEADS else "is level with the next"
+    text = (
+        f"Grouped by {forecast.by}, {leader['group']} {outcome}: the chance that it outlasts "
+        f"{best['other'][0]} is {chance(outlasts)}."
+    )
+    if failed := leader["early_failures"]:
+        text += f" But {failed} of its {leader['cells']} cells failed early, and are not counted."
+    return text
+
+
+def _target(forecast: Forecast, is_too_early: bool) -> str:
+    if not forecast.target_life:
+        return ""
+    chances, target = (
+        forecast.table["chance_of_target"],
+        f"{forecast.target_life} {age_unit(forecast)}",
+    )
+    text = f"About {chances.sum():.0f} of {chances.count()} cells reach {target}."
+    on_test = _running(forecast).query("~off_test")
+    if is_too_early and (_running(forecast)["verdict"] == KEEP_TESTING).any():
+        text = f"How many cells reach {target} is open, as their forecasts will err together."
+    if not (count := (on_test["verdict"] != KEEP_TESTING).sum()):
+        return f"{text} No running cell is settled yet." if len(on_test) else text
+    return f"{text} {count} of {len(on_test)} running cells are settled, and can come off test."
+
+
+def changes(forecast: Forecast) -> dict[str, list[str]]:
+    """The cells that have changed, with how, under the heading of each kind of change."""
+    found: dict[str, list[str]] = {}
+    for name, change, detail in () if forecast.changes is None else forecast.changes.to_numpy():
+        found.setdefault(CHANGES[change], []).append(f"{name} ({detail})" if detail else name)
+    return found
+
+
+def warnings(forecast: Forecast, on_screen: bool = False) -> list[str]:
+    """What to look into. The screen has the lesser ones among its notes."""
+    names = forecast.table["cell_id"]
+    doubts = _DOUBTS if on_screen else _DOUBTS | _LESSER_DOUBTS
+    about = {text: names[noted(forecast, code)] for code, text in doubts.items()}
+    about["Not forecast"] = names[forecast.table["predicted_cycle_life"].isna()]
+    notes = (note for cell in cell_forecasts(forecast) for note in cell.notes)
+    steps = sorted({note.text for note in notes if note.code == Code.STEPPED_TOGETHER})
+    is_simulated = any(noted(forecast, Code.SIMULATED))
+    return [
+        *([SIMULATED] if is_simulated and not on_screen else []),
+        *(f"{text}: {listed(cells)}." for text, cells in about.items() if len(cells)),
+        *(f"{text[0].upper()}{text[1:]}." for text in steps[-MOST_SHARED_STEPS:]),
+    ]
+
+
+def group_caveats(forecast: Forecast) -> list[str]:
+    """The cells that the groups' figures leave out, and the doubtful ones that they count."""
+    if forecast.groups is None:
+        return []
+    table = forecast.table
+    flagged = table[~table["in_distribution"] & table["predicted_cycle_life"].notna()]
+    return forecast.groups.counted_apart() + [
+        f"Group {name} takes flagged cells at their figures: {listed(cells)}. See their notes."
+        for name, cells in flagged.groupby("group")["cell_id"]
+    ]
+
+
+def facts(forecast: Forecast) -> dict[str, str]:
+    """When it was made, from what and how, for whoever gets it by mail."""
+    made = origin(forecast)
+    histories = [
+        x.record.history for x in cell_forecasts(forecast) if x.record and len(x.record.history)
+    ]
+    sizes: dict[str, list[float]] = {}
+    for history in (x for x in histories if x.units[1] != PERCENT):
+        sizes.setdefault(history.units[1], []).append(history.full_health_ah)
+    spans = [
+        " to ".join(dict.fromkeys(f"{f(x):.4g}" for f in (min, max))) + f" {unit}"
+        for unit, x in sizes.items()
+    ]
+    cut = f", cut at age {made.at_cycle}" if made.at_cycle else ""
+    source = listed(made.references) or "those given"
+    named = f", and {made.named} from {source}" if made.named else ""
+    return {
+        "Made": f"{made.made:%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
+        "Inputs": (listed(made.inputs) or "cells given in Python") + cut,
+        "Rating": f"{basis_sentence(forecast.table['health_basis'])} {', '.join(spans)}".strip(),
+        "Threshold": lives_end(forecast.end_of_life).removesuffix("."),
+        "Ranges": f"They aim to hold {in_percent(forecast.coverage)} of cells",
+        "References": "None" if made.is_alone else f"The other cells of each one's kind{named}",
+        "Model": made.checkpoint or "The bundled forecaster",
+    }

@@ -1,1 +1,0 @@
-"""Using a fitted model: predictions, ranges, the shift check, explanations and export."""

@@ -1,0 +1,1 @@
+"""Writers, terminal tables, the page shell and the plot style. Nothing here knows a model."""

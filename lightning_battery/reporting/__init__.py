@@ -1,1 +1,0 @@
-"""Tables, plots, the HTML report and W&B."""

@@ -1,0 +1,1 @@
+"""What any Lightning run needs: settings, the Trainer, its folder, checkpoint files and W&B."""

@@ -1,0 +1,110 @@
+"""What `extrapolate` says of its model, and its report."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+import pandas as pd
+
+from lightning_battery import __version__
+from lightning_battery.cells.health.life import in_percent
+from lightning_battery.errors import listed
+from lightning_battery.output import terminal as console
+from lightning_battery.output.pages import render_page, script
+from lightning_battery.output.terminal import SIMULATED, number
+from lightning_battery.stress.model import StressModel, fitted_cells, later_lives, submodels
+
+MOSTLY_FORECASTS = (
+    " That score is of the shortest-lived. Most lives are forecasts, which err together, and short "
+    "where fade slows."
+)
+
+
+def figure(value: float) -> str:
+    """To three figures, and never with an exponent."""
+    return number(value, ".0f" if abs(value) >= 100 else ".3g")
+
+
+def own_errors(model: StressModel) -> list[str]:
+    """A sentence on each kind of test: its cells, and its error on conditions that are left out."""
+    sentences = [SIMULATED] if any(cell.simulated for cell in fitted_cells(model)) else []
+    for row, each in zip(model.held_out.itertuples(), submodels(model).values(), strict=True):
+        text = f"In {row.test}: {row.cells} cells at {len(each.design)} conditions; "
+        text += f"{row.finished} finished."
+        if not row.conditions:
+            sentences.append(f"{text} That is too few to score it, so it rests on forecasts.")
+            continue
+        unit = "%" if row.unit == "%" else f" {row.unit}"
+        text += (
+            f" With each condition left out, it is off by {row.error:.1f}{unit}, and the plain "
+            f"median by {row.median_error:.1f}{unit}; its ranges hold {row.in_range:.0f}%."
+        )
+        if not row.factors_explain:
+            text += " THE FACTORS EXPLAIN NOTHING HERE."
+        if row.test == "cycling" and 2 * row.finished < row.cells:
+            text += MOSTLY_FORECASTS
+        sentences.append(text)
+    return [*sentences, *_look_back(model)]
+
+
+def _look_back(model: StressModel) -> list[str]:
+    if (rows := later_lives(model)).empty:
+        return []
+    ratios = rows["life"] / rows["observed"]
+    held = rows["observed"].between(rows["lower"], rows["upper"]).mean()
+    return [
+        f"Looking back on the {len(rows)} cells that ended after the cut: it gave their conditions "
+        f"typically {ratios.median():.2f} times their lives, and its ranges held {held:.0%}."
+    ]
+
+
+def effect_rows(model: StressModel) -> list[list[str]]:
+    """Each term, the test, and its figure in words."""
+    rows = []
+    for x in model.effects.to_dict("records"):
+        span = f"{figure(x['lower'])} to {figure(x['upper'])}"
+        change = f"from {x['change']}: " if x["change"] else ""
+        estimate = f"{change}{figure(x['estimate'])} ({span}) {x['unit']}".strip()
+        rows.append([x["term"], x["test"], x["note"] or estimate])
+    return rows
+
+
+def lives_end(model: StressModel) -> str:
+    """The threshold, and what 100% is."""
+    return console.lives_end(model.end_of_life, (x.health_basis for x in fitted_cells(model)))
+
+
+def stress_html(
+    model: StressModel,
+    wanted: pd.DataFrame,
+    table: pd.DataFrame,
+    health_at: int | None,
+    inputs: Sequence[str],
+) -> str:
+    """The page, from the `wanted` conditions and the `table` of their answers."""
+    from lightning_battery.output import plots
+    from lightning_battery.stress import plots as stress_plots
+
+    figures = {}
+    if len(curves := model.curves(wanted.head(5 * stress_plots.MOST_CURVES))):
+        figures["Fade at the wanted conditions"] = stress_plots.curves_figure(
+            curves, model.end_of_life
+        )
+    for name, panels in stress_plots.plotted_factors(model).items():
+        figures[f"Life against {name}"] = stress_plots.factor_figure(model, name, wanted)
+        if panels[0][2].is_temperature:
+            figures["Arrhenius plot"] = stress_plots.factor_figure(model, name, wanted, True)
+    return render_page(
+        "stress",
+        "stress",
+        scripts=[script("table")],
+        made=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
+        inputs=listed(inputs),
+        rows=table.to_dict("records"),
+        health_at=health_at,
+        is_duty="storage_share" in table,
+        lives_end=lives_end(model),
+        percent=in_percent(model.coverage),
+        errors=own_errors(model),
+        effects=effect_rows(model),
+        images=plots.inlined(figures),
+    )
