@@ -8,9 +8,8 @@ from lightning_battery.moved_modules import MovedModules
 if TYPE_CHECKING:
     from lightning_battery.cells.cell import Cell
     from lightning_battery.cells.conditions import Conditions
-    from lightning_battery.early_life.estimator import LifeEstimator
+    from lightning_battery.early_life.estimator import LifeEstimator, fit
     from lightning_battery.early_life.predictor import Predictor
-    from lightning_battery.early_life.python import fit
     from lightning_battery.errors import InputError
     from lightning_battery.forecasting.forecaster import Forecaster
     from lightning_battery.forecasting.replay import backtest
@@ -40,7 +39,7 @@ _HOMES = {
     "LifeEstimator": "early_life.estimator",
     "StressModel": "stress.model",
     "backtest": "forecasting.replay",
-    "fit": "early_life.python",
+    "fit": "early_life.estimator",
     "Predictor": "early_life.predictor",
     "read_cells": "readers.sources",
 }

@@ -1,19 +1,13 @@
 """Writing files whole or not at all, and finding the files that ship with the package."""
 
-import json
-import math
 import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from lightning_battery.errors import InputError, brief
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 StrPath = str | os.PathLike[str]
 
@@ -100,35 +94,3 @@ def write_text(path: StrPath, text: str) -> None:
     """Write UTF-8 text."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
-
-
-def to_json(value: Any) -> str:
-    """Strict JSON, unrounded, with null for numbers that are not finite."""
-    return json.dumps(_jsonable(value), indent=2, allow_nan=False) + "\n"
-
-
-def _jsonable(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
-    is_missing = type(value).__name__ in ("NAType", "NaTType")
-    return None if is_missing or (isinstance(value, float) and not math.isfinite(value)) else value
-
-
-def to_csv(table: "pd.DataFrame") -> str:
-    """CSV whose text a spreadsheet will not run as a formula."""
-
-    def inert(value: Any) -> Any:
-        risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
-        return f"'{value}" if risky else value
-
-    text = {name: column.map(inert) for name, column in table.items() if column.dtype.kind == "O"}
-    return table.assign(**text).to_csv(index=False, lineterminator="\n")
-
-
-def write_csv(path: StrPath, table: "pd.DataFrame") -> None:
-    """Write a table."""
-    write_text(path, to_csv(table))

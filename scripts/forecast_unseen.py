@@ -6,8 +6,8 @@ Usage: python scripts/forecast_unseen.py STUDIES...
 from usage import run
 
 from lightning_battery.benchmarks.forecasting.replay_scores import ALONE, DEFAULT, Replays
+from lightning_battery.benchmarks.forecasting.run import held_out_replays
 from lightning_battery.forecasting import FadeModel, StudyDataModule
-from lightning_battery.forecasting.fitting.folds import held_out_replays
 from lightning_battery.runs.trainers import quiet_single_thread
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from lightning_battery.cli.arguments import parse
+from lightning_battery.cli.commands import parse
 from lightning_battery.early_life.models.networks.branches import CYCLE_BRANCHES
 from lightning_battery.readers.datasets import simulator
 from lightning_battery.readers.store import write_store

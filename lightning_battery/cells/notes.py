@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum, auto
+from typing import Any
 
 
 class Code(StrEnum):
@@ -48,6 +49,12 @@ class Code(StrEnum):
     REFERENCES_AT_OTHER_CONDITIONS = auto()
     NO_REFERENCE_AHEAD = auto()
     VERDICT_WITHHELD = auto()
+    # Other conditions
+    OUTSIDE_TESTED_RANGE = auto()
+    BEYOND_LONGEST_TEST = auto()
+    COLD_PLATING = auto()
+    DUTY_ASSUMPTION = auto()
+    NO_UPPER_END = auto()
 
 
 @dataclass(frozen=True)
@@ -78,3 +85,8 @@ def joined(notes: Iterable[Note]) -> str:
 def joined_codes(notes: Iterable[Note]) -> str:
     """The `note_codes` column: each code once, with spaces between."""
     return " ".join(dict.fromkeys(note.code for note in notes))
+
+
+def note_columns(notes: list[Note]) -> dict[str, Any]:
+    """The columns of a row that has these notes. `notes` is for the package alone."""
+    return {"note": joined(notes), "note_codes": joined_codes(notes), "notes": notes}

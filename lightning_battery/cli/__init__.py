@@ -6,20 +6,11 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
-from lightning_battery.cli.arguments import parse
+from lightning_battery.cli.commands import parse
 from lightning_battery.errors import InputError, printable
 
 __all__ = ["main"]
-
-_GROUPS = {
-    "reading": ("inspect", "features", "download", "prepare"),
-    "predicting": ("forecast", "backtest", "predict", "adapt", "export"),
-    "stress": ("extrapolate", "suggest"),
-    "training": ("fit", "validate", "test", "tune", "benchmark"),
-}
-"""The module in which each command is a function."""
 
 
 class _Notices(logging.Handler):
@@ -43,8 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
-        group = next(name for name, commands in _GROUPS.items() if arguments.command in commands)
-        getattr(import_module(f"{__name__}.{group}"), arguments.command)(arguments)
+        arguments.run(arguments)
     except InputError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2

@@ -1,4 +1,4 @@
-"""Any config as a scikit-learn estimator."""
+"""Fitting from Python: in one call, or as a scikit-learn estimator."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,9 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import END_OF_LIFE
-from lightning_battery.early_life.python import fit
+from lightning_battery.early_life.experiment import Experiment
+from lightning_battery.early_life.fitting import starting_model, train
+from lightning_battery.early_life.predictor import Predictor
 from lightning_battery.errors import InputError
+from lightning_battery.files import StrPath
 from lightning_battery.readers.sources import Cells, read_cells
+from lightning_battery.runs.configs import as_arguments
 
 Lives: TypeAlias = Sequence[float | None] | Array | pd.Series | pd.DataFrame | None
 
@@ -72,3 +76,21 @@ class LifeEstimator(RegressorMixin, BaseEstimator):
         known = np.flatnonzero(np.isfinite(lives))
         weights = None if sample_weight is None else np.asarray(sample_weight)[known]
         return float(super().score([cells[row] for row in known], lives[known], weights))
+
+
+def fit(config: StrPath, cells: Cells, settings: Mapping[str, Any] | None = None) -> Predictor:
+    """Train a config on all the cells, with ranges. Nothing is shown or written.
+
+    Example:
+        `fit("ensemble.yaml", cells, {"data.horizon": 60}).save("mine.ckpt")`
+
+    Args:
+        config: A file, or the name of an installed config.
+        cells: Cells, paths or DataFrames. Those still on test count too.
+        settings: The flags of `fit` without their dashes. To train on the cells' own `train`
+            split alone, give `{"data.split": "given"}`.
+    """
+    flags = as_arguments({"data.split": "all", **(settings or {})})
+    experiment = Experiment(["--config", str(config), *flags])
+    experiment.datamodule.cells = cells
+    return Predictor(train(experiment, starting_model(experiment)))

@@ -17,7 +17,7 @@ from lightning_battery.early_life.scoring import label_predictions, summarise
 from lightning_battery.early_life.training.datamodule import TRAIN
 from lightning_battery.errors import InputError, listed
 from lightning_battery.output.terminal import MOST_SHOWN
-from lightning_battery.runs import folders as runs
+from lightning_battery.runs import folders
 from lightning_battery.runs.folders import MODEL_FILE, Run
 from lightning_battery.runs.migrations import FORMAT_1_SETTINGS
 from lightning_battery.runs.trainers import quiet_single_thread
@@ -27,15 +27,15 @@ logger = logging.getLogger(__name__)
 
 def fit(experiment: Experiment) -> Run | None:
     """Run an experiment. Under DDP only the first rank writes, and the others return None."""
-    runs.check(experiment)
+    folders.check(experiment)
     if not (experiment.is_first_rank or experiment.model.learns_by_gradient):
         return None
     data, start = experiment.datamodule, starting_model(experiment)
-    folder, tracker, loggers = runs.begin(experiment)
+    folder, tracker, loggers = folders.begin(experiment)
     model = train(experiment, start, folder, loggers)
     if not experiment.is_first_rank:
         return None
-    model.save(folder / MODEL_FILE, runs.loop_state(folder))
+    model.save(folder / MODEL_FILE, folders.loop_state(folder))
     with quiet_single_thread():
         explained = label_predictions(Predictor(model).predict(data.fleet, explain=True), data)
         metrics = summarise(explained, model, data)
@@ -43,7 +43,7 @@ def fit(experiment: Experiment) -> Run | None:
         logger.warning("%s", warning)
     report = Report(experiment.name, model, data.fleet[:MOST_SHOWN], explained, metrics)
     columns = [*COLUMNS, "split", *RECORD_COLUMNS, "note_codes", "health_basis"]
-    return runs.finish(Run(folder, metrics, explained[columns]), report, tracker)
+    return folders.finish(Run(folder, metrics, explained[columns]), report, tracker)
 
 
 def starting_model(experiment: Experiment) -> LifeModel:
@@ -53,7 +53,7 @@ def starting_model(experiment: Experiment) -> LifeModel:
         saved = type(experiment.model).load_from_checkpoint(path)
         # An older run's config cannot name the settings that came later. Its checkpoint does.
         later = FORMAT_1_SETTINGS.get(type(saved).__name__, {}) if saved.recipe.edition == 1 else {}
-        runs.check_resumable(experiment, saved, later)
+        folders.check_resumable(experiment, saved, later)
         experiment.model = type(saved)(**saved.hparams)
     with quiet_single_thread():
         table = data.subset(TRAIN)
@@ -85,7 +85,7 @@ def train(
 ) -> LifeModel:
     """Hand the config's settings to the fitter. Without a folder nothing is shown or written."""
     config, table = experiment.config, experiment.datamodule.subset(TRAIN)
-    with runs.main_run(experiment, folder, loggers, config.snapshots.period) as (run, track):
+    with folders.main_run(experiment, folder, loggers, config.snapshots.period) as (run, track):
         if len(table) < (devices := run.trainer.world_size):
             raise InputError(f"{len(table)} cells cannot be shared among {devices} devices.")
         workers = experiment.processes()

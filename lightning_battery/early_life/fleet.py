@@ -10,12 +10,12 @@ from pathlib import Path
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.notes import Code, Note
+from lightning_battery.cells.notes import Code, Note, note_columns
 from lightning_battery.early_life.features.catalog import in_words
-from lightning_battery.early_life.predictor import InstalledEnsemble, Predictor, note_columns
+from lightning_battery.early_life.predictor import InstalledEnsemble, Predictor
 from lightning_battery.early_life.scores import score
 from lightning_battery.errors import InputError
-from lightning_battery.files import to_json, write_csv, write_text
+from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import MOST_SHOWN
 from lightning_battery.readers.fleet import is_worth_sharing, map_shares
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
@@ -79,8 +79,7 @@ def predict(
 
     A large one is shared among the cores. Cells that could not be read come last, with the reason.
     """
-    kind = out.suffix.lower() if out else None
-    is_report = kind == ".html"
+    is_report = out is not None and out.suffix.lower() == ".html"
     options = replace(options, keep_cycles=predictor.horizon)
     request = _Request(options, coverage, explain or is_report, MOST_SHOWN if is_report else 0)
     sources = list(enumerate(find_cells(paths, options)))
@@ -107,14 +106,11 @@ def predict(
         }
         table = pd.concat([table, pd.DataFrame([row | lists])], ignore_index=True)
         observed.append(("cells", False))
-    if out and is_report:
+    if out:
         facts = pd.DataFrame(observed, columns=["split", "outlier"])
-        drawn = [cell for cell in cells if len(cell.cycles)]
-        _write_report(out, predictor, table.join(facts), drawn, coverage)
-    elif out and kind == ".json":
-        write_text(out, to_json(table.drop(columns="notes").to_dict("records")))
-    elif out:
-        write_csv(out, in_text(table.drop(columns="notes")))
+        drawn, rows = [cell for cell in cells if len(cell.cycles)], table.drop(columns="notes")
+        page = partial(_page, predictor, table.join(facts), drawn, coverage)
+        write_table(out, in_text(rows), document=lambda: rows, page=page)
     return table
 
 
@@ -132,13 +128,11 @@ def in_text(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _write_report(
-    out: Path, predictor: Predictor, table: pd.DataFrame, cells: list[Cell], coverage: float
-) -> None:
+def _page(predictor: Predictor, table: pd.DataFrame, cells: list[Cell], coverage: float) -> str:
     from lightning_battery.early_life.report import Report, was_trained_on
 
     scored = table[~table["outlier"] & ~was_trained_on(table)].dropna(
         subset=["cycle_life", "predicted_cycle_life"]
     )
     metrics = {"splits": {split: score(part) for split, part in scored.groupby("split")}}
-    write_text(out, Report("predictions", predictor.model, cells, table, metrics, coverage).html())
+    return Report("predictions", predictor.model, cells, table, metrics, coverage).html()

@@ -15,7 +15,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import check_end_of_life
 from lightning_battery.cells.health.remarks import on_end, on_rating, on_reading
-from lightning_battery.cells.notes import Code, Note, applicable, joined, joined_codes
+from lightning_battery.cells.notes import Code, Note, applicable, note_columns
 from lightning_battery.cells.survival import is_young
 from lightning_battery.early_life import explanations, intervals
 from lightning_battery.early_life.features.selection import Columns
@@ -52,11 +52,6 @@ RECORD_COLUMNS = {
 
 OLD = 2
 """A running cell of so many horizons has told `forecast` much that `predict` does not read."""
-
-
-def note_columns(notes: list[Note]) -> dict[str, Any]:
-    """What a row of `Predictor.predict_with_notes` says of some notes."""
-    return {"note": joined(notes), "note_codes": joined_codes(notes), "notes": notes}
 
 
 def _load_model(path: StrPath) -> "LifeModel":

@@ -15,10 +15,13 @@ from lightning_battery.cells.notes import Code
 from lightning_battery.early_life.explanations import idle_branches
 from lightning_battery.early_life.features.catalog import in_words
 from lightning_battery.early_life.models.methods import LifeModel
+from lightning_battery.early_life.plots import parity, ranges
+from lightning_battery.early_life.scores import leading_with_folds, score_table
 from lightning_battery.errors import listed
 from lightning_battery.output import plots
+from lightning_battery.output.cell_plots import fade_and_delta_q
 from lightning_battery.output.pages import render_page, script
-from lightning_battery.output.terminal import SIMULATED, leading_with_folds, score_table
+from lightning_battery.output.terminal import SIMULATED
 
 
 def was_trained_on(predictions: pd.DataFrame) -> pd.Series:
@@ -53,16 +56,16 @@ class Report:
         table = table if self._is_fit else table[~was_trained_on(table)]
         predicted, finished = table["predicted_cycle_life"].notna(), table["cycle_life"].notna()
         if record.errors is not None and "cross_validation" in self.metrics:
-            figures["Training cells, each predicted without it"] = plots.parity(self._out_of_fold())
+            figures["Training cells, each predicted without it"] = parity(self._out_of_fold())
         if (predicted & finished).any():
-            figures["Predicted against observed life"] = plots.parity(table)
+            figures["Predicted against observed life"] = parity(table)
         if (predicted & ~finished).any():
-            figures["Cells still on test"] = plots.ranges(table[~finished])
+            figures["Cells still on test"] = ranges(table[~finished])
         lives = self.predictions.set_index("cell_id")["predicted_cycle_life"][
             [c.cell_id for c in self.cells]
         ]
         horizon = self.model.recipe.horizon
-        figures["Fade and dQ"] = plots.fade_and_delta_q(
+        figures["Fade and dQ"] = fade_and_delta_q(
             self.cells, horizon, lives.tolist(), self.model.end_of_life
         )
         if record.losses:

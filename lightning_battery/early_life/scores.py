@@ -1,9 +1,13 @@
 """How well predictions did."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from lightning_battery.early_life.models.metrics import measure
+from lightning_battery.output.terminal import TextTable, as_texts
 
 NORMAL_DRAWS = np.array([-1.69, -0.84, -0.27, 0.27, 0.84, 1.69]) / 1.1
 """Six equally likely values with a mean of 0 and a standard deviation of 1."""
@@ -26,3 +30,26 @@ def score(predictions: pd.DataFrame) -> dict[str, float]:
         figures["coverage"] = float(np.mean((lower <= lives) & (lives <= upper)))
         figures["width"] = float(np.median((upper - lower) / predicted))
     return figures
+
+
+SCORE_COLUMNS = {
+    "cells": ("cells", ".0f"),
+    "running": ("running", ".0f"),
+    "rmse": ("RMSE", ".1f"),
+    "mape": ("MAPE %", ".2f"),
+    "r2": ("R2", ".3f"),
+    "score": ("Score", ".2f"),
+    "coverage": ("in range", ".0%"),
+}
+
+
+def leading_with_folds(metrics: Mapping[str, Any]) -> dict[str, Mapping[str, float]]:
+    """A run's figures by split, led by the out-of-fold ones, as those of `train` flatter it."""
+    folds = metrics.get("cross_validation")
+    return ({"out of fold": folds} if folds else {}) | metrics["splits"]
+
+
+def score_table(scores: Mapping[str, Mapping[str, float]]) -> TextTable:
+    """The header and rows for figures by split."""
+    table = pd.DataFrame.from_dict(dict(scores), "index").rename_axis("split").reset_index()
+    return as_texts(table, {"split": ("split", ""), **SCORE_COLUMNS})

@@ -23,7 +23,8 @@ from lightning_battery.early_life.training import search
 from lightning_battery.early_life.training.datamodule import TRAIN
 from lightning_battery.early_life.training.splits import HoldOut, held_out_sets
 from lightning_battery.errors import InputError, listed
-from lightning_battery.files import write_csv, write_text
+from lightning_battery.files import write_text
+from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import progress_bars
 from lightning_battery.parallel import as_finished
 from lightning_battery.runs import tracking
@@ -212,7 +213,7 @@ def tune(
         logger.warning("%d trials failed, the last with: %s", len(failures), failures[-1])
     settings = study.best_params
     write_text(folder / "best.yaml", Experiment([*args, *as_arguments(settings)]).dump())
-    write_csv(folder / "trials.csv", table)
+    write_table(folder / "trials.csv", table)
     if lengths := [flag for flag in flags_of(args) if flag in _LENGTHS]:
         logger.info("best.yaml keeps your %s. Give `fit` the full length.", listed(lengths))
     if tracker:

@@ -14,8 +14,9 @@ from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.forecasting.decisions import anomalies, changes, datasheet, verdicts
 from lightning_battery.forecasting.decisions.groups import compare_groups
 from lightning_battery.forecasting.decisions.verdicts import Decision
+from lightning_battery.forecasting.details import cell_forecasts, life_quantiles
 from lightning_battery.forecasting.evidence.records import CellRecord
-from lightning_battery.forecasting.result import Forecast, cell_forecasts, life_quantiles
+from lightning_battery.forecasting.result import Forecast
 
 logger = logging.getLogger(__name__)
 

@@ -18,8 +18,8 @@ from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.forecasting import campaign
 from lightning_battery.forecasting.decisions.changes import read_previous
-from lightning_battery.forecasting.evidence import curves as curve_evidence
-from lightning_battery.forecasting.evidence import notes
+from lightning_battery.forecasting.details import CellForecast, Origin, cell_forecasts
+from lightning_battery.forecasting.evidence import curves, notes
 from lightning_battery.forecasting.evidence.curves import CurveSources
 from lightning_battery.forecasting.evidence.predict import CellPrediction, predict_cells
 from lightning_battery.forecasting.evidence.records import CellRecord, Ensembles, whole_history
@@ -28,9 +28,9 @@ from lightning_battery.forecasting.model.distribution import (
     Likelihood,
 )
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
-from lightning_battery.forecasting.result import CellForecast, Forecast, Origin
+from lightning_battery.forecasting.result import Forecast
 from lightning_battery.readers.fleet import Fleet
-from lightning_battery.readers.options import ReadKeywords, ReadOptions
+from lightning_battery.readers.options import ReadKeywords, ReadOptions, Unreadable
 from lightning_battery.readers.sources import Cells, are_paths, each_cell, paths_among
 
 COLUMNS = {
@@ -71,7 +71,7 @@ class Forecaster:
     def __init__(
         self,
         ensemble: FadeEnsemble,
-        curve_models: Ensembles | None = curve_evidence.bundled_ensemble,
+        curve_models: Ensembles | None = curves.bundled_ensemble,
     ) -> None:
         """Use `Forecaster.load`."""
         # In single precision the last digits would depend on the size of the batch.
@@ -133,8 +133,8 @@ class Forecaster:
             names = campaign.group_names(records, columns) if columns else None
             result = self._forecast(records, named, not alone, end_of_life, coverage, workers)
             origin = Origin(
-                inputs=paths_among(cells),
-                references=paths_among(reference),
+                inputs=_paths(cells),
+                references=_paths(reference),
                 named=len(named),
                 is_alone=alone,
                 checkpoint=self._checkpoint,
@@ -179,7 +179,7 @@ class Forecaster:
     ) -> tuple[dict[str, Any], CellForecast]:
         """One cell's row, and what lies behind it."""
         history, observed = record.history, record.history.life(end_of_life)
-        distribution, curves = _with_evidence(record, prediction, everyone)
+        distribution, sources = _with_evidence(record, prediction, everyone)
         references = []
         if observed is not None:
             life = lower = upper = float(observed)
@@ -189,7 +189,7 @@ class Forecaster:
             life, lower, upper = map(float, distribution.lives(end_of_life, coverage))
             references = [(everyone[n].history, w) for n, w in prediction.weights.items()]
             remarks = notes.on_range(lower, upper, prediction)
-            remarks += notes.on_running(record, prediction, curves, end_of_life)
+            remarks += notes.on_running(record, prediction, sources, end_of_life)
             remarks += notes.on_conditions(history, references)
         is_running = observed is None
         was_trained_on = is_running and history.fingerprint in self._fingerprints
@@ -208,6 +208,31 @@ class Forecaster:
         }
         weights = [(other.cell_id, weight) for other, weight in references]
         return row, CellForecast(remarks, record, distribution, weights, prediction.explained)
+
+
+def with_unread(result: Forecast, unread: Sequence[Unreadable]) -> Forecast:
+    """With a last row for each cell that could not be read."""
+    reasons = [Note(Code.NOT_READ, f"not read: {failure.reason}") for failure in unread]
+    rows = [
+        NO_FORECAST | {"cell_id": failure.cell_id, "note": note.text}
+        for failure, note in zip(unread, reasons, strict=True)
+    ]
+    failures = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    failures = failures.assign(
+        end_of_life=result.end_of_life,
+        note_codes=str(Code.NOT_READ),
+        references_used="",
+        off_test=False,
+        knee_observed=False,
+        **({"target_life": result.target_life} if result.target_life else {}),
+    )
+    table = pd.concat([result.table, failures], ignore_index=True)
+    cells = cell_forecasts(result) + [CellForecast([note]) for note in reasons]
+    return replace(result, table=table, _cells=cells)
+
+
+def _paths(cells: Cells | None) -> tuple[str, ...]:
+    return paths_among(cells.paths if isinstance(cells, Fleet) else cells)
 
 
 def looks_back(
@@ -274,8 +299,8 @@ def _with_evidence(
             for features, life, age in known
             if life or age > OLDER * history.age
         ]
-        fitted = curve_evidence.reference_likelihood(record.curve_features, lives)
-    return curve_evidence.with_curves(distribution, history, record.ensemble, fitted)
+        fitted = curves.reference_likelihood(record.curve_features, lives)
+    return curves.with_curves(distribution, history, record.ensemble, fitted)
 
 
 def read_for_forecast(
@@ -288,7 +313,7 @@ def read_for_forecast(
 
 def with_early_curves(options: ReadOptions) -> ReadOptions:
     """The options that keep no more of the curves than a forecast reads."""
-    return replace(options, keep_cycles=curve_evidence.HORIZONS[-1])
+    return replace(options, keep_cycles=curves.HORIZONS[-1])
 
 
 def check_request(

@@ -17,6 +17,7 @@ from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.campaign import decide_all
+from lightning_battery.forecasting.details import cell_forecasts, life_quantiles, outcomes
 from lightning_battery.forecasting.forecaster import (
     IN_DAYS,
     Forecaster,
@@ -25,7 +26,6 @@ from lightning_battery.forecasting.forecaster import (
     read_for_forecast,
 )
 from lightning_battery.forecasting.model.calibration import LOGITS
-from lightning_battery.forecasting.result import cell_forecasts, life_quantiles, outcomes
 from lightning_battery.readers.sources import Cells
 
 SCORED_LOOKS = 8

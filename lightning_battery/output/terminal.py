@@ -3,32 +3,29 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import pandas as pd
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from lightning_battery.cells.health.basis import basis_sentence
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.errors import printable
+from lightning_battery.errors import listed, printable
 
 WIDTH = 80
+
+TextTable = tuple[list[str], list[list[str]]]
+"""A header and rows."""
+
+Columns = dict[str, tuple[str, str | Callable[[Any], str]]]
+"""For each column its heading, and a format of numbers or a function. Text has an empty format."""
 
 MOST_SHOWN = 200
 """How many cells a plot draws, and the screen lists when a file gets them all."""
 
 SIMULATED = "SIMULATED cells are behind these figures, which say nothing about accuracy."
-
-SCORE_COLUMNS = {
-    "cells": ("cells", ".0f"),
-    "running": ("running", ".0f"),
-    "rmse": ("RMSE", ".1f"),
-    "mape": ("MAPE %", ".2f"),
-    "r2": ("R2", ".3f"),
-    "score": ("Score", ".2f"),
-    "coverage": ("in range", ".0%"),
-}
 
 
 def progress_bars(shown: bool = True) -> Progress:
@@ -67,6 +64,27 @@ def chance(value: float) -> str:
     return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else number(value, ".0%")
 
 
+def as_texts(table: pd.DataFrame, columns: Columns) -> TextTable:
+    """Those of the columns that the table has."""
+
+    def text(value: Any, form: str | Callable[[Any], str]) -> str:
+        if callable(form):
+            return form(value)
+        return number(value, form) if form or pd.isna(value) else str(value)
+
+    shown = {name: column for name, column in columns.items() if name in table}
+    rows = table[list(shown)].to_dict("records")
+    return (
+        [heading for heading, _ in shown.values()],
+        [[text(row[name], form) for name, (_, form) in shown.items()] for row in rows],
+    )
+
+
+def whole_numbers(*names: str) -> Columns:
+    """Columns that are headed by their names."""
+    return {name: (name, ".0f") for name in names}
+
+
 def format_table(
     header: Sequence[str], rows: Sequence[Sequence[str]], text_last: bool = False
 ) -> str:
@@ -95,6 +113,18 @@ def wrapped(text: str) -> str:
     )
 
 
+def remark_lines(remarks: Iterable[tuple[str, str]], rows: int, what: str = "cells") -> list[str]:
+    """From pairs of a name and a remark, each remark once after the names that it is about."""
+    names: dict[str, list[str]] = {}
+    for name, remark in remarks:
+        names.setdefault(remark, []).append(name)
+
+    def whose(ids: list[str]) -> str:
+        return f"all {what}" if len(ids) == rows > 1 else listed(ids, 6 if len(ids[0]) < 16 else 2)
+
+    return [wrapped(f"{whose(ids)}: {remark}") for remark, ids in names.items()]
+
+
 def markdown_text(text: str) -> str:
     """One line that stays text."""
     return re.sub(r"([|<>*`\\])", r"\\\1", " ".join(text.split()))
@@ -104,19 +134,3 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """A table whose text stays text."""
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(map(markdown_text, cells))} |" for cells in lines)
-
-
-def leading_with_folds(metrics: Mapping[str, Any]) -> dict[str, Mapping[str, float]]:
-    """A run's figures by split, led by the out-of-fold ones, as those of `train` flatter it."""
-    folds = metrics.get("cross_validation")
-    return ({"out of fold": folds} if folds else {}) | metrics["splits"]
-
-
-def score_table(scores: Mapping[str, Mapping[str, float]]) -> tuple[list[str], list[list[str]]]:
-    """The header and rows for figures by split."""
-    keys = [key for key in SCORE_COLUMNS if any(key in figures for figures in scores.values())]
-    rows = [
-        [split, *(number(figures.get(k), SCORE_COLUMNS[k][1]) for k in keys)]
-        for split, figures in scores.items()
-    ]
-    return ["split", *(SCORE_COLUMNS[key][0] for key in keys)], rows

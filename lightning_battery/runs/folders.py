@@ -14,13 +14,14 @@ import pytorch_lightning as pl
 import yaml
 from pytorch_lightning.loggers import CSVLogger, Logger
 
-from lightning_battery.early_life.experiment import Settings
 from lightning_battery.errors import InputError, listed
-from lightning_battery.files import to_json, write_csv, write_text
+from lightning_battery.files import write_text
+from lightning_battery.output.tables import to_json, write_table
 from lightning_battery.output.terminal import progress_bars
 from lightning_battery.runs import tracking
 from lightning_battery.runs.callbacks import EpochBar, ResumePoint
 from lightning_battery.runs.checkpoints import LOOP_STATE, find_checkpoint, read_checkpoint
+from lightning_battery.runs.settings import Settings
 from lightning_battery.runs.trainers import TrainerRun, quiet_single_thread
 
 RESUME_FILE, MODEL_FILE = "last.ckpt", "model.ckpt"
@@ -132,7 +133,7 @@ def main_run(
 
 def finish(run: Run, report: Any, tracker: Any) -> Run:
     """Write the run's files, and end any W&B run."""
-    write_csv(run.folder / "predictions.csv", run.predictions)
+    write_table(run.folder / "predictions.csv", run.predictions)
     write_text(run.folder / "metrics.json", to_json(run.metrics))
     write_text(run.folder / "report.html", report.html())
     (run.folder / RESUME_FILE).unlink(missing_ok=True)

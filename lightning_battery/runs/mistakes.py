@@ -2,12 +2,11 @@
 
 import inspect
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from jsonargparse import ArgumentParser, Namespace
 
-from lightning_battery.early_life.models.base import MODELS
 from lightning_battery.errors import listed, near
 from lightning_battery.runs.configs import flags_of
 
@@ -24,7 +23,9 @@ def model_flags(kind: type) -> set[str]:
     return {f"--model.{name}" for name in inspect.signature(kind).parameters}
 
 
-def misspelt(parser: ArgumentParser, args: Sequence[str], models: Sequence[type]) -> str | None:
+def misspelt(
+    parser: ArgumentParser, args: Sequence[str], models: Sequence[type], methods: Mapping[str, type]
+) -> str | None:
     """The first unknown flag that is near a known one, or belongs elsewhere."""
     known = {f"--{key}" for key in parser.get_defaults().keys()}  # noqa: SIM118
     known |= {flag for kind in models for flag in model_flags(kind)}
@@ -37,16 +38,16 @@ def misspelt(parser: ArgumentParser, args: Sequence[str], models: Sequence[type]
             continue
         within = [name for name in sorted(known) if name.endswith(f".{flag[2:]}")]
         hint = f"Did you mean {within[0]!r}?" if within else near(flag, known)
-        if "--model" not in flags and (other := of_other_models(flag, hint)):
+        if "--model" not in flags and (other := of_other_models(flag, methods, hint)):
             return other
         if hint and flag not in known and ".init_args." not in flag:
             return f"{flag} is not understood. {hint}"
     return None
 
 
-def of_other_models(flag: str, hint: str | None = None) -> str | None:
+def of_other_models(flag: str, methods: Mapping[str, type], hint: str | None = None) -> str | None:
     """What to say of a flag that the model at hand lacks, if others have it."""
-    owners = [name for name, kind in MODELS.items() if flag in model_flags(kind)]
+    owners = [name for name, kind in methods.items() if flag in model_flags(kind)]
     fix = hint or "Leave it out."
     return f"{flag} is a setting only of {listed(owners)}. {fix}" if owners else None
 

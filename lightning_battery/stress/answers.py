@@ -6,12 +6,13 @@ A cycling test loses health by time as well. So in a duty of n cycles a day, aft
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.notes import Code, Note, applicable
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.stress.cycling.model import COLD_SLOPE, MILD_C, CyclingModel, nominal_days
@@ -21,10 +22,19 @@ from lightning_battery.stress.storage.model import StorageModel
 
 CYCLES_PER_DAY = "cycles_per_day"
 
-ADDITIVE = "losses in storage and in cycling are taken to add"
-NO_STORAGE = "there are no stored cells, so ageing at rest is left out, and the life errs long"
-NO_CYCLING = "there are no cycled cells, so wear by cycling is left out, and the life errs long"
-NO_PACE = "the cycled cells lack days and rates, so their time counts twice: the life errs short"
+ADDITIVE = Note(Code.DUTY_ASSUMPTION, "losses in storage and in cycling are taken to add")
+NO_STORAGE = Note(
+    Code.DUTY_ASSUMPTION,
+    "there are no stored cells, so ageing at rest is left out, and the life errs long",
+)
+NO_CYCLING = Note(
+    Code.OUTSIDE_TESTED_RANGE,
+    "there are no cycled cells, so wear by cycling is left out, and the life errs long",
+)
+NO_PACE = Note(
+    Code.DUTY_ASSUMPTION,
+    "the cycled cells lack days and rates, so their time counts twice: the life errs short",
+)
 
 Model = CyclingModel | StorageModel
 
@@ -38,8 +48,7 @@ class Answer:
         start: The health of a new cell.
         curves: Makes its loss, which only some questions need.
         life: (draws,)
-        outside: A phrase for each factor that is outside what was tested.
-        notes: Any others.
+        notes: First those on factors that lie outside what was tested.
         storage_share: In a duty, the share of the loss at its end that time alone makes.
     """
 
@@ -47,8 +56,7 @@ class Answer:
     start: float
     curves: Callable[[], Loss]
     life: Array
-    outside: list[str]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note]
     storage_share: float = np.nan
 
     @cached_property
@@ -72,7 +80,7 @@ def answer(
     if storage and (not cycling or _is_at_rest(row, per_day, cycling, storage)):
         found = _alone(storage, row)
         if per_day:
-            found.outside.append(NO_CYCLING)
+            found.notes.insert(0, NO_CYCLING)
         found.storage_share = np.nan if per_day is None else 1
         return found
     assert cycling
@@ -96,18 +104,20 @@ def _is_at_rest(
 def _alone(model: Model, row: Row) -> Answer:
     values = model.design.parse(row)
     life = model.life_draws(values)
-    found = Answer(
-        model.unit, model.start, lambda: model.loss(values), life, model.design.outside(values)
-    )
+    notes = [Note(Code.OUTSIDE_TESTED_RANGE, text) for text in model.design.outside(values)]
     if (times := min(np.median(life), LONGEST) / model.oldest) > 2:
-        found.notes.append(f"the life is {times:.0f} times the longest test")
+        text = f"the life is {times:.0f} times the longest test"
+        notes.append(Note(Code.BEYOND_LONGEST_TEST, text))
     for factor in model.design.factors if isinstance(model, CyclingModel) else ():
         if factor.is_temperature and values[factor.name] < (mild := min(MILD_C, factor.tested[0])):
-            found.notes.append(
-                f"cold cells plate lithium, so life is taken to fall by {COLD_SLOPE:.0%} a degree "
-                f"under {mild:g} °C"
-            )
-    return found
+            fall = f"fall by {COLD_SLOPE:.0%} a degree under {mild:g} °C"
+            text = f"cold cells plate lithium, so life is taken to {fall}"
+            notes.append(Note(Code.COLD_PLATING, text))
+    return Answer(model.unit, model.start, lambda: model.loss(values), life, notes)
+
+
+def _with_code(found: Answer, code: Code, lead: str = "") -> list[Note]:
+    return [Note(code, lead + note.text) for note in found.notes if note.code == code]
 
 
 def _duty(
@@ -121,22 +131,13 @@ def _duty(
             raise InputError(
                 "the cycled cells' ages are in days, so a duty needs both of its C-rates"
             )
-    notes = (
-        [f"on test such cycles ran at only {per_day / (rate * pace):.2g} a day"]
-        if rate * pace > 1.2
-        else []
-    )
+    slow = f"on test such cycles ran at only {per_day / (rate * pace):.2g} a day"
+    paced = applicable((rate * pace > 1.2, Code.DUTY_ASSUMPTION, slow))
     if not storage:
-        notes = [NO_STORAGE, *notes, *cycled.notes]
-        return Answer(
-            DAYS,
-            cycling.start,
-            lambda: lambda days: cycled.loss(rate * days),
-            cycled.life / rate,
-            cycled.outside,
-            notes,
-            0,
-        )
+        outside = _with_code(cycled, Code.OUTSIDE_TESTED_RANGE)
+        notes = list(dict.fromkeys([*outside, NO_STORAGE, *paced, *cycled.notes]))
+        life = cycled.life / rate
+        return Answer(DAYS, cycling.start, lambda: lambda t: cycled.loss(rate * t), life, notes, 0)
 
     stored, on_test = _alone(storage, row), 0 if np.isnan(pace) else min(rate * pace, 1)
 
@@ -146,13 +147,12 @@ def _duty(
 
     life = ages_at(loss, cycling.start - threshold)
     share = float(np.median(stored.loss(life) / loss(life)).clip(0, 1))
-    outside = [f"in cycling, {x}" for x in cycled.outside] + [
-        f"in storage, {x}" for x in stored.outside
-    ]
     notes = [
+        *_with_code(cycled, Code.OUTSIDE_TESTED_RANGE, "in cycling, "),
+        *_with_code(stored, Code.OUTSIDE_TESTED_RANGE, "in storage, "),
         ADDITIVE,
         *([NO_PACE] if np.isnan(pace) else []),
-        *notes,
-        *(x for x in cycled.notes if "lithium" in x),
+        *paced,
+        *_with_code(cycled, Code.COLD_PLATING),
     ]
-    return Answer(DAYS, cycling.start, lambda: loss, life, outside, notes, share)
+    return Answer(DAYS, cycling.start, lambda: loss, life, notes, share)

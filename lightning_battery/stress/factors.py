@@ -38,6 +38,9 @@ IN_STEP, OFF_STEP = 0.985, 0.35
 """Factors that correlate so closely cannot be told apart. Conditions that break their relation by
 so many standard deviations cannot be answered."""
 
+OWN_LENGTH = 0.2
+"""A condition's own departure reaches so far, so that no answer jumps beside a tested one."""
+
 Row = Mapping[Any, Any]
 
 
@@ -279,3 +282,10 @@ def _conditions(encoded: Array) -> Array:
     if numbers.max() > MOST_CONDITIONS:
         numbers = fcluster(tree, MOST_CONDITIONS, "maxclust")
     return numbers[place] - 1
+
+
+def nearness(one: Array, other: Array) -> Array:
+    """(len(one), len(other)): the correlation of conditions' own departures."""
+    from scipy.spatial.distance import cdist
+
+    return np.exp(-cdist(one, other, "sqeuclidean") / (2 * OWN_LENGTH**2))

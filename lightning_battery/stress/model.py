@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.health.record_checks import as_known_at
+from lightning_battery.cells.notes import Code, Note, note_columns
 from lightning_battery.cells.units import DAYS, YEAR_DAYS
 from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.forecasting.forecaster import Forecaster, check_request, read_for_forecast
@@ -48,28 +49,11 @@ CURVE_POINTS, MOST_CANDIDATES = 60, 600
 EXPLAINS = 0.9
 """The factors explain nothing unless they bring the plain median's error under this share."""
 
-NO_UPPER_END = f"the range has no upper end, and {LONGEST:.0f} stands for that"
-
-COLUMNS = (
-    {"name": "str"}
-    | dict.fromkeys(["life", "lower", "upper"], float)
-    | {
-        "unit": "str",
-        "years": float,
-        "inside_tested_range": bool,
-        "note": "str",
-    }
+NO_UPPER_END = Note(
+    Code.NO_UPPER_END, f"the range has no upper end, and {LONGEST:.0f} stands for that"
 )
-SUGGESTION_COLUMNS = [
-    "name",
-    "life",
-    "lower",
-    "upper",
-    "unit",
-    "chance_of_best",
-    "inside_tested_range",
-    "note",
-]
+
+COLUMNS = ["name", "life", "lower", "upper", "unit", "years", "inside_tested_range", "note"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,6 +142,10 @@ class StressModel:
                 duty, whose life is in days.
             health_at: Also give health at this age, in each row's `unit`.
         """
+        return self.predict_with_notes(table, health_at).drop(columns="notes")
+
+    def predict_with_notes(self, table: Table, health_at: float | None = None) -> pd.DataFrame:
+        """For the package's own use: the same with a column `notes`, of lists of `Note`."""
         if health_at is not None and health_at <= 0:
             raise InputError(f"health_at is {health_at}. Give an age above zero.")
         rows = read_conditions(table)
@@ -165,27 +153,27 @@ class StressModel:
         further = ["health_at", "health_at_lower", "health_at_upper"] if health_at else []
         if CYCLES_PER_DAY in rows:
             further += ["storage_share", "cycling_share"]
-        result = pd.DataFrame(found, columns=[*COLUMNS, *further]).assign(name=rows[NAME])
         bases = " ".join(sorted({cell.health_basis for cell in self._cells}))
-        return result.astype(COLUMNS | dict.fromkeys(further, float)).assign(
-            end_of_life=self.end_of_life, health_basis=bases
+        result = pd.DataFrame(found).assign(
+            name=rows[NAME], end_of_life=self.end_of_life, health_basis=bases
         )
+        last = ["end_of_life", "health_basis", "note_codes", "notes"]
+        return result.reindex(columns=[*COLUMNS, *further, *last])
 
     def _row(self, found: Answer | InputError, health_at: float | None) -> dict[str, Any]:
         if isinstance(found, InputError):
-            return {"inside_tested_range": False, "note": f"not answered: {found}"}
+            reason = Note(Code.NO_RESULT, f"not answered: {found}")
+            return {"unit": None, "inside_tested_range": False, **note_columns([reason])}
         life, lower, upper = band(found.life, self.coverage).clip(max=LONGEST)
-        notes = [*found.outside, *found.notes]
-        if np.isclose(upper, LONGEST):
-            notes.append(NO_UPPER_END)
+        notes = [*found.notes, NO_UPPER_END] if np.isclose(upper, LONGEST) else found.notes
         row = {
             "life": life,
             "lower": lower,
             "upper": upper,
             "unit": found.unit,
             "years": life / YEAR_DAYS if found.unit == DAYS else np.nan,
-            "inside_tested_range": not found.outside,
-            "note": "; ".join(notes),
+            "inside_tested_range": all(note.code != Code.OUTSIDE_TESTED_RANGE for note in notes),
+            **note_columns(notes),
             "storage_share": found.storage_share,
             "cycling_share": 1 - found.storage_share,
         }
@@ -259,12 +247,17 @@ class StressModel:
 
     def suggest(self, table: Table, count: int = 8) -> pd.DataFrame:
         """The rows to start next, spread over what may live longest, given what is on test."""
-        check_count(count)
+        return self.suggest_with_notes(table, count).drop(columns="notes")
+
+    def suggest_with_notes(self, table: Table, count: int) -> pd.DataFrame:
+        """For the package's own use: the same with a column `notes`."""
+        if count < 1:
+            raise InputError(f"count is {count}. Give the number of free channels.")
         rows = distinct_conditions(read_conditions(table), self.factors)
         model = self._cycling or self._storage
         assert model
         only = replace(self, _storage=None) if self._cycling else self
-        found = only.predict(rows)
+        found = only.predict_with_notes(rows)
         is_known = found["life"].notna()
         best = found[is_known].nlargest(MOST_CANDIDATES, "upper").sort_index()
         chosen: list[int] = []
@@ -286,7 +279,7 @@ class StressModel:
             first = found["note"][skipped.index[0]]
             logger.warning("Passed over %s. The first was %s.", listed(skipped), first)
         picked = [*chosen[: count - len(unknown[:room])], *unknown[:room]]
-        return found.reindex(columns=SUGGESTION_COLUMNS).loc[picked].reset_index(drop=True)
+        return found.reindex(columns=suggestions.COLUMNS).loc[picked].reset_index(drop=True)
 
     def plot(self, factor: str) -> "Figure":
         """Life against one factor, with its band and the cells."""
@@ -296,7 +289,7 @@ class StressModel:
             raise InputError(
                 f"There is no factor named {factor!r}. {suggest(factor, self.factors)}"
             )
-        return factor_figure(self, name)
+        return factor_figure(submodels(self), name, self.coverage)
 
 
 def submodels(model: StressModel) -> dict[str, Model]:
@@ -317,9 +310,3 @@ def later_lives(model: StressModel) -> pd.DataFrame:
     observed = [cell.life_to(model.end_of_life) for cell in model._later]
     found = model.predict(factor_table(model._later, model.factors))
     return found.assign(observed=observed)[found["unit"] == [x.age_unit for x in model._later]]
-
-
-def check_count(count: int) -> None:
-    """Refuse to suggest nothing."""
-    if count < 1:
-        raise InputError(f"count is {count}. Give the number of free channels.")

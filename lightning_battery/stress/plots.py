@@ -1,5 +1,6 @@
 """The plots of a `StressModel`: life against a factor, Arrhenius, and the wanted rows' fade."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,30 +15,33 @@ from lightning_battery.output.plots import literal, new_figure, plain_log
 from lightning_battery.stress.answers import Model
 from lightning_battery.stress.draws import band
 from lightning_battery.stress.factors import Factor, is_blank
-from lightning_battery.stress.model import StressModel, submodels
 
 POINTS, MOST_CURVES = 25, 8
 
 
-def plotted_factors(model: StressModel) -> dict[str, list[tuple[str, Model, Factor]]]:
+def plotted_factors(models: Mapping[str, Model]) -> dict[str, list[tuple[str, Model, Factor]]]:
     """By name, each kind of test that shows a factor's own effect."""
     found: dict[str, list[tuple[str, Model, Factor]]] = {}
-    for test, each in submodels(model).items():
+    for test, each in models.items():
         for factor in (x for x in each.design.factors if x.name not in each.design.unknown()):
             found.setdefault(factor.name, []).append((test, each, factor))
     return found
 
 
 def factor_figure(
-    model: StressModel, name: str, wanted: pd.DataFrame | None = None, is_arrhenius: bool = False
+    models: Mapping[str, Model],
+    name: str,
+    coverage: float,
+    wanted: pd.DataFrame | None = None,
+    is_arrhenius: bool = False,
 ) -> Figure:
     """A panel for each kind of test, with the other factors at a typical condition."""
-    if not (panels := plotted_factors(model).get(name)):
+    if not (panels := plotted_factors(models).get(name)):
         raise InputError(f"The cells do not show the effect of {name} alone. See `effects`.")
     figure, axes = new_figure(len(panels), 3.8)
     for panel, (test, each, factor) in zip(axes, panels, strict=True):
         asked = _parsed(factor, [] if wanted is None else list(wanted.get(name, [])))
-        _draw(panel, each, factor, asked, model.coverage, is_arrhenius)
+        _draw(panel, each, factor, asked, coverage, is_arrhenius)
         others = each.design.typical().items()
         at = ", ".join(
             f"{k} {x:.3g}" if isinstance(x, float) else f"{k} {x}" for k, x in others if k != name

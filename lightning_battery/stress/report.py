@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import partial
 
 import pandas as pd
 
 from lightning_battery import __version__
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.errors import listed
-from lightning_battery.output import terminal as console
+from lightning_battery.output import terminal
 from lightning_battery.output.pages import render_page, script
 from lightning_battery.output.terminal import SIMULATED, number
 from lightning_battery.stress.model import StressModel, fitted_cells, later_lives, submodels
@@ -70,7 +71,7 @@ def effect_rows(model: StressModel) -> list[list[str]]:
 
 def lives_end(model: StressModel) -> str:
     """The threshold, and what 100% is."""
-    return console.lives_end(model.end_of_life, (x.health_basis for x in fitted_cells(model)))
+    return terminal.lives_end(model.end_of_life, (x.health_basis for x in fitted_cells(model)))
 
 
 def stress_html(
@@ -81,18 +82,17 @@ def stress_html(
     inputs: Sequence[str],
 ) -> str:
     """The page, from the `wanted` conditions and the `table` of their answers."""
-    from lightning_battery.output import plots
-    from lightning_battery.stress import plots as stress_plots
+    from lightning_battery.output.plots import inlined
+    from lightning_battery.stress import plots
 
-    figures = {}
-    if len(curves := model.curves(wanted.head(5 * stress_plots.MOST_CURVES))):
-        figures["Fade at the wanted conditions"] = stress_plots.curves_figure(
-            curves, model.end_of_life
-        )
-    for name, panels in stress_plots.plotted_factors(model).items():
-        figures[f"Life against {name}"] = stress_plots.factor_figure(model, name, wanted)
+    figures, models = {}, submodels(model)
+    if len(curves := model.curves(wanted.head(5 * plots.MOST_CURVES))):
+        figures["Fade at the wanted conditions"] = plots.curves_figure(curves, model.end_of_life)
+    for name, panels in plots.plotted_factors(models).items():
+        draw = partial(plots.factor_figure, models, name, model.coverage, wanted)
+        figures[f"Life against {name}"] = draw()
         if panels[0][2].is_temperature:
-            figures["Arrhenius plot"] = stress_plots.factor_figure(model, name, wanted, True)
+            figures["Arrhenius plot"] = draw(is_arrhenius=True)
     return render_page(
         "stress",
         "stress",
@@ -106,5 +106,5 @@ def stress_html(
         percent=in_percent(model.coverage),
         errors=own_errors(model),
         effects=effect_rows(model),
-        images=plots.inlined(figures),
+        images=inlined(figures),
     )

@@ -7,11 +7,19 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.notes import Code, Note, note_columns
 from lightning_battery.errors import listed
+from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.spreadsheets.headers import as_text
+from lightning_battery.stress.conditions_table import distinct_conditions
 from lightning_battery.stress.factors import LIMITS, Design, factor_table, typed
 
 logger = logging.getLogger(__name__)
+
+COLUMNS = [
+    *("name", "life", "lower", "upper", "unit", "chance_of_best", "inside_tested_range"),
+    *("note", "note_codes", "notes"),
+]
 
 OPTIMISM = 1.5
 """A candidate is judged by its expected log life plus so many of its standard deviations."""
@@ -75,3 +83,16 @@ def spread_over(
     design = Design(typed(pd.concat([rows, tested.astype(object)], ignore_index=True)))
     points, taken = np.split(design.encode(design.cells), [len(rows)])
     return list(rows.index[by_distance(points, taken, count)])
+
+
+def first_batch(
+    rows: pd.DataFrame, cells: Sequence[Cell], factors: Sequence[str], count: int
+) -> pd.DataFrame:
+    """Suggestions where there are no results yet to go by."""
+    factors = [column_name(name) or name for name in factors]
+    rows = distinct_conditions(rows, factors)
+    chosen = spread_over(rows, cells, factors, count)
+    table = rows.loc[chosen, ["name"]].reindex(columns=COLUMNS).reset_index(drop=True)
+    text = "no results tell the conditions apart yet, so these are spread over them"
+    said = note_columns([Note(Code.NO_RESULT, text)])
+    return table.assign(inside_tested_range=False, **{k: [x] * len(table) for k, x in said.items()})

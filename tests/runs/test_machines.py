@@ -20,7 +20,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from lightning_battery.early_life.experiment import Experiment
 from lightning_battery.models import LifeModel
-from lightning_battery.runs import folders as runs
+from lightning_battery.runs import folders
 from tests.support import BRIEF_FORECASTER, BRIEFLY, ROOT, command, ok, refused
 
 
@@ -124,8 +124,8 @@ def test_one_device_works_alone_under_slurm(store, monkeypatch, more):
 def test_runs_that_start_together_get_a_folder_each():
     experiments = [Experiment(["--config=mean.yaml"]) for _ in range(2)]
     for experiment in experiments:
-        runs.check(experiment)
-    assert [runs.begin(experiment)[0].name for experiment in experiments] == ["mean", "mean-2"]
+        folders.check(experiment)
+    assert [folders.begin(experiment)[0].name for experiment in experiments] == ["mean", "mean-2"]
 
 
 def test_two_nodes_write_one_run(store):

@@ -14,8 +14,10 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE, in_percent
 from lightning_battery.early_life.scores import score
 from lightning_battery.errors import listed
-from lightning_battery.files import write_csv, write_text
+from lightning_battery.files import write_text
 from lightning_battery.output import plots
+from lightning_battery.output.plots import literal, new_figure
+from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import (
     SIMULATED,
     format_table,
@@ -172,11 +174,7 @@ class Results:
     def figures(self) -> dict[str, Figure]:
         """A plot for each section that has results."""
         parts = dict(iter(self.table.groupby("table")))
-        return {
-            s.key: plots.comparison(parts[s.key], s.x_label)
-            for s in self.sections
-            if s.key in parts
-        }
+        return {s.key: comparison(parts[s.key], s.x_label) for s in self.sections if s.key in parts}
 
     def markdown(self) -> str:
         """The results page."""
@@ -218,7 +216,7 @@ class Results:
 
     def write(self, folder: Path) -> None:
         """Write `results.csv`, `results.md` and `plots/`."""
-        write_csv(folder / "results.csv", self.table)
+        write_table(folder / "results.csv", self.table)
         write_text(folder / "results.md", self.markdown())
         for key, figure in self.figures.items():
             plots.save(figure, folder / "plots" / f"{key}.png")
@@ -288,3 +286,33 @@ def _range_table(outcome: Outcome) -> str:
     return markdown_table(
         ["life still ahead (%)", "least error", "mean", "median", "most", "paper's mean"], rows
     )
+
+
+def comparison(summary: pd.DataFrame, x_label: str | None) -> Figure:
+    """MAPE with its bootstrap interval, a panel per test set: by row, or along a sweep."""
+    splits, names = summary["split"].unique(), list(summary["name"].unique())
+    figure, axes = new_figure(len(splits), 4 if x_label else 1.4 + 0.27 * len(names))
+    for panel, split in zip(axes, splits, strict=True):
+        part = summary[summary["split"] == split]
+        if x_label:
+            for name, line in part.groupby("name", sort=False):
+                panel.plot(line["x"], line["mape"], "o-", markersize=4, label=literal(name))
+                panel.fill_between(line["x"], line["mape_low"], line["mape_high"], alpha=0.1)
+            panel.set(xlabel=x_label, ylabel="MAPE (%)", ylim=(0, None))
+        else:
+            place = part["name"].map(names.index)
+            panel.hlines(place, part["mape_low"], part["mape_high"], "C0", alpha=0.5)
+            panel.plot(part["mape"], place, "o", label="measured, 95% interval")
+            if part["paper_mape"].notna().any():
+                panel.plot(part["paper_mape"], place, "x", color="C3", label="paper")
+            panel.set_yticks(
+                range(len(names)),
+                names if panel is axes[0] else [""] * len(names),
+                parse_math=False,
+            )
+            panel.set(xlabel="MAPE (%)", xlim=(0, None), ylim=(len(names) - 0.5, -0.5))
+        panel.set_title(literal(split).replace("_", " "))
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
+    return figure

@@ -16,7 +16,7 @@ import numpy as np
 from lightning_battery.benchmarks.early_life.page import Outcome, Results, Section
 from lightning_battery.benchmarks.early_life.suite import Row, Table
 from lightning_battery.benchmarks.jobs import quietly, run_missing
-from lightning_battery.early_life import fitting as fit
+from lightning_battery.early_life import fitting
 from lightning_battery.early_life.experiment import Experiment
 from lightning_battery.early_life.explanations import branch_influence
 from lightning_battery.early_life.features.table import fingerprint
@@ -25,7 +25,8 @@ from lightning_battery.early_life.predictor import Predictor
 from lightning_battery.early_life.scoring import label_predictions, out_of_fold
 from lightning_battery.early_life.training.datamodule import TRAIN
 from lightning_battery.errors import InputError, listed
-from lightning_battery.files import to_json, write_text
+from lightning_battery.files import write_text
+from lightning_battery.output.tables import to_json
 from lightning_battery.readers.formats.text import read_yaml
 from lightning_battery.readers.sources import readable, stream_cells
 from lightning_battery.runs import mistakes, tracking
@@ -70,7 +71,7 @@ class _Job:
         args = ["--config", self.row.config, *as_arguments(self.settings), "--workers=1"]
         tuned, search_error = self._tuned(args)
         experiment = Experiment(args + as_arguments(tuned), "benchmark")
-        model = fit.train(experiment, fit.starting_model(experiment))
+        model = fitting.train(experiment, fitting.starting_model(experiment))
         data, predictor = experiment.datamodule, Predictor(model)
         tested = np.isin(data.splits, data.test_splits) & [not cell.outlier for cell in data.fleet]
         if not tested.any():
@@ -168,7 +169,7 @@ def benchmark(
         lacking = [row.name for row in rows if key not in _applicable(settings, row)]
         if len(lacking) == len(rows):
             unknown = f"--{key} is a setting of none of these models. Check its spelling."
-            raise InputError(mistakes.of_other_models(f"--{key}") or unknown)
+            raise InputError(mistakes.of_other_models(f"--{key}", MODELS) or unknown)
         if lacking:
             logger.warning("--%s does not apply to %s.", key, listed(dict.fromkeys(lacking)))
     first = as_arguments(_applicable(settings, rows[0]))

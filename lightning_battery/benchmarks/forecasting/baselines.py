@@ -1,13 +1,21 @@
 """Simple forecasts of a life, which the forecaster must beat."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.early_life.features.fade_laws import LONGEST_LIFE, filtered_life, fit_law
 from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.fitting.protocols import (
+    CAMPAIGN,
+    CYCLE_100,
+    HALFWAY,
+    Trial,
+    true_life,
+)
 
 
 def _extend(x: Array, health: Array, level: float) -> float:
@@ -47,3 +55,20 @@ def particle_filter(known: Sequence[History], history: History, level: float) ->
     """The exponential-plus-polynomial model of Xing et al. 2013, as Fei et al. 2022 run it."""
     laws = np.array([_whole_curve(cell) for cell in known])
     return filtered_life(laws, history.cycle, history.health, level)
+
+
+def baseline_forecasts(trial: Trial, training: Sequence[History]) -> Iterator[dict[str, Any]]:
+    """The same rows for each baseline. Without references the filter starts from `training`."""
+    finished = [history for history in trial.references if true_life(history, trial.level) > 1]
+    for whole, age in trial.cells:
+        history, level = whole.until(age), trial.level
+        lives = {}
+        if trial.moment in (CYCLE_100, HALFWAY, CAMPAIGN) and (known := finished or training):
+            lives["particle filter"] = particle_filter(known, history, level)
+        if trial.references:
+            lives["references' median"] = median_of(finished, history, level)
+        else:
+            lives["straight line"] = straight_line(history, level)
+            lives["square root"] = square_root(history, level)
+        for method, life in lives.items():
+            yield trial.row(whole, age, method, life)

@@ -10,7 +10,7 @@ from lightning_battery.benchmarks.forecasting.replay_page import ReplaySection, 
 from lightning_battery.benchmarks.forecasting.replay_scores import Replays
 from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.errors import listed
-from lightning_battery.files import write_csv, write_text
+from lightning_battery.files import write_text
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.fitting import protocols
 from lightning_battery.forecasting.fitting.protocols import (
@@ -28,6 +28,7 @@ from lightning_battery.forecasting.fitting.report import (
     study_table,
 )
 from lightning_battery.output import plots
+from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import (
     SIMULATED,
     format_table,
@@ -223,10 +224,10 @@ class BenchmarkPage:
     def write(self, folder: Path) -> None:
         """Write `results.csv`, `results.md`, `predictions.csv`, `replay*.csv` and `plots/`."""
         if self.replay:
-            write_csv(folder / "replay.csv", self.replay.replays.by_study)
-            write_csv(folder / "replay_calls.csv", self.replay.replays.calls)
-        write_csv(folder / "results.csv", self.table)
-        write_csv(folder / "predictions.csv", self.rows)
+            write_table(folder / "replay.csv", self.replay.replays.by_study)
+            write_table(folder / "replay_calls.csv", self.replay.replays.calls)
+        write_table(folder / "results.csv", self.table)
+        write_table(folder / "predictions.csv", self.rows)
         write_text(folder / "results.md", self.markdown())
         for name, figure in self.figures.items():
             plots.save(figure, folder / "plots" / f"{name}.png")

@@ -9,21 +9,19 @@ from pathlib import Path
 import pandas as pd
 
 from lightning_battery.benchmarks.forecasting import batterylife
+from lightning_battery.benchmarks.forecasting.baselines import baseline_forecasts
 from lightning_battery.benchmarks.forecasting.page import BenchmarkPage
 from lightning_battery.benchmarks.forecasting.replay_scores import ALONE, DEFAULT, Replays
 from lightning_battery.benchmarks.jobs import run_missing, with_progress
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting.data.studies import Studies, hold_out
-from lightning_battery.forecasting.fitting.folds import (
-    Fold,
-    cross_calibrate,
-    held_out_replays,
-    held_out_rows,
-)
+from lightning_battery.forecasting.fitting import protocols
+from lightning_battery.forecasting.fitting.folds import Fold, cross_calibrate, held_out_rows
 from lightning_battery.forecasting.fitting.run import ForecasterExperiment
+from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.forecasting.model.ensemble import NETWORKS
 from lightning_battery.forecasting.model.module import FadeModel
-from lightning_battery.forecasting.replay import Backtest
+from lightning_battery.forecasting.replay import Backtest, replay
 from lightning_battery.runs import tracking
 from lightning_battery.runs.trainers import quiet_single_thread
 
@@ -133,8 +131,10 @@ def _train(
 
 def _fold_rows(model: FadeModel, job: _Job) -> pd.DataFrame:
     fold = job.fold
+    known = [history for study in fold.data.studies.values() for history in study if history.life()]
+    baselines = partial(baseline_forecasts, training=known)
     with quiet_single_thread():
-        return held_out_rows(model, job.held, fold.seed, fold.data.studies).assign(seed=fold.seed)
+        return held_out_rows(model, job.held, fold.seed, baselines).assign(seed=fold.seed)
 
 
 def _replays(model: FadeModel, job: _Job, setting: str) -> tuple[str, int, dict[str, Backtest]]:
@@ -145,3 +145,18 @@ def _replays(model: FadeModel, job: _Job, setting: str) -> tuple[str, int, dict[
 def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.DataFrame:
     with quiet_single_thread():
         return batterylife.split_rows(model.ensemble, splits).assign(seed=seed)
+
+
+def held_out_replays(model: FadeModel, held: Studies, alone: bool = False) -> dict[str, Backtest]:
+    """The replay of each study with lives beyond cycle 100, with default settings or `alone`."""
+    forecaster = Forecaster(model.ensemble, None)
+    replays = {
+        name: replay(
+            forecaster,
+            [history.as_cell() for history in study],
+            shortest=protocols.EARLY,
+            alone=alone,
+        )
+        for name, study in held.items()
+    }
+    return {name: result for name, result in replays.items() if result}

@@ -7,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lightning_battery.files import write_csv, write_text
+from lightning_battery.files import write_text
 from lightning_battery.output import plots
+from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import markdown_table, number, with_spread
 
 
@@ -148,7 +149,7 @@ class StressPage:
 
     def write(self, folder: Path) -> None:
         """The page, every figure as CSV, and the plot."""
-        write_csv(folder / "results.csv", self.rows)
+        write_table(folder / "results.csv", self.rows)
         write_text(folder / "results.md", self.markdown())
         if len(self._part("search")):
             plots.save(self._search_figure(), folder / "plots" / "search.png")

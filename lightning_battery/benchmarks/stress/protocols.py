@@ -12,7 +12,7 @@ from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.stress.campaign import TooFewConditionsError
 from lightning_battery.stress.factors import TEMPERATURE, factor_table
 from lightning_battery.stress.model import StressModel
-from lightning_battery.stress.storage.model import storage_curve
+from lightning_battery.stress.storage.records import storage_curve
 
 FOLDS = 10
 HOT_C, MILD_C = 35, (20, 30)

@@ -10,8 +10,7 @@ from typing import Any
 import pandas as pd
 
 from lightning_battery.benchmarks.jobs import quietly, with_progress
-from lightning_battery.benchmarks.stress import protocols as evaluation
-from lightning_battery.benchmarks.stress import search_replay
+from lightning_battery.benchmarks.stress import protocols, search_replay
 from lightning_battery.benchmarks.stress.page import StressPage
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, brief
@@ -35,8 +34,8 @@ def _finished_only(cells: Sequence[Cell]) -> list[Cell]:
 TRAINING: dict[str, Callable[[Sequence[Cell]], Sequence[Cell]]] = {
     "whole": list,
     "whole, finished only": _finished_only,
-    "stopped": evaluation.stopped,
-    "stopped, finished only": lambda cells: _finished_only(evaluation.stopped(cells)),
+    "stopped": protocols.stopped,
+    "stopped, finished only": lambda cells: _finished_only(protocols.stopped(cells)),
 }
 
 
@@ -73,20 +72,20 @@ class _Campaign:
 
     def cycled(self, protocol: str, seed: int) -> Rows:
         arguments = _cells(self.folder), self.factors, self.keys, TRAINING[protocol]
-        figures = evaluation.cycled_figures(*arguments, Forecaster.load(), seed)
+        figures = protocols.cycled_figures(*arguments, Forecaster.load(), seed)
         return [
             {"part": "cycled", "study": self.folder.name, "protocol": protocol, "seed": seed}
             | figures
         ]
 
     def stored(self) -> Rows:
-        found = evaluation.storage_figures(_cells(self.folder), self.factors)
+        found = protocols.storage_figures(_cells(self.folder), self.factors)
         return [
             {"part": "stored", "study": self.folder.name, "protocol": name} | x for name, x in found
         ]
 
     def duty(self, stored: Path, held: list[str]) -> Rows:
-        rows = evaluation.duty_rows(
+        rows = protocols.duty_rows(
             _cells(stored), _cells(self.folder), held, self.factors, Forecaster.load()
         )
         return _records(rows.assign(part="duty", study=self.folder.name))

@@ -16,7 +16,7 @@ from lightning_battery.forecasting.data.episodes import EpisodeIndices, collate
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.similarity import MOST_REFERENCES, same_kind, shortlist
-from lightning_battery.forecasting.evidence import curves as curve_evidence
+from lightning_battery.forecasting.evidence import curves
 from lightning_battery.forecasting.evidence.references import ReferencePool, spare_early_failures
 from lightning_battery.forecasting.model.distribution import LOG_RATES, LifeDistribution
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
@@ -24,7 +24,7 @@ from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 BATCH_SIZE = 48
 """With more, the covariance matrices outgrow the processor's cache."""
 
-MOST_RANKED = 2 * curve_evidence.MOST_REFERENCES
+MOST_RANKED = 2 * curves.MOST_REFERENCES
 """No evidence is taken from references that are less alike than so many others."""
 
 CELLS_PER_THREAD, MOST_THREADS = 250, 4

@@ -1,6 +1,6 @@
 """Quiet fits of a forecaster without some studies, and its errors on those."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -13,11 +13,9 @@ from lightning_battery.forecasting.data.datamodule import REFERENCE_PLAN, StudyD
 from lightning_battery.forecasting.data.sampler import Cut, EpisodeSampler, NoEpisodesError
 from lightning_battery.forecasting.data.studies import Studies
 from lightning_battery.forecasting.fitting import protocols
-from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.forecasting.model.calibration import HeldOutErrors
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.model.module import NEAR_DROP, FadeModel
-from lightning_battery.forecasting.replay import Backtest, replay
 from lightning_battery.runs.trainers import TrainerRun, quiet_single_thread, quiet_trainer
 
 EPISODES = 100
@@ -70,30 +68,17 @@ def cross_calibrate(folds: Sequence[FadeModel], held: Sequence[Studies]) -> list
 
 
 def held_out_rows(
-    model: FadeModel, held: Studies, seed: int, training: Studies | None = None
+    model: FadeModel,
+    held: Studies,
+    seed: int,
+    baselines: Callable[[protocols.Trial], Iterable[dict[str, Any]]] | None = None,
 ) -> pd.DataFrame:
-    """The forecasts of the headline trials. Given `training`, of all trials and baselines too."""
+    """The forecasts of the headline trials. Given `baselines`, of all trials and of those too."""
     rows = []
-    known = [history for study in (training or {}).values() for history in study if history.life()]
     for name, study in held.items():
-        for trial in protocols.trials(study, seed, in_full=training is not None):
+        for trial in protocols.trials(study, seed, in_full=baselines is not None):
             forecasts = list(protocols.forecasts(model.ensemble, trial))
-            if known and trial.has_baselines:
-                forecasts += protocols.baseline_forecasts(trial, known)
+            if baselines and trial.has_baselines:
+                forecasts += baselines(trial)
             rows += [{"study": name} | row for row in forecasts]
     return pd.DataFrame(rows, columns=protocols.COLUMNS)
-
-
-def held_out_replays(model: FadeModel, held: Studies, alone: bool = False) -> dict[str, Backtest]:
-    """The replay of each study with lives beyond cycle 100, with default settings or `alone`."""
-    forecaster = Forecaster(model.ensemble, None)
-    replays = {
-        name: replay(
-            forecaster,
-            [history.as_cell() for history in study],
-            shortest=protocols.EARLY,
-            alone=alone,
-        )
-        for name, study in held.items()
-    }
-    return {name: result for name, result in replays.items() if result}

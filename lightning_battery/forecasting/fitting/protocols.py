@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lightning_battery.benchmarks.forecasting import baselines
 from lightning_battery.cells.health.life import END_OF_LIFE, LOWEST_LEVEL
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evidence.predict import predict_cells
@@ -56,6 +55,12 @@ class Trial:
         """Whether it is a headline trial, or one of a cell alone at some age."""
         is_headline = self.moment in (CYCLE_100, HALFWAY, CAMPAIGN) and self.company != ONE
         return self.level == END_OF_LIFE and (is_headline or self.company == ALONE)
+
+    def row(self, whole: History, age: int, method: str, *lives: Any) -> dict[str, Any]:
+        """Of one cell's forecast: its life, and the ends of its range if it has one."""
+        facts = whole.cell_id, method, self.moment, self.company, self.level, age
+        values = *facts, true_life(whole, self.level), *map(float, lives)
+        return dict(zip(COLUMNS[1:], values, strict=False))
 
 
 def true_life(history: History, level: float) -> int:
@@ -139,51 +144,10 @@ def forecasts(ensemble: FadeEnsemble, trial: Trial) -> Iterator[dict[str, Any]]:
         lives = (
             [ended] * 3 if ended or not distribution else distribution.lives(trial.level, COVERAGE)
         )
-        yield _row(trial, whole, age, FORECASTER, *lives) | {
+        yield trial.row(whole, age, FORECASTER, *lives) | {
             "curve_error": _curve_error(distribution, whole) if distribution else np.nan,
             "in_distribution": not prediction.is_out_of_distribution,
         }
-
-
-def baseline_forecasts(trial: Trial, training: Sequence[History]) -> Iterator[dict[str, Any]]:
-    """The same rows for each baseline. Without references the filter starts from `training`."""
-    finished = [history for history in trial.references if true_life(history, trial.level) > 1]
-    for whole, age in trial.cells:
-        history, level = whole.until(age), trial.level
-        lives = {}
-        if trial.moment in (CYCLE_100, HALFWAY, CAMPAIGN):
-            known = finished or training
-            lives["particle filter"] = baselines.particle_filter(known, history, level)
-        if trial.references:
-            lives["references' median"] = baselines.median_of(finished, history, level)
-        else:
-            lives["straight line"] = baselines.straight_line(history, level)
-            lives["square root"] = baselines.square_root(history, level)
-        for method, life in lives.items():
-            yield _row(trial, whole, age, method, life)
-
-
-def _row(
-    trial: Trial,
-    whole: History,
-    age: int,
-    method: str,
-    life: Any,
-    lower: Any = np.nan,
-    upper: Any = np.nan,
-) -> dict[str, Any]:
-    return {
-        "cell_id": whole.cell_id,
-        "method": method,
-        "moment": trial.moment,
-        "company": trial.company,
-        "end_of_life": trial.level,
-        "last_cycle": age,
-        "cycle_life": true_life(whole, trial.level),
-        "predicted_cycle_life": float(life),
-        "lower": float(lower),
-        "upper": float(upper),
-    }
 
 
 def score_rows(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:

@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from lightning_battery.early_life.experiment import Settings
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting.data.datamodule import StudyDataModule
 from lightning_battery.forecasting.data.studies import Studies, hold_out
@@ -14,7 +13,8 @@ from lightning_battery.forecasting.fitting.folds import Fold, cross_calibrate, h
 from lightning_battery.forecasting.fitting.report import TrainingReport
 from lightning_battery.forecasting.model.module import FadeModel
 from lightning_battery.parallel import side_jobs
-from lightning_battery.runs import folders as runs
+from lightning_battery.runs import folders
+from lightning_battery.runs.settings import Settings
 from lightning_battery.runs.trainers import quiet_single_thread
 
 logger = logging.getLogger(__name__)
@@ -33,18 +33,18 @@ class ForecasterExperiment(Settings):
         return Fold(dict(self.model.hparams), data, self.fold_options, seed)
 
 
-def fit_forecaster(experiment: ForecasterExperiment) -> runs.Run | None:
+def fit_forecaster(experiment: ForecasterExperiment) -> folders.Run | None:
     """Run an experiment. Under DDP only the first rank writes, and the others return None."""
-    runs.check(experiment)
+    folders.check(experiment)
     config, studies = experiment.config, experiment.datamodule.studies
     if config.ckpt_path:
         _check_resumable(experiment)
-    folder, tracker, loggers = runs.begin(experiment)
+    folder, tracker, loggers = folders.begin(experiment)
     folds = config.calibration_folds if experiment.is_first_rank else 0
     parts = hold_out(studies, folds, experiment.seed) if folds else []
     jobs = [experiment.fold(training, experiment.seed) for training, _ in parts]
     with (
-        runs.main_run(experiment, folder, loggers, save_every=1) as (run, track),
+        folders.main_run(experiment, folder, loggers, save_every=1) as (run, track),
         side_jobs(jobs, experiment.processes(), Fold.__module__) as gather,
     ):
         run.train(experiment.model)
@@ -54,7 +54,7 @@ def fit_forecaster(experiment: ForecasterExperiment) -> runs.Run | None:
 
     model = experiment.model
     predictions = _calibrate(model, models, [held for _, held in parts], experiment.seed)
-    model.save(folder / runs.MODEL_FILE, runs.loop_state(folder))
+    model.save(folder / folders.MODEL_FILE, folders.loop_state(folder))
     report = TrainingReport(experiment.name, model, predictions)
     provenance = model.ensemble.provenance
     metrics: dict[str, Any] = {
@@ -65,7 +65,7 @@ def fit_forecaster(experiment: ForecasterExperiment) -> runs.Run | None:
         "studies": provenance.studies,
         "held_out": provenance.held_out,
     }
-    return runs.finish(runs.Run(folder, metrics, predictions), report, tracker)
+    return folders.finish(folders.Run(folder, metrics, predictions), report, tracker)
 
 
 def _check_resumable(experiment: ForecasterExperiment) -> None:
@@ -76,7 +76,7 @@ def _check_resumable(experiment: ForecasterExperiment) -> None:
             f"{path}: holds an earlier release's network, which today's folds cannot calibrate. "
             "Forecast with it as it is, or fit anew without --ckpt_path."
         )
-    runs.check_resumable(experiment, saved)
+    folders.check_resumable(experiment, saved)
     if saved.ensemble.provenance.fingerprints != experiment.datamodule.provenance.fingerprints:
         raise InputError(
             f"{path}: was trained on other cells. Resume with the config.yaml of its run."

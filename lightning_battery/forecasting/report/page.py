@@ -1,19 +1,22 @@
 """The report of `forecast`: the answer, what changed, all cells at a glance, and their pages."""
 
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.units import DAYS, FULL_CYCLES
+from lightning_battery.forecasting.details import CellForecast, cell_forecasts
 from lightning_battery.forecasting.evidence.diagnostics import thinned
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.report import summary
 from lightning_battery.forecasting.report.plots import MOST_COLOURS, FadePlot, campaign_frame
-from lightning_battery.forecasting.result import CellForecast, Forecast, cell_forecasts
 from lightning_battery.output.pages import render_page, script
+
+if TYPE_CHECKING:
+    from lightning_battery.forecasting.result import Forecast
 
 MOST_POINTS, CURVE_POINTS = 300, 50
 """Of a record and of a forecast, so that the page of a thousand cells can still be sent by mail."""
@@ -75,7 +78,7 @@ def _notes(cell: CellForecast) -> list[str]:
     return [*texts, f"references used: {weights}"] if weights else texts
 
 
-def _cells(forecast: Forecast, plots: list[FadePlot | None]) -> list[dict[str, Any]]:
+def _cells(forecast: "Forecast", plots: list[FadePlot | None]) -> list[dict[str, Any]]:
     """What the page's script needs of each row."""
     groups = forecast.groups.table["group"] if forecast.groups else ()
     order = {name: n for n, name in enumerate(groups)}
@@ -101,7 +104,7 @@ def _cells(forecast: Forecast, plots: list[FadePlot | None]) -> list[dict[str, A
     ]
 
 
-def campaign_html(forecast: Forecast) -> str:
+def campaign_html(forecast: "Forecast") -> str:
     """The page. Plotly is inlined, so it needs no network."""
     groups, plots = forecast.groups, FadePlot.of_all(forecast)
     cells, (right, health) = _cells(forecast, plots), campaign_frame(forecast, plots)

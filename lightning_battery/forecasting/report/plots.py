@@ -8,12 +8,14 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.basis import basis_sentence
+from lightning_battery.forecasting.details import cell_forecasts
 from lightning_battery.forecasting.report.summary import age_unit
-from lightning_battery.forecasting.result import Forecast, cell_forecasts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from lightning_battery.forecasting.result import Forecast
 
 MOST_COLOURS = 10
 """With more groups the colours repeat, and a legend would mislead."""
@@ -44,7 +46,7 @@ class FadePlot:
     health_range: tuple[float, float]
 
     @classmethod
-    def of(cls, forecast: Forecast, position: int) -> "FadePlot":
+    def of(cls, forecast: "Forecast", position: int) -> "FadePlot":
         """Frame the cell of one row, which must have been read."""
         cell, end_of_life = cell_forecasts(forecast)[position], forecast.end_of_life
         life, upper = (
@@ -65,7 +67,7 @@ class FadePlot:
         return cls(used, readings[known:], curve, record.others, end_of_life, later_life, *frame)
 
     @classmethod
-    def of_all(cls, forecast: Forecast) -> list["FadePlot | None"]:
+    def of_all(cls, forecast: "Forecast") -> list["FadePlot | None"]:
         """One for each row; None where there is no record."""
         cells = enumerate(cell_forecasts(forecast))
         return [
@@ -90,7 +92,7 @@ class FadePlot:
         axes.set_ylim(100 * self.health_range[0], 100 * self.health_range[1])
 
 
-def fade_figure(forecast: Forecast, position: int) -> "Figure":
+def fade_figure(forecast: "Forecast", position: int) -> "Figure":
     """The plot of one row's cell, with its name."""
     from matplotlib.figure import Figure
 
@@ -104,7 +106,7 @@ def fade_figure(forecast: Forecast, position: int) -> "Figure":
     return figure
 
 
-def campaign_figure(forecast: Forecast) -> "Figure":
+def campaign_figure(forecast: "Forecast") -> "Figure":
     """Every record, and every running cell's forecast as dashes, in the colour of its group."""
     from matplotlib.figure import Figure
 
@@ -134,7 +136,7 @@ def campaign_figure(forecast: Forecast) -> "Figure":
 
 
 def campaign_frame(
-    forecast: Forecast, plots: Sequence[FadePlot | None]
+    forecast: "Forecast", plots: Sequence[FadePlot | None]
 ) -> tuple[float, tuple[float, float]]:
     """The right edge of a plot of all cells, and its bottom and top. A few may lie outside."""
     ends = forecast.table[["predicted_cycle_life", "last_cycle"]].max(axis=1)

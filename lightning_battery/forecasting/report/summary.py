@@ -1,5 +1,7 @@
 """Sentences on a whole campaign, for the terminal, the report and the workbook."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -11,8 +13,11 @@ from lightning_battery.cells.units import CYCLES, PERCENT
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.changes import CHANGES
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
-from lightning_battery.forecasting.result import Forecast, cell_forecasts, origin
+from lightning_battery.forecasting.details import cell_forecasts, origin
 from lightning_battery.output.terminal import SIMULATED, chance, lives_end
+
+if TYPE_CHECKING:
+    from lightning_battery.forecasting.result import Forecast
 
 MOST_SHARED_STEPS = 3
 
@@ -39,23 +44,23 @@ _LESSER_DOUBTS = {
 }
 
 
-def noted(forecast: Forecast, code: Code) -> list[bool]:
+def noted(forecast: "Forecast", code: Code) -> list[bool]:
     """Which rows have a note with this code."""
     return [any(note.code == code for note in cell.notes) for cell in cell_forecasts(forecast)]
 
 
-def age_unit(forecast: Forecast) -> str:
+def age_unit(forecast: "Forecast") -> str:
     """What the lives count."""
     units = forecast.table.dropna(subset="predicted_cycle_life")["age_unit"]
     return " or ".join(units.unique()) or CYCLES
 
 
-def _running(forecast: Forecast) -> pd.DataFrame:
+def _running(forecast: "Forecast") -> pd.DataFrame:
     table = forecast.table
     return table[table["predicted_cycle_life"].notna() & ~table["finished"]]
 
 
-def statuses(forecast: Forecast) -> pd.Series:
+def statuses(forecast: "Forecast") -> pd.Series:
     """Each cell's state in a word or two. That of one on test is its verdict, if it has one."""
     table = forecast.table
     on_test = table["verdict"] if forecast.target_life else "running"
@@ -65,7 +70,7 @@ def statuses(forecast: Forecast) -> pd.Series:
     )
 
 
-def answer(forecast: Forecast) -> list[str]:
+def answer(forecast: "Forecast") -> list[str]:
     """How long the cells last, which group is best, and which cells can come off test."""
     if 2 * sum(noted(forecast, Code.CHECK_RATING)) > len(forecast.table):
         return ["No answer yet: most capacities do not fit their rating. Check it, and its unit."]
@@ -79,7 +84,7 @@ def answer(forecast: Forecast) -> list[str]:
     return list(filter(None, sentences))
 
 
-def _too_early(forecast: Forecast) -> str:
+def _too_early(forecast: "Forecast") -> str:
     running, lower = (
         len(_running(forecast)),
         forecast.table["lower"][noted(forecast, Code.TOO_EARLY)],
@@ -94,7 +99,7 @@ def _too_early(forecast: Forecast) -> str:
     )
 
 
-def _lives(forecast: Forecast, is_too_early: bool) -> str:
+def _lives(forecast: "Forecast", is_too_early: bool) -> str:
     running, table, unit = _running(forecast), forecast.table, age_unit(forecast)
     text = f"{len(running)} running and {table['finished'].sum()} finished."
     if len(ended := table["predicted_cycle_life"][table["finished"]]) and running.empty:
@@ -109,7 +114,7 @@ def _lives(forecast: Forecast, is_too_early: bool) -> str:
     )
 
 
-def _best(forecast: Forecast) -> str:
+def _best(forecast: "Forecast") -> str:
     if forecast.groups is None or forecast.groups.comparisons.empty:
         return ""
     pairs = forecast.groups.comparisons
@@ -128,7 +133,7 @@ def _best(forecast: Forecast) -> str:
     return text
 
 
-def _target(forecast: Forecast, is_too_early: bool) -> str:
+def _target(forecast: "Forecast", is_too_early: bool) -> str:
     if not forecast.target_life:
         return ""
     chances, target = (
@@ -144,7 +149,7 @@ def _target(forecast: Forecast, is_too_early: bool) -> str:
     return f"{text} {count} of {len(on_test)} running cells are settled, and can come off test."
 
 
-def changes(forecast: Forecast) -> dict[str, list[str]]:
+def changes(forecast: "Forecast") -> dict[str, list[str]]:
     """The cells that have changed, with how, under the heading of each kind of change."""
     found: dict[str, list[str]] = {}
     for name, change, detail in () if forecast.changes is None else forecast.changes.to_numpy():
@@ -152,7 +157,7 @@ def changes(forecast: Forecast) -> dict[str, list[str]]:
     return found
 
 
-def warnings(forecast: Forecast, on_screen: bool = False) -> list[str]:
+def warnings(forecast: "Forecast", on_screen: bool = False) -> list[str]:
     """What to look into. The screen has the lesser ones among its notes."""
     names = forecast.table["cell_id"]
     doubts = _DOUBTS if on_screen else _DOUBTS | _LESSER_DOUBTS
@@ -168,7 +173,7 @@ def warnings(forecast: Forecast, on_screen: bool = False) -> list[str]:
     ]
 
 
-def group_caveats(forecast: Forecast) -> list[str]:
+def group_caveats(forecast: "Forecast") -> list[str]:
     """The cells that the groups' figures leave out, and the doubtful ones that they count."""
     if forecast.groups is None:
         return []
@@ -180,7 +185,7 @@ def group_caveats(forecast: Forecast) -> list[str]:
     ]
 
 
-def facts(forecast: Forecast) -> dict[str, str]:
+def facts(forecast: "Forecast") -> dict[str, str]:
     """When it was made, from what and how, for whoever gets it by mail."""
     made = origin(forecast)
     histories = [

@@ -19,12 +19,12 @@ from lightning_battery.cells.health.life import (
     settle,
 )
 from lightning_battery.cells.units import CYCLES, DAYS
+from lightning_battery.forecasting.details import cell_forecasts
 from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.forecasting.model.distribution import LifeDistribution
-from lightning_battery.forecasting.result import cell_forecasts
+from lightning_battery.stress.cycling.process import SAMPLES, Observations, Process, sample_kernels
 from lightning_battery.stress.draws import DRAWS, HeldOut, Loss, normal_draws
 from lightning_battery.stress.factors import Design, Row
-from lightning_battery.stress.process import SAMPLES, Observations, Process, sample_kernels
 
 SHARES = np.array([0.15, 0.3, 0.5, 0.75, 1, 1.4])
 LIFE = 4

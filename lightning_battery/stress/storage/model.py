@@ -11,7 +11,6 @@ were set by holding out conditions, and later readings, of three storage campaig
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,15 +19,12 @@ from lightning_battery.cells.health.life import median
 from lightning_battery.cells.units import DAYS, ZERO_C
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.stress.draws import HeldOut, Loss, ages_at, normal_draws
-from lightning_battery.stress.factors import SOC, Design, Factor, Row
-from lightning_battery.stress.process import nearness
+from lightning_battery.stress.factors import SOC, Design, Factor, Row, nearness
+from lightning_battery.stress.storage.records import Records, storage_curve
 
 GAS_CONSTANT = 8.314e-3
 """In kJ per mol and kelvin."""
 
-READINGS, INDEPENDENT_READINGS = 16, 5
-"""A condition's record is averaged to the first. Its errors run together, and count as the
-second."""
 
 SETTLING_DAYS = 30
 
@@ -51,35 +47,6 @@ ROUNDS = 40
 
 JITTER = 0.01
 """Conditions that are nearly one need not have the same departure."""
-
-
-class Records(NamedTuple):
-    """Each condition's readings, (conditions, readings). An empty place has no weight."""
-
-    days: Array
-    loss: Array
-    weight: Array
-
-    @classmethod
-    def of(cls, curves: Sequence[tuple[Array, Array]], condition: Array) -> "Records":
-        days, loss, weight = np.zeros((3, condition.max() + 1, READINGS))
-        for number in range(len(days)):
-            own = np.hstack([curves[cell] for cell in np.flatnonzero(condition == number).tolist()])
-            own = own[:, own[0].argsort()]
-            parts = np.array_split(own, min(len(np.unique(own[0].round())), READINGS), axis=1)
-            days[number, : len(parts)], loss[number, : len(parts)] = np.transpose(
-                [x.mean(axis=1) for x in parts]
-            )
-            weight[number, : len(parts)] = min(1, INDEPENDENT_READINGS / len(parts))
-        return cls(days, loss, weight)
-
-
-def storage_curve(cell: Cell) -> tuple[Array, Array]:
-    """The days of a cell's check-ups after its first, and the health lost since that."""
-    cycle, capacity = cell.classified.like
-    assert cell.days is not None
-    days = cell.days.reindex(cycle).to_numpy()
-    return days[1:] - days[0], (capacity[0] - capacity[1:]) / cell.full_health_ah
 
 
 def _terms(factor: Factor, values: Array) -> list[tuple[Array, float, float]]:

@@ -1,9 +1,6 @@
-"""The commands that only read data: `inspect`, `prepare` and `download`. No torch."""
+"""What was read of a cell, as `inspect` shows it."""
 
-from collections.abc import Iterable
 from dataclasses import asdict
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,13 +14,6 @@ from lightning_battery.cells.health.repairs import repair
 from lightning_battery.cells.notes import Code, Note, joined_codes
 from lightning_battery.cells.units import AH, CAPACITY_SUFFIXES, CYCLES
 from lightning_battery.errors import listed
-from lightning_battery.files import StrPath
-from lightning_battery.output.terminal import progress_bars
-from lightning_battery.parallel import in_order
-from lightning_battery.readers.datasets.matr import STORE_NAME
-from lightning_battery.readers.options import ReadOptions
-from lightning_battery.readers.sources import Paths, find_cells, load, readable
-from lightning_battery.readers.store import write_store
 
 
 def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict[str, Any]:
@@ -111,30 +101,3 @@ def cycle_table(cell: Cell) -> pd.DataFrame:
     table = table[[*first, *table.columns.drop(first)]]
     suffix = CAPACITY_SUFFIXES[cell.capacity_unit]
     return table.rename(columns=lambda name: name.replace("capacity_ah", f"capacity_{suffix}"))
-
-
-def write_prepared(
-    paths: Paths,
-    out: StrPath,
-    options: ReadOptions,
-    workers: int | None = None,
-    cluster: str | None = None,
-) -> int:
-    """Read cells side by side into one store, and return their number."""
-    sources = find_cells(paths, options)
-    jobs = (partial(load, source, options) for source in sources)
-    with progress_bars() as progress:
-        results = in_order(jobs, 1 if len(sources) == 1 else workers, cluster)
-        tracked: Iterable[Any] = progress.track(results, len(sources), description="Reading")
-        return write_store(readable(tracked), out)
-
-
-def download(folder: Path, url: str | None = None) -> Path:
-    """Fetch and check the A123 batches, then prepare them. Returns the store."""
-    from lightning_battery.readers.datasets.download import download_a123
-
-    paths = download_a123(folder, url)
-    store = folder / STORE_NAME
-    if not store.exists():
-        write_prepared(paths, store, ReadOptions())
-    return store

@@ -1,19 +1,32 @@
 """A forecast as the terminal shows it: the answer, the groups, the cells, and their notes."""
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from lightning_battery.cells.notes import Code
-from lightning_battery.cli.text import by_cell
 from lightning_battery.errors import listed
+from lightning_battery.forecasting.details import cell_forecasts
 from lightning_battery.forecasting.report import summary
-from lightning_battery.forecasting.result import Forecast, cell_forecasts
-from lightning_battery.output.terminal import chance, format_table, lives_end, number, wrapped
+from lightning_battery.output.terminal import (
+    Columns,
+    as_texts,
+    chance,
+    format_table,
+    lives_end,
+    remark_lines,
+    whole_numbers,
+    wrapped,
+)
+
+if TYPE_CHECKING:
+    from lightning_battery.forecasting.result import Forecast
 
 MOST_ROWS, MOST_REMARKS = 30, 12
 """With more, the answer would scroll off the screen."""
 
 
-def forecast_text(result: Forecast) -> str:
+def forecast_text(result: "Forecast") -> str:
     """All of it."""
     changes = [
         f"{heading}: {listed(cells, 4)}" for heading, cells in summary.changes(result).items()
@@ -29,39 +42,30 @@ def forecast_text(result: Forecast) -> str:
     return "\n\n".join(filter(None, [*text, *_groups(result), _cells(result), _remarks(result)]))
 
 
-def _whole(values: pd.Series) -> pd.Series:
-    return values.map(lambda value: number(value, ".0f"))
-
-
-def _table(columns: dict[str, pd.Series], text_last: bool = False) -> str:
-    """A heading's text after a `#` only keeps it apart from its like."""
-    rows = pd.DataFrame(columns).head(MOST_ROWS).to_numpy().tolist()
-    return format_table([name.partition("#")[0] for name in columns], rows, text_last)
-
-
-def _cells(result: Forecast) -> str:
+def _cells(result: "Forecast") -> str:
     table = result.table
-    columns = {
-        "cell_id": table["cell_id"],
-        "cycle": _whole(table["last_cycle"]),
-        "health": table["state_of_health"].map(lambda value: number(value, ".1%")),
-        "life": _whole(table["predicted_cycle_life"]),
-        "lower": _whole(table["lower"]),
-        "upper": _whole(table["upper"]),
+    columns: Columns = {
+        "cell_id": ("cell_id", ""),
+        "last_cycle": ("cycle", ".0f"),
+        "state_of_health": ("health", ".1%"),
+        "predicted_cycle_life": ("life", ".0f"),
+        **whole_numbers("lower", "upper"),
     }
     if result.health_at:
-        columns[f"at {result.health_at}"] = table["health_at"].map(lambda x: number(x, ".1%"))
+        columns["health_at"] = f"at {result.health_at}", ".1%"
     elif "end_date" in table:
-        columns["ends"] = table["end_date"].fillna("-")
+        columns["end_date"] = "ends", ""
     else:
-        columns["knee"] = _whole(table["knee_cycle"])
+        columns["knee_cycle"] = "knee", ".0f"
     if result.target_life:
-        columns["chance"] = table["chance_of_target"].map(chance)
+        columns["chance_of_target"] = "chance", chance
     else:
-        columns |= {"left": _whole(table["remaining_cycles"]), "refs": _whole(table["references"])}
+        columns |= {"remaining_cycles": ("left", ".0f"), "references": ("refs", ".0f")}
     flagged = ~table["in_distribution"] & table["predicted_cycle_life"].notna()
-    columns["status"] = summary.statuses(result) + flagged.map({True: ", FLAGGED", False: ""})
-    return "\n".join([_table(columns, text_last=True), *_rest(table, "cells", "--out")])
+    status = summary.statuses(result) + flagged.map({True: ", FLAGGED", False: ""})
+    shown = table.assign(status=status).head(MOST_ROWS)
+    text = format_table(*as_texts(shown, columns | {"status": ("status", "")}), text_last=True)
+    return "\n".join([text, *_rest(table, "cells", "--out")])
 
 
 def _rest(table: pd.DataFrame, what: str, flag: str) -> list[str]:
@@ -70,34 +74,32 @@ def _rest(table: pd.DataFrame, what: str, flag: str) -> list[str]:
     return [f"... and {more} more {what}; {flag} F.csv has them all."] if more > 0 else []
 
 
-def _remarks(result: Forecast) -> str:
+def _remarks(result: "Forecast") -> str:
     """The notes of the cells that are shown, each once."""
-    remarks: dict[str, list[str]] = {}
-    names = result.table["cell_id"][:MOST_ROWS]
-    for name, cell in zip(names, cell_forecasts(result), strict=False):
-        for note in cell.notes:
-            if note.code not in (Code.FINISHED, Code.STEPPED_TOGETHER):
-                remarks.setdefault(note.summary or note.text, []).append(name)
-    lines = by_cell(remarks, len(result.table))
+    shown = zip(result.table["cell_id"][:MOST_ROWS], cell_forecasts(result), strict=False)
+    remarks = (
+        (name, note.summary or note.text)
+        for name, cell in shown
+        for note in cell.notes
+        if note.code not in (Code.FINISHED, Code.STEPPED_TOGETHER)
+    )
+    lines = remark_lines(remarks, len(result.table))
     if len(result.table) > MOST_ROWS and lines[MOST_REMARKS:]:
         lines[MOST_REMARKS:] = [f"... and {len(lines) - MOST_REMARKS} more notes."]
     ends = lives_end(result.end_of_life, result.table["health_basis"])
     return "\n".join([wrapped(ends), *lines])
 
 
-def _groups(result: Forecast) -> list[str]:
+def _groups(result: "Forecast") -> list[str]:
     if result.groups is None:
         return []
     table = result.groups.table
-    columns = {"group": table["group"], "cells": _whole(table["cells"])}
-    if not result.target_life:
-        columns["finished"] = _whole(table["finished"])
-    for heading in ("median", "B10"):
-        key = heading.lower()
-        columns[heading] = _whole(table[f"{key}_life"])
-        columns |= {f"{end}#{key}": _whole(table[f"{key}_{end}"]) for end in ("lower", "upper")}
-        if result.target_life:
-            columns[f"chance#{key}"] = table[f"chance_at_{key}"].map(chance)
+    counts = ["cells"] if result.target_life else ["cells", "finished"]
+    columns: Columns = {"group": ("group", ""), **whole_numbers(*counts)}
+    for key, heading in (("median", "median"), ("b10", "B10")):
+        columns[f"{key}_life"] = heading, ".0f"
+        columns |= {f"{key}_{end}": (end, ".0f") for end in ("lower", "upper")}
+        columns[f"chance_at_{key}"] = "chance", chance
     pairs = result.groups.telling_pairs()
     sentences = [
         f"Group {pair.group} outlasts {pair.other} with a chance of {chance(pair.chance)}: "
@@ -114,4 +116,6 @@ def _groups(result: Forecast) -> list[str]:
     elif len(pairs) == 1:
         sentences = []  # The answer has said it.
     lines = [*_rest(table, "groups", "--groups"), *summary.group_caveats(result), *sentences]
-    return ["\n".join([_table(columns), *map(wrapped, lines)])]
+    return [
+        "\n".join([format_table(*as_texts(table.head(MOST_ROWS), columns)), *map(wrapped, lines)])
+    ]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.stress.factors import nearness
 
 SAMPLES, THINNING, BURN_IN = 20, 8, 40
 
@@ -24,8 +25,6 @@ tested range is 2, and a condition's own scatter in log life."""
 PRIOR_SPREAD, LEAST_SPREAD = 0.8, 0.25
 """Of each prior, as a logarithm. Lives that happen to agree do not prove that nothing matters."""
 
-OWN_LENGTH = 0.2
-"""A condition's own departure reaches so far, so that no answer jumps beside a tested one."""
 
 USUAL_SCATTER, USUAL_SCATTER_CELLS = 0.12, 3
 """Of log lives among replicates, and how many cells that experience counts for."""
@@ -71,13 +70,6 @@ class Observations(NamedTuple):
         others' longer forecasts away.
         """
         return np.diag(self.variance)
-
-
-def nearness(one: Array, other: Array) -> Array:
-    """(len(one), len(other)): the correlation of conditions' own departures."""
-    from scipy.spatial.distance import cdist
-
-    return np.exp(-cdist(one, other, "sqeuclidean") / (2 * OWN_LENGTH**2))
 
 
 @dataclass(frozen=True, eq=False)

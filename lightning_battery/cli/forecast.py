@@ -1,0 +1,99 @@
+"""`forecast`: each cell's fade curve and life."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from lightning_battery.cells.units import DAYS
+from lightning_battery.cli.arguments import (
+    add_forecasting,
+    add_outputs,
+    add_spreading,
+    count,
+    read_options,
+)
+from lightning_battery.errors import InputError
+from lightning_battery.files import check_output
+from lightning_battery.output.tables import write_table
+from lightning_battery.readers.fleet import Fleet
+from lightning_battery.readers.options import Unreadable
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_forecasting(parser)
+    add, columns = parser.add_argument, "compare groups: columns of cells.csv, or `folder`"
+    add("--at_cycle", type=count, metavar="N", help="cut each of CELLS here, for a look back")
+    add("--by", nargs="+", action="extend", metavar="COLUMN", help=columns)
+    add("--health_at", type=count, metavar="N", help="give each cell's health at this cycle")
+    add("--previous", type=Path, metavar="F.json", help="an earlier --out, to say what changed")
+    add_outputs(parser, ".csv, .json, .xlsx or .html")
+    add("--curves", type=Path, metavar="F.csv", help="also write the fade curves")
+    add("--groups", type=Path, metavar="F", help="also write the groups, as .csv or .json")
+    add_spreading(parser)
+
+
+def run(args: Namespace) -> None:
+    inputs = [*args.cells, *(args.reference or ())]
+    for out in args.out:
+        check_output(out, (".csv", ".json", ".html", ".xlsx"), inputs)
+    check_output(args.curves, (".csv",), inputs)
+    check_output(args.groups, (".csv", ".json"), inputs)
+    outputs = [path for path in (*args.out, args.curves, args.groups) if path]
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError(
+            "Two of --out, --curves and --groups are one. Give each a file of its own."
+        )
+    if args.groups and not args.by:
+        raise InputError("--groups needs groups. Name their column with --by.")
+    from lightning_battery.forecasting.report.files import write_forecast, write_groups
+    from lightning_battery.forecasting.report.text import forecast_text
+
+    result = _forecast(args)
+    for out in args.out:
+        write_forecast(out, result)
+    if args.curves:
+        write_table(args.curves, result.curves)
+    if args.groups:
+        write_groups(args.groups, result)
+    print(forecast_text(result))
+    for path in outputs:
+        logger.info("Wrote %s.", path)
+
+
+def _forecast(args: Namespace) -> Any:
+    """Forecast cells as they are read. Those that could not be read come last, with the reason."""
+    from lightning_battery.forecasting.forecaster import (
+        IN_DAYS,
+        Forecaster,
+        with_early_curves,
+        with_unread,
+    )
+
+    unread: list[Unreadable] = []
+    early, spreading = with_early_curves(read_options(args)), (args.workers, args.cluster)
+    draws_all_curves = any(out.suffix.lower() == ".html" for out in args.out)
+    result = Forecaster.load(args.ckpt_path).forecast(
+        Fleet(args.cells, read_options(args) if draws_all_curves else early, *spreading, unread),
+        args.end_of_life,
+        reference=Fleet(args.reference, early, *spreading) if args.reference else None,
+        at_cycle=args.at_cycle,
+        alone=args.alone,
+        coverage=args.coverage,
+        by=args.by,
+        target_life=args.target_life,
+        health_at=args.health_at,
+        previous=args.previous,
+        workers=args.workers,
+    )
+    if (table := result.table)["predicted_cycle_life"].isna().all():
+        others = f" Nor were the other {len(table) - 1}." if len(table) > 1 else ""
+        if table["age_unit"][0] == DAYS:
+            raise InputError(f"{table['cell_id'][0]} was {IN_DAYS.text}.{others}")
+        fix = "Raise --at_cycle, or see" if args.at_cycle else "See"
+        raise InputError(
+            f"{table['cell_id'][0]} was {table['note'][0]}.{others} {fix} what `inspect` finds."
+        )
+    return with_unread(result, unread)

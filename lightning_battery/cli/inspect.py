@@ -1,0 +1,106 @@
+"""`inspect`: what was read, and what was repaired."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.description import cycle_table, describe
+from lightning_battery.cells.health.life import check_end_of_life
+from lightning_battery.cells.units import PER_AREA, PER_GRAM
+from lightning_battery.cli.arguments import add_cells, add_end_of_life, add_horizon, cells_of
+from lightning_battery.errors import InputError, listed
+from lightning_battery.files import check_output, is_among
+from lightning_battery.output.tables import to_json, write_table
+from lightning_battery.output.terminal import (
+    MOST_SHOWN,
+    Columns,
+    as_texts,
+    format_table,
+    lives_end,
+    remark_lines,
+    wrapped,
+)
+
+_COLUMNS: Columns = {
+    "cell_id": ("cell_id", ""),
+    "cycles": ("cycles", "d"),
+    "full_health": ("100%", ".4g"),
+    "first": ("first", ".4g"),
+    "last": ("last", ".4g"),
+    "capacity_unit": ("unit", ""),
+    "state_of_health": ("health", ".1%"),
+    "cycle_life": ("life", ".0f"),
+    "repairs": ("repairs", lambda repairs: str(len(repairs))),
+}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_cells(parser)
+    add = parser.add_argument
+    add("--json", action="store_true", help="print JSON")
+    add_end_of_life(parser, "a share of health")
+    add("--plot", type=Path, metavar="F.png", help="draw fade and dQ curves")
+    add("--cycles", type=Path, metavar="F.csv", help="write each cycle's kind and totals")
+    add_horizon(parser)
+
+
+def run(args: Namespace) -> None:
+    check_end_of_life(args.end_of_life)
+    check_output(args.plot, (".png", ".svg", ".pdf"), args.cells)
+    check_output(args.cycles, (".csv",), args.cells)
+    if (
+        args.cycles
+        and args.cycles.name.lower() == "cycles.csv"
+        and is_among(args.cycles, args.cells)
+    ):
+        raise InputError(
+            f"{args.cycles}: would be read in place of the files beside it. Rename it."
+        )
+    descriptions, tables = [], []
+    drawn: list[Cell] = []
+    for cell in cells_of(args, args.horizon):
+        descriptions.append(describe(cell, args.horizon, args.end_of_life))
+        if args.cycles:
+            tables.append(cycle_table(cell))
+        if args.plot and len(drawn) < MOST_SHOWN:
+            drawn.append(replace(cell, traces={}))
+    print(to_json(descriptions) if args.json else _text(descriptions), end="")
+    if args.cycles:
+        write_table(args.cycles, pd.concat(tables))
+    if args.plot:
+        from lightning_battery.output import plots
+        from lightning_battery.output.cell_plots import fade_and_delta_q
+
+        plots.save(fade_and_delta_q(drawn, args.horizon, None, args.end_of_life), args.plot)
+
+
+def _specific(cell: dict[str, Any]) -> list[str]:
+    """Its first and last capacity per gram and per area, where its size is known."""
+    units = {"discharge_capacity_mah_g": PER_GRAM, "discharge_capacity_mah_cm2": PER_AREA}
+    return [
+        f"from {cell[key][0]:.4g} to {cell[key][-1]:.4g} {unit}"
+        for key, unit in units.items()
+        if cell.get(key)
+    ]
+
+
+def _text(cells: list[dict[str, Any]]) -> str:
+    details = [
+        (cell["cell_id"], line)
+        for cell in cells
+        for line in (
+            f"signals: {', '.join(cell['signals']) or 'none'}",
+            *_specific(cell),
+            *cell["notes"],
+            *([f"repaired {listed(cell['repairs'], 8)}"] if cell["repairs"] else []),
+        )
+    ]
+    table = pd.DataFrame(cells)
+    capacities = table["discharge_capacity_ah"].str
+    rows = format_table(*as_texts(table.assign(first=capacities[0], last=capacities[-1]), _COLUMNS))
+    ends = wrapped(lives_end(cells[0]["end_of_life"], table["health_basis"]))
+    return "\n".join([rows, "", ends, *remark_lines(details, len(cells)), ""])
