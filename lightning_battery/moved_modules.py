@@ -36,6 +36,7 @@ MODULES = {
     "cli.training": "cli.fit",
     "forecasting.inference.curve_evidence": "forecasting.evidence.curves",
     "migrations": "runs.migrations",
+    "models.metrics": "scores",
     "models.network": "early_life.models.networks.branches early_life.models.networks.module",
     "models.record": "early_life.models.bundle",
     "readers.vendors": "readers.cyclers.vendors",

@@ -13,8 +13,8 @@ import pandas as pd
 from usage import run
 
 from lightning_battery.early_life.experiment import Experiment
-from lightning_battery.early_life.models.metrics import rmse
 from lightning_battery.early_life.training.splits import HoldOut, held_out_sets
+from lightning_battery.scores import rmse
 
 SEEDS, FOLDS = 3, 5
 

@@ -10,7 +10,7 @@ import pandas as pd
 from usage import run
 
 from lightning_battery.early_life.experiment import Experiment
-from lightning_battery.early_life.models.metrics import measure
+from lightning_battery.scores import measure
 
 SPLITS = 30
 

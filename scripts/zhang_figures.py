@@ -14,11 +14,11 @@ import pandas as pd
 from usage import run
 
 from lightning_battery.early_life.features.steps import out_of_bag_importance
-from lightning_battery.early_life.models.metrics import measure
 from lightning_battery.early_life.training.datamodule import CellDataModule
 from lightning_battery.early_life.training.fitting import Fitter
 from lightning_battery.models import GRNN
 from lightning_battery.output import plots
+from lightning_battery.scores import measure
 
 SEEDS = 3
 TESTS = ("primary_test", "secondary_test")

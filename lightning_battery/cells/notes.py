@@ -1,9 +1,11 @@
 """Notes on a cell: a code for programs, and a text for people."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum, auto
-from typing import Any
+from typing import Any, NamedTuple
+
+from lightning_battery.errors import listed
 
 
 class Code(StrEnum):
@@ -56,6 +58,84 @@ class Code(StrEnum):
     DUTY_ASSUMPTION = auto()
     NO_UPPER_END = auto()
 
+    @property
+    def effects(self) -> "Effects":
+        """What a note with this code does, beside being shown."""
+        return EFFECTS.get(self, Effects())
+
+
+class Effects(NamedTuple):
+    """What follows from a note. Nothing goes by its wording.
+
+    Attributes:
+        heading: Under this a campaign's summary lists the cells.
+        is_grave: Whether the terminal's summary does too, and not only the page's.
+        flags: Whether the cell is not `in_distribution`.
+        withholds: Why there is no verdict that rests on a forecast.
+        doubts_life: Whether that holds for a finished cell's verdict too.
+        caveat: What a backtest says of its figures.
+    """
+
+    heading: str = ""
+    is_grave: bool = False
+    flags: bool = False
+    withholds: str = ""
+    doubts_life: bool = False
+    caveat: str = ""
+
+
+SIMULATED = "SIMULATED cells are behind these figures, which say nothing about accuracy."
+
+
+def _doubt(heading: str, withholds: str, caveat: str = "") -> Effects:
+    """Of a record that may be wrong, and any life with it."""
+    return Effects(heading, True, True, withholds, doubts_life=True, caveat=caveat)
+
+
+EFFECTS = {
+    Code.UNEXPLAINED_END: Effects(
+        "Their last cycles are unexplained, so they may have failed",
+        is_grave=True,
+        flags=True,
+        withholds="its last cycles are unexplained",
+    ),
+    Code.CHECK_RATING: _doubt(
+        "Check the rating and its unit",
+        "its rating or its unit is in doubt",
+        "The rating or the unit of some cells is in doubt. See `inspect`.",
+    ),
+    Code.NEVER_ABOVE_THRESHOLD: _doubt("", "its rating or its unit is in doubt"),
+    Code.STATED_LIFE_DISAGREES: _doubt(
+        "The record contradicts the stated life", "its stated life is in doubt"
+    ),
+    Code.STRAY_CYCLE: _doubt("Check the cycle numbers", "its cycle numbers are in doubt"),
+    Code.DEPARTS_FROM_REPLICATES: Effects("Unlike their replicates", is_grave=True),
+    Code.READER: Effects("Their files were read with an assumption, which their notes give"),
+    Code.ABRUPT_END: Effects("Their records end abruptly"),
+    Code.FAR_FROM_FULL_HEALTH: Effects("Began far from 100% health, so check the rating"),
+    Code.OUT_OF_DISTRIBUTION: Effects(
+        "Unlike the training cells, so the range may not hold",
+        flags=True,
+        withholds="its record is flagged",
+    ),
+    Code.STILL_RISING: Effects(withholds="its capacity is still rising"),
+    Code.REFERENCES_OF_OTHER_KIND: Effects(withholds="some of its references are of another kind"),
+    Code.REFERENCES_AT_OTHER_CONDITIONS: Effects(
+        "Their references were tested at other conditions"
+    ),
+    Code.REFERENCES_DISAGREE: Effects(
+        "Their references disagree; if they were tested otherwise, state how"
+    ),
+    Code.IN_TRAINING_SET: Effects(
+        "The model was trained on these, which flatters it",
+        caveat="The model was trained on some of these cells, which flatters it.",
+    ),
+    Code.SIMULATED: Effects(caveat=SIMULATED),
+    Code.TOO_EARLY: Effects("Too early to tell, so quote the lower end of the range"),
+    Code.LITTLE_FADE: Effects("Too little fade to tell from capacity alone"),
+}
+"""In the order in which a summary gives them."""
+
 
 @dataclass(frozen=True)
 class Note:
@@ -75,6 +155,25 @@ class Note:
 def applicable(*candidates: tuple[object, Code, str]) -> list[Note]:
     """The notes whose condition, given first, is true."""
     return [Note(code, text) for applies, code, text in candidates if applies]
+
+
+def on_training(is_model_simulated: bool, is_cell_simulated: bool, was_seen: bool) -> list[Note]:
+    """What flatters any model's figure for a cell."""
+    return applicable(
+        (is_model_simulated, Code.SIMULATED, "the model was trained on simulated cells"),
+        (is_cell_simulated and not is_model_simulated, Code.SIMULATED, "the cell is simulated"),
+        (was_seen, Code.IN_TRAINING_SET, "the cell was in the training set"),
+    )
+
+
+def summaries(noted: Sequence[tuple[str, Iterable[Note]]], only_grave: bool) -> list[str]:
+    """From the names and notes of some cells, each heading of `EFFECTS` with its cells."""
+    about = {
+        effects.heading: [name for name, notes in noted if any(x.code == code for x in notes)]
+        for code, effects in EFFECTS.items()
+        if effects.heading and (effects.is_grave or not only_grave)
+    }
+    return [f"{heading}: {listed(names)}." for heading, names in about.items() if names]
 
 
 def joined(notes: Iterable[Note]) -> str:

@@ -4,7 +4,8 @@ import argparse
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from lightning_battery.output.terminal import SIMULATED, format_table, lives_end
+from lightning_battery.cells.notes import SIMULATED
+from lightning_battery.output.terminal import format_table, lives_end
 from lightning_battery.runs.configs import names_forecaster
 
 _FIT_HELP = """\

@@ -15,7 +15,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import check_end_of_life
 from lightning_battery.cells.health.remarks import on_end, on_rating, on_reading
-from lightning_battery.cells.notes import Code, Note, applicable, note_columns
+from lightning_battery.cells.notes import Code, Note, applicable, note_columns, on_training
 from lightning_battery.cells.survival import is_young
 from lightning_battery.early_life import explanations, intervals
 from lightning_battery.early_life.features.selection import Columns
@@ -212,34 +212,21 @@ class Predictor:
         training, adapted = record.training, record.adaptation and record.adaptation.cells
         is_adapted_with = adapted and fingerprint in adapted.fingerprints
         lacks_range = not intervals.supports(record, coverage)
-        return (
-            applicable(
-                (training.simulated, Code.SIMULATED, "the model was trained on simulated cells"),
-                (
-                    adapted and adapted.simulated,
-                    Code.SIMULATED,
-                    "the model was adapted with simulated cells",
-                ),
-                (
-                    cell.simulated and not training.simulated,
-                    Code.SIMULATED,
-                    "the cell is simulated",
-                ),
-                (
-                    fingerprint in training.fingerprints,
-                    Code.IN_TRAINING_SET,
-                    "the cell was in the training set",
-                ),
+        is_simulated = adapted and adapted.simulated
+        return [
+            *on_training(training.simulated, cell.simulated, fingerprint in training.fingerprints),
+            *applicable(
+                (is_simulated, Code.SIMULATED, "the model was adapted with simulated cells"),
                 (is_adapted_with, Code.IN_TRAINING_SET, "the model was adapted with this cell"),
                 (
                     lacks_range,
                     Code.NOT_CALIBRATED,
                     f"too few training cells for a {coverage:.0%} range",
                 ),
-            )
-            + on_rating(cell)
-            + on_reading(cell)
-        )
+            ),
+            *on_rating(cell),
+            *on_reading(cell),
+        ]
 
     def adapt(self, cells: Cells, end_of_life: float | None = None) -> "Predictor":
         """A new predictor whose bias and ranges are corrected by cells of a new batch.

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.basis import basis_sentence
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.cells.notes import Code
+from lightning_battery.cells.notes import SIMULATED, Code
 from lightning_battery.early_life.explanations import idle_branches
 from lightning_battery.early_life.features.catalog import in_words
 from lightning_battery.early_life.models.methods import LifeModel
@@ -21,7 +21,6 @@ from lightning_battery.errors import listed
 from lightning_battery.output import plots
 from lightning_battery.output.cell_plots import fade_and_delta_q
 from lightning_battery.output.pages import render_page, script
-from lightning_battery.output.terminal import SIMULATED
 
 
 def was_trained_on(predictions: pd.DataFrame) -> pd.Series:

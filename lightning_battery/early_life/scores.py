@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lightning_battery.early_life.models.metrics import measure
 from lightning_battery.output.terminal import TextTable, as_texts
+from lightning_battery.scores import in_range, measure
 
 NORMAL_DRAWS = np.array([-1.69, -0.84, -0.27, 0.27, 0.84, 1.69]) / 1.1
 """Six equally likely values with a mean of 0 and a standard deviation of 1."""
@@ -27,7 +27,8 @@ def score(predictions: pd.DataFrame) -> dict[str, float]:
     figures["in_distribution"] = float(predictions["in_distribution"].mean())
     lower, upper = predictions["lower"].to_numpy(), predictions["upper"].to_numpy()
     if np.isfinite(lower).all():
-        figures["coverage"] = float(np.mean((lower <= lives) & (lives <= upper)))
+        figures["in_range"] = in_range(lives, lower, upper)
+        figures["coverage"] = figures["in_range"] / 100  # Its name and unit in released files.
         figures["width"] = float(np.median((upper - lower) / predicted))
     return figures
 
@@ -39,7 +40,7 @@ SCORE_COLUMNS = {
     "mape": ("MAPE %", ".2f"),
     "r2": ("R2", ".3f"),
     "score": ("Score", ".2f"),
-    "coverage": ("in range", ".0%"),
+    "in_range": ("in range %", ".0f"),
 }
 
 

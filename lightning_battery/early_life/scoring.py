@@ -11,7 +11,6 @@ from lightning_battery.early_life.experiment import Experiment
 from lightning_battery.early_life.explanations import branch_influence
 from lightning_battery.early_life.features.analysis import analyse
 from lightning_battery.early_life.models.methods import LifeModel
-from lightning_battery.early_life.models.metrics import measure
 from lightning_battery.early_life.scores import score
 from lightning_battery.early_life.training.datamodule import (
     TRAIN,
@@ -21,6 +20,7 @@ from lightning_battery.early_life.training.datamodule import (
 )
 from lightning_battery.errors import InputError, listed
 from lightning_battery.runs.trainers import quiet_single_thread
+from lightning_battery.scores import measure
 
 logger = logging.getLogger(__name__)
 

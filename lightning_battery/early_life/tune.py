@@ -18,7 +18,6 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.early_life.experiment import Experiment
 from lightning_battery.early_life.features.table import FeatureTable
 from lightning_battery.early_life.models.bundle import KnownCells
-from lightning_battery.early_life.models.metrics import rmse
 from lightning_battery.early_life.training import search
 from lightning_battery.early_life.training.datamodule import TRAIN
 from lightning_battery.early_life.training.splits import HoldOut, held_out_sets
@@ -29,6 +28,7 @@ from lightning_battery.output.terminal import progress_bars
 from lightning_battery.parallel import as_finished
 from lightning_battery.runs import tracking
 from lightning_battery.runs.configs import as_arguments, flags_of
+from lightning_battery.scores import rmse
 
 logger = logging.getLogger(__name__)
 

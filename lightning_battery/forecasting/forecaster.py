@@ -204,7 +204,7 @@ class Forecaster:
             "upper": upper,
             "finished": not is_running,
             "references": prediction.references if is_running else 0,
-            "in_distribution": not any(note.code in notes.FLAGS for note in remarks),
+            "in_distribution": not any(note.code.effects.flags for note in remarks),
         }
         weights = [(other.cell_id, weight) for other, weight in references]
         return row, CellForecast(remarks, record, distribution, weights, prediction.explained)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE, in_percent
-from lightning_battery.cells.notes import Code
+from lightning_battery.cells.notes import EFFECTS
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting import scores
@@ -47,11 +47,6 @@ percentage points less than they should."""
 TRUSTED_WRONG = 0.1
 """It must also bring a wrong verdict, over all targets, for at most this share of its cells."""
 
-CAVEATS = {
-    Code.IN_TRAINING_SET: "The model was trained on some of these cells, which flatters it.",
-    Code.SIMULATED: "SIMULATED cells are behind these figures, which say nothing about accuracy.",
-    Code.CHECK_RATING: "The rating or the unit of some cells is in doubt. See `inspect`.",
-}
 
 _KEPT = [
     "cell_id",
@@ -197,7 +192,8 @@ def replay(
                 columns=["chance_of_target", "verdict"],
             )
             calls.append(rows.join(said).assign(target=target))
-    caveats, finished = [CAVEATS[c] for c in CAVEATS if c in codes], int((lives > shortest).sum())
+    caveats = [x.caveat for code, x in EFFECTS.items() if x.caveat and code in codes]
+    finished = int((lives > shortest).sum())
     if 2 * finished < len(cells):
         caveats.append(
             f"Only {finished} of {len(cells)} cells finished, so the median life and the errors "

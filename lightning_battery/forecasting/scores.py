@@ -11,6 +11,7 @@ import pandas as pd
 
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING, REACHES
 from lightning_battery.forecasting.evidence.notes import count
+from lightning_battery.scores import row_scores
 
 FIGURES = ["log_error", "bias", "in_range", "interval_score", "range_ratio"]
 CLOSE_TO_PERCENT = 30
@@ -23,24 +24,9 @@ def in_words(log_error: float) -> str:
     return f"{size:.0f}%" if size < CLOSE_TO_PERCENT else f"a factor of {np.exp(size / 100):.1f}"
 
 
-def range_scores(rows: pd.DataFrame, coverage: float) -> pd.DataFrame:
-    """`FIGURES` for each row; the first three are in percent.
-
-    A cell that never finished counts only against a range whose upper end it outlived.
-    """
-    life, lower, upper = rows["survived"], rows["lower"], rows["upper"]
-    counts = rows["cycle_life"].notna() | (life > upper)
-    bias = 100 * np.log(rows["predicted_cycle_life"] / rows["cycle_life"])
-    outside = np.log(np.maximum(lower / life, life / upper).clip(lower=1))
-    interval_score = np.log(upper / lower) + 2 / (1 - coverage) * outside
-    in_range = 100.0 * life.between(lower, upper)
-    figures = bias.abs(), bias, in_range.where(counts), interval_score.where(counts), upper / lower
-    return pd.DataFrame(dict(zip(FIGURES, figures, strict=True)))
-
-
 def mean_scores(rows: pd.DataFrame, coverage: float) -> dict[str, float]:
     """The means of `FIGURES`, but the median `range_ratio`, and the `cells` that were scored."""
-    each = range_scores(rows, coverage)
+    each = row_scores(rows, coverage)[FIGURES]
     cells = rows["cell_id"][each["in_range"].notna()].nunique()
     return {"cells": cells, **each.mean().to_dict(), "range_ratio": each["range_ratio"].median()}
 

@@ -25,8 +25,6 @@ Columns = dict[str, tuple[str, str | Callable[[Any], str]]]
 MOST_SHOWN = 200
 """How many cells a plot draws, and the screen lists when a file gets them all."""
 
-SIMULATED = "SIMULATED cells are behind these figures, which say nothing about accuracy."
-
 
 def progress_bars(shown: bool = True) -> Progress:
     """Bars on standard error."""

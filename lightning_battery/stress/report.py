@@ -8,10 +8,12 @@ import pandas as pd
 
 from lightning_battery import __version__
 from lightning_battery.cells.health.life import in_percent
+from lightning_battery.cells.notes import SIMULATED
 from lightning_battery.errors import listed
 from lightning_battery.output import terminal
 from lightning_battery.output.pages import render_page, script
-from lightning_battery.output.terminal import SIMULATED, number
+from lightning_battery.output.terminal import number
+from lightning_battery.scores import in_range
 from lightning_battery.stress.model import StressModel, fitted_cells, later_lives, submodels
 
 MOSTLY_FORECASTS = (
@@ -51,10 +53,10 @@ def _look_back(model: StressModel) -> list[str]:
     if (rows := later_lives(model)).empty:
         return []
     ratios = rows["life"] / rows["observed"]
-    held = rows["observed"].between(rows["lower"], rows["upper"]).mean()
+    held = in_range(rows["observed"], rows["lower"], rows["upper"])
     return [
         f"Looking back on the {len(rows)} cells that ended after the cut: it gave their conditions "
-        f"typically {ratios.median():.2f} times their lives, and its ranges held {held:.0%}."
+        f"typically {ratios.median():.2f} times their lives, and its ranges held {held:.0f}%."
     ]
 
 

@@ -13,10 +13,10 @@ from lightning_battery.early_life.models import gaussian
 from lightning_battery.early_life.models.closed_form import heads
 from lightning_battery.early_life.models.closed_form.grnn import Smoother
 from lightning_battery.early_life.models.closed_form.swarms import bee_colony, particle_swarm
-from lightning_battery.early_life.models.metrics import measure
 from lightning_battery.early_life.models.networks.branches import CYCLE_BRANCHES, Sizes
 from lightning_battery.early_life.models.networks.eca import AdaptiveDropout, ChannelAttention
 from lightning_battery.early_life.models.networks.pffn import EncoderLayer, SelfAttention
+from lightning_battery.scores import measure
 
 RANDOM = np.random.default_rng(0)
 X, NEW = RANDOM.normal(size=(40, 3)), RANDOM.normal(size=(20, 3))

@@ -136,5 +136,13 @@ def test_scores_of_forecasts_whose_errors_are_known():
         }
     )
     (scores,) = protocols.score_rows(rows, ["study"]).to_dict("records")
-    expected = {"mape": 20, "bias": 10, "within_15": 50, "coverage": 50, "width": 20, "flagged": 25}
+    expected = {
+        "mape": 20,
+        "mean_error": 10,
+        "within_15": 50,
+        "in_range": 50,
+        "coverage": 50,
+        "width": 20,
+        "flagged": 25,
+    }
     assert {name: scores[name] for name in expected} == pytest.approx(expected)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE, in_percent
+from lightning_battery.cells.notes import SIMULATED
 from lightning_battery.early_life.scores import score
 from lightning_battery.errors import listed
 from lightning_battery.files import write_text
@@ -19,7 +20,6 @@ from lightning_battery.output import plots
 from lightning_battery.output.plots import literal, new_figure
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import (
-    SIMULATED,
     format_table,
     markdown_table,
     markdown_text,
@@ -228,7 +228,7 @@ def _flag_lines(summary: pd.DataFrame) -> list[str]:
 
 
 def _row_table(summary: pd.DataFrame) -> str:
-    has_ranges = "coverage" in summary and summary["coverage"].notna().any()
+    has_ranges = "in_range" in summary and summary["in_range"].notna().any()
     has_paper = summary["paper_rmse"].notna().any()
     header = ["", "test set", "runs", "RMSE", "MAPE", "Score"]
     fits = {key: value for key, value in _FIT_COLUMNS.items() if summary[key].notna().any()}
@@ -250,7 +250,8 @@ def _row_table(summary: pd.DataFrame) -> str:
             number(row["score"], ".1f"),
         ]
         if has_ranges:
-            cells += [number(row[key], ".0%") for key in ("coverage", "width", "in_distribution")]
+            shares = row["in_range"] / 100, row["width"], row["in_distribution"]
+            cells += [number(share, ".0%") for share in shares]
         for key, (_, spec) in fits.items():
             is_shown = row["name"] != previous and np.isfinite(row[key])
             cells.append(_spread(row, key, spec) if is_shown else "")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from lightning_battery.benchmarks.forecasting.replay_page import ReplaySection, over_seeds
 from lightning_battery.benchmarks.forecasting.replay_scores import Replays
 from lightning_battery.cells.health.life import END_OF_LIFE
+from lightning_battery.cells.notes import SIMULATED
 from lightning_battery.errors import listed
 from lightning_battery.files import write_text
 from lightning_battery.forecasting.data.studies import Provenance
@@ -29,12 +30,7 @@ from lightning_battery.forecasting.fitting.report import (
 )
 from lightning_battery.output import plots
 from lightning_battery.output.tables import write_table
-from lightning_battery.output.terminal import (
-    SIMULATED,
-    format_table,
-    markdown_table,
-    number,
-)
+from lightning_battery.output.terminal import format_table, markdown_table, number
 
 SET_APART = ("calb", "munich", "stanford_dynamic", "zinc")
 """Public studies with few lives, check-ups only, or no lithium or sodium. They are shown, and
@@ -89,10 +85,10 @@ class BenchmarkPage:
         scores = scores[(scores["end_of_life"] == END_OF_LIFE) & (scores["company"] != ONE)]
         ages = scores["moment"].str.removeprefix("cycle ").astype(int)
         for (method, company), part in scores.groupby(["method", "company"]):
-            line = part.groupby(ages)[["mape", "coverage"]].mean()
+            line = part.groupby(ages)[["mape", "in_range"]].mean()
             if method == FORECASTER:
                 left.plot(line["mape"], "o-", markersize=4, label=company)
-                right.plot(line["coverage"], "o-", markersize=4)
+                right.plot(line["in_range"], "o-", markersize=4)
             elif len(line) > 1:
                 left.plot(line["mape"], ".:", label=method)
         right.axhline(100 * protocols.COVERAGE, color="k", linestyle="--", linewidth=0.8)
@@ -118,17 +114,25 @@ class BenchmarkPage:
         rows = []
         for setting in [*HEADLINES, (CYCLE_100, ONE), (HALFWAY, ONE)]:
             if len(part := of_setting(self.usual, *setting)):
-                coverage = part.groupby("study")["coverage"].mean()
+                held = part.groupby("study")["in_range"].mean()
                 rows.append(
                     [
                         ", ".join(setting),
-                        *(over_seeds(part, key) for key in ("mape", "bias", "coverage")),
-                        f"{coverage.min():.0f} ({coverage.idxmin()})",
+                        *(over_seeds(part, key) for key in ("mape", "mean_error", "in_range")),
+                        f"{held.min():.0f} ({held.idxmin()})",
                         over_seeds(part, "width", ".0f"),
                         over_seeds(part, "curve_error"),
                     ]
                 )
-        header = ["", "MAPE %", "bias %", "in range %", "worst study", "width %", "curve error"]
+        header = [
+            "",
+            "MAPE %",
+            "mean error %",
+            "in range %",
+            "worst study",
+            "width %",
+            "curve error",
+        ]
         return markdown_table(header, rows)
 
     def _levels(self) -> str:
@@ -140,7 +144,7 @@ class BenchmarkPage:
             for name, group in (usual, *at_level[is_apart].groupby("study")):
                 parts = (of_setting(group, *setting) for setting in HEADLINES[:4])
                 figures = (
-                    f"{over_seeds(part, 'mape')} ({number(part['coverage'].mean(), '.0f')})"
+                    f"{over_seeds(part, 'mape')} ({number(part['in_range'].mean(), '.0f')})"
                     for part in parts
                 )
                 rows.append([f"{level:.0%}, {name}", *figures])
@@ -179,13 +183,20 @@ class BenchmarkPage:
     def summary(self) -> str:
         """The main figures, narrow enough for a terminal."""
         rows = [
-            [", ".join(setting), *(over_seeds(part, key) for key in ("mape", "bias", "coverage"))]
+            [
+                ", ".join(setting),
+                *(over_seeds(part, key) for key in ("mape", "mean_error", "in_range")),
+            ]
             for setting in HEADLINES
             if len(part := of_setting(self.usual, *setting))
         ]
         notice = f"{SIMULATED}\n" if self.provenance.simulated else ""
         replay = format_table(*self.replay.headline()) + "\n\n" if self.replay else ""
-        return notice + replay + format_table(["one look", "MAPE %", "bias %", "in range %"], rows)
+        return (
+            notice
+            + replay
+            + format_table(["one look", "MAPE %", "mean error %", "in range %"], rows)
+        )
 
     def markdown(self) -> str:
         """The results page."""
@@ -201,7 +212,7 @@ class BenchmarkPage:
             *(self.replay.blocks() if self.replay else ()),
             "## One look, against the baselines",
             self._methods(),
-            "## Bias, ranges and curves",
+            "## Mean errors, ranges and curves",
             "Ranges aim at 90%, and are calibrated on the other folds. Width is a study's median, "
             "as a share of the life. The curve error is in points of health, over the rest of the "
             "record down to 60%.",
@@ -210,7 +221,7 @@ class BenchmarkPage:
             markdown_table(*study_table(self.per_study, "mape", ".1f")),
             "![Forecast against observed life at cycle 100](plots/forecast_parity.png)",
             "## Share in range by study",
-            markdown_table(*study_table(self.per_study, "coverage", ".0f")),
+            markdown_table(*study_table(self.per_study, "in_range", ".0f")),
             "## Error against age",
             "Each age counts the cells that are still running then.",
             self._ages(),

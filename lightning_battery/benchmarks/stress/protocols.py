@@ -9,6 +9,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.forecasting.forecaster import Forecaster
+from lightning_battery.scores import in_range, mape
 from lightning_battery.stress.campaign import TooFewConditionsError
 from lightning_battery.stress.factors import TEMPERATURE, factor_table
 from lightning_battery.stress.model import StressModel
@@ -62,9 +63,9 @@ def cycled_figures(
     answered = rows.dropna()
     return {
         # A row that gets no answer is given the median, so that all columns are of the same cells.
-        "error": 100 * (rows["life"].fillna(rows["plain"]) / rows["observed"] - 1).abs().mean(),
-        "median": 100 * (rows["plain"] / rows["observed"] - 1).abs().mean(),
-        "in_range": 100 * answered["observed"].between(answered["lower"], answered["upper"]).mean(),
+        "error": mape(rows["life"].fillna(rows["plain"]), rows["observed"]),
+        "median": mape(rows["plain"], rows["observed"]),
+        "in_range": in_range(answered["observed"], answered["lower"], answered["upper"]),
         "answered": 100 * len(answered) / len(rows),
     }
 
@@ -86,7 +87,7 @@ def _last_readings(
 def _figures(rows: pd.DataFrame) -> Figures:
     return {
         "error": (rows["loss"] - rows["observed"]).abs().mean(),
-        "in_range": 100 * rows["observed"].between(rows["lower"], rows["upper"]).mean(),
+        "in_range": in_range(rows["observed"], rows["lower"], rows["upper"]),
     }
 
 

@@ -16,9 +16,9 @@ from lightning_battery.early_life.features.selection import Columns
 from lightning_battery.early_life.features.table import FeatureTable
 from lightning_battery.early_life.models import saved
 from lightning_battery.early_life.models.bundle import Bundle, Fitted, Record
-from lightning_battery.early_life.models.metrics import measure
 from lightning_battery.files import StrPath
 from lightning_battery.runs import checkpoints
+from lightning_battery.scores import measure
 
 Batch = tuple[Tensor, Tensor, Tensor]
 """Cycle statistics or images, domain vectors, and log10 of cycle life."""

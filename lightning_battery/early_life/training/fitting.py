@@ -12,13 +12,13 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.early_life.features.table import FeatureTable
 from lightning_battery.early_life.models.methods import LifeModel
-from lightning_battery.early_life.models.metrics import rmse
 from lightning_battery.early_life.models.networks.module import NetworkModel
 from lightning_battery.early_life.training.batches import Batches
 from lightning_battery.early_life.training.snapshots import SnapshotEnsemble
 from lightning_battery.early_life.training.splits import stratified_folds, stratified_holdout
 from lightning_battery.parallel import side_jobs
 from lightning_battery.runs.trainers import TrainerRun, quiet_single_thread, quiet_trainer
+from lightning_battery.scores import rmse
 
 Weighting = Literal["equal", "validation"]
 

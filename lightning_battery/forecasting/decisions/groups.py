@@ -14,6 +14,10 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN
+from lightning_battery.forecasting.model.shared_error import (
+    REPLICATE_LOG_LIFE_SD,
+    error_correlation,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,12 +25,6 @@ if TYPE_CHECKING:
 DRAWS = 4000
 """With so many, the ends of a range repeat to about 1% of its width."""
 
-RANGE_RATIOS, SHARED_ERRORS = (1.5, 10), (0.55, 0.88)
-"""The correlation between the errors of one group's forecasts, by upper / lower of their ranges. In
-the replay it falls so with age, as the ranges narrow."""
-
-USUAL_SCATTER = 0.12
-"""Of log lives among replicates. It counts as one more cell, so that a lone cell has a range."""
 
 MOST_SCATTER = 10
 """The draws of a lone cell's scatter have so long a tail that a life would overflow."""
@@ -98,10 +96,7 @@ def draw_lives(quantiles: Array, random: np.random.Generator) -> Array:
     from scipy.special import logit, ndtr
 
     lower, upper = quantiles[:, np.searchsorted(LOGITS, (-3, 3))].T
-    widths = np.log(upper / lower)
-    correlation = np.interp(
-        widths.sum() / max((widths > 0).sum(), 1), np.log(RANGE_RATIOS), SHARED_ERRORS
-    )
+    correlation = error_correlation(np.log(upper / lower))
     shared = np.sqrt(correlation) * random.normal(size=DRAWS)
     lives = np.empty((DRAWS, len(quantiles)), np.float32)
     for cell, own in enumerate(quantiles):
@@ -113,7 +108,8 @@ def draw_lives(quantiles: Array, random: np.random.Generator) -> Array:
 def _median_and_b10(lives: Array, random: np.random.Generator) -> tuple[Array, Array]:
     """Each (draws,), of the population from which the cells come."""
     logs, cells = np.log(lives), lives.shape[1]
-    squares = cells * logs.var(axis=1) + USUAL_SCATTER**2
+    # The usual scatter counts as one more cell, so that a lone cell has a range.
+    squares = cells * logs.var(axis=1) + REPLICATE_LOG_LIFE_SD**2
     scatter = np.sqrt(squares / random.chisquare(cells, DRAWS)).clip(max=MOST_SCATTER)
     luck = scatter * random.normal(size=DRAWS) / np.sqrt(cells)
     middle = np.median(logs, axis=1)
@@ -131,7 +127,9 @@ def _weibull_b10(lives: Array, random: np.random.Generator) -> Array:
     """
     logs, cells = np.log(lives), lives.shape[1]
     squares = cells * logs.var(axis=1)
-    scatter = np.sqrt(np.maximum(squares / max(cells - 1, 1), (squares + USUAL_SCATTER**2) / cells))
+    scatter = np.sqrt(
+        np.maximum(squares / max(cells - 1, 1), (squares + REPLICATE_LOG_LIFE_SD**2) / cells)
+    )
     standard = np.log(random.exponential(size=(DRAWS, min(max(cells, 2), 500))))
     pivot = (standard.mean(axis=1) - np.log(-np.log(0.9))) / standard.std(axis=1, ddof=1)
     return np.exp(logs.mean(axis=1) - scatter * pivot)

@@ -25,21 +25,6 @@ FARTHEST_TARGET, SEEN_BY_REFERENCES = 1.6, 0.6
 if references that have lived through its future remove this share of the variance. With twice
 the age, over twice as many calls were wrong in the worst held-out study."""
 
-DOUBTS = {
-    Code.CHECK_RATING: "its rating or its unit is in doubt",
-    Code.NEVER_ABOVE_THRESHOLD: "its rating or its unit is in doubt",
-    Code.STATED_LIFE_DISAGREES: "its stated life is in doubt",
-    Code.STRAY_CYCLE: "its cycle numbers are in doubt",
-}
-"""Notes that withhold any verdict, and the reason that is given."""
-
-DOUBTS_OF_FORECAST = {
-    Code.UNEXPLAINED_END: "its last cycles are unexplained",
-    Code.OUT_OF_DISTRIBUTION: "its record is flagged",
-    Code.STILL_RISING: "its capacity is still rising",
-    Code.REFERENCES_OF_OTHER_KIND: "some of its references are of another kind",
-}
-"""Those that withhold one that rests on a forecast."""
 
 PACE_CYCLES = 50
 """A cell's pace is the median length of so many of its last cycles."""
@@ -80,8 +65,8 @@ def decide(
         chance = float(1 - np.interp(target, quantiles, PROBABILITIES))
     if min(chance, 1 - chance) > (1 - coverage) / 2 / LOOKS:
         return Decision(chance, KEEP_TESTING)
-    doubts = DOUBTS if is_known else DOUBTS | DOUBTS_OF_FORECAST
-    reasons = [doubts[note.code] for note in notes if note.code in doubts]
+    effects = (note.code.effects for note in notes)
+    reasons = [x.withholds for x in effects if x.withholds and (x.doubts_life or not is_known)]
     codes = {note.code for note in notes}
     is_seen = explained >= SEEN_BY_REFERENCES and references >= FEWEST_REFERENCES
     is_unseen = not is_known and (not is_seen or Code.REFERENCES_AT_OTHER_CONDITIONS in codes)

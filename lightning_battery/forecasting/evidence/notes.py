@@ -7,7 +7,7 @@ import numpy as np
 from lightning_battery.cells.health.kinds import SAME_TEMPERATURE_C
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.health.remarks import on_end, on_never_above
-from lightning_battery.cells.notes import Code, Note, applicable
+from lightning_battery.cells.notes import Code, Note, applicable, on_training
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.evidence.curves import CurveSources
@@ -54,13 +54,10 @@ def on_start(history: History) -> list[Note]:
     """That the best capacity is too far from 100% for the rating and the unit to be right."""
     if PLAUSIBLE_START[0] < history.lasting[0] < PLAUSIBLE_START[1]:
         return []
-    share = f"{history.lasting[0]:,.1%}"
-    return [
-        Note(
-            Code.CHECK_RATING,
-            f"its capacity is {share} of its rating, so check the rating and its unit",
-        )
-    ]
+    text = (
+        f"its capacity is {history.lasting[0]:,.1%} of its rating, so check the rating and its unit"
+    )
+    return [Note(Code.CHECK_RATING, text)]
 
 
 def on_finished(history: History, life: int, end_of_life: float) -> Note:
@@ -111,44 +108,24 @@ def on_running(
         else f"too little fade to tell: the forecast rests {basis}"
     )
     disagree = len(prediction.weights) > 1 and prediction.log_residual_variance_ratio > DISAGREEMENT
-    notes = applicable(
+    off_test = "it is off test, and its life is what it would have been"
+    remote = "its record is unlike any in training, so the range may not hold"
+    disagreement = "its references disagree with one another or with its own fade"
+    foreign = "some of its references are of another size, chemistry, unit or voltage window"
+    rising = f"it is under {in_percent(end_of_life)} health, and is taken to be still waking up"
+    behind = "no reference has come further than it, so they only show who is ahead"
+    warnings = applicable(
         (record.last_cycle > history.age + UNREAD_CYCLES, Code.NO_RECENT_HEALTH, unread),
-        (
-            record.is_off_test,
-            Code.OFF_TEST,
-            "it is off test, and its life is what it would have been",
-        ),
-        (
-            prediction.is_out_of_distribution,
-            Code.OUT_OF_DISTRIBUTION,
-            "its record is unlike any in training, so the range may not hold",
-        ),
+        (record.is_off_test, Code.OFF_TEST, off_test),
+        (prediction.is_out_of_distribution, Code.OUT_OF_DISTRIBUTION, remote),
         (history.lost < LITTLE_FADE, Code.LITTLE_FADE, little_fade),
-        (
-            disagree,
-            Code.REFERENCES_DISAGREE,
-            "its references disagree with one another or with its own fade",
-        ),
-        (
-            prediction.of_other_kind,
-            Code.REFERENCES_OF_OTHER_KIND,
-            "some of its references are of another size, chemistry, unit or voltage window",
-        ),
-        (
-            history.lasting[0] < end_of_life,
-            Code.STILL_RISING,
-            f"it is under {in_percent(end_of_life)} health, and is taken to be still waking up",
-        ),
+        (disagree, Code.REFERENCES_DISAGREE, disagreement),
+        (prediction.of_other_kind, Code.REFERENCES_OF_OTHER_KIND, foreign),
+        (history.lasting[0] < end_of_life, Code.STILL_RISING, rising),
     )
-    notes.append(_on_sources(prediction, curves))
-    if prediction.references and not prediction.weights:
-        notes.append(
-            Note(
-                Code.NO_REFERENCE_AHEAD,
-                "no reference has come further than it, so they only show who is ahead",
-            )
-        )
-    return notes
+    is_ahead = prediction.references and not prediction.weights
+    sources = _on_sources(prediction, curves)
+    return [*warnings, sources, *applicable((is_ahead, Code.NO_REFERENCE_AHEAD, behind))]
 
 
 def _on_sources(prediction: CellPrediction, curves: CurveSources) -> Note:
@@ -170,29 +147,10 @@ def _on_sources(prediction: CellPrediction, curves: CurveSources) -> Note:
 
 def on_any(record: CellRecord, provenance: Provenance, was_trained_on: bool) -> list[Note]:
     """What holds whether or not the cell has finished."""
-    history = record.history
-    return (
-        record.remarks
-        + on_start(history)
-        + applicable(
-            (provenance.simulated, Code.SIMULATED, "the model was trained on simulated cells"),
-            (
-                history.simulated and not provenance.simulated,
-                Code.SIMULATED,
-                "the cell is simulated",
-            ),
-            (was_trained_on, Code.IN_TRAINING_SET, "the cell was in the training set"),
-            (not provenance.held_out, Code.NOT_CALIBRATED, "the model's ranges are not calibrated"),
-        )
-    )
-
-
-FLAGS = {
-    Code.OUT_OF_DISTRIBUTION,
-    Code.CHECK_RATING,
-    Code.STRAY_CYCLE,
-    Code.UNEXPLAINED_END,
-    Code.NEVER_ABOVE_THRESHOLD,
-    Code.STATED_LIFE_DISAGREES,
-}
-"""A cell with any of these notes is not `in_distribution`."""
+    uncalibrated = "the model's ranges are not calibrated"
+    return [
+        *record.remarks,
+        *on_start(record.history),
+        *on_training(provenance.simulated, record.history.simulated, was_trained_on),
+        *applicable((not provenance.held_out, Code.NOT_CALIBRATED, uncalibrated)),
+    ]

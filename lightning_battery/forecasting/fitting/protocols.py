@@ -16,6 +16,7 @@ from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evidence.predict import predict_cells
 from lightning_battery.forecasting.model.distribution import LifeDistribution
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
+from lightning_battery.scores import row_scores
 
 EARLY, DRAWS = 100, 5
 AGES = (1, 10, 20, 50, 200, 400, 800)
@@ -151,20 +152,14 @@ def forecasts(ensemble: FadeEnsemble, trial: Trial) -> Iterator[dict[str, Any]]:
 
 
 def score_rows(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """MAPE, bias, coverage and the range's width in percent, and the curve's error in points."""
-    life, has_range = rows["cycle_life"], rows["lower"].notna()
-    error = 100 * (rows["predicted_cycle_life"] / life - 1)
-    figures = pd.DataFrame(
-        {
-            "mape": error.abs(),
-            "bias": error,
-            "within_15": 100.0 * (error.abs() <= 15),
-            "coverage": (100.0 * life.between(rows["lower"], rows["upper"])).where(has_range),
-            "width": 100 * (rows["upper"] - rows["lower"]) / life,
-            "curve_error": rows["curve_error"].astype(float),
-            "flagged": 100 - 100 * rows["in_distribution"].astype(float),
-        }
+    """The means of `row_scores`, the median width in percent, and the curve's error in points."""
+    figures = row_scores(rows, COVERAGE).assign(
+        width=100 * (rows["upper"] - rows["lower"]) / rows["cycle_life"],
+        curve_error=rows["curve_error"].astype(float),
+        flagged=100 - 100 * rows["in_distribution"].astype(float),
     )
     groups = figures.groupby([rows[name] for name in by], sort=False)
     cells = rows.groupby(by, sort=False)["cell_id"].nunique()
-    return groups.mean().assign(width=groups["width"].median(), cells=cells).reset_index()
+    table = groups.mean().assign(**groups[["width", "range_ratio"]].median(), cells=cells)
+    # Released files have `in_range` under this name.
+    return table.assign(coverage=table["in_range"]).reset_index()

@@ -20,7 +20,7 @@ from lightning_battery.forecasting.fitting.protocols import (
 from lightning_battery.forecasting.model.module import FadeModel
 from lightning_battery.output import plots
 from lightning_battery.output.pages import render_page
-from lightning_battery.output.terminal import number
+from lightning_battery.output.terminal import TextTable, number
 
 HEADLINES = [
     (CYCLE_100, ALONE),
@@ -30,9 +30,7 @@ HEADLINES = [
     (CAMPAIGN, ALONE),
     (CAMPAIGN, MUTUAL),
 ]
-_FIGURES = {"mape": "MAPE %", "bias": "bias %", "coverage": "in range %", "width": "width %"}
-
-TextTable = tuple[list[str], list[list[str]]]
+_FIGURES = {"mape": "MAPE %", "bias": "bias", "in_range": "in range %", "width": "width %"}
 
 
 def of_setting(table: pd.DataFrame, moment: str, company: str) -> pd.DataFrame:
@@ -98,7 +96,11 @@ class TrainingReport:
     def scores(self) -> dict[str, dict[str, float]]:
         """The figures of each headline setting, averaged over the studies."""
         parts = {", ".join(s): of_setting(self._by_study, *s) for s in HEADLINES}
-        return {name: p[list(_FIGURES)].mean().to_dict() for name, p in parts.items() if len(p)}
+        return {
+            name: p[[*_FIGURES, "mean_error", "coverage"]].mean().to_dict()
+            for name, p in parts.items()
+            if len(p)
+        }
 
     @cached_property
     def figures(self) -> dict[str, Figure]:

@@ -8,13 +8,13 @@ import pandas as pd
 from lightning_battery import __version__
 from lightning_battery.cells.health.basis import basis_sentence
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.cells.notes import Code
+from lightning_battery.cells.notes import SIMULATED, Code, summaries
 from lightning_battery.cells.units import CYCLES, PERCENT
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.changes import CHANGES
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
 from lightning_battery.forecasting.details import cell_forecasts, origin
-from lightning_battery.output.terminal import SIMULATED, chance, lives_end
+from lightning_battery.output.terminal import chance, lives_end
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
@@ -23,25 +23,6 @@ MOST_SHARED_STEPS = 3
 
 LEADS = 0.7
 """With a lesser chance of outlasting the next, a group is not said to lead."""
-
-_DOUBTS = {
-    Code.UNEXPLAINED_END: "Their last cycles are unexplained, so they may have failed",
-    Code.CHECK_RATING: "Check the rating and its unit",
-    Code.STATED_LIFE_DISAGREES: "The record contradicts the stated life",
-    Code.STRAY_CYCLE: "Check the cycle numbers",
-    Code.DEPARTS_FROM_REPLICATES: "Unlike their replicates",
-}
-_LESSER_DOUBTS = {
-    Code.READER: "Their files were read with an assumption, which their notes give",
-    Code.ABRUPT_END: "Their records end abruptly",
-    Code.FAR_FROM_FULL_HEALTH: "Began far from 100% health, so check the rating",
-    Code.OUT_OF_DISTRIBUTION: "Unlike the training cells, so the range may not hold",
-    Code.REFERENCES_AT_OTHER_CONDITIONS: "Their references were tested at other conditions",
-    Code.REFERENCES_DISAGREE: "Their references disagree; if they were tested otherwise, state how",
-    Code.IN_TRAINING_SET: "The model was trained on these, which flatters it",
-    Code.TOO_EARLY: "Too early to tell, so quote the lower end of the range",
-    Code.LITTLE_FADE: "Too little fade to tell from capacity alone",
-}
 
 
 def noted(forecast: "Forecast", code: Code) -> list[bool]:
@@ -160,15 +141,15 @@ def changes(forecast: "Forecast") -> dict[str, list[str]]:
 def warnings(forecast: "Forecast", on_screen: bool = False) -> list[str]:
     """What to look into. The screen has the lesser ones among its notes."""
     names = forecast.table["cell_id"]
-    doubts = _DOUBTS if on_screen else _DOUBTS | _LESSER_DOUBTS
-    about = {text: names[noted(forecast, code)] for code, text in doubts.items()}
-    about["Not forecast"] = names[forecast.table["predicted_cycle_life"].isna()]
+    cells = [(name, cell.notes) for name, cell in zip(names, cell_forecasts(forecast), strict=True)]
+    missing = names[forecast.table["predicted_cycle_life"].isna()]
     notes = (note for cell in cell_forecasts(forecast) for note in cell.notes)
     steps = sorted({note.text for note in notes if note.code == Code.STEPPED_TOGETHER})
     is_simulated = any(noted(forecast, Code.SIMULATED))
     return [
         *([SIMULATED] if is_simulated and not on_screen else []),
-        *(f"{text}: {listed(cells)}." for text, cells in about.items() if len(cells)),
+        *summaries(cells, only_grave=on_screen),
+        *([f"Not forecast: {listed(missing)}."] if len(missing) else []),
         *(f"{text[0].upper()}{text[1:]}." for text in steps[-MOST_SHARED_STEPS:]),
     ]
 

@@ -22,6 +22,7 @@ from lightning_battery.cells.units import CYCLES, DAYS
 from lightning_battery.forecasting.details import cell_forecasts
 from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.forecasting.model.distribution import LifeDistribution
+from lightning_battery.scores import in_range, mape
 from lightning_battery.stress.cycling.process import SAMPLES, Observations, Process, sample_kernels
 from lightning_battery.stress.draws import DRAWS, HeldOut, Loss, normal_draws
 from lightning_battery.stress.factors import Design, Row
@@ -213,7 +214,6 @@ class CyclingModel:
         share = ndtr((logs - means) / np.sqrt(variances + self.scatter**2)).mean(axis=0)
         others = {each: median(logs[condition != each]) for each in scored}
         guesses = means.mean(axis=0), np.array([others[each] for each in condition])
-        error, plain = (100 * float(np.abs(np.exp(guess - logs) - 1).mean()) for guess in guesses)
-        return HeldOut(
-            len(scored), error, plain, 100 * float((np.abs(share - 0.5) < coverage / 2).mean()), "%"
-        )
+        error, plain = (mape(np.exp(guess), np.exp(logs)) for guess in guesses)
+        held = in_range(share, (1 - coverage) / 2, (1 + coverage) / 2)
+        return HeldOut(len(scored), error, plain, held, "%")

@@ -14,6 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.forecasting.model.shared_error import (
+    REPLICATE_LOG_LIFE_SD,
+    error_correlation,
+)
 from lightning_battery.stress.factors import nearness
 
 SAMPLES, THINNING, BURN_IN = 20, 8, 40
@@ -26,11 +30,11 @@ PRIOR_SPREAD, LEAST_SPREAD = 0.8, 0.25
 """Of each prior, as a logarithm. Lives that happen to agree do not prove that nothing matters."""
 
 
-USUAL_SCATTER, USUAL_SCATTER_CELLS = 0.12, 3
-"""Of log lives among replicates, and how many cells that experience counts for."""
+USUAL_SCATTER_CELLS = 3
+"""The usual scatter among replicates counts for so many cells."""
 
-SHARED_ERROR = 0.7
-"""The correlation between the errors of one campaign's forecasts, as the replay measures it."""
+RANGE_SPREADS = 2 * 1.645
+"""The width of a normal distribution's 90% range."""
 
 
 class Observations(NamedTuple):
@@ -54,13 +58,13 @@ class Observations(NamedTuple):
         counts = np.bincount(condition)
         squares = ((values - (np.bincount(condition, values) / counts)[condition]) ** 2).sum()
         freedom = len(values) - len(counts) + USUAL_SCATTER_CELLS
-        scatter = np.sqrt((squares + USUAL_SCATTER_CELLS * USUAL_SCATTER**2) / freedom)
+        scatter = np.sqrt((squares + USUAL_SCATTER_CELLS * REPLICATE_LOG_LIFE_SD**2) / freedom)
+        shared = error_correlation(RANGE_SPREADS * spreads)
         # Weights by precision would favour a condition's first cells to end, which are its worst.
         mean, own, spread = (
-            np.bincount(condition, x) / counts
-            for x in (values, (1 - SHARED_ERROR) * spreads**2, spreads)
+            np.bincount(condition, x) / counts for x in (values, (1 - shared) * spreads**2, spreads)
         )
-        return cls(mean, scatter**2 / counts + own, np.sqrt(SHARED_ERROR) * spread, float(scatter))
+        return cls(mean, scatter**2 / counts + own, np.sqrt(shared) * spread, float(scatter))
 
     @property
     def noise(self) -> Array:

@@ -18,6 +18,7 @@ from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.units import DAYS, ZERO_C
 from lightning_battery.readers.named_table import column_name
+from lightning_battery.scores import in_range
 from lightning_battery.stress.draws import HeldOut, Loss, ages_at, normal_draws
 from lightning_battery.stress.factors import SOC, Design, Factor, Row, nearness
 from lightning_battery.stress.storage.records import Records, storage_curve
@@ -270,6 +271,7 @@ class StorageModel:
         doubt = basis @ covariance @ basis.mT + np.diag(self._departures)
         spread = np.sqrt((slopes[:, None] @ doubt @ slopes[..., None])[:, 0, 0] + self._noise)
         plain = np.array([median(np.delete(loss, row)) for row in rows])
-        held = np.abs(loss - fitted) < ndtri((1 + coverage) / 2) * spread
+        reach = ndtri((1 + coverage) / 2) * spread
+        held = in_range(loss, fitted - reach, fitted + reach)
         error, plain_error = (100 * float(np.abs(x - loss).mean()) for x in (fitted, plain))
-        return HeldOut(len(rows), error, plain_error, 100 * float(held.mean()), "points of health")
+        return HeldOut(len(rows), error, plain_error, held, "points of health")
