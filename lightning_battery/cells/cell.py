@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.columns import COLUMNS, as_arrays
+from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.health.basis import (
     EARLY_CYCLES,
@@ -20,11 +20,13 @@ from lightning_battery.cells.health.kinds import Kinds, classify
 from lightning_battery.cells.health.life import (
     END_OF_LIFE,
     Array,
-    end_of_life,
     median,
-    present_health,
 )
+from lightning_battery.cells.health.numbering import sound_rows
+from lightning_battery.cells.health.series import HealthSeries
+from lightning_battery.cells.signals import INPUTS, SIGNALS, TIMES, Ageing
 from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, PERCENT
+from lightning_battery.errors import InputError, choose
 
 GRID_POINTS = 1000
 """Voltages on which a discharge curve is sampled."""
@@ -76,7 +78,7 @@ class Cell:
 
     Attributes:
         cell_id: The cell's name.
-        cycles: One row per cycle, indexed by cycle number, with any of `COLUMNS` and `MARKS`.
+        cycles: One row per cycle, indexed by cycle number, with a column for each signal.
         curves: Q(V) and T(V) of the discharges.
         traces: Time series by cycle number.
         stated_capacity_ah: The rating, if the source or the user gave one.
@@ -146,8 +148,10 @@ class Cell:
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
-        """The columns of `cycles`, and `cycle`. For the package's own use."""
-        return as_arrays(self.cycles)
+        """For the package's own use: `cycle` and the columns, without misnumbered last rows."""
+        table = as_arrays(self.cycles)
+        sound = sound_rows(table["cycle"])
+        return {name: values[:sound] for name, values in table.items()}
 
     @cached_property
     def last_cycle(self) -> int:
@@ -236,35 +240,62 @@ class Cell:
 
     def life_to(self, health: float) -> int | None:
         """The same for any end of life, such as 0.7. A stated life is one to 80%."""
-        return end_of_life(*self.like_health, health, self.stated_life)
+        return self.health.life(health)
 
     @property
     def state_of_health(self) -> float:
         """Health at the last like discharge, with single bad ones passed over; else NaN."""
-        return present_health(*self.like_health)
+        return self.health.state_of_health
 
-    @property
-    def like_health(self) -> tuple[Array, Array]:
-        """For the package's own use: the numbers of the like discharges, and health at them."""
+    @cached_property
+    def health(self) -> HealthSeries:
+        """For the package's own use: its capacity, from which every command takes its life."""
         cycle, capacity = self.classified.like
-        return cycle, capacity / self.full_health_ah
+        health = capacity / self.full_health_ah
+        return HealthSeries(
+            cycle=cycle[cycle > 0], health=health[cycle > 0], stated_life=self.stated_life
+        )
+
+    def health_of(self, signal: str, limit: float) -> HealthSeries:
+        """The same of another column, whose `limit` is a share of its start: over 1 for a rise."""
+        cycle, values = self.arrays["cycle"], choose(self.arrays, signal, "signal")
+        rises, known = limit > 1, SIGNALS.get(signal)
+        if known and known.ageing and known.ageing is not (Ageing.RISES if rises else Ageing.FALLS):
+            raise InputError(f"{signal} {known.ageing} with age, so its limit cannot be {limit:g}.")
+        is_read = (values > 0) & (cycle > 0)
+        # A result of check-ups has no reading on a like discharge.
+        if (is_like := is_read & np.isin(cycle, self.classified.like[0])).any():
+            is_read = is_like
+        cycle, values = cycle[is_read], 1 / values[is_read] if rises else values[is_read]
+        health = values / first_capacity(cycle, values)
+        return HealthSeries(cycle=cycle, health=health, limit=min(limit, 1 / limit), rises=rises)
 
     @property
     def signals(self) -> list[str]:
-        """The names of the signals that have a reading in each of their columns."""
+        """The methods' inputs that it has, then the names of its other columns of readings."""
         read = {name: (np.abs(values) > 0).any() for name, values in self.arrays.items()}
-        lacking = {signal for column, signal in COLUMNS.items() if not read.get(column)}
-        found = {signal: signal not in lacking for signal in COLUMNS.values()}
+        lacking = {signal for column, signal in INPUTS.items() if not read.get(column)}
+        found = {signal: signal not in lacking for signal in INPUTS.values()}
         curves = self.curves if self.curves and len(self.curves.cycle) else None
         found["discharge_curves"] = curves is not None
         found["temperature_curves"] = curves is not None and curves.temperature_c is not None
         found["time_series"] = bool(self.traces)
         found["temperature_series"] = any(t.temperature_c is not None for t in self.traces.values())
-        return [signal for signal, present in found.items() if present]
+        others = (
+            x for x in read if x not in ("cycle", *TIMES) and not found.get(INPUTS.get(x, ""))
+        )
+        return [*filter(found.get, found), *filter(read.get, others)]
 
     def until(self, horizon: int) -> "Cell":
         """The cell as it was known after cycle `horizon`."""
         return replace(self.trimmed(horizon), cycles=self.cycles.loc[:horizon], stated_life=None)
+
+    def as_known_at(self, age: int | None) -> "Cell":
+        """For the package's own use: `until`, with a stated life that was known by then."""
+        if age is None:
+            return self
+        life = self.stated_life and self.last_cycle <= age and self.health.until(age).stated_life
+        return replace(self.until(age), stated_life=life or None)
 
     def trimmed(self, cycle: int | None) -> "Cell":
         """The cell with its whole per-cycle table, but curves and traces only up to `cycle`."""

@@ -1,4 +1,4 @@
-"""The columns of a per-cycle table."""
+"""A per-cycle table as arrays, and back."""
 
 from functools import lru_cache
 
@@ -6,34 +6,16 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.health.life import Array
-
-COLUMNS = {
-    "discharge_capacity_ah": "discharge_capacity",
-    "charge_capacity_ah": "charge_capacity",
-    "discharge_current_a": "discharge_current",
-    "charge_current_a": "charge_current",
-    "internal_resistance_ohm": "resistance",
-    "temperature_min_c": "temperature",
-    "temperature_mean_c": "temperature",
-    "temperature_max_c": "temperature",
-    "charge_time_s": "charge_time",
-}
-"""The columns that a per-cycle table may have, and the signal to which each belongs."""
-
-MARKS = (
-    *("discharge_start_v", "discharge_end_v", "mean_discharge_v", "coulombic_efficiency"),
-    *("pause_s", "date_s", "days", "equivalent_full_cycles"),
-)
-"""Further columns, which are no input to any model. `date_s` is in seconds since 1970, and the
-efficiency is a share."""
+from lightning_battery.cells.signals import SIGNALS, TIMES
 
 
 def as_arrays(cycles: pd.DataFrame) -> dict[str, Array]:
-    """A table's columns, and `cycle`. pandas takes as long to give one as this does for all."""
+    """The numeric columns, and `cycle`. pandas takes as long to give one as this does for all."""
     values = cycles.to_numpy()
     if values.dtype != np.float64:
-        cycles = cycles.filter([*COLUMNS, *MARKS]).astype(float)
-        values = cycles.to_numpy()
+        known = dict.fromkeys(cycles.columns.intersection([*SIGNALS, *TIMES]), float)
+        cycles = cycles.astype(known).infer_objects().select_dtypes(["integer", "floating"])
+        values = cycles.to_numpy(float, na_value=np.nan)
     return dict(zip(cycles.columns.tolist(), values.T, strict=True), cycle=cycles.index.to_numpy())
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.health import record_checks, remarks
+from lightning_battery.cells.health import remarks
 from lightning_battery.cells.health.kinds import PARTIAL
 from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.health.repairs import repair
 from lightning_battery.cells.notes import Code, Note, joined_codes
+from lightning_battery.cells.signals import CAPACITY_COLUMNS
 from lightning_battery.cells.units import AH, CAPACITY_SUFFIXES, CYCLES
 from lightning_battery.errors import listed
 
@@ -22,15 +23,9 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
     like = cell.like_capacity_ah
     notes = [
         *(Note(Code.READER, text) for text in cell.notes),
-        *remarks.on_reading(cell),
-        *remarks.on_kinds(cell),
-        *remarks.on_abrupt_end(cell),
-        *remarks.on_life(cell, end_of_life),
-        *remarks.on_rating(cell),
-        *record_checks.before_stray_cycles(cell)[1],
-        *record_checks.on_stated_life(cell),
-        *record_checks.on_last_cycles(cell),
+        *remarks.on_record(cell, end_of_life),
     ]
+    kinds = cell.kinds.reindex(capacity.index, fill_value=PARTIAL)
     if paused := remarks.pauses(cell):
         spans = (f"{seconds / 3600:,.1f} h in cycle {cycle}" for cycle, seconds in paused.items())
         notes.append(Note(Code.PAUSED, f"the test paused for {listed(spans, 3)}"))
@@ -73,7 +68,7 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
             if size and in_ah
         },
         "days": None if days is None else days.reindex(capacity.index).tolist(),
-        "kinds": cell.kinds.reindex(capacity.index, fill_value=PARTIAL).tolist(),
+        "kinds": kinds.mask(kinds.index > cell.last_cycle, "misnumbered").tolist(),
         "pauses": [{"cycle": cycle, "pause_s": seconds} for cycle, seconds in paused.items()],
     }
 
@@ -100,4 +95,4 @@ def cycle_table(cell: Cell) -> pd.DataFrame:
         table["cycle"] = pd.array([None] * len(table), "Int64")
     table = table[[*first, *table.columns.drop(first)]]
     suffix = CAPACITY_SUFFIXES[cell.capacity_unit]
-    return table.rename(columns=lambda name: name.replace("capacity_ah", f"capacity_{suffix}"))
+    return table.rename(columns={x: x.removesuffix("ah") + suffix for x in CAPACITY_COLUMNS})

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import lasting_health, settle
+from lightning_battery.cells.health.series import HealthSeries
 
 PENALTIES = np.geomspace(0.03, 30, 7)
 LEAST_SPREAD = 0.02
@@ -16,9 +16,6 @@ STRETCH_DOUBT = 0.25
 
 FEATURES_DOUBT = 1.0
 """The fit has learned from the short-lived cells, so beside a record it counts for little."""
-
-Fade = tuple[Array, Array]
-"""Cycle numbers, and health at them."""
 
 
 class Guesses(NamedTuple):
@@ -88,22 +85,19 @@ def is_young(lives: Array, ages: Array) -> Array:
     return np.isnan(lives) & (ages < (np.quantile(known, 0.1) if len(known) else 0))
 
 
-def stretched_records(fades: Sequence[Fade], lives: Array, level: float) -> Guesses:
+def stretched_records(fades: Sequence[HealthSeries], lives: Array, level: float) -> Guesses:
     """The lives of the running cells, if they fade as the finished ones did, but more slowly.
 
     A cell that has come some share of its way down to `level` is taken to have used as much of its
     life as those had at that point. `lives` is NaN for the running cells.
     """
-    ways = []
-    for cycle, health in fades:
-        lasting = lasting_health(settle(cycle, health)) if len(cycle) else np.zeros(1)
-        ways.append((lasting[0] - lasting) / max(lasting[0] - level, 1e-3))
-    ages = np.array([cycle.max(initial=0) for cycle, _ in fades])
+    ways = [(x.peak - x.lasting) / max(x.peak - level, 1e-3) if len(x) else [0] for x in fades]
+    ages = np.array([fade.age for fade in fades])
     running = np.flatnonzero(np.isnan(lives) & ~is_young(lives, ages))
     so_far = [ways[cell][-1] for cell in running]
     used = [
-        np.log(np.interp(so_far, way, cycle.clip(1, life)) / life)
-        for (cycle, _), way, life in zip(fades, ways, lives, strict=True)
+        np.log(np.interp(so_far, way, fade.cycle.clip(1, life)) / life)
+        for fade, way, life in zip(fades, ways, lives, strict=True)
         if np.isfinite(life) and way[-1] > 0.9
     ]
     guesses = Guesses(np.zeros(len(lives)), np.full(len(lives), np.inf))
@@ -116,7 +110,7 @@ def stretched_records(fades: Sequence[Fade], lives: Array, level: float) -> Gues
 
 
 def likely_lives(
-    x: Array, lives: Array, ages: Array, fades: Sequence[Fade], level: float
+    x: Array, lives: Array, ages: Array, fades: Sequence[HealthSeries], level: float
 ) -> Guesses:
     """Every cell's life. A running cell's comes from its record, its features `x` and its age."""
     finished = np.isfinite(lives)

@@ -194,7 +194,7 @@ class Predictor:
     ) -> list[Note]:
         """What the cycles after the horizon say of the prediction."""
         if observed:
-            return [on_end(observed, cell.stated_life, *cell.like_health, self.end_of_life)]
+            return [on_end(cell.health, self.end_of_life)]
         if (age := cell.last_cycle) >= life:
             outlived = "range" if age >= upper else "prediction"
             text = f"it is still running and has outlived its {outlived}, so use `forecast`"

@@ -12,17 +12,19 @@ from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE, HIGHEST_LEVEL, LOWEST_LEVEL
+from lightning_battery.cells.health.remarks import on_end
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.forecasting import campaign
+from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.decisions.changes import read_previous
 from lightning_battery.forecasting.details import CellForecast, Origin, cell_forecasts
 from lightning_battery.forecasting.evidence import curves, notes
 from lightning_battery.forecasting.evidence.curves import CurveSources
 from lightning_battery.forecasting.evidence.predict import CellPrediction, predict_cells
-from lightning_battery.forecasting.evidence.records import CellRecord, Ensembles, whole_history
+from lightning_battery.forecasting.evidence.records import CellRecord, Ensembles
 from lightning_battery.forecasting.model.distribution import (
     LifeDistribution,
     Likelihood,
@@ -183,7 +185,7 @@ class Forecaster:
         references = []
         if observed is not None:
             life = lower = upper = float(observed)
-            remarks = [notes.on_finished(history, observed, end_of_life)]
+            remarks = [on_end(history, end_of_life)]
         else:
             assert distribution is not None
             life, lower, upper = map(float, distribution.lives(end_of_life, coverage))
@@ -249,7 +251,7 @@ def looks_back(
     What does not depend on the age is worked out once.
     """
     with threadpool_limits(1):
-        wholes = list(map(whole_history, cells))
+        wholes = list(map(History.of, cells))
         named = _as_references(map(CellRecord.of, reference or ()))
         for age in ages:
             records = [
@@ -279,13 +281,14 @@ def _as_references(records: Iterable[CellRecord]) -> list[CellRecord]:
 def _with_evidence(
     record: CellRecord, prediction: CellPrediction, everyone: Sequence[CellRecord]
 ) -> tuple[LifeDistribution | None, CurveSources]:
-    """The distribution after all that is known of the life to 80%, and what read the curves."""
+    """The distribution after all that is known of its life, and what read the curves."""
     distribution, history = prediction.distribution, record.history
     if distribution is None:
         return None, CurveSources()
     if life := history.life():
         if life > history.age + 1:
-            distribution, _ = distribution.update(Likelihood(np.log(life), STATED_LIFE_SPREAD), 0)
+            stated = Likelihood(np.log(life), STATED_LIFE_SPREAD, history.limit)
+            distribution, _ = distribution.update(stated, 0)
         return distribution, CurveSources()
     fitted = None
     if record.curve_features:
@@ -299,7 +302,7 @@ def _with_evidence(
             for features, life, age in known
             if life or age > OLDER * history.age
         ]
-        fitted = curves.reference_likelihood(record.curve_features, lives)
+        fitted = curves.reference_likelihood(record.curve_features, lives, history.limit)
     return curves.with_curves(distribution, history, record.ensemble, fitted)
 
 

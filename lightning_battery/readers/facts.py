@@ -15,6 +15,7 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.flags import OFF_TEST, TRUTH, USE_AS_REFERENCE
 from lightning_battery.cells.health.kinds import KINDS
+from lightning_battery.cells.signals import CAPACITY_COLUMNS
 from lightning_battery.cells.units import AH, PER_AREA, PER_GRAM
 from lightning_battery.errors import InputError, suggest
 from lightning_battery.readers.formats.text import is_blank, to_numbers
@@ -159,7 +160,7 @@ def in_ampere_hours(cell: Cell) -> Cell:
     sizes = {PER_GRAM: cell.active_mass_g, PER_AREA: cell.electrode_area_cm2}
     if not (size := sizes.get(cell.capacity_unit)):
         return cell
-    capacities = cell.cycles.filter(like="capacity_ah") * size / 1000
+    capacities = cell.cycles.filter(CAPACITY_COLUMNS) * size / 1000
     return replace(cell, cycles=cell.cycles.assign(**capacities), capacity_unit=AH)
 
 

@@ -50,7 +50,7 @@ class Finder:
     def _add_file(self, path: Path) -> None:
         is_part = path.name.lower() in ("cycles.csv", "cells.csv", "curves.h5")
         if is_part and (cycles := _cell_tables(path.parent)):
-            self.sources += table_sources(cycles)
+            self.sources += table_sources(cycles, self.options)
         elif path.name.lower() == "cells.csv":
             self._add_folder(path.parent, nested=False)
         elif path.name == STORE_NAME and (batches := self._batches_beyond(path)):
@@ -87,7 +87,7 @@ class Finder:
         if gamry.tag(path):
             self._add_gamry(folder, [path])
         elif _is_cell_table(path):
-            self.sources += table_sources(path)
+            self.sources += table_sources(path, self.options)
         else:
             self.sources += export_sources(folder, [path], self.options, alone=True)
 
@@ -96,7 +96,7 @@ class Finder:
             return
         self.visited.add(folder.resolve())
         if cycles := _cell_tables(folder):
-            self.sources += table_sources(cycles)
+            self.sources += table_sources(cycles, self.options)
             return
         entries = [p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$", "__"))]
         if (prepared := folder / STORE_NAME).is_file():
@@ -131,7 +131,9 @@ class Finder:
         # `inspect --cycles` writes such a table, of the cells that lie beside it.
         recorded = {source.cell_id for source in self.sources[known:]}
         for path in tables:
-            self.sources += (s for s in table_sources(path) if s.cell_id not in recorded)
+            self.sources += (
+                s for s in table_sources(path, self.options) if s.cell_id not in recorded
+            )
 
     def _add_gamry(self, folder: Path, paths: list[Path]) -> None:
         for name, load in gamry.gamry_cells(folder, paths, self.options).items():

@@ -12,7 +12,7 @@ from pathlib import Path
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
 from lightning_battery.files import is_own_output
-from lightning_battery.readers.cyclers.column_map import ColumnMap, map_entries, records_map
+from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.cyclers.exports import BINARY_ADVICE, Export, open_export
 from lightning_battery.readers.cyclers.grouping import Opened, by_name, good, is_one_cell
 from lightning_battery.readers.cyclers.names import identity
@@ -23,7 +23,6 @@ from lightning_battery.readers.formats.detection import first_lines
 from lightning_battery.readers.named_table import cell_name, named
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.refusals import why_unknown
-from lightning_battery.readers.spreadsheets.fade_map import FadeMap
 from lightning_battery.readers.spreadsheets.files import FadeFile, joined_runs, read_fade_file
 
 logger = logging.getLogger(__name__)
@@ -132,30 +131,15 @@ def _facts_above(folder: Path) -> dict[str, Facts]:
     return {name: facts[name]} if name in facts else {}
 
 
-def _read_map(options: ReadOptions) -> ColumnMap | FadeMap | None:
-    """One that names a voltage or a current is of records."""
-    if not options.column_map:
-        return None
-    entries = map_entries(path := Path(options.column_map))
-    try:
-        is_records = entries.keys() & {"voltage", "current", "charge_step"}
-        return records_map(path.name, entries) if is_records else FadeMap.of(entries)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _open(
-    path: Path, own: ColumnMap | FadeMap | None, options: ReadOptions
-) -> Export | FadeFile | None:
+def _open(path: Path, own: ColumnMap | None, options: ReadOptions) -> Export | FadeFile | None:
     """A file as records or as a table of fade, whichever it is."""
-    export = open_export(path, own if isinstance(own, ColumnMap) else None)
+    export = open_export(path, own)
     is_per_cycle = export is not None and export.has_one_row_per_cycle()
     is_statistics = export is not None and "statistic" in path.stem.lower()
     if export and not (is_per_cycle or is_statistics):
         return replace(export, day_first=options.day_first)
-    if not is_own_output(path) and (
-        fade := read_fade_file(path, own if isinstance(own, FadeMap) else None, options)
-    ):
+    by_cycle = None if own and own.is_of_records else own
+    if not is_own_output(path) and (fade := read_fade_file(path, by_cycle, options)):
         return fade
     if is_statistics:
         raise InputError(
@@ -169,7 +153,7 @@ def _open_all(
     files: Sequence[Path], options: ReadOptions, alone: bool
 ) -> tuple[Opened, dict[Path, FadeFile]]:
     """The records, bad files among them, and the tables of fade."""
-    own = _read_map(options)
+    own = ColumnMap.read(options.column_map) if options.column_map else None
     opened: Opened = {}
     tables, unknown = {}, []
     for path in files:

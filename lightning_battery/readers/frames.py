@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from lightning_battery.cells.columns import COLUMNS, MARKS
+from lightning_battery.cells.signals import SIGNALS, TIMES
 from lightning_battery.cells.units import AGE_COLUMNS
 from lightning_battery.errors import InputError
 from lightning_battery.readers.formats import limits
@@ -16,7 +16,7 @@ from lightning_battery.readers.named_table import column_name
 NAME = "DataFrame"
 """What messages call it, and the name of its cell if it has no `cell_id`."""
 
-_BY_CYCLE = {"cycle", "kind", "date", "charge_time_min", *COLUMNS, *MARKS}
+_BY_CYCLE = {"cycle", "kind", "date", "charge_time_min", *SIGNALS, *TIMES}
 
 
 @contextmanager

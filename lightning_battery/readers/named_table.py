@@ -22,7 +22,6 @@ from lightning_battery.readers.formats.text import LEGACY, is_blank, to_numbers
 
 logger = logging.getLogger(__name__)
 
-_DERIVED = ("state_of_health", "health_basis", "discharge_energy_wh")
 _TOTAL = r"(?i)(grand )?totals?:?|sum|summe|gesamt|average|合计|总计"
 _UNIT = r"(?i)[\[(]?([mµμu]?(Ah|A|V|ohm|Ω)|[°º]?C|s|min|h|%)[\])]?"
 # What padding, joined files and pasted text leave around a field, and no editor shows.
@@ -55,7 +54,10 @@ def column_name(text: str) -> str:
 class NamedTable:
     """A CSV file with known column names, read as text."""
 
-    def __init__(self, path: Path, required: list[str], optional: list[str]) -> None:
+    def __init__(
+        self, path: Path, required: list[str], optional: list[str], likeness: float = 0.75
+    ) -> None:
+        """A heading is taken for a misspelling of one of `optional` from this `likeness` on."""
         sheet = find_sheet(path, lambda header: set(required) <= set(map(column_name, header)))
         if sheet is None:
             raise InputError(f"{path}: has no header with {listed(required)}. Add those columns.")
@@ -65,11 +67,9 @@ class NamedTable:
         if twice := [name for name in wanted if names.count(name) > 1]:
             raise InputError(f"{path}: has two columns named {twice[0]}. Remove one.")
         for name in set(names) - set(wanted):
-            if name not in _DERIVED and (
-                near := difflib.get_close_matches(name, set(optional) - set(wanted), 1, 0.75)
-            ):
+            if near := difflib.get_close_matches(name, set(optional) - set(wanted), 1, likeness):
                 logger.warning(
-                    "%s: column %s was not used. Is it meant as %s?", path, name, near[0]
+                    "%s: column %s is not known. Is it meant as %s?", path, name, near[0]
                 )
         self._unused = [n for n, name in enumerate(names) if name not in wanted and sheet.header[n]]
         table = sheet.read([names.index(name) for name in wanted], text=True)
@@ -117,7 +117,8 @@ class NamedTable:
     def others(self) -> pd.DataFrame:
         """The columns that have no meaning of their own, as text under the file's names."""
         table = self.sheet.read([0, *self._unused], text=True).reindex(self.rows.index)
-        table = table[self._unused].astype("str").fillna("").map(trimmed)
+        table = table[self._unused].astype("str").fillna("")
+        table = table.apply(lambda column: column.map({x: trimmed(x) for x in column.unique()}))
         self._warn_if_legacy(table.to_numpy().ravel(), "labels")
         return table.rename(columns=dict(enumerate(self.sheet.header)))
 

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from lightning_battery.errors import listed
-from lightning_battery.readers.cyclers.column_map import map_text
+from lightning_battery.readers.column_map import EVERY_OTHER, map_text
 from lightning_battery.readers.formats.detection import ARCHIVES, file_kind
 from lightning_battery.readers.formats.grids import HEAD_ROWS, read_grids
-from lightning_battery.readers.spreadsheets.fade_map import EVERY_OTHER
 from lightning_battery.readers.spreadsheets.headers import as_text
-from lightning_battery.readers.spreadsheets.labels import (
+from lightning_battery.readers.vocabulary import (
     AGES,
     CAPACITY_UNITS,
     Quantity,

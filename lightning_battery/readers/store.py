@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import logging
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,12 +12,14 @@ import h5py
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell, Curves, Trace
-from lightning_battery.cells.columns import as_table
+from lightning_battery.cells.columns import as_arrays, as_table
 from lightning_battery.cells.conditions import Conditions
-from lightning_battery.errors import InputError
+from lightning_battery.errors import InputError, listed
 from lightning_battery.files import StrPath, atomic
 from lightning_battery.readers.formats.hdf5 import naming_errors, open_hdf5, opened, read_numbers
 from lightning_battery.readers.options import Source
+
+logger = logging.getLogger(__name__)
 
 FORMAT = 3
 """Each format only adds to a cell's facts, so an earlier one opens with their defaults. Format 2
@@ -55,9 +58,13 @@ def _write_cell(group: h5py.Group, cell: Cell) -> None:
     facts["stated_conditions"] = dataclasses.asdict(cell.stated_conditions)
     facts["stated_kinds"] = {str(cycle): kind for cycle, kind in cell.stated_kinds.items()}
     facts["labels"] = dict(cell.labels)
-    text = json.dumps(facts | {"columns": list(cell.cycles)}, default=lambda value: value.item())
+    table = as_arrays(cell.cycles)
+    cycle = table.pop("cycle")
+    if texts := [name for name in cell.cycles if name not in table]:
+        logger.warning("%s: a store keeps only numbers, so not %s.", cell.cell_id, listed(texts))
+    text = json.dumps(facts | {"columns": list(table)}, default=lambda value: value.item())
     put("facts", np.frombuffer(text.encode(), np.uint8))
-    put("cycles", cell.cycles.reset_index().to_numpy(float))
+    put("cycles", np.column_stack([cycle, *table.values()]))
     for name, values in vars(cell.curves).items() if cell.curves else ():
         put(f"curves/{name}", values)
     if cell.traces:

@@ -12,23 +12,35 @@ import pandas as pd
 import pyarrow
 
 from lightning_battery.cells.cell import Array, Cell, Curves
-from lightning_battery.cells.columns import COLUMNS, MARKS
 from lightning_battery.cells.health.kinds import KINDS
 from lightning_battery.cells.health.life import is_sparse
+from lightning_battery.cells.signals import SIGNALS, TIMES, Signal
 from lightning_battery.cells.units import AGE_COLUMNS
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.ages import age_column, by_age
+from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.facts import read_facts, with_facts
 from lightning_battery.readers.formats.detection import find_sheet
 from lightning_battery.readers.formats.hdf5 import open_hdf5, read_array
 from lightning_battery.readers.formats.limits import CYCLE_NUMBER
-from lightning_battery.readers.formats.text import is_blank
+from lightning_battery.readers.formats.text import is_blank, to_numbers
 from lightning_battery.readers.named_table import NamedTable, column_name, named, trimmed
-from lightning_battery.readers.options import Source, Unreadable
+from lightning_battery.readers.options import ReadOptions, Source, Unreadable
+from lightning_battery.readers.signals import as_signals
+from lightning_battery.readers.vocabulary import Label, parse_label
 
 logger = logging.getLogger(__name__)
 
 _REQUIRED = ["cell_id", "discharge_capacity_ah"]
+_ALIASES = ("charge_time_min", "coulombic_efficiency_percent")
+_OPTIONAL = [
+    x for x in ("cycle", "kind", "date", *SIGNALS, *TIMES, *_ALIASES) if x not in _REQUIRED
+]
+_DERIVED = ("state_of_health", "health_basis")
+"""`inspect --cycles` writes them, and they follow from the others."""
+
+MISSPELT_LIKENESS = 0.92
+"""Names that are less alike are often two signals, as mean_charge_v and mean_discharge_v are."""
 
 
 def _is_header(header: list[str]) -> bool:
@@ -41,20 +53,39 @@ def is_cell_table(path: Path) -> bool:
     return find_sheet(path, _is_header) is not None
 
 
-def _readings(table: NamedTable) -> pd.DataFrame:
+def _further(table: NamedTable, own: ColumnMap | None) -> Iterator[tuple[str, Label, Array]]:
+    """The heading, label and numbers of each column whose name is not one of the package's."""
+    path = table.sheet.path
+    for heading, texts in table.others().items():
+        name, numbers = str(heading), to_numbers(texts, table.sheet.decimal)
+        words = texts[np.isnan(numbers) & ~is_blank(texts)]
+        if column_name(name) in _DERIVED:
+            continue
+        if len(words) > np.isfinite(numbers).sum():
+            logger.info("%s: column %s holds text, and was not used.", path, name)
+            continue
+        if len(words):
+            logger.warning("%s: line %d has no number as its %s.", path, words.index[0], name)
+        mapped = own.label([name], 0) if own and not own.is_of_records else Label()
+        is_mapped = isinstance(mapped.quantity, Signal) and not mapped.name
+        yield name, mapped if is_mapped else parse_label(name), numbers
+
+
+def _readings(table: NamedTable, own: ColumnMap | None) -> pd.DataFrame:
     """The numbers of each line, with its ages among them."""
     if not table.rows.columns.isin(AGE_COLUMNS).any():
         raise InputError(f"{table.sheet.path}: has no age. Add a column: {listed(AGE_COLUMNS)}.")
+    known = [
+        (x, parse_label(x), table.numbers(x)) for x in (*SIGNALS, *_ALIASES) if x in table.rows
+    ]
     columns = {"cycle": table.numbers("cycle", whole=True)}
-    columns |= {name: table.numbers(name) for name in (*COLUMNS, *MARKS) if name in table.rows}
+    columns["discharge_capacity_ah"] = known[0][2]  # Even if it is empty.
+    columns |= as_signals([*known, *_further(table, own)])
+    columns |= {name: table.numbers(name) for name in TIMES if name in table.rows}
     ages = [name for name in AGE_COLUMNS if name in table.rows]
     table.refuse(np.isnan([columns[name] for name in ages]).all(axis=0), ages[0], "its age")
     for name in ages:
         table.refuse((columns[name] < 0) | (columns[name] > CYCLE_NUMBER), name, "its age")
-    if "coulombic_efficiency_percent" in table.rows:
-        columns["coulombic_efficiency"] = table.numbers("coulombic_efficiency_percent") / 100
-    if "charge_time_min" in table.rows:
-        columns["charge_time_s"] = 60 * table.numbers("charge_time_min")
     if "date" in table.rows:
         dates = pd.to_datetime(table.rows["date"], format="ISO8601", errors="coerce", utc=True)
         if (dates.isna() & ~is_blank(table.rows["date"])).any():
@@ -76,14 +107,12 @@ def _stated_kinds(table: NamedTable, cycle: pd.Series) -> dict[str, dict[int, st
     return kinds
 
 
-def table_sources(cycles_path: Path) -> Iterator[Source]:
+def table_sources(cycles_path: Path, options: ReadOptions) -> Iterator[Source]:
     """The cells of a `cycles.csv`, in the order of `cells.csv` where there is one."""
     facts_path, curves_path = (named(cycles_path.parent, n) for n in ("cells.csv", "curves.h5"))
     facts = read_facts(facts_path) if facts_path else {}
-    further = "cycle", "charge_time_min", "coulombic_efficiency_percent", "kind", "date"
-    optional = [name for name in (*COLUMNS, *MARKS, *further) if name not in _REQUIRED]
-    table = NamedTable(cycles_path, _REQUIRED, optional)
-    readings = _readings(table)
+    table = NamedTable(cycles_path, _REQUIRED, _OPTIONAL, MISSPELT_LIKENESS)
+    readings = _readings(table, ColumnMap.read(options.column_map) if options.column_map else None)
     groups = dict(iter(readings.groupby(table.rows["cell_id"].array, sort=False)))
     kinds = _stated_kinds(table, readings["cycle"])
     # Arrow would keep the text's memory, which for a large fleet is more than the cells take.

@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-FORMAT, FORECASTER_FORMAT = 3, 3
-"""Format 3 of a model for `predict` only adds settings, so format 2 needs no migration."""
+FORMAT = 3
+"""Of a model for `predict`. It only adds settings, so format 2 needs no migration."""
+
+FORECASTER_FORMAT = 4
 
 KEY = "lightning_battery"
 
@@ -116,4 +118,6 @@ def read_checkpoint(path: StrPath) -> dict[str, Any]:
             migrations.from_format_1(checkpoint, header)
         if header["format"] == 2 and is_forecaster:
             migrations.forecaster_from_format_2(checkpoint, header)
+        if header["format"] == 3 and is_forecaster:
+            header |= {"format": 4, "features": migrations.FORMAT_3_FEATURES}
     return checkpoint

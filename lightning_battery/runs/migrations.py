@@ -106,6 +106,17 @@ def _reshaped(name: str, value: Tensor, settings: Mapping[str, Any]) -> Tensor:
     return value
 
 
+FORMAT_3_FEATURES = """
+    log_age lost slope_last_12th slope_last_6th slope_last_third slope_last_half slope_whole
+    slope_third_quarter slope_second_quarter slope_first_quarter slope_first_12th
+    bend_last_12th bend_last_6th bend_last_third bend_last_half
+    bend_third_quarter bend_second_quarter bend_first_quarter
+    shape_1 shape_2 shape_3 shape_4 shape_5 shape_6 shape_7 shape_8
+    lost_since_start rise_to_peak first_drop last_drop peak_age_share log_reading_gap log_readings
+    unread_age_share lost_linear early_health log_roughness log_scatter log_recoveries
+""".split()  # noqa: SIM905
+"""Those of every forecaster up to format 3, which did not name them."""
+
 _FORECASTER_NAMES = {
     "committee": "ensemble",
     "guess": "prior",

@@ -1,6 +1,7 @@
 """Which cells of a campaign a model can learn from, and why the others are left out."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from lightning_battery.cells.cell import Cell
@@ -23,19 +24,14 @@ def is_stored(cell: Cell) -> bool:
 
 def usable_cells(cells: Iterator[Cell], threshold: float) -> Iterator[Cell]:
     """Those that show some fade. The others are named."""
-    reasons: dict[str, list[str]] = {}
+    reasons = defaultdict[str, list[str]](list)
     for cell in cells:
-        cycle, capacity = cell.classified.like
-        if len(cycle) < 2:
-            reasons.setdefault("with under two readings", []).append(cell.cell_id)
-        elif (
-            capacity.max() <= threshold * cell.full_health_ah or cell.life_to(threshold) == cycle[0]
-        ):
-            reasons.setdefault("as never above the threshold; check the rating", []).append(
-                cell.cell_id
-            )
+        if len(series := cell.health) < 2:
+            reasons["with under two readings"].append(cell.cell_id)
+        elif series.health.max() <= threshold or series.life(threshold) == series.cycle[0]:
+            reasons["as never above the threshold; check the rating"].append(cell.cell_id)
         elif cell.outlier:
-            reasons.setdefault("as outliers", []).append(cell.cell_id)
+            reasons["as outliers"].append(cell.cell_id)
         else:
             yield cell
     for reason, names in reasons.items():

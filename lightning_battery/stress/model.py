@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE
-from lightning_battery.cells.health.record_checks import as_known_at
 from lightning_battery.cells.notes import Code, Note, note_columns
 from lightning_battery.cells.units import DAYS, YEAR_DAYS
 from lightning_battery.errors import InputError, listed, suggest
@@ -104,7 +103,7 @@ class StressModel:
         names = [factors] if isinstance(factors, str) else factors
         names = tuple(dict.fromkeys(column_name(name) or name for name in names))
         whole = [replace(x, traces={}) for x in read_for_forecast(cells, ReadOptions(**reading))]
-        usable = list(usable_cells((as_known_at(cell, at_cycle) for cell in whole), end_of_life))
+        usable = list(usable_cells((cell.as_known_at(at_cycle) for cell in whole), end_of_life))
         later = tuple(x for x in whole if (x.life_to(end_of_life) or 0) > (at_cycle or np.inf))
         check_factors(usable, names)
         stored, cycled = ([x for x in usable if is_stored(x) == kind] for kind in (True, False))

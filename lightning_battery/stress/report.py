@@ -8,7 +8,8 @@ import pandas as pd
 
 from lightning_battery import __version__
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.cells.notes import SIMULATED
+from lightning_battery.cells.health.remarks import on_record
+from lightning_battery.cells.notes import SIMULATED, summaries
 from lightning_battery.errors import listed
 from lightning_battery.output import terminal
 from lightning_battery.output.pages import render_page, script
@@ -28,7 +29,10 @@ def figure(value: float) -> str:
 
 
 def own_errors(model: StressModel) -> list[str]:
-    """A sentence on each kind of test: its cells, and its error on conditions that are left out."""
+    """A sentence on each kind of test: its cells, and its error on conditions that are left out.
+
+    Then come a look back, and the cells whose records are in doubt.
+    """
     sentences = [SIMULATED] if any(cell.simulated for cell in fitted_cells(model)) else []
     for row, each in zip(model.held_out.itertuples(), submodels(model).values(), strict=True):
         text = f"In {row.test}: {row.cells} cells at {len(each.design)} conditions; "
@@ -46,7 +50,8 @@ def own_errors(model: StressModel) -> list[str]:
         if row.test == "cycling" and 2 * row.finished < row.cells:
             text += MOSTLY_FORECASTS
         sentences.append(text)
-    return [*sentences, *_look_back(model)]
+    noted = [(cell.cell_id, on_record(cell)) for cell in fitted_cells(model)]
+    return [*sentences, *_look_back(model), *summaries(noted, only_grave=True)]
 
 
 def _look_back(model: StressModel) -> list[str]:

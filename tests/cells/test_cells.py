@@ -8,16 +8,16 @@ from hypothesis import strategies as st
 
 from lightning_battery import read_cells
 from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
-from lightning_battery.cells.health.life import end_of_life as life_of
-from lightning_battery.cells.health.life import median, stated_by
+from lightning_battery.cells.health.life import median
 from lightning_battery.cells.health.repairs import repair
+from lightning_battery.cells.health.series import HealthSeries
 from lightning_battery.early_life.training.splits import stratified_folds, stratified_holdout
 from tests.fades import fading
 from tests.support import real
 
 
 def end_of_life(capacity, threshold=0.8):
-    return life_of(capacity.index.to_numpy(), capacity.to_numpy(), threshold)
+    return HealthSeries(cycle=capacity.index.to_numpy(), health=capacity.to_numpy()).life(threshold)
 
 
 def fade(cycles):
@@ -135,7 +135,8 @@ def test_a_record_that_stops_just_above_another_threshold_has_no_life():
 
 @pytest.mark.parametrize(("cut", "life"), [(499, 500), (498, None)])
 def test_a_stated_life_is_known_only_once_it_is_reached(cut, life):
-    assert stated_by(cut, 500, is_whole=True) == life and stated_by(cut, 500, False) is None
+    assert fading("a", 500, 498, stated_life=500).as_known_at(cut).stated_life == life
+    assert fading("a", 500, 600, stated_life=500).as_known_at(cut).stated_life is None
 
 
 def test_a_few_cold_cycles_are_a_dip_however_little_they_lose():

@@ -1,6 +1,7 @@
 """The forecaster's training and benchmark cannot read what they are to predict."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 import torch
 
 from lightning_battery.benchmarks.forecasting import batterylife
+from lightning_battery.benchmarks.forecasting.baselines import baseline_forecasts
+from lightning_battery.benchmarks.forecasting.run import held_out_replays
 from lightning_battery.forecasting import FadeModel
 from lightning_battery.forecasting.data.episodes import EpisodeIndices, collate
 from lightning_battery.forecasting.data.history import History
@@ -40,10 +43,11 @@ def assert_same_forecasts(before, after):
 
 
 def test_a_cells_own_future_moves_none_of_its_forecasts(model):
-    cells, training = study(lives=range(300, 860, 40)), {"other": study("t", [400, 700])}
+    cells, training = study(lives=range(300, 860, 40)), study("t", [400, 700])
 
     def rows(last):
-        table = folds.held_out_rows(model, {"s": [*cells[:-1], last]}, 0, training)
+        baselines = partial(baseline_forecasts, training=training)
+        table = folds.held_out_rows(model, {"s": [*cells[:-1], last]}, 0, baselines)
         table = table.query("cell_id == @last.cell_id and last_cycle <= 100 and end_of_life == 0.8")
         return table.query("moment != 'halfway'").reset_index()
 
@@ -68,7 +72,7 @@ def test_nothing_after_the_stop_of_a_campaign_moves_it(model):
 def test_nothing_after_a_look_of_the_replay_moves_it(model, alone):
     def calls(cut):
         cells = [scrambled(cell, cut) for cell in study()]
-        return folds.held_out_replays(model, {"s": cells}, alone)["s"].calls
+        return held_out_replays(model, {"s": cells}, alone)["s"].calls
 
     before, after = calls(10_000), calls(162)
     assert before.age.unique()[:4].tolist() == [54, 108, 162, 216]

@@ -16,7 +16,7 @@ from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.sampler import EpisodeSampler
 from lightning_battery.forecasting.data.similarity import shortlist
 from lightning_battery.forecasting.data.studies import hold_out
-from lightning_battery.forecasting.evidence.curves import CurveFeatures, _ridge_likelihood
+from lightning_battery.forecasting.evidence.curves import CurveFeatures, _ridge_estimate
 from lightning_battery.forecasting.fitting import protocols
 from lightning_battery.forecasting.model.calibration import (
     PROBABILITIES,
@@ -115,7 +115,7 @@ def test_an_outcome_is_traced_back_to_its_curve(z, drop, seed):
 
 
 def test_a_likelihood_counts_by_its_precision():
-    likelihood = Likelihood(np.log(800), 0.05)
+    likelihood = Likelihood(np.log(800), 0.05, 0.8)
     (moved, share), (firm, little) = (lognormal(s).update(likelihood) for s in (0.6, 0.005))
     assert moved.lives(0.8, 0.9).median == pytest.approx(800, rel=0.01) and share > 0.9
     assert firm.lives(0.8, 0.9).median == pytest.approx(1000, rel=0.005) and little < 0.05
@@ -163,9 +163,9 @@ def test_running_references_keep_the_curve_fit_from_the_short_lived():
     x -= x.mean(axis=0)
     y = 6.5 + 0.2 * x[:, 0] + random.normal(0, 0.15, 120)
     stop, at = np.quantile(y, 0.4), np.array([1.0, 0, 0])
-    likelihood = _ridge_likelihood(x, np.minimum(y, stop), y < stop, at)
-    assert likelihood.log_life == pytest.approx(6.7, abs=0.07)
-    assert likelihood.spread == pytest.approx(0.15, abs=0.05)
+    log_life, spread = _ridge_estimate(x, np.minimum(y, stop), y < stop, at)
+    assert log_life == pytest.approx(6.7, abs=0.07)
+    assert spread == pytest.approx(0.15, abs=0.05)
 
 
 def test_each_baseline_is_right_where_its_law_holds():

@@ -14,6 +14,7 @@ from lightning_battery.benchmarks.forecasting.page import BenchmarkPage
 from lightning_battery.benchmarks.forecasting.replay_scores import ALONE, DEFAULT, Replays
 from lightning_battery.benchmarks.jobs import run_missing, with_progress
 from lightning_battery.errors import InputError
+from lightning_battery.forecasting.data.features import FEATURES
 from lightning_battery.forecasting.data.studies import Studies, hold_out
 from lightning_battery.forecasting.fitting import protocols
 from lightning_battery.forecasting.fitting.folds import Fold, cross_calibrate, held_out_rows
@@ -39,11 +40,8 @@ class _Job:
     def file_name(self) -> str:
         fold, data = self.fold, self.fold.data
         variation = data.steps_per_epoch, data.batch_size, data.retold_share, data.invented_share
-        digest = hashlib.sha256(
-            repr(
-                (max(NETWORKS), fold.settings, fold.trainer_options, fold.seed, variation)
-            ).encode()
-        )
+        model = max(NETWORKS), list(FEATURES), fold.settings
+        digest = hashlib.sha256(repr((model, fold.trainer_options, fold.seed, variation)).encode())
         for study in data.studies.values():
             for history in study:
                 digest.update(history.readings + repr(history).encode())

@@ -1,12 +1,19 @@
 """Telling ageing cycles from formation, check-ups, rate tests, partial discharges and pulses."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from lightning_battery.cells.health.ending import (
+    LEAST_STEP_SHARE,
+    STEP_TO_SCATTER,
+    LowEnd,
+    least_step,
+    low_end,
+)
 from lightning_battery.cells.health.life import (
     DIP,
     LASTING_READINGS,
@@ -30,11 +37,6 @@ PULSE_S = 60
 LONGEST_STRETCH = 30
 """More cycles in a row under other conditions are a phase of the test, and count as ageing."""
 
-STEP = 0.03
-"""The least jump in capacity from one cycle to the next that marks a change of conditions."""
-
-FEWEST_DEAD, FEWEST_DEAD_CHECK_UPS = 5, 2
-"""A record that ends in so many readings of zero is of a dead cell. Fewer may be a lost contact."""
 
 SHALLOW = 0.5
 """Ageing cycles of under this share of the check-ups around them do not measure capacity."""
@@ -51,6 +53,7 @@ class Kinds:
         shows_health: (discharges,), the like ones from which health is read.
         from_check_ups: Whether those are the check-ups, because ageing cycles are shallow.
         by_step: (discharges,), those that only a step in capacity set apart from ageing cycles.
+        low_end: The last readings, if they are low.
     """
 
     cycle: Array
@@ -59,6 +62,7 @@ class Kinds:
     shows_health: Array
     from_check_ups: bool
     by_step: Array
+    low_end: LowEnd | None = None
 
     @property
     def like(self) -> tuple[Array, Array]:
@@ -70,6 +74,14 @@ class Kinds:
         """The numbers of the discharges that are not ageing cycles."""
         return self.cycle[self.kind != AGEING]
 
+    def unplanned(self, table: Mapping[str, Array], stated: Mapping[int, str]) -> Array:
+        """Which rows of the table should have been ageing cycles, as far as is known."""
+        if not (len(self.unlike) or stated):
+            return np.ones(len(table["cycle"]), bool)
+        is_planned = np.isin(self.kind, (CHECK_UP, FORMATION, RATE_TEST)) & ~self.by_step
+        others = (cycle for cycle, kind in stated.items() if kind != AGEING)
+        return ~np.isin(table["cycle"], [*self.cycle[is_planned], *others])
+
     def with_dead(self, cycle: Array) -> "Kinds":
         """With further cycles that gave nothing, and show that as health."""
         count = len(cycle)
@@ -80,6 +92,7 @@ class Kinds:
             np.pad(self.shows_health, (0, count), constant_values=True),
             self.from_check_ups,
             np.pad(self.by_step, (0, count)),
+            self.low_end,
         )
 
     def as_series(self) -> pd.Series:
@@ -221,11 +234,10 @@ def by_capacity(cycle: Array, capacity: Array) -> Array:
     if is_sparse(cycle):
         # Only formation cycles, which are read one by one before the first gap, can be told.
         in_a_row = np.flatnonzero(np.diff(cycle[:LASTING_READINGS]) == 1)
-        falls = in_a_row[jumps[in_a_row] < -max(STEP, 3 * median(np.abs(jumps)))]
+        falls = in_a_row[jumps[in_a_row] < -max(LEAST_STEP_SHARE, 3 * median(np.abs(jumps)))]
         kind[: falls.max(initial=-1) + 1] = FORMATION
         return kind
-    scatter = 6 * median(np.abs(jumps))
-    steps = (np.flatnonzero(np.abs(jumps) > max(STEP, scatter)) + 1).tolist()
+    steps = (np.flatnonzero(np.abs(jumps) > least_step(jumps)) + 1).tolist()
 
     left: list[int] = []
     for step in steps:
@@ -243,11 +255,14 @@ def by_capacity(cycle: Array, capacity: Array) -> Array:
         is_partial = capacity[: early[-1]].max() < 0.7 * capacity[early[-1]]
         kind[: early[-1]] = PARTIAL if is_partial else FORMATION
     late = [step for step in left if len(capacity) - step < LASTING_READINGS and step not in early]
-    if len(late) == 1 and abs(jumps[late[0] - 1]) > DIP:
+    if len(late) == 1 and jumps[late[0] - 1] > DIP:
         kind[late[0] :] = _stretch_kind(capacity[late[0] :] / capacity[late[0] - 1])
+    elif late and (end := low_end(cycle, capacity, capacity > 0)) and end.set_aside:
+        kind[-end.set_aside :] = _stretch_kind(end.share[-end.set_aside :])
 
     rise = np.minimum(jumps[:-1], -jumps[1:])
-    peaks = np.flatnonzero((rise > max(STEP / 3, scatter)) & (rise < 0.25)) + 1
+    least_rise = max(LEAST_STEP_SHARE / 3, STEP_TO_SCATTER * median(np.abs(jumps)))
+    peaks = np.flatnonzero((rise > least_rise) & (rise < 0.25)) + 1
     if len(peaks) >= 3 and (np.diff(cycle[peaks]) >= 10).all():
         kind[peaks] = CHECK_UP
     return kind
@@ -258,17 +273,6 @@ def _stretch_kind(shares: Array) -> str:
     if shares.min() > 1:
         return CHECK_UP
     return RATE_TEST if np.ptp(shares) > 0.1 else PARTIAL if shares.max() < 0.7 else DIPPED
-
-
-def dead_readings(cycle: Array, capacity: Array) -> Array:
-    """Which readings are the zeros at the end of a dead cell's record."""
-    is_dead = np.zeros(len(cycle), bool)
-    if len(alive := np.flatnonzero(capacity > 0)):
-        is_dead[alive[-1] :] = capacity[alive[-1] :] == 0
-    if not is_dead.any():
-        return is_dead
-    fewest = FEWEST_DEAD_CHECK_UPS if is_sparse(cycle[capacity >= 0]) else FEWEST_DEAD
-    return is_dead & (is_dead.sum() >= fewest)
 
 
 def _whole_among_shallow(found: _Discharges) -> Array:
@@ -311,8 +315,11 @@ def classify(table: Mapping[str, Array], stated: Mapping[int, str], has_basis: b
         has_basis: Whether 100% health is stated for shallow ageing cycles.
     """
     kinds = _of_discharges(_Discharges(table), stated, has_basis)
-    dead = table["cycle"][dead_readings(table["cycle"], table["discharge_capacity_ah"])]
-    return kinds.with_dead(dead) if len(dead) and not np.isin(dead, list(stated)).any() else kinds
+    counts = kinds.unplanned(table, stated)
+    cycle, capacity = table["cycle"][counts], table["discharge_capacity_ah"][counts]
+    is_like = (capacity > 0) & ~np.isin(cycle, kinds.unlike)
+    kinds = replace(kinds, low_end=low_end(cycle, capacity, is_like))
+    return kinds.with_dead(kinds.low_end.dead) if kinds.low_end else kinds
 
 
 def _of_discharges(found: _Discharges, stated: Mapping[int, str], has_basis: bool) -> Kinds:

@@ -1,4 +1,4 @@
-"""End of life from a capacity record."""
+"""The level that a record of health has fallen to, and where that passes a threshold."""
 
 import math
 from typing import Any
@@ -12,15 +12,10 @@ from lightning_battery.errors import InputError
 Array = NDArray[Any]
 
 END_OF_LIFE = 0.8
-LOWEST_LEVEL, HIGHEST_LEVEL = 0.6, 0.95
+LOWEST_LEVEL = 0.6
+HIGHEST_LEVEL = 0.95
 """The ends of life that can be forecast."""
 
-STOPPED_WITHIN, TREND_WITHIN = 0.005, 0.008
-"""Tests are often stopped this close above the threshold, with their trend this close."""
-
-STOPPED_EARLY, STOPPED_CYCLES = 0.01, 5
-"""That holds only if the trend gets there within this share of the age, or so many cycles. A slow
-fade takes weeks for its last half point, and such a cell may well be still on test."""
 
 MEDIAN_CYCLES = 11
 LASTING_READINGS = 10
@@ -29,8 +24,6 @@ LASTING_READINGS = 10
 DIP = 0.06
 """Health that later rises by this much was in a dip. A rest brings back less."""
 
-RISEN, AT_PEAK = 0.005, 0.002
-"""A cell is rising if it has gained the first, and is within the second of its best."""
 
 STEEP_FADE = 0.02
 """Readings that each lose this share are no bad ones, and a median would lag far behind them."""
@@ -62,12 +55,13 @@ def settle(cycle: Array, values: Array) -> Array:
     padded = np.concatenate([blank, values, blank])
     settled = median_of_known(sliding_window_view(padded, MEDIAN_CYCLES))
     for end in (slice(len(blank) + 1), slice(-len(blank) - 1, None)):
-        if _falls_steeply(values[end]):
+        if falls_steeply(values[end]):
             settled[end] = values[end]
     return settled
 
 
-def _falls_steeply(values: Array) -> bool:
+def falls_steeply(values: Array) -> bool:
+    """Whether each reading is `STEEP_FADE` under the one before."""
     return len(values) > 2 and bool((values[1:] < (1 - STEEP_FADE) * values[:-1]).all())
 
 
@@ -120,62 +114,6 @@ def crossing(cycle: Array, lasting: Array, row: Array, threshold: Array | float)
     fall = np.maximum(lasting[row - 1] - lasting[row], 1e-12)
     share = ((lasting[row - 1] - threshold) / fall).clip(0, 1)
     return cycle[row - 1] + np.floor(share * (cycle[row] - cycle[row - 1])) + 1
-
-
-def present_health(cycle: Array, health: Array) -> float:
-    """Health at the last reading, with single bad ones passed over; NaN if there is none."""
-    return float(settle(cycle[-20:], health[-20:])[-1]) if len(cycle) else math.nan
-
-
-def is_rising(cycle: Array, health: Array, lasting: Array) -> bool:
-    """Whether capacity is still on its way up, as it is for weeks in some new cells."""
-    now = present_health(cycle, health)
-    return bool(now >= max(lasting[0] - AT_PEAK, median(health[:3]) + RISEN))
-
-
-def end_of_life(
-    cycle: Array,
-    health: Array,
-    threshold: float = END_OF_LIFE,
-    stated: int | None = None,
-    lasting: Array | None = None,
-) -> int | None:
-    """The cycle from which health stays under the threshold, or None if there is none.
-
-    This is the one rule, for every command. A `stated` life is one to 80%. Tests are often stopped
-    on reaching that, so a record whose fade is just about to has a life of its last cycle plus
-    one. A cell that is still rising towards the threshold has none. `lasting` is the record's
-    `lasting_health`, if that is at hand.
-    """
-    is_usual = math.isclose(threshold, END_OF_LIFE)
-    if stated and is_usual:
-        return stated
-    if len(cycle) < 5 and not (is_sparse(cycle) or _falls_steeply(health)):
-        return None
-    lasting = lasting_health(settle(cycle, health)) if lasting is None else lasting
-    if lasting[0] < threshold and is_rising(cycle, health, lasting):
-        return None
-    if (life := first_under(cycle, lasting, threshold)) is not None:
-        return life
-    if not is_usual or is_sparse(cycle) or health[-1] > threshold + STOPPED_WITHIN:
-        return None
-    # One low reading, or a discharge that a running test cut short, is not where the fade has led.
-    before = slice(-MEDIAN_CYCLES, -1)
-    trend = np.polyfit(cycle[before] - cycle[-1], health[before], 1)[1]
-    is_stopped = trend <= threshold + TREND_WITHIN and lasting[-1] - health[-1] < 0.02
-    return int(cycle[-1]) + 1 if is_stopped and _is_about_to_pass(cycle, health) else None
-
-
-def _is_about_to_pass(cycle: Array, health: Array) -> bool:
-    """Whether a line through the last twentieth of the record soon reaches the end of life."""
-    last = slice(-max(MEDIAN_CYCLES, len(cycle) // 20), None)
-    line = np.polyfit(cycle[last] - cycle[-1], health[last], 1)
-    return bool(np.polyval(line, max(STOPPED_EARLY * cycle[-1], STOPPED_CYCLES)) <= END_OF_LIFE)
-
-
-def stated_by(cycle: int, life: int | None, is_whole: bool) -> int | None:
-    """A stated life as far as it was known after `cycle`: only if the test had ended by then."""
-    return life if is_whole and (life or 0) <= cycle + 1 else None
 
 
 def check_end_of_life(level: float) -> None:

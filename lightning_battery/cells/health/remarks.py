@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.health import record_checks
 from lightning_battery.cells.health.basis import EARLY_CYCLES, first_capacity
 from lightning_battery.cells.health.kinds import AGEING, KINDS, stretches
-from lightning_battery.cells.health.life import in_percent, is_sparse, present_health, settle
+from lightning_battery.cells.health.life import in_percent
+from lightning_battery.cells.health.series import HealthSeries
 from lightning_battery.cells.notes import Code, Note, applicable
 from lightning_battery.cells.units import AH, CYCLES, PERCENT
 from lightning_battery.errors import listed
@@ -15,8 +17,6 @@ NO_RATING = "no rating is stated, so early capacity stands in; see --nominal_cap
 NEW_WITHIN = 0.1
 """A new cell is this near to 100% health, unless its discharges are partial, fast or cold."""
 
-ABRUPT_FALL = 0.25
-"""A last check-up that has lost this share since the one before may be a knee, or a fault."""
 
 STATED_ABOVE = 0.02
 """A record that ends further above the threshold does not show the life that is stated."""
@@ -56,38 +56,31 @@ def on_kinds(cell: Cell) -> list[Note]:
     return remarks
 
 
-def on_life(cell: Cell, level: float) -> list[Note]:
+def on_life(health: HealthSeries, level: float) -> list[Note]:
     """Falls under the threshold that did not last, or that the cell was never above it."""
-    cycle, capacity = cell.classified.like
-    life = cell.life_to(level) or np.inf
-    under = (settle(cycle, capacity) / cell.full_health_ah < level) & (cycle < life)
+    cycle, life = health.cycle, health.life(level) or np.inf
+    under = (health.settled < level) & (cycle < life)
     if len(cycle) and life == cycle[0]:
-        return [on_never_above(level)]
-    if not under.any() or under.all() or cell.stated_life:
+        return [on_end(health, level)]
+    if not under.any() or under.all() or health.stated_life:
         return []
     text = f"{_spans(cycle, under)}: under {in_percent(level)}, but not for good"
     return [Note(Code.RECOVERED, text)]
 
 
-def on_never_above(level: float) -> Note:
-    """That the life is the first cycle."""
-    return Note(
-        Code.NEVER_ABOVE_THRESHOLD,
-        f"it was never above {in_percent(level)} health, so check the rating, or give "
-        "basis_capacity_ah if its discharges are partial",
-    )
-
-
-def on_end(life: int, stated_life: int | None, cycle: Array, health: Array, level: float) -> Note:
-    """How a finished cell's life to `level` is known, given its readings of health."""
-    is_only_stated = life == stated_life and present_health(cycle, health) > level + STATED_ABOVE
-    if is_only_stated or not len(cycle):
+def on_end(health: HealthSeries, level: float) -> Note:
+    """How a finished cell's life to `level` is known."""
+    life, percent = health.life(level) or 0, in_percent(level)
+    if len(health) and health.peak < level and life == health.cycle[0]:
+        advice = "so check the rating, or give basis_capacity_ah if its discharges are partial"
+        return Note(Code.NEVER_ABOVE_THRESHOLD, f"it was never above {percent} health, {advice}")
+    if life == health.stated_life and not health.state_of_health <= level + STATED_ABOVE:
         text = "finished: its life is stated, and its record does not show it"
         return Note(Code.STATED_LIFE, text)
-    if life > cycle[-1] and health[-1] > level:
-        above = f"its record ends just above {in_percent(level)} health"
+    if life > health.age and health.health[-1] > level:
+        above = f"its record ends just above {percent} health"
         return Note(Code.FINISHED, f"finished: {above}, and is taken to pass that next")
-    return Note(Code.FINISHED, f"finished: it has fallen to {in_percent(level)} health")
+    return Note(Code.FINISHED, f"finished: it has fallen to {percent} health")
 
 
 def on_rating(cell: Cell) -> list[Note]:
@@ -112,31 +105,26 @@ def on_rating(cell: Cell) -> list[Note]:
 
 
 def on_reading(cell: Cell) -> list[Note]:
-    """The reader's warnings, and units other than cycles and ampere-hours."""
-    return [Note(Code.READER, text) for text in cell.warnings] + applicable(
+    """The reader's warnings, units other than cycles and ampere-hours, and stray rows."""
+    capacity = f"its capacity is in {cell.capacity_unit}"
+    units = applicable(
         (cell.age_unit != CYCLES, Code.OTHER_UNIT, f"its age and its life count {cell.age_unit}"),
-        (
-            cell.capacity_unit not in (AH, PERCENT),
-            Code.OTHER_UNIT,
-            f"its capacity is in {cell.capacity_unit}",
-        ),
+        (cell.capacity_unit not in (AH, PERCENT), Code.OTHER_UNIT, capacity),
     )
+    warnings = [Note(Code.READER, text) for text in cell.warnings]
+    return warnings + units + record_checks.on_stray_cycles(cell)
 
 
-def on_abrupt_end(cell: Cell) -> list[Note]:
-    """That health ends in zeros, or in one check-up far under the one before."""
-    cycle, capacity = cell.classified.like
-    if len(cycle) < 2:
-        return []
-    if capacity[-1] == 0:
-        text = (
-            f"its capacity is zero from {cycle[capacity == 0][0]} {cell.age_unit} on, so it is "
-            "taken to have died; if zeros only fill the table, leave those fields empty"
-        )
-        return [Note(Code.ABRUPT_END, text)]
-    fall = 1 - capacity[-1] / capacity[-2]
-    text = f"its last check-up gave {fall:.0%} less than the one before, which is taken as a knee"
-    return applicable((fall > ABRUPT_FALL and is_sparse(cycle), Code.ABRUPT_END, text))
+def on_record(cell: Cell, level: float | None = None) -> list[Note]:
+    """All that holds whatever the model; given a level, what `on_life` says too."""
+    return [
+        *on_reading(cell),
+        *on_kinds(cell),
+        *(on_life(cell.health, level) if level else ()),
+        *on_rating(cell),
+        *record_checks.on_stated_life(cell),
+        *record_checks.on_last_cycles(cell),
+    ]
 
 
 def pauses(cell: Cell) -> dict[int, float]:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell, Curves
-from lightning_battery.cells.columns import COLUMNS, as_table
+from lightning_battery.cells.columns import as_table
 from lightning_battery.cells.health.kinds import AGEING
 from lightning_battery.cells.health.life import median
+from lightning_battery.cells.signals import INPUTS
 
 NEIGHBOURS = 4
 """Cycles on each side that say what a reading should have been."""
@@ -64,7 +65,7 @@ def repair(cell: Cell, horizon: int) -> tuple[Cell, list[Repair]]:
     measured = int(discharged[0]) if len(discharged) else 1
     lead = measured - 1 if measured - 1 in unlike and measured <= len(numbers) / 3 else 0
     columns, repairs = {"discharge_capacity_ah": np.full(len(numbers), np.nan)}, []
-    for column in (name for name in COLUMNS if name in table):
+    for column in (name for name in INPUTS if name in table):
         values = _spread(table[column][is_read], cycle[is_read], len(numbers))
         sound, faults = _faults(column, values)
         if _enough(sound[lead:]):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.survival import Fade, likely_lives
+from lightning_battery.cells.survival import likely_lives
 from lightning_battery.early_life.features.catalog import FEATURE_LISTS
 from lightning_battery.early_life.features.grid import align
 from lightning_battery.early_life.features.recipe import (
@@ -116,7 +116,7 @@ def tabulate(
         facts.append(
             (
                 *(cell.cell_id, life, cell.last_cycle, fingerprint(cell), cell.discharge_c_rate),
-                *(cell.batch, cell.simulated, early.repairs, _fade(cell)),
+                *(cell.batch, cell.simulated, early.repairs, cell.health),
             )
         )
     columns = "cell_id cycle_life last_cycle fingerprint c_rate batch simulated repairs fade"
@@ -129,11 +129,6 @@ def tabulate(
         pd.DataFrame(facts, index=list(values), columns=columns.split()),
     )
     return table, reasons
-
-
-def _fade(cell: Cell) -> Fade:
-    cycle, health = cell.like_health
-    return cycle.astype(float), health
 
 
 def fingerprint(cell: Cell) -> str:

@@ -10,9 +10,9 @@ import numpy as np
 import pytorch_lightning as pl
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.columns import COLUMNS
 from lightning_battery.cells.health.basis import HealthBasis
 from lightning_battery.cells.health.life import END_OF_LIFE, check_end_of_life
+from lightning_battery.cells.signals import INPUTS
 from lightning_battery.cells.survival import is_young
 from lightning_battery.early_life.features.catalog import SEQUENCES, expand
 from lightning_battery.early_life.features.recipe import (
@@ -112,7 +112,7 @@ class CellDataModule(pl.LightningDataModule):
         self.end_of_life = end_of_life
         choose(SEQUENCES, sequence, "sequence")
         for signal in ignore_signals or ():
-            choose(dict.fromkeys([*COLUMNS.values(), *_OVER_TIME]), signal, "signal")
+            choose(dict.fromkeys([*INPUTS.values(), *_OVER_TIME]), signal, "signal")
         if not (0 < test_fraction < 1 and 0 <= val_fraction < 1):
             raise InputError("data.test_fraction and data.val_fraction must lie between 0 and 1.")
         if folds and not 0 <= fold < folds:

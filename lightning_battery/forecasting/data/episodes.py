@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.forecasting.data.features import fade_features
 from lightning_battery.forecasting.data.packed import PackedHistories
 
@@ -38,6 +37,7 @@ class Episodes(NamedTuple):
 
     Attributes:
         health: (episodes,), the cell's.
+        limit: (episodes,), the health at which its life ends.
         features: (episodes, points, features), of the record up to that point.
         log_depth: (episodes, points), of the recorded discharges.
         drops: (episodes, points, knots), `KNOTS` as far as the record went on to lose that much.
@@ -50,6 +50,7 @@ class Episodes(NamedTuple):
     """
 
     health: Tensor
+    limit: Tensor
     features: Tensor
     log_depth: Tensor
     drops: Tensor
@@ -119,6 +120,7 @@ def collate(
     unknown = np.concatenate([np.isnan(numbers[cells]), packed.labels[cells] < 0], -1)[:, 0]
     return Episodes(
         _floats(packed.level[rows][:, 0]),
+        _floats(packed.limit[cells][:, 0]),
         _floats(fade_features(packed, who, np.hstack([rows, *points]), depth, pace)),
         _floats(packed.log_depth[who]),
         _floats(np.hstack(drops)),
@@ -140,11 +142,11 @@ def _fade_curves(
     cycle = first[..., None] + (last - first)[..., None] * centres
     health, now = packed.mean_levels(cells, ends, CURVE_BINS), packed.level[ends]
     # A record may stop short of its life, which is then its last point.
-    life = packed.cycle_life[cells]
+    life, limit = packed.cycle_life[cells], packed.limit[cells]
     is_ahead = np.isfinite(life) & (life <= cuts) & (life > packed.cycle[packed.last[cells]] + 1)
-    is_ahead &= now > END_OF_LIFE
+    is_ahead &= now > limit
     cycle = np.dstack([cycle, last, np.where(is_ahead, life, last)])
-    health = np.dstack([health, now, np.where(is_ahead, END_OF_LIFE, now)])
+    health = np.dstack([health, now, np.where(is_ahead, limit, now)])
     return cycle, np.maximum.accumulate(health[..., ::-1], axis=-1)[..., ::-1]
 
 

@@ -2,36 +2,25 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.health.kinds import AGEING, by_capacity
-from lightning_battery.cells.health.life import (
-    END_OF_LIFE,
-    end_of_life,
-    lasting_health,
-    present_health,
-    settle,
-    stated_by,
-)
+from lightning_battery.cells.health.series import HealthSeries
 from lightning_battery.cells.units import AH, CYCLES, DAYS
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    """One cell's record, without its curves.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class History(HealthSeries):
+    """A cell's health, with what tells cells of one kind from others.
 
     Attributes:
         cell_id: The cell's name.
-        cycle: (readings,) rising cycle numbers.
-        health: (readings,) capacity as a share of 100% health.
         rating_ah: The cell's size.
         full_health_ah: The capacity that counts as 100% health.
-        stated_life: The life to 80%, if the source gave one.
         conditions: How it is tested.
         batch: Its lot.
         charge_policy: The name of its charging protocol.
@@ -41,11 +30,8 @@ class History:
     """
 
     cell_id: str
-    cycle: Array = field(repr=False)
-    health: Array = field(repr=False)
     rating_ah: float = 1.0
     full_health_ah: float = 1.0
-    stated_life: int | None = None
     conditions: Conditions = field(default_factory=Conditions)
     batch: str | None = None
     charge_policy: str | None = None
@@ -60,28 +46,32 @@ class History:
         A history that will be cut is taken `with_steps` in capacity, because what they are shows
         only later. See `without_steps`.
         """
-        kinds = cell.classified
-        cycle, values = kinds.cycle.astype(np.int32), kinds.capacity_ah
-        usable = (kinds.shows_health | (kinds.by_step & with_steps)) & (cycle > 0)
-        usable &= cell.age_unit != DAYS
+        kinds, series = cell.classified, cell.health
+        if with_steps:
+            kept = (kinds.shows_health | kinds.by_step) & (kinds.cycle > 0)
+            health = kinds.capacity_ah[kept] / cell.full_health_ah
+            series = replace(series, cycle=kinds.cycle[kept], health=health)
+        usable = slice(0 if cell.age_unit == DAYS else None)
         return cls(
-            cell.cell_id,
-            cycle[usable],
-            values[usable] / cell.full_health_ah,
-            cell.nominal_capacity_ah,
-            cell.full_health_ah,
-            cell.stated_life,
-            cell.conditions,
-            cell.batch,
-            cell.charge_policy,
-            cell.simulated,
-            cell.curves.window_v if cell.curves else None,
-            (cell.age_unit, cell.capacity_unit),
+            cycle=series.cycle[usable].astype(np.int32),
+            health=series.health[usable],
+            limit=series.limit,
+            stated_life=series.stated_life,
+            cell_id=cell.cell_id,
+            rating_ah=cell.nominal_capacity_ah,
+            full_health_ah=cell.full_health_ah,
+            conditions=cell.conditions,
+            batch=cell.batch,
+            charge_policy=cell.charge_policy,
+            simulated=cell.simulated,
+            window_v=cell.curves.window_v if cell.curves else None,
+            units=(cell.age_unit, cell.capacity_unit),
         )
 
     def as_cell(self) -> Cell:
         """A cell with these discharges and nothing else."""
         capacity = {"discharge_capacity_ah": self.health * self.full_health_ah}
+        is_partial = self.full_health_ah != self.rating_ah
         return Cell(
             self.cell_id,
             pd.DataFrame(capacity, pd.Index(self.cycle, name="cycle")),
@@ -93,38 +83,8 @@ class History:
             stated_conditions=self.conditions,
             age_unit=self.units[0],
             capacity_unit=self.units[1],
-            basis_capacity_ah=self.full_health_ah
-            if self.full_health_ah != self.rating_ah
-            else None,
+            basis_capacity_ah=self.full_health_ah if is_partial else None,
         )
-
-    def __len__(self) -> int:
-        return len(self.cycle)
-
-    @property
-    def age(self) -> int:
-        """The last cycle with a reading, or 0."""
-        return int(self.cycle[-1]) if len(self) else 0
-
-    @cached_property
-    def settled(self) -> Array:
-        """(readings,): health with single bad readings passed over."""
-        return settle(self.cycle, self.health)
-
-    @cached_property
-    def lasting(self) -> Array:
-        """(readings,): the level that health has fallen to for good."""
-        return lasting_health(self.settled)
-
-    @cached_property
-    def state_of_health(self) -> float:
-        """Health at the last cycle, with single bad readings passed over."""
-        return present_health(self.cycle, self.health)
-
-    @property
-    def lost(self) -> float:
-        """How far health has fallen from its peak."""
-        return float(self.lasting[0] - self.lasting[-1])
 
     @property
     def readings(self) -> bytes:
@@ -137,27 +97,9 @@ class History:
         """Recognises a cell by its first twenty readings, whatever it is called."""
         return hashlib.sha256(self.readings[: 20 * 8]).hexdigest()[:16]
 
-    def until(self, cycle: int) -> "History":
-        """The history as it was known after `cycle`."""
-        keep = self.cycle <= cycle
-        life = stated_by(cycle, self.stated_life, is_whole=bool(keep.all()))
-        return replace(self, cycle=self.cycle[keep], health=self.health[keep], stated_life=life)
-
     def without_steps(self) -> "History":
         """Without the cycles that steps in capacity give away as unlike."""
         like = by_capacity(self.cycle, self.health) == AGEING
         if like.all():
             return self
         return replace(self, cycle=self.cycle[like], health=self.health[like])
-
-    def life(self, level: float = END_OF_LIFE) -> int | None:
-        """The cycle from which health stays under `level`, or None while that is to come."""
-        return self._usual_life if level == END_OF_LIFE else self._life_to(level)
-
-    @cached_property
-    def _usual_life(self) -> int | None:
-        return self._life_to(END_OF_LIFE)
-
-    def _life_to(self, level: float) -> int | None:
-        lasting = self.lasting if len(self) else None
-        return end_of_life(self.cycle, self.health, level, self.stated_life, lasting)

@@ -9,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
 from lightning_battery.cells.health.life import (
-    END_OF_LIFE,
     SPARSE_CYCLES,
     crossing,
     median_of_known,
@@ -88,7 +87,8 @@ class PackedHistories:
         scatter: (rows,) the running sum of cycle-to-cycle scatter.
         rises: (rows,) the running sum of recoveries.
         start: (cells,) health in the first cycles.
-        cycle_life: (cells,) to 80%; infinite where there is none.
+        limit: (cells,) the health at which each one's life ends.
+        cycle_life: (cells,) to that; infinite where there is none.
         conditions: (cells, 4) temperature, rates and depth, scaled.
         log_rating: (cells,)
         log_depth: (cells,) of 100% health over the rating: under zero for partial discharges.
@@ -117,6 +117,7 @@ class PackedHistories:
         self._health_key = owner * _HEALTH_STRETCH - self.lasting.clip(0, _HEALTH_STRETCH / 2)
 
         self.start = np.array([np.median(h.health[h.cycle < h.cycle[0] + 5]) for h in histories])
+        self.limit = np.array([history.limit for history in histories])
         self.cycle_life = np.array([history.life() or np.inf for history in histories])
         self.conditions = np.array([_numbers(history) for history in histories])
         self.log_rating = np.log([history.rating_ah for history in histories])
@@ -162,7 +163,7 @@ class PackedHistories:
         life = crossing(self.cycle, self.lasting, np.minimum(row, last), level)
         life = np.where(row == self.first[cells], self.cycle[self.first[cells]], life)
         life = np.where(row > last, np.inf, life)
-        return np.where(np.isclose(level, END_OF_LIFE), self.cycle_life[cells], life)
+        return np.where(np.isclose(level, self.limit[cells]), self.cycle_life[cells], life)
 
     def mean_levels(self, cells: Array, rows: Array, bins: int) -> Array:
         """(..., bins): mean health in equal stretches from the first reading to `rows`."""

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import END_OF_LIFE, LOWEST_LEVEL
+from lightning_battery.cells.health.life import LOWEST_LEVEL
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting.data.episodes import (
     ALWAYS_KNOWN,
@@ -18,7 +18,7 @@ from lightning_battery.forecasting.data.episodes import (
     Episodes,
     collate,
 )
-from lightning_battery.forecasting.data.features import FEATURES, RATES
+from lightning_battery.forecasting.data.features import FEATURES, LOG_AGE, LOST, RATES
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.similarity import Traits, dissimilarity, shortlist
@@ -40,11 +40,11 @@ LATER = 1.02
 """A forecast at so many times the age should be nearly the same."""
 
 LEVELS = 3
-"""Each episode is asked for its life to 80%, and to other levels at random."""
+"""Each episode is asked for its life to its limit, and to other levels at random."""
 
-STOPPED_UNDER = 0.825
-"""A record that ends under this was stopped for its health. That its life to a lower level is
-longer then says nothing, and to count it as censored would stretch all such lives."""
+STOPPED_ABOVE_LIMIT = 0.025
+"""A record that ends less far above its limit was stopped for its health. That its life to a lower
+level is longer then says nothing, and to count it as censored would stretch all such lives."""
 
 NEIGHBOURS_SHARE, OTHER_STUDY_SHARE = 0.35, 0.03
 """Episodes whose references are replicates, and those where a user has named the wrong ones."""
@@ -128,11 +128,13 @@ class EpisodeSampler:
 
         cells, now, age = indices.cells, packed.level[indices.rows], packed.cycle[indices.rows]
         level = now - (now - LOWEST_LEVEL + 0.01) * random.random((count, LEVELS)) ** 1.5
-        level[:, 0] = END_OF_LIFE
+        level[:, :1] = packed.limit[cells]
         life, last = packed.life(cells, level), packed.last[cells]
         observed = np.isfinite(life)
         duration = np.where(observed, life, packed.cycle[last]) / age - 1
-        is_informative = observed | (packed.lasting[last] > STOPPED_UNDER)
+        is_informative = observed | (
+            packed.lasting[last] > packed.limit[cells] + STOPPED_ABOVE_LIMIT
+        )
         valid = is_informative & (duration > 0) & (level < now)
         drop = np.where(valid, now - level, 0.1) * depth
         log_duration = np.log(np.where(valid, duration, 1))
@@ -176,7 +178,7 @@ class EpisodeSampler:
         age = random.lognormal(np.log(TYPICAL_AGE), AGE_SPREAD, shape)
         age = np.where(random.random(shape) < WEEKLY_SHARE, weekly, age)
         rows = packed.row_at(cells, age)
-        # One in four may be past 80%, for the sake of lower thresholds.
+        # One in four may be past its limit, for the sake of lower thresholds.
         end = np.where(
             random.random(shape) < 0.25, packed.cycle[packed.last[cells]], self._ends[cells]
         )
@@ -204,8 +206,8 @@ class _Noise(NamedTuple):
 
     @classmethod
     def draw(cls, random: np.random.Generator, count: int) -> "_Noise":
-        features = random.normal(0, FEATURE_NOISE, (count, 1, FEATURES))
-        features[..., : RATES.stop] /= 5
+        features = random.normal(0, FEATURE_NOISE, (count, 1, len(FEATURES)))
+        features[..., [LOG_AGE, LOST, *RATES]] /= 5
         forgotten = random.random((count, CONDITIONS)) < LOST_CONDITION_SHARE
         forgotten |= random.random((count, 1)) < NO_CONDITIONS_SHARE
         forgotten[:, ALWAYS_KNOWN] = False

@@ -197,9 +197,9 @@ def simulate(random: np.random.Generator, cells: int) -> list[History]:
         kept = slice(max((health > end).sum(), 2) + 1)
         study.append(
             History(
-                f"sim{number:03d}",
-                cycle[kept],
-                (health[kept] + lab.disturbance(random, cycle[kept])).clip(0.01),
+                cell_id=f"sim{number:03d}",
+                cycle=cycle[kept],
+                health=(health[kept] + lab.disturbance(random, cycle[kept])).clip(0.01),
                 conditions=group.conditions,
                 batch=str(number // replicates) if replicates % 2 else "all",
                 simulated=True,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lightning_battery.cells.health.knee import Knee, find_knee
-from lightning_battery.cells.health.life import END_OF_LIFE, LOWEST_LEVEL
+from lightning_battery.cells.health.life import LOWEST_LEVEL
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.model.distribution import LifeDistribution
 
@@ -30,19 +30,21 @@ def knee(
 ) -> tuple[float, float, float, bool]:
     """The knee, its range, and whether the record alone shows it.
 
-    Where a knee falls depends on how far a curve is followed, so that is always to 80%. Only
-    a record that has none by then is followed further.
+    Where a knee falls depends on how far a curve is followed, so that is always to its limit.
+    Only a record that has none by then is followed further.
     """
     if not len(history):
         return *_UNKNOWN, False
     cycle, health = history.cycle, history.settled
     observed = None
-    for end in np.unique(np.searchsorted(-history.lasting, [-END_OF_LIFE, -LOWEST_LEVEL], "right")):
+    for end in np.unique(
+        np.searchsorted(-history.lasting, [-history.limit, -LOWEST_LEVEL], "right")
+    ):
         observed = observed or find_knee(cycle[: end + 1], health[: end + 1])
-    if history.life() or distribution is None or distribution.health <= END_OF_LIFE:
+    if history.life() or distribution is None or distribution.health <= history.limit:
         return *(observed or _UNKNOWN), observed is not None
 
-    levels = np.linspace(distribution.health, END_OF_LIFE, LEVELS)[1:]
+    levels = np.linspace(distribution.health, history.limit, LEVELS)[1:]
     curves = distribution.passing(levels, coverage)
     median, *edges = (find_knee(np.append(cycle, x), np.append(health, levels)) for x in curves)
     if median is None:

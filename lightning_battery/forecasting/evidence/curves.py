@@ -82,7 +82,8 @@ def ensemble_likelihood(predictor: "Predictor", cell: Cell) -> Likelihood | None
         return None
     life = row["predicted_cycle_life"]
     # A Student's t with four degrees of freedom holds 90% within 2.13 spreads.
-    return Likelihood(np.log(life), np.log(row["upper"] / life) / 2.13) if life > 0 else None
+    spread = np.log(row["upper"] / life) / 2.13
+    return Likelihood(np.log(life), spread, predictor.end_of_life) if life > 0 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,13 +136,14 @@ def _features(cycle: Array, bands: Array, horizon: int) -> Array:
 
 
 def reference_likelihood(
-    own: CurveFeatures, references: Sequence[tuple[CurveFeatures, int, bool]]
+    own: CurveFeatures, references: Sequence[tuple[CurveFeatures, int, bool]], limit: float
 ) -> tuple[Likelihood, int] | None:
     """A ridge regression of log life on the references' curves, and their number.
 
     Args:
         own: The cell's curves.
         references: The most alike first: curves, a life or else the age, and whether it is a life.
+        limit: The health at which those lives end.
     """
     horizon = max(own.features)
     usable = [
@@ -158,14 +160,14 @@ def reference_likelihood(
     scale = x.std(axis=0) + 1e-9
     scale[-BANDS:] = np.sqrt((scale[-BANDS:] ** 2).sum() / 3)
     centre = x.mean(axis=0)
-    likelihood = _ridge_likelihood(
+    log_life, spread = _ridge_estimate(
         (x - centre) / scale, y, finished, (own.features[horizon] - centre) / scale
     )
     weight = min((finished.sum() - FEWEST_FINISHED + 1) / (ENOUGH_FINISHED - FEWEST_FINISHED), 1)
-    return likelihood._replace(spread=likelihood.spread / weight), len(y)
+    return Likelihood(log_life, spread / weight, limit), len(y)
 
 
-def _ridge_likelihood(x: Array, y: Array, finished: Array, at: Array) -> Likelihood:
+def _ridge_estimate(x: Array, y: Array, finished: Array, at: Array) -> tuple[float, float]:
     """What the fit says of the features `at`, and how surely."""
     (filled, _), spread, penalty = censored_ridge(x, y, finished, rounds=15)
     left, sizes, right = np.linalg.svd(x, full_matrices=False)
@@ -173,13 +175,15 @@ def _ridge_likelihood(x: Array, y: Array, finished: Array, at: Array) -> Likelih
     along = right @ at
     log_life = filled.mean() + (along * inverse * sizes) @ ((filled - filled.mean()) @ left)
     remoteness = along**2 @ inverse + (at @ at - along @ along) / penalty
-    return Likelihood(float(log_life), float(spread * np.sqrt(1 + remoteness + 2 / finished.sum())))
+    return float(log_life), float(spread * np.sqrt(1 + remoteness + 2 / finished.sum()))
 
 
 def agree(likelihoods: Sequence[Likelihood]) -> Likelihood:
     """Their weighted mean. They read the same curves, so it is no surer than the surest."""
-    lives, spreads = np.array(likelihoods).T
-    return Likelihood(float(np.average(lives, weights=spreads**-2)), float(spreads.min()))
+    lives, spreads, levels = np.array(likelihoods).T
+    return Likelihood(
+        float(np.average(lives, weights=spreads**-2)), float(spreads.min()), levels[0]
+    )
 
 
 def with_curves(

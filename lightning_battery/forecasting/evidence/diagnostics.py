@@ -57,7 +57,7 @@ def _signals(cell: Cell, table: dict[str, Array]) -> dict[str, Array]:
         TEMPERATURE: table.get("temperature_mean_c", nothing),
     }
     known = {name: np.abs(x) > 0 for name, x in values.items() if np.isfinite(x).any()}
-    is_like = np.isin(table["cycle"], cell.classified.like[0]) if known else False
+    is_like = np.isin(table["cycle"], cell.health.cycle) if known else False
     rows = {
         name: np.column_stack([table["cycle"], values[name]])[x & is_like]
         for name, x in known.items()
@@ -86,7 +86,7 @@ def _ages(cell: Cell, table: dict[str, Array]) -> dict[str, Array]:
 def _curves(cell: Cell) -> dict[int, Array]:
     if not (curves := cell.curves):
         return {}
-    is_like = np.isin(curves.cycle, cell.classified.like[0]) & (curves.capacity_ah[:, -1] > 0)
+    is_like = np.isin(curves.cycle, cell.health.cycle) & (curves.capacity_ah[:, -1] > 0)
     return {
         int(curves.cycle[row]): thinned(
             np.column_stack([curves.voltage_v, curves.capacity_ah[row] / cell.full_health_ah]),

@@ -6,7 +6,6 @@ import numpy as np
 
 from lightning_battery.cells.health.kinds import SAME_TEMPERATURE_C
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.cells.health.remarks import on_end, on_never_above
 from lightning_battery.cells.notes import Code, Note, applicable, on_training
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
@@ -52,19 +51,10 @@ def count(number: int, noun: str) -> str:
 
 def on_start(history: History) -> list[Note]:
     """That the best capacity is too far from 100% for the rating and the unit to be right."""
-    if PLAUSIBLE_START[0] < history.lasting[0] < PLAUSIBLE_START[1]:
+    if PLAUSIBLE_START[0] < history.peak < PLAUSIBLE_START[1]:
         return []
-    text = (
-        f"its capacity is {history.lasting[0]:,.1%} of its rating, so check the rating and its unit"
-    )
+    text = f"its capacity is {history.peak:,.1%} of its rating, so check the rating and its unit"
     return [Note(Code.CHECK_RATING, text)]
-
-
-def on_finished(history: History, life: int, end_of_life: float) -> Note:
-    """How the life of a finished cell is known."""
-    if history.lasting[0] < end_of_life and life == history.cycle[0]:
-        return on_never_above(end_of_life)
-    return on_end(life, history.stated_life, history.cycle, history.health, end_of_life)
 
 
 def on_range(lower: float, upper: float, prediction: CellPrediction) -> list[Note]:
@@ -121,7 +111,7 @@ def on_running(
         (history.lost < LITTLE_FADE, Code.LITTLE_FADE, little_fade),
         (disagree, Code.REFERENCES_DISAGREE, disagreement),
         (prediction.of_other_kind, Code.REFERENCES_OF_OTHER_KIND, foreign),
-        (history.lasting[0] < end_of_life, Code.STILL_RISING, rising),
+        (history.peak < end_of_life, Code.STILL_RISING, rising),
     )
     is_ahead = prediction.references and not prediction.weights
     sources = _on_sources(prediction, curves)

@@ -8,8 +8,9 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.flags import OFF_TEST, USE_AS_REFERENCE, flag
-from lightning_battery.cells.health import record_checks
-from lightning_battery.cells.health.remarks import on_abrupt_end, on_kinds, on_rating, on_reading
+from lightning_battery.cells.health.remarks import (
+    on_record,
+)
 from lightning_battery.cells.notes import Note
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evidence.curves import (
@@ -73,31 +74,24 @@ class CellRecord:
     ) -> "CellRecord":
         """Cut the cell at `at_cycle`, and ask one of `ensembles` if that can help.
 
-        `whole` is its `whole_history`, if that is at hand.
+        `whole` is its `History`, if that is at hand.
         """
         is_off_test = flag(cell.labels, OFF_TEST, False) and cell.last_cycle <= (at_cycle or np.inf)
-        whole = whole or whole_history(cell)
-        cell, stray = record_checks.before_stray_cycles(record_checks.as_known_at(cell, at_cycle))
+        whole = whole or History.of(cell)
+        cell = cell.as_known_at(at_cycle)
         history = History.of(cell) if at_cycle else whole
         horizon = bundled_horizon(cell) if len(history) and history.life() is None else None
-        doubts = [*record_checks.on_stated_life(cell), *record_checks.on_last_cycles(cell)]
+        likelihood = (
+            ensemble_likelihood(ensembles(horizon), cell) if ensembles and horizon else None
+        )
         return cls(
             history,
             whole,
             last_cycle=int(cell.classified.cycle.max(initial=0)),
-            remarks=[
-                *on_reading(cell),
-                *stray,
-                *on_kinds(cell),
-                *on_abrupt_end(cell),
-                *on_rating(cell),
-                *doubts,
-            ],
+            remarks=on_record(cell),
             health_basis=cell.health_basis,
             curve_features=CurveFeatures.of(cell) if len(history) else None,
-            ensemble=ensemble_likelihood(ensembles(horizon), cell)
-            if ensembles and horizon
-            else None,
+            ensemble=likelihood,
             labels=_labels(cell),
             dates=_dates(cell),
             others=_others(cell),
@@ -106,11 +100,6 @@ class CellRecord:
             is_off_test=is_off_test,
             diagnostics=Diagnostics.of(cell),
         )
-
-
-def whole_history(cell: Cell) -> History:
-    """All that the cell's record shows."""
-    return History.of(record_checks.before_stray_cycles(cell)[0])
 
 
 def _labels(cell: Cell) -> dict[str, str]:
@@ -124,9 +113,9 @@ def _labels(cell: Cell) -> dict[str, str]:
 
 
 def _dates(cell: Cell) -> Array:
-    if "date_s" not in cell.cycles:
-        return np.empty((0, 2))
-    return cell.cycles["date_s"].dropna().reset_index().to_numpy(float)
+    cycle = cell.arrays["cycle"]
+    seconds = cell.arrays.get("date_s", cycle * np.nan)
+    return np.column_stack([cycle, seconds])[np.isfinite(seconds)]
 
 
 def _others(cell: Cell) -> dict[str, Array]:

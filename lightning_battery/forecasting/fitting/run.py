@@ -71,7 +71,8 @@ def fit_forecaster(experiment: ForecasterExperiment) -> folders.Run | None:
 def _check_resumable(experiment: ForecasterExperiment) -> None:
     path = experiment.config.ckpt_path
     saved = FadeModel.load_from_checkpoint(path)
-    if saved.ensemble.edition != experiment.model.ensemble.edition:
+    old, new = saved.ensemble, experiment.model.ensemble
+    if (old.edition, old.features) != (new.edition, new.features):
         raise InputError(
             f"{path}: holds an earlier release's network, which today's folds cannot calibrate. "
             "Forecast with it as it is, or fit anew without --ckpt_path."

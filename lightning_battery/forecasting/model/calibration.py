@@ -51,7 +51,7 @@ class HeldOutErrors(NamedTuple):
 
 
 def covariates(explained: Array, duration: Array, lost: Array) -> Array:
-    """(episodes, covariates), about zero. `duration` is the median time to 80%, over the age."""
+    """(episodes, covariates), about zero. `duration` is the median time left, over the age."""
     passed, faded = 1 / (1 + duration), lost / (lost + HALF_LOSS)
     return np.column_stack([np.ones(len(lost)), 2 * explained, 2 * passed - 1, 2 * faded - 1])
 

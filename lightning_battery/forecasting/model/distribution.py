@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import END_OF_LIFE, LOWEST_LEVEL
+from lightning_battery.cells.health.life import LOWEST_LEVEL
 from lightning_battery.forecasting.data.episodes import KNOTS
 from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN, PROBABILITIES
 
@@ -18,7 +18,7 @@ TAIL_FREEDOM = 4
 """A likelihood is a Student's t, so that it gives way once the record contradicts it."""
 
 EVIDENCE_REACH = 0.08
-"""Evidence of the life to 80% says little of the fade rate this much further down."""
+"""Evidence of a life says little of the fade rate this much further down than its end."""
 
 LOG_RATES = (np.log(1e-13), np.log(0.5))
 """In health per cycle. Wider than any real fade, and narrow enough for a life to stay finite."""
@@ -28,10 +28,11 @@ _CURVE_DROPS = np.append(np.geomspace(1e-5, 0.01, 30), np.linspace(0.011, 2, 200
 
 
 class Likelihood(NamedTuple):
-    """The log of a life to 80% from another source, and its spread."""
+    """The log of a life from another source, its spread, and the health at which it ends."""
 
     log_life: float
     spread: float
+    level: float
 
 
 class Band(NamedTuple):
@@ -118,9 +119,9 @@ class LifeDistribution:
 
         The two densities are multiplied, this one to the power of `prior_weight`.
         """
-        if self.health <= END_OF_LIFE:
+        if self.health <= likelihood.level:
             return self, 0.0
-        log_lives = np.log(self.life_quantiles(END_OF_LIFE))
+        log_lives = np.log(self.life_quantiles(likelihood.level))
         logits = np.linspace(LOGITS[0], LOGITS[-1], 2000)
         miss = (np.interp(logits, LOGITS, log_lives) - likelihood.log_life) / likelihood.spread
         density = (1 + miss**2 / TAIL_FREEDOM) ** (-(TAIL_FREEDOM + 1) / 2)
@@ -128,7 +129,7 @@ class LifeDistribution:
         moved = np.interp(PROBABILITIES, mass / mass[-1], logits)
 
         # Further down, the rates follow the new median but keep their own spread.
-        beyond = (KNOTS - (self.health - END_OF_LIFE + EVIDENCE_REACH / 2)).clip(min=0)
+        beyond = (KNOTS - (self.health - likelihood.level + EVIDENCE_REACH / 2)).clip(min=0)
         tie, updated = np.exp(-beyond / EVIDENCE_REACH), self._curves_at(moved)
         shifted = self.log_rates - self.log_rates[MEDIAN] + updated[MEDIAN]
         narrowing = np.ptp(np.interp([-3, 3], LOGITS, moved)) / 6

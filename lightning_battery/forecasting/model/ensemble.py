@@ -1,16 +1,21 @@
 """The trained forecaster without Lightning: its networks, its calibration, and what it has seen."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.data.episodes import Episodes
-from lightning_battery.forecasting.data.features import FEATURES, LOST, NOISE_FLOOR
+from lightning_battery.forecasting.data.features import (
+    FEATURES,
+    LOST,
+    NOISE_FLOOR,
+    columns,
+)
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.model import calibration
 from lightning_battery.forecasting.model.fade_rates import LOGISTIC_VARIANCE, FadeRates
@@ -30,7 +35,7 @@ class Prediction(NamedTuple):
 
     Attributes:
         rates: Before calibration, with the members' disagreement in their spread.
-        duration: (episodes,), the median time to 80% by those rates, over the age.
+        duration: (episodes,), the median time to the limit by those rates, over the age.
         covariates: (episodes, covariates), by which they are calibrated.
         explained: (episodes,), the share of the variance of the life that references removed.
         influence: (episodes, references), each one's weight in that life.
@@ -49,6 +54,7 @@ class FadeEnsemble(nn.Module):
     """Networks that are averaged.
 
     Attributes:
+        features: The names of those that the networks take, in their order.
         calibration: (2, covariates), see `fit_calibration`.
         prototypes: (prototypes, features), centres of clusters of the training records.
         reach: How far a familiar record can lie from the nearest prototype.
@@ -58,16 +64,22 @@ class FadeEnsemble(nn.Module):
     prototypes: Tensor
     reach: Tensor
 
-    def __init__(self, members: int, width: int, edition: int = max(NETWORKS)) -> None:
+    def __init__(
+        self,
+        members: int,
+        width: int,
+        edition: int = max(NETWORKS),
+        features: Sequence[str] = tuple(FEATURES),
+    ) -> None:
         super().__init__()
-        self.members = nn.ModuleList(NETWORKS[edition](width) for _ in range(members))
-        self.edition, self.provenance = edition, Provenance()
+        self.members = nn.ModuleList(NETWORKS[edition](width, features) for _ in range(members))
+        self.edition, self.features, self.provenance = edition, list(features), Provenance()
         self.register_buffer("calibration", torch.zeros(2, calibration.COVARIATES))
-        self.register_buffer("prototypes", torch.zeros(PROTOTYPES, FEATURES))
+        self.register_buffer("prototypes", torch.zeros(PROTOTYPES, len(features)))
         self.register_buffer("reach", torch.tensor(torch.inf))
 
     @torch.no_grad()
-    def predict(self, episodes: Episodes, end_of_life: float = END_OF_LIFE) -> Prediction:
+    def predict(self, episodes: Episodes, end_of_life: float | None = None) -> Prediction:
         """Average the members. `end_of_life` moves only `explained` and `influence`."""
         like = self.calibration
         episodes = Episodes(
@@ -80,9 +92,8 @@ class FadeEnsemble(nn.Module):
         spreads = ((spread.square().mean(0) + disagreement).sqrt() for spread in (fast, slow))
         rates = FadeRates(log_rate.mean(0), *spreads)
 
-        usual, asked = (
-            rates.times_by_knot(episodes.health - x) for x in (END_OF_LIFE, end_of_life)
-        )
+        usual = rates.times_by_knot(episodes.health - episodes.limit)
+        asked = rates.times_by_knot(episodes.health - end_of_life) if end_of_life else usual
         lost = NOISE_FLOOR * episodes.features[:, 0, LOST].sinh()
         known = (explained * usual).sum(-1) / usual.sum(-1), usual.sum(-1), lost
         shares = asked / asked.sum(-1, keepdim=True)
@@ -98,7 +109,8 @@ class FadeEnsemble(nn.Module):
 
     def remoteness(self, features: Tensor) -> Array:
         """(records,): the distance to the nearest prototype."""
-        distances = torch.cdist(features.to(self.prototypes), self.prototypes)
+        own = features[:, columns(self.features)]
+        distances = torch.cdist(own.to(self.prototypes), self.prototypes)
         return distances.min(dim=1).values.cpu().numpy()
 
     @classmethod
@@ -122,7 +134,9 @@ class FadeEnsemble(nn.Module):
             if weights[f"members.{members - 1}.decoder.1.weight"].shape != (width, width):
                 raise ValueError("its weights are not of the stated width")
             with torch.random.fork_rng([]):
-                ensemble = cls(min(members, len(weights)), width, header["network"])
+                ensemble = cls(
+                    min(members, len(weights)), width, header["network"], header["features"]
+                )
             ensemble.load_state_dict(weights)
             ensemble.provenance = Provenance(**header["provenance"])
         return ensemble.eval()

@@ -16,6 +16,7 @@ The distances are over test conditions and a learned embedding of the features. 
 where `posterior` gives the gain and the widening, and y is logistic with that location and scale.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -24,12 +25,12 @@ from torch.nn.functional import softplus
 
 from lightning_battery.forecasting.data.episodes import CONDITIONS, KNOTS, Episodes
 from lightning_battery.forecasting.data.features import (
-    FADE_FEATURES,
-    FEATURES,
     LOG_AGE,
     LOST,
     NOISE_FLOOR,
     RATES,
+    columns,
+    fade_columns,
 )
 from lightning_battery.forecasting.model.fade_rates import (
     LOGISTIC_VARIANCE,
@@ -94,7 +95,8 @@ class _ByLevel(NamedTuple):
         drops[:, 0] = wanted
         usable = (drops > LEAST_DROP) & (durations > 0) & (episodes.weights[..., None] > 0)
         outcomes, shortfalls = durations.where(usable, 1).log(), (wanted - drops).clamp(min=0)
-        return cls(episodes.features, drops, shortfalls, outcomes, usable, *episodes[-3:])
+        conditions = episodes.offsets, episodes.labels, episodes.unknown
+        return cls(episodes.features, drops, shortfalls, outcomes, usable, *conditions)
 
 
 def _log_rates(log_durations: Tensor) -> Tensor:
@@ -115,14 +117,15 @@ def _log_rates(log_durations: Tensor) -> Tensor:
 class FirstNetwork(nn.Module):
     """One member of such a forecaster. Its levels are the `KNOTS`."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, features: Sequence[str]) -> None:
         super().__init__()
-        self.encoder = mlp(FADE_FEATURES, 2 * width, width)
+        self.columns, self.fade_columns = columns(features), fade_columns(features)
+        self.encoder = mlp(len(self.fade_columns), 2 * width, width)
         self.level = nn.Linear(_LEVEL_FEATURES, width)
         self.decoder = nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU())
         self.prior = nn.Linear(width, 2)
         self.amplitudes = mlp(width + 2, width // 2, KERNELS + SHARED_FACTORS + 3)
-        self.embedding = mlp(FEATURES, 2 * width, width + KERNELS * EMBEDDING)
+        self.embedding = mlp(len(features), 2 * width, width + KERNELS * EMBEDDING)
         self.relevance = nn.Parameter(torch.linspace(-4, 0, KERNELS).repeat(CONDITIONS, 1))
         self.unknown_distance = nn.Parameter(torch.linspace(-4, -1, KERNELS).repeat(CONDITIONS, 1))
         self.discount = nn.Linear(width, 1)
@@ -197,15 +200,14 @@ class FirstNetwork(nn.Module):
     def _decode(self, features: Tensor, drops: Tensor) -> tuple[Tensor, Tensor]:
         """(episodes, points, levels, width), and the prediction of a straight line."""
         log_drop = drops.clamp(min=LEAST_DROP).log()[..., None]
-        rates = NOISE_FLOOR * features[:, :, None, RATES].sinh()
+        rates = NOISE_FLOOR * features[..., RATES][:, :, None].sinh()
         lines = log_drop - (rates.clamp(min=0) + 2 * NOISE_FLOOR).log()
         lost = NOISE_FLOOR * features[:, :, None, LOST, None].sinh()
         share = lost / (lost + log_drop.exp())
         inputs = [log_drop + 2.5, 10 * drops[..., None], lines / 2, 3 * share]
         inputs += [(drops[..., None] / 0.01).tanh(), (10 * (lost + drops[..., None]) - 2)]
-        hidden = self.encoder(features[:, :, None, :FADE_FEATURES]) + self.level(
-            torch.cat(inputs, -1).clamp(-10, 10)
-        )
+        hidden = self.encoder(features[..., self.fade_columns])[:, :, None]
+        hidden = hidden + self.level(torch.cat(inputs, -1).clamp(-10, 10))
         return self.decoder(hidden), 0.7 * lines[..., 2:4].mean(-1)
 
     def _covariance(
@@ -215,7 +217,8 @@ class FirstNetwork(nn.Module):
         drops = episodes.drops.clamp(min=LEAST_DROP)
         progress = drops / (drops + episodes.shortfalls)
         is_cut = (episodes.shortfalls > 0).to(progress.dtype)
-        noise_style, place = self.embedding(episodes.features).tensor_split([hidden.shape[-1]], -1)
+        embedded = self.embedding(episodes.features[..., self.columns])
+        noise_style, place = embedded.tensor_split([hidden.shape[-1]], -1)
         hidden = hidden + noise_style[:, :, None]
         context = torch.cat([hidden, torch.stack([2 * progress.log(), is_cut], -1)], -1)
         amplitudes = (self.amplitudes(context) + 0.5) * scale[..., None]

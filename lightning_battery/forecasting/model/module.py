@@ -14,7 +14,7 @@ from torch.nn.functional import softplus
 from lightning_battery import compat
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
-from lightning_battery.forecasting.data.features import LOG_AGE
+from lightning_battery.forecasting.data.features import LOG_AGE, columns
 from lightning_battery.forecasting.data.sampler import Batch
 from lightning_battery.forecasting.model.calibration import HeldOutErrors, fit_calibration
 from lightning_battery.forecasting.model.ensemble import PROTOTYPES, FadeEnsemble
@@ -103,7 +103,8 @@ class FadeModel(compat.FadeModelAliases, pl.LightningModule):
         from sklearn.cluster import MiniBatchKMeans
 
         features = self.trainer.datamodule.typical_features()  # type: ignore[attr-defined]
-        clusters = MiniBatchKMeans(PROTOTYPES, n_init=1, random_state=0).fit(features[::2])
+        own = features[::2, columns(self.ensemble.features)]
+        clusters = MiniBatchKMeans(PROTOTYPES, n_init=1, random_state=0).fit(own)
         self.ensemble.prototypes.copy_(torch.from_numpy(clusters.cluster_centers_))
         reach = np.quantile(self.ensemble.remoteness(features[1::2]), FAMILIAR_SHARE)
         self.ensemble.reach.fill_(float(reach))
@@ -136,6 +137,7 @@ class FadeModel(compat.FadeModelAliases, pl.LightningModule):
         checkpoint[checkpoints.KEY] = {
             "format": checkpoints.FORECASTER_FORMAT,
             "network": self.ensemble.edition,
+            "features": self.ensemble.features,
             "model": checkpoints.FORECASTER,
             "provenance": asdict(self.ensemble.provenance),
             "losses": self.losses,
@@ -146,7 +148,8 @@ class FadeModel(compat.FadeModelAliases, pl.LightningModule):
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
         if migrations.update_forecaster_state(state_dict, prefix) and self.ensemble.edition != 1:
-            first = FadeEnsemble(len(self.ensemble.members), self.hparams["width"], edition=1)
+            size = len(self.ensemble.members), self.hparams["width"]
+            first = FadeEnsemble(*size, edition=1, features=migrations.FORMAT_3_FEATURES)
             first.provenance = self.ensemble.provenance
             self.ensemble = first.to(self.ensemble.calibration)
         super()._load_from_state_dict(state_dict, prefix, *args)

@@ -14,13 +14,19 @@ Every point p gets a prior from its record up to there, and from how like cells 
 """
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from lightning_battery.forecasting.data.episodes import KNOTS, Episodes
-from lightning_battery.forecasting.data.features import FADE_FEATURES, LOG_AGE, NOISE_FLOOR, RATES
+from lightning_battery.forecasting.data.features import (
+    LOG_AGE,
+    NOISE_FLOOR,
+    RATES,
+    fade_columns,
+)
 from lightning_battery.forecasting.model.fade_rates import FadeRates
 from lightning_battery.forecasting.model.reference_process import (
     NetworkOutput,
@@ -40,14 +46,15 @@ polarisation, so its early fall says less of the life than that of a whole one."
 class FadeNetwork(nn.Module):
     """One member of the forecaster."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, features: Sequence[str]) -> None:
         super().__init__()
-        self.encoder = mlp(FADE_FEATURES + 1, 2 * width, width)
+        self.fade_columns = fade_columns(features)
+        self.encoder = mlp(len(self.fade_columns) + 1, 2 * width, width)
         self.context = nn.Linear(width, width, bias=False)
         self.decoder = nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU())
         self.prior = nn.Linear(width, 3 * len(KNOTS))
         self.shrinkage = nn.Linear(width, 2)
-        self.process = ReferenceProcess(width)
+        self.process = ReferenceProcess(width, features)
         # Training starts from the record's slope, which counts for less further ahead.
         by_window = torch.tensor([0.1, 0.2, 0.4, 0.3, 0])
         self.recent = nn.Parameter(torch.linspace(0.9, 0.4, len(KNOTS))[:, None] * by_window)
@@ -59,7 +66,7 @@ class FadeNetwork(nn.Module):
         """The cell's posterior."""
         features = episodes.features
         depth = DEPTH_SCALE * episodes.log_depth[..., None]
-        hidden = self.encoder(torch.cat([features[..., :FADE_FEATURES], depth], -1))
+        hidden = self.encoder(torch.cat([features[..., self.fade_columns], depth], -1))
         if features.shape[1] == 1:
             return NetworkOutput.alone(self._prior(features[:, 0], self.decoder(hidden[:, 0])))
         noise_style, kernels = self.process.compare(episodes)

@@ -16,6 +16,7 @@ rates are corrected by the posterior mean of e_0, and their spread shrinks with 
 Shapes are of B episodes, P points, K knots and the N segments that were lived through.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -23,7 +24,7 @@ from torch import Tensor, nn
 from torch.nn.functional import one_hot, pad
 
 from lightning_battery.forecasting.data.episodes import CONDITIONS, KNOTS, Episodes
-from lightning_battery.forecasting.data.features import FEATURES
+from lightning_battery.forecasting.data.features import columns
 from lightning_battery.forecasting.model.fade_rates import (
     FadeRates,
     at_steps,
@@ -134,9 +135,10 @@ def _decayed(distance: Tensor) -> Tensor:
 class ReferenceProcess(nn.Module):
     """Its learned kernels are what "alike" means to the forecaster."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, features: Sequence[str]) -> None:
         super().__init__()
-        self.embedding = mlp(FEATURES, 2 * width, width + KERNELS * EMBEDDING)
+        self.columns = columns(features)
+        self.embedding = mlp(len(features), 2 * width, width + KERNELS * EMBEDDING)
         self.amplitudes = mlp(width, width, (KERNELS + SHARED_FACTORS + 3) * K)
         self.health_noise = nn.Linear(width, 1)
         self.relevance = nn.Parameter(torch.linspace(-4, 0, KERNELS).repeat(CONDITIONS, 1))
@@ -162,7 +164,8 @@ class ReferenceProcess(nn.Module):
         # Where a condition is unknown, two cells may or may not share it.
         doubt = (unknown @ self.unknown_distance.exp())[..., None, None] * (1 - same_cell)
 
-        style, place = self.embedding(episodes.features).tensor_split([-KERNELS * EMBEDDING], -1)
+        embedded = self.embedding(episodes.features[..., self.columns])
+        style, place = embedded.tensor_split([-KERNELS * EMBEDDING], -1)
         place = (place - place[:, :1]).unflatten(-1, (KERNELS, EMBEDDING)).transpose(1, 2) / 2
         norms = place.square().sum(-1)
         history = norms[..., None] + norms[..., None, :] - 2 * place @ place.mT

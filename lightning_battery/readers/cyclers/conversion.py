@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.units import ZERO_C
+from lightning_battery.cells.signals import TEMPERATURE
 from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers import clocks
-from lightning_battery.readers.cyclers.headers import UNITS, Column
 from lightning_battery.readers.cyclers.rows import (
     Rows,
     changes,
@@ -22,6 +21,8 @@ from lightning_battery.readers.cyclers.rows import (
 from lightning_battery.readers.formats.limits import CYCLE_NUMBER
 from lightning_battery.readers.formats.sheets import Sheet
 from lightning_battery.readers.formats.text import is_blank, to_numbers
+from lightning_battery.readers.signals import in_unit
+from lightning_battery.readers.vocabulary import RECORD_UNITS, Column
 
 MOST_BAD_ROWS = 0.01
 SLOWEST_STEP_H = 700
@@ -91,13 +92,13 @@ class Converter:
     def _optional(self, quantity: str) -> Array | None:
         """The first candidate in a known unit that holds anything."""
         for values, unit in self._candidates(quantity):
-            factor = UNITS[quantity].get(unit or "") if quantity in UNITS else 1
+            factor = RECORD_UNITS[quantity].get(unit or "") if quantity in RECORD_UNITS else 1
             if factor and not np.isnan(values).all():
                 return values * factor
         return None
 
     def _required(self, quantity: str) -> Array:
-        if not any(column.unit in UNITS[quantity] for column in self.columns[quantity]):
+        if not any(column.unit in RECORD_UNITS[quantity] for column in self.columns[quantity]):
             raise self._unknown_unit(quantity)
         values = self._optional(quantity)
         return np.full(len(self.table), np.nan) if values is None else values
@@ -168,7 +169,7 @@ class Converter:
             is_stamp = pd.api.types.is_datetime64_any_dtype(values)
             numbers = to_numbers(values, self.sheet.decimal)
             if not is_stamp and (np.isfinite(numbers).any() or is_blank(values).all()):
-                factor = self._time_unit(clock, numbers, UNITS[clock].get(unit or ""))
+                factor = self._time_unit(clock, numbers, RECORD_UNITS[clock].get(unit or ""))
                 if factor is None and np.isfinite(numbers).any():
                     raise self._unknown_unit(clock)
                 return numbers * (factor or 1)
@@ -284,17 +285,15 @@ class Converter:
         for position, unit in self.columns.get("aux", []):
             if position in beside and len(written := self.table[position + 1].dropna()):
                 unit = re.sub(r"[^a-z]", "", str(written.iloc[0]).lower())
-            if unit in UNITS["temperature"]:
+            if unit in RECORD_UNITS["temperature"]:
                 yield to_numbers(self.table[position], self.sheet.decimal), unit
 
     def _temperature(self) -> Array:
         """The first probe that is plugged in. Others read zero, or thousands of degrees."""
         for values, unit in (*self._candidates("temperature"), *self._auxiliaries()):
             recorded = np.isfinite(values) & (values != 0)
-            if unit in ("k", "kelvin"):
-                values = values - ZERO_C
-            elif unit in ("f", "degf", "fahrenheit"):
-                values = (values - 32) / 1.8
+            if (celsius := in_unit(values, unit, TEMPERATURE.unit)) is not None:
+                values = celsius
             sound = (values > -80) & (values < 200)
             if (sound & recorded).sum() > 0.5 * np.isfinite(values).sum() > 0:
                 rows = np.arange(len(values))

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.errors import InputError
+from lightning_battery.readers.column_map import ColumnMap, map_text
 from lightning_battery.readers.cyclers import clocks
-from lightning_battery.readers.cyclers.column_map import ColumnMap, map_text
 from lightning_battery.readers.cyclers.conversion import Converter, Reading
-from lightning_battery.readers.cyclers.headers import Column, Vendor
+from lightning_battery.readers.cyclers.headers import Vendor
 from lightning_battery.readers.cyclers.vendors import identify
 from lightning_battery.readers.formats.binaries import NewareBinary
 from lightning_battery.readers.formats.delimited import TextSheet, head_lines
 from lightning_battery.readers.formats.detection import file_kind, find_sheet
 from lightning_battery.readers.formats.sheets import Sheet
 from lightning_battery.readers.formats.text import to_numbers
+from lightning_battery.readers.vocabulary import Column
 
 BINARY_ADVICE = {
     "res": "is Arbin's binary database. Export it as xlsx or CSV with MITS Pro's Data Pro.",
@@ -32,7 +33,7 @@ class Export:
     """A file whose vendor and columns are known, and whose rows are not yet read."""
 
     sheet: Sheet
-    vendor: Vendor
+    vendor: Vendor | ColumnMap
     columns: dict[str, list[Column]]
     day_first: bool | None = None
 
@@ -111,7 +112,7 @@ class Export:
         return {order: float(seconds[0]) for order, seconds in readings.items()}
 
 
-def open_export(path: Path, own: Vendor | None = None) -> Export | None:
+def open_export(path: Path, own: ColumnMap | None = None) -> Export | None:
     """Recognise an export by its content. None means that it has no header that is known."""
     kind = file_kind(path)
     if kind in BINARY_ADVICE:

@@ -17,7 +17,7 @@ from lightning_battery.cells.units import DAY_S
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.cyclers import clocks
 from lightning_battery.readers.cyclers.exports import Export
-from lightning_battery.readers.cyclers.headers import Column, Vendor
+from lightning_battery.readers.cyclers.headers import Vendor
 from lightning_battery.readers.cyclers.stitching import read_exports
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.archives import as_given
@@ -25,6 +25,7 @@ from lightning_battery.readers.formats.delimited import head_lines
 from lightning_battery.readers.formats.sheets import Sheet, damaged
 from lightning_battery.readers.formats.text import to_numbers
 from lightning_battery.readers.options import ReadOptions
+from lightning_battery.readers.vocabulary import Column
 
 logger = logging.getLogger(__name__)
 

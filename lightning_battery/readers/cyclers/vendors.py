@@ -1,6 +1,14 @@
 """What each cycler calls its columns."""
 
-from lightning_battery.readers.cyclers.headers import Column, Vendor
+from lightning_battery.cells.signals import (
+    CHARGE_CAPACITY,
+    DISCHARGE_CAPACITY,
+    RESISTANCE,
+    TEMPERATURE,
+)
+from lightning_battery.readers.column_map import ColumnMap
+from lightning_battery.readers.cyclers.headers import Vendor
+from lightning_battery.readers.vocabulary import Column
 
 _ARBIN = {
     "time": "testtime=s",
@@ -200,18 +208,16 @@ PLAIN_TABLE = Vendor(
         "step": "step(index|number|id)?",
         "voltage": "(cell)?voltage volts=v u v e",
         "current": "current amps=a i",
-        "charge_capacity": "chargecapacity",
-        "discharge_capacity": "dischargecapacity",
-        "temperature": r"(cell)?temp(erature)?\d*",
-        "resistance": "(internal)?resistance",
+        **{x.key: x.headings for x in (CHARGE_CAPACITY, DISCHARGE_CAPACITY, RESISTANCE)},
+        TEMPERATURE.key: rf"(cell)?({TEMPERATURE.headings})\d*",
     },
 )
 """Names that mean the same everywhere, and Ivium's `E`. It assumes no unit that is not given."""
 
 
 def identify(
-    header: list[str], own: Vendor | None = None
-) -> tuple[Vendor, dict[str, list[Column]]] | None:
+    header: list[str], own: ColumnMap | None = None
+) -> tuple[Vendor | ColumnMap, dict[str, list[Column]]] | None:
     """The user's map if it fits, or else the vendor that explains most of a header."""
     if own and (columns := own.locate(header)):
         return own, columns

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.signals import TEMPERATURE
+from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.formats.grids import Grid
 from lightning_battery.readers.formats.text import BLANKS, to_numbers
 from lightning_battery.readers.formats.workbooks import Percentage
-from lightning_battery.readers.spreadsheets.fade_map import FadeMap
 from lightning_battery.readers.spreadsheets.headers import (
     COUNTED,
     LABEL_ROWS,
@@ -27,7 +28,7 @@ from lightning_battery.readers.spreadsheets.headers import (
     is_value,
     upright,
 )
-from lightning_battery.readers.spreadsheets.labels import (
+from lightning_battery.readers.vocabulary import (
     AGES,
     CAPACITIES,
     Label,
@@ -116,7 +117,7 @@ def _has_percentages(fields: pd.Series) -> bool:
     return fields.dtype.kind == "O" and any(isinstance(x, Percentage) for x in fields)
 
 
-def _label(texts: Sequence[str], position: int, own: FadeMap | None) -> Label:
+def _label(texts: Sequence[str], position: int, own: ColumnMap | None) -> Label:
     """Of the headings of one column, top down. A direction beats the plain word `capacity`."""
     if own:
         return own.label(texts, position)
@@ -157,7 +158,7 @@ def _carried_right(row: list[str]) -> list[str]:
     return carried
 
 
-def find_tables(grid: Grid, own: FadeMap | None) -> Iterator[Table]:
+def find_tables(grid: Grid, own: ColumnMap | None) -> Iterator[Table]:
     """The tables of a sheet, top down. A header that comes again begins another."""
     rows, decimal = upright(grid.rows, own), grid.decimal
     if (found := find_header(rows, own)) is None:
@@ -191,9 +192,7 @@ def _is_title(row: list[Any]) -> bool:
 
 def _is_fact(fields: list[Any]) -> bool:
     labels = (parse_label(as_text(field)) for field in fields)
-    return any(
-        x.quantity in (Quantity.OTHER, Quantity.TEMPERATURE) and (x.name or x.unit) for x in labels
-    )
+    return any(x.quantity in (Quantity.OTHER, TEMPERATURE) and (x.name or x.unit) for x in labels)
 
 
 def _fields(rows: list[list[Any]], first: int, end: int) -> pd.DataFrame:
@@ -204,7 +203,7 @@ def _fields(rows: list[list[Any]], first: int, end: int) -> pd.DataFrame:
     return pd.DataFrame(typed, table.index)
 
 
-def _by_number(rows: list[list[Any]], own: FadeMap, decimal: str) -> Table:
+def _by_number(rows: list[list[Any]], own: ColumnMap, decimal: str) -> Table:
     first = next((n for n, row in enumerate(rows) if sum(map(is_value, row)) > 1), len(rows))
     fields = _fields(rows, first, len(rows))
     columns = [
@@ -225,7 +224,7 @@ def _table(
     header: list[list[Any]],
     fields: pd.DataFrame,
     sheet: str,
-    own: FadeMap | None,
+    own: ColumnMap | None,
     decimal: str,
 ) -> Table:
     width = max(*map(len, header), int(max(fields.columns, default=0)) + 1)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
+from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.cyclers.clocks import date_readings
 from lightning_battery.readers.cyclers.names import natural_order
 from lightning_battery.readers.facts import facts_in_rows, in_ampere_hours, with_facts
@@ -23,7 +24,6 @@ from lightning_battery.readers.formats.grids import HEAD_ROWS, Grid, read_grids
 from lightning_battery.readers.formats.workbooks import stated_start
 from lightning_battery.readers.options import ReadOptions, Unreadable
 from lightning_battery.readers.spreadsheets.columns import find_tables
-from lightning_battery.readers.spreadsheets.fade_map import FadeMap
 from lightning_battery.readers.spreadsheets.layouts import Part, split_table
 from lightning_battery.readers.spreadsheets.measurements import NO_UNIT
 from lightning_battery.readers.spreadsheets.records import NotFadeError, part_cells
@@ -51,7 +51,7 @@ class FadeFile:
     started: str | None
 
 
-def read_fade_file(path: Path, own: FadeMap | None, options: ReadOptions) -> FadeFile | None:
+def read_fade_file(path: Path, own: ColumnMap | None, options: ReadOptions) -> FadeFile | None:
     """None if it has no table of capacity against age."""
     head = read_grids(path, HEAD_ROWS)
     names = {grid.name for grid in head if grid.name}
@@ -84,12 +84,12 @@ def read_fade_file(path: Path, own: FadeMap | None, options: ReadOptions) -> Fad
     return FadeFile(cells, stated_start(x.rows for x in grids if not chosen.get(x.name)))
 
 
-def _has_fade(grids: Sequence[Grid], own: FadeMap | None) -> bool:
+def _has_fade(grids: Sequence[Grid], own: ColumnMap | None) -> bool:
     return any(split_table(table, False)[0] for grid in grids for table in find_tables(grid, own))
 
 
 def _sheet_cells(
-    path: Path, grid: Grid, own: FadeMap | None, options: ReadOptions, passed: list[str]
+    path: Path, grid: Grid, own: ColumnMap | None, options: ReadOptions, passed: list[str]
 ) -> Iterator[Result]:
     """Adds the columns that it passes over to `passed`."""
     tables = list(find_tables(grid, own))

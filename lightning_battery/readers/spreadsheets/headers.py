@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.named_table import trimmed
-from lightning_battery.readers.spreadsheets.fade_map import FadeMap
-from lightning_battery.readers.spreadsheets.labels import AGES, Label, parse_label, unit_within
+from lightning_battery.readers.vocabulary import AGES, Label, parse_label, unit_within
 
 HEADER_ROWS, LABEL_ROWS = 200, 3
 """A header lies among so many first rows, with up to so many more of names and units around it."""
@@ -53,7 +53,7 @@ def is_units(row: Sequence[Any]) -> bool:
     return any(x.unit and x == Label(unit=x.unit) for x in map(parse_label, map(as_text, row)))
 
 
-def _age_places(row: Sequence[Any], own: FadeMap | None) -> list[int]:
+def _age_places(row: Sequence[Any], own: ColumnMap | None) -> list[int]:
     texts = ((n, as_text(field)) for n, field in enumerate(row) if isinstance(field, str))
     labels = (
         (n, own.label([x], n) if own else parse_label(x)) for n, x in texts if 0 < len(x) < 80
@@ -61,7 +61,7 @@ def _age_places(row: Sequence[Any], own: FadeMap | None) -> list[int]:
     return [n for n, label in labels if label.quantity in AGES]
 
 
-def find_header(rows: Rows, own: FadeMap | None) -> Header | None:
+def find_header(rows: Rows, own: ColumnMap | None) -> Header | None:
     """The first that has values under it."""
     for number, row in enumerate(rows[:HEADER_ROWS]):
         # In a preamble the value stands beside its name.
@@ -86,7 +86,7 @@ def _age_in(field: Any) -> float | None:
     return float(found[1]) if found else None
 
 
-def upright(rows: Rows, own: FadeMap | None) -> Rows:
+def upright(rows: Rows, own: ColumnMap | None) -> Rows:
     """The rows, turned if the ages run along one and each cell has a row of its own."""
     kept = [row for row in rows if filled(row)]
     for number, row in enumerate(kept[: min(LABEL_ROWS, len(kept) - 1)]):

@@ -10,10 +10,11 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import median
+from lightning_battery.cells.signals import CHARGE_CAPACITY, TEMPERATURE, Signal
 from lightning_battery.readers.ages import MOST_REPEATED
 from lightning_battery.readers.cyclers.conversion import DISCHARGING
 from lightning_battery.readers.spreadsheets.columns import Column, Table
-from lightning_battery.readers.spreadsheets.labels import (
+from lightning_battery.readers.vocabulary import (
     AGES,
     CAPACITIES,
     CAPACITY_UNITS,
@@ -43,27 +44,31 @@ class Part:
         columns: Its ages and measurements.
         rows: The positions of its rows in them.
         facts: What stands in its rows alike, where cells are stacked.
+        further: The other columns of its table, where no other cell stands beside it.
     """
 
     name: str
     columns: list[Column]
     rows: Array
     facts: dict[str, str] = field(default_factory=dict)
+    further: list[Column] = field(default_factory=list)
 
 
 def split_table(table: Table, is_rated: bool) -> tuple[list[Part], list[Column]]:
     """The cells of a table, and the columns that may hold capacities but are of none."""
     columns = _with_roles(table.columns, is_rated)
-    parts = [
-        part
-        for block in _blocks(columns)
-        for name, own in _by_name(block)
-        for part in _stacked(name, own, block)
-    ]
+    parts: list[Part] = []
+    for block in _blocks(columns):
+        cells = list(_by_name(block))
+        for name, own in cells:
+            further = [x for x in block if x not in own] if len(cells) == 1 else []
+            parts += _stacked(name, own, further, block)
     used = {column for part in parts for column in part.columns}
-    is_wide = len({part.columns[-1] for part in parts}) > 1
-    doubtful = (*Quantity, None) if is_wide else (None, Quantity.STATISTIC, *CAPACITIES)
-    unused = [x for x in columns if x not in used and x.label.quantity in doubtful]
+    is_wide = (
+        len({next(x for x in part.columns if x.label.quantity in CAPACITIES) for part in parts}) > 1
+    )
+    doubtful = (None, Quantity.STATISTIC, *CAPACITIES)
+    unused = [x for x in columns if x not in used and (is_wide or x.label.quantity in doubtful)]
     return parts, [x for x in unused if np.isfinite(x.numbers).any()]
 
 
@@ -89,7 +94,7 @@ def _as_name(column: Column) -> Column:
         if is_name and quantity is Quantity.TIME and unit not in (None, "days", "day"):
             return replace(column, label=column.label._replace(quantity=Quantity.OTHER))
     else:
-        is_name = quantity is Quantity.TEMPERATURE and bool(name) and not unit
+        is_name = quantity is TEMPERATURE and bool(name) and not unit
     return replace(column, label=Label(None, None, column.heading)) if is_name else column
 
 
@@ -150,7 +155,7 @@ def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
 def _by_name(block: list[Column]) -> Iterator[tuple[str, list[Column]]]:
     """Each cell's columns. Beside a plain `Capacity`, a `CV capacity` is no cell."""
     capacities = [x for x in block if x.label.quantity in CAPACITIES]
-    main = [x for x in capacities if x.label.quantity is not Quantity.CHARGE_CAPACITY] or capacities
+    main = [x for x in capacities if x.label.quantity is not CHARGE_CAPACITY] or capacities
     names = (
         [""] if any(not x.label.name for x in main) else dict.fromkeys(x.label.name for x in main)
     )
@@ -167,7 +172,9 @@ def _by_name(block: list[Column]) -> Iterator[tuple[str, list[Column]]]:
             yield from ((name, [*ages, column]) for column in alike)
 
 
-def _stacked(name: str, own: list[Column], block: list[Column]) -> Iterator[Part]:
+def _stacked(
+    name: str, own: list[Column], further: list[Column], block: list[Column]
+) -> Iterator[Part]:
     """The cells that stand under each other in some columns."""
     has_capacity = np.any([x.fields.notna() for x in own if x.label.quantity in CAPACITIES], axis=0)
     rows = np.flatnonzero(_discharges(block) | ~has_capacity)
@@ -176,7 +183,7 @@ def _stacked(name: str, own: list[Column], block: list[Column]) -> Iterator[Part
     others = [x for x in block if x.label.quantity not in (*AGES, *CAPACITIES)]
     if not (naming := _naming_columns(others, ages)):
         if len(ages) <= MOST_ROWS_PER_AGE * len(ages.drop_duplicates()) or _runs_on(own[0]):
-            yield Part(name, own, rows)
+            yield Part(name, own, rows, further=further)
         return
     first, *rest = (_filled(column).iloc[rows] for column in naming)
     names = first.str.cat(rest, sep=" ") if rest else first
@@ -190,7 +197,13 @@ def _stacked(name: str, own: list[Column], block: list[Column]) -> Iterator[Part
             continue
         values = {x.heading: set(x.texts.iloc[rows[places]]) - {""} for x in shared}
         facts = {heading: texts.pop() for heading, texts in values.items() if len(texts) == 1}
-        yield Part(f"{text} {name}".strip(), own, rows[places], facts)
+        kept = [x for x in own if x not in naming and (x.heading not in facts or _is_signal(x))]
+        more = [x for x in further if x not in naming and x.heading not in facts]
+        yield Part(f"{text} {name}".strip(), kept, rows[places], facts, more)
+
+
+def _is_signal(column: Column) -> bool:
+    return isinstance(column.label.quantity, Signal)
 
 
 def _runs_on(age: Column) -> bool:

@@ -9,37 +9,29 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import SPARSE_CYCLES, median
-from lightning_battery.cells.units import AH, DAY_S, PER_AREA, PER_GRAM, PERCENT
+from lightning_battery.cells.signals import CHARGE_CAPACITY, Signal
+from lightning_battery.cells.units import AH, DAY_S, PER_AREA, PER_GRAM, PERCENT, SPELLINGS
 from lightning_battery.errors import InputError, listed
+from lightning_battery.readers.column_map import map_text
 from lightning_battery.readers.cyclers import clocks
-from lightning_battery.readers.cyclers.column_map import map_text
-from lightning_battery.readers.cyclers.headers import UNITS
 from lightning_battery.readers.formats.limits import CYCLE_NUMBER
 from lightning_battery.readers.options import ReadOptions
+from lightning_battery.readers.signals import LARGEST_SHARE, as_signals
 from lightning_battery.readers.spreadsheets.columns import Column
-from lightning_battery.readers.spreadsheets.labels import (
+from lightning_battery.readers.vocabulary import (
     AGES,
     CAPACITIES,
     CAPACITY_UNITS,
+    THROUGHPUTS,
     TIME_UNITS,
+    Meaning,
     Quantity,
     parse_label,
 )
 
-LARGEST_SHARE = 2
-"""Health that never exceeds this is a share, whatever its heading says. Excel stores 95% so."""
-
 NO_UNIT = "its capacity has no unit and was taken as Ah"
 
-_FURTHER = {
-    Quantity.CURRENT: ("discharge_current_a", UNITS["current"]),
-    Quantity.END_VOLTAGE: ("discharge_end_v", UNITS["voltage"]),
-    Quantity.START_VOLTAGE: ("discharge_start_v", UNITS["voltage"]),
-    Quantity.MEAN_VOLTAGE: ("mean_discharge_v", UNITS["voltage"]),
-    Quantity.RESISTANCE: ("internal_resistance_ohm", UNITS["resistance"] | {"kohm": 1e3}),
-    Quantity.TEMPERATURE: ("temperature_mean_c", dict.fromkeys(["", "c", "degc", "oc"], 1.0)),
-    Quantity.EFFICIENCY: ("coulombic_efficiency", dict.fromkeys(["", "percent", "share"], 1.0)),
-}
+_TEXTS = (Quantity.CELL, Quantity.KIND, Quantity.STATE)
 _THOUSANDS = r"(?i)[x\u00d7*]\s*(1[,.]?000|10\^?[3³])\b|thousand|\(k\)"
 _SIZES = {PER_GRAM: "active_mass_g", PER_AREA: "electrode_area_cm2"}
 _UNIT_ORDER = (AH, PER_GRAM, PER_AREA, PERCENT)
@@ -50,7 +42,8 @@ class Measurements:
     """One cell's rows of a table, as they stand.
 
     Attributes:
-        columns: All that may describe it.
+        columns: Those that its name and their headings give it.
+        further: Any others that hold its readings.
         rows: The positions of its rows in them.
         options: The user's.
         unit: That of its capacities.
@@ -60,6 +53,7 @@ class Measurements:
     """
 
     columns: Sequence[Column]
+    further: Sequence[Column]
     rows: Array
     options: ReadOptions
     unit: str = AH
@@ -71,10 +65,10 @@ class Measurements:
         """Its readings with their ages, by line number. `Cell`'s names are those of the columns."""
         source, capacity = self._capacity()
         values = {"discharge_capacity_ah": capacity}
-        for column in self._of(Quantity.CHARGE_CAPACITY):
+        for column in self._of(CHARGE_CAPACITY):
             if column is not source and self._unit(column)[0] == self.unit:
                 values.setdefault("charge_capacity_ah", self._amounts(column))
-        values |= self._further() | self._ages(capacity)
+        values |= self._signals() | self._ages(capacity)
         table = pd.DataFrame(values, source.fields.index[self.rows])
         ages = table.filter(["cycle", "equivalent_full_cycles", "days"])
         if ages.columns.empty:
@@ -82,7 +76,7 @@ class Measurements:
         self._check_capacities(source, ages.notna().any(axis=1).to_numpy())
         return table
 
-    def _of(self, *quantities: Quantity | None) -> list[Column]:
+    def _of(self, *quantities: Meaning | None) -> list[Column]:
         found = (x for quantity in quantities for x in self.columns if x.label.quantity is quantity)
         return [x for x in found if x.fields.iloc[self.rows].notna().any()]
 
@@ -120,13 +114,13 @@ class Measurements:
             raise self._needs_unit(found[0], "Ah")
         usable.sort(
             key=lambda x: (
-                x.label.quantity is Quantity.CHARGE_CAPACITY,
+                x.label.quantity is CHARGE_CAPACITY,
                 _UNIT_ORDER.index(self._unit(x)[0] or AH),
             )
         )
         best, capacity = usable[0], self._amounts(usable[0])
         self.unit = self._unit(best)[0] or AH
-        if best.label.quantity is Quantity.CHARGE_CAPACITY:
+        if best.label.quantity is CHARGE_CAPACITY:
             self.warnings.append("there is no discharge capacity, so that of the charge stands in")
         if best.label.quantity is Quantity.LOSS and (warning := _doubt_of_loss(best)):
             self.warnings.append(warning)
@@ -134,7 +128,7 @@ class Measurements:
             self.notes.append(NO_UNIT)
         if self.unit == PERCENT and parse_label(best.heading)[:2] == (None, None):
             self.notes.append("its heading has no unit, and its readings were taken as health")
-        for other in (x for x in usable if x.label.quantity is not Quantity.CHARGE_CAPACITY):
+        for other in (x for x in usable if x.label.quantity is not CHARGE_CAPACITY):
             if self.unit == AH and (size := _SIZES.get(self._unit(other)[0] or "")):
                 both = (self._amounts(other) > 0) & (capacity > 0)
                 if both.any():
@@ -158,21 +152,16 @@ class Measurements:
         if len(lines := texts.index[is_number & ~has_age]):
             self.warnings.append(f"left out, with a capacity but no age: line {listed(lines, 3)}")
 
-    def _further(self) -> dict[str, Array]:
-        values: dict[str, Array] = {}
-        for column in self._of(*_FURTHER):
-            assert column.label.quantity
-            (name, units), numbers = _FURTHER[column.label.quantity], self._numbers(column)
-            if (factor := units.get(column.label.unit or "")) and np.isfinite(numbers).any():
-                is_percent = (
-                    name == "coulombic_efficiency" and np.nanmedian(numbers) > LARGEST_SHARE
-                )
-                values.setdefault(name, numbers * (0.01 if is_percent else factor))
-            else:
-                self.notes.append(
-                    f"column {column.heading!r} has no known unit or holds text; not used"
-                )
-        return values
+    def _signals(self) -> dict[str, Array]:
+        """All but its capacities and ages. Its own name in a heading says nothing more."""
+        own = [x for x in self.columns if x.label.quantity not in (*AGES, *CAPACITIES, *_TEXTS)]
+        labels = {x: x.label._replace(name="") for x in own} | {x: x.label for x in self.further}
+        for column in self._of(
+            *(x.label.quantity for x in own if isinstance(x.label.quantity, Signal))
+        ):
+            if np.isnan(self._numbers(column)).all():
+                self.notes.append(f"column {column.heading!r} holds text; not used")
+        return as_signals((x.heading, label, self._numbers(x)) for x, label in labels.items())
 
     def _ages(self, capacity: Array) -> dict[str, Array]:
         ages: dict[str, Array] = {}
@@ -196,7 +185,7 @@ class Measurements:
         if quantity is Quantity.CYCLE or quantity is Quantity.EQUIVALENT_FULL_CYCLES:
             scale = 1000 if re.search(_THOUSANDS, column.heading) else 1
             return {str(quantity): self._checked(column, scale * numbers, capacity)}
-        if quantity in (Quantity.THROUGHPUT, Quantity.DISCHARGE_THROUGHPUT):
+        if quantity in THROUGHPUTS:
             return self._full_cycles(column, capacity) if is_needed else {}
         fields = column.fields.iloc[self.rows]
         if (seconds := clocks.durations(fields)) is not None:
@@ -226,10 +215,7 @@ class Measurements:
 
     def _full_cycles(self, column: Column, capacity: Array) -> dict[str, Array]:
         """Throughput counts both ways, unless its heading says that it is the discharge's."""
-        if not (
-            factor := UNITS["capacity"].get(column.label.unit or "")
-            or {"kah": 1e3}.get(column.label.unit or "")
-        ):
+        if not (factor := (SPELLINGS["Ah"] | {"kah": 1e3}).get(column.label.unit or "")):
             raise self._needs_unit(column, "Ah")
         first = next(iter(capacity[capacity > 0]), None) if self.unit == AH else None
         if not (rating := self.options.nominal_capacity_ah or first):

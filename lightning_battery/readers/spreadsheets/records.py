@@ -8,20 +8,23 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.health.kinds import KINDS, dead_readings
+from lightning_battery.cells.health.ending import low_end
+from lightning_battery.cells.health.kinds import KINDS
 from lightning_battery.cells.health.life import is_sparse, median
+from lightning_battery.cells.signals import CAPACITY_COLUMNS, SIGNALS
 from lightning_battery.cells.units import AGE_COLUMNS, AH, PERCENT
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.ages import MOST_REPEATED, age_column, by_age
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.options import ReadOptions
-from lightning_battery.readers.spreadsheets.labels import Quantity
 from lightning_battery.readers.spreadsheets.layouts import Part
 from lightning_battery.readers.spreadsheets.measurements import Measurements
+from lightning_battery.readers.vocabulary import Quantity
 
 SHORTEST_GAP_DAYS = 0.005
 """Rows that typically follow each other sooner are a cycler's records."""
 
+_AMOUNTS = [signal.name for signal in SIGNALS.values() if signal.unit in ("Ah", "Wh")]
 _MASS = (
     r"(?i)(?:active\s*(?:mass|material)|\bmass)[^\d\n]{0,12}?(\d+(?:[.,]\d+)?)\s*(m?g)\b(?!\s*/)"
 )
@@ -33,12 +36,12 @@ class NotFadeError(Exception):
 
 def part_cells(part: Part, preamble: str, options: ReadOptions) -> list[Cell]:
     """Its cells, under its name. There is more than one if a counter and a capacity start anew."""
-    measured = Measurements(part.columns, part.rows, options)
+    measured = Measurements(part.columns, part.further, part.rows, options)
     readings = measured.table()
     column = age_column(readings) or "cycle"
     if column not in readings or (readings := readings.dropna(subset=column)).empty:
         raise InputError("has no age beside its capacities. Add cycles, days or dates.")
-    if (readings := readings[readings.filter(like="capacity").notna().any(axis=1)]).empty:
+    if (readings := readings[readings.filter(CAPACITY_COLUMNS).notna().any(axis=1)]).empty:
         raise InputError("has a header but no capacities. Export it again.")
     steps = np.abs(np.diff(readings[column]))
     if column == "days" and len(steps) and median(steps) < SHORTEST_GAP_DAYS:
@@ -119,14 +122,15 @@ def _with_readings(cell: Cell, readings: pd.DataFrame, column: str, kinds: dict[
     cycles, warnings = by_age(readings, column)
     cycles = cycles.drop(index=0, errors="ignore")  # A first charge, with no discharge.
     notes = list(cell.notes)
-    for name in cycles.filter(like="capacity") if cell.capacity_unit == AH else ():
+    for name in cycles.filter(_AMOUNTS) if cell.capacity_unit == AH else ():
         if _accumulates(values := cycles[name].to_numpy()) and not is_sparse(
             cycles.index.to_numpy()
         ):
             cycles[name] = np.diff(values, prepend=0)
             notes.append(f"{name} adds up over the cycles, and was taken apart")
     capacity = cycles["discharge_capacity_ah"].to_numpy()
-    if (is_lost := (capacity == 0) & ~dead_readings(cycles.index.to_numpy(), capacity)).any():
+    end = low_end(cycles.index.to_numpy(), capacity, capacity > 0)
+    if (is_lost := (capacity == 0) & ~cycles.index.isin(end.dead if end else [])).any():
         cycles["discharge_capacity_ah"] = np.where(is_lost, np.nan, capacity)
         notes.append(
             f"left out, with a capacity of zero: {column} {listed(cycles.index[is_lost], 4)}"

@@ -9,14 +9,12 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import (
     LOWEST_LEVEL,
-    end_of_life,
-    lasting_health,
     median,
-    settle,
 )
 from lightning_battery.cells.units import CYCLES, DAYS
 from lightning_battery.forecasting.details import cell_forecasts
@@ -51,17 +49,12 @@ LEAST_STEP = 0.02
 """In log age from one share to the next, which keeps a curve from standing upright."""
 
 
-def _start(cell: Cell) -> float:
-    """Its best health early on."""
-    return float(lasting_health(settle(*cell.like_health))[0])
-
-
 def _log_ages(cell: Cell, forecast: LifeDistribution | None, threshold: float) -> Array:
     """(2, shares): the cell's log ages, and their spreads."""
-    (cycle, health), found = cell.like_health, np.zeros((2, len(SHARES)))
-    levels = threshold + (1 - SHARES) * (_start(cell) - threshold)
+    found = np.zeros((2, len(SHARES)))
+    levels = threshold + (1 - SHARES) * (cell.health.peak - threshold)
     for place, level in enumerate(levels):
-        if age := cell.life_to(threshold) if place == LIFE else end_of_life(cycle, health, level):
+        if age := cell.life_to(level):
             found[0, place] = np.log(age)
         elif forecast and level >= LOWEST_LEVEL - 0.2:
             middle, lower, upper = np.log(forecast.lives(level, ONE_SPREAD))
@@ -75,7 +68,8 @@ def days_per_cycle(cell: Cell) -> float:
     """As measured, or else by its rates; NaN if neither is known."""
     if cell.age_unit == DAYS:
         return 1
-    if (days := cell.days) is not None and len(days) > 1 and days.iloc[-1] > days.iloc[0]:
+    days = pd.Series() if cell.days is None else cell.days.loc[: cell.arrays["cycle"][-1]]
+    if len(days) > 1 and days.iloc[-1] > days.iloc[0]:
         return float((days.iloc[-1] - days.iloc[0]) / (days.index[-1] - days.index[0]))
     return nominal_days(vars(cell.conditions), is_full=cell.age_unit != CYCLES)
 
@@ -105,7 +99,7 @@ class CyclingModel:
         self.design, self.unit = design, cells[0].age_unit
         self.oldest = max(cell.last_cycle for cell in cells)
         self._cells, self._threshold, self._forecaster = cells, threshold, forecaster
-        self.start = median(np.array([_start(cell) for cell in cells]))
+        self.start = median(np.array([cell.health.peak for cell in cells]))
         self._losses = np.log(SHARES * (self.start - threshold))
         self.lives = np.array([cell.life_to(threshold) for cell in cells], float)
         self.finished = np.isfinite(self.lives)

@@ -80,7 +80,7 @@ class StorageModel:
 
     def __init__(self, cells: Sequence[Cell], design: Design, threshold: float) -> None:
         self.design, self.oldest = design, max(cell.last_cycle for cell in cells)
-        self.start = median(np.array([x.classified.like[1][0] / x.full_health_ah for x in cells]))
+        self.start = median(np.array([cell.health.health[0] for cell in cells]))
         self._level = self.start - threshold
         self._observed = np.array([cell.life_to(threshold) for cell in cells], float)
         self.finished = np.isfinite(self._observed)

@@ -35,7 +35,6 @@ class Records(NamedTuple):
 
 def storage_curve(cell: Cell) -> tuple[Array, Array]:
     """The days of a cell's check-ups after its first, and the health lost since that."""
-    cycle, capacity = cell.classified.like
     assert cell.days is not None
-    days = cell.days.reindex(cycle).to_numpy()
-    return days[1:] - days[0], (capacity[0] - capacity[1:]) / cell.full_health_ah
+    days = cell.days.reindex(cell.health.cycle).to_numpy()
+    return days[1:] - days[0], cell.health.health[0] - cell.health.health[1:]

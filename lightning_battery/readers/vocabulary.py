@@ -2,17 +2,35 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from lightning_battery.cells.units import AH, DAY_S, PER_AREA, PER_GRAM, PERCENT, YEAR_DAYS
-from lightning_battery.readers.cyclers.headers import CHINESE, UNITS, squeeze
+from lightning_battery.cells.signals import (
+    AMOUNT,
+    CHARGE_CAPACITY,
+    DISCHARGE_CAPACITY,
+    FORM,
+    OUT,
+    RESISTANCE,
+    SIGNALS,
+    TEMPERATURE,
+    Signal,
+)
+from lightning_battery.cells.units import (
+    AH,
+    DAY_S,
+    PER_AREA,
+    PER_GRAM,
+    PERCENT,
+    SPELLINGS,
+    YEAR_DAYS,
+)
 
 
 class Quantity(StrEnum):
-    """Those from `DISCHARGE_CAPACITY` on can give health, and the earlier one is preferred."""
+    """What a column can hold beside a `Signal`."""
 
     CYCLE = auto()
     EQUIVALENT_FULL_CYCLES = auto()
@@ -23,26 +41,42 @@ class Quantity(StrEnum):
     CELL = auto()
     KIND = auto()
     STATE = auto()
-    CURRENT = auto()
-    END_VOLTAGE = auto()
-    START_VOLTAGE = auto()
-    MEAN_VOLTAGE = auto()
-    RESISTANCE = auto()
-    TEMPERATURE = auto()
-    EFFICIENCY = auto()
-    STATISTIC = auto()
-    OTHER = auto()
-    DISCHARGE_CAPACITY = auto()
     CAPACITY = auto()
     HEALTH = auto()
     LOSS = auto()
-    CHARGE_CAPACITY = auto()
+    STATISTIC = auto()
+    OTHER = auto()
+    UNWANTED = auto()
 
 
-AGES, CAPACITIES = tuple(Quantity)[:6], tuple(Quantity)[-5:]
+Meaning = Quantity | Signal
+
+THROUGHPUTS = (Quantity.THROUGHPUT, Quantity.DISCHARGE_THROUGHPUT)
+AGES = (Quantity.CYCLE, Quantity.EQUIVALENT_FULL_CYCLES, *THROUGHPUTS, Quantity.TIME, Quantity.DATE)
+
+CAPACITIES = (
+    DISCHARGE_CAPACITY,
+    Quantity.CAPACITY,
+    Quantity.HEALTH,
+    Quantity.LOSS,
+    CHARGE_CAPACITY,
+)
+"""Those that can give health, the best first."""
+
+RECORD_UNITS = {
+    **dict.fromkeys(["time", "step_time"], SPELLINGS["s"]),
+    "voltage": SPELLINGS["V"],
+    "current": SPELLINGS["A"],
+    **dict.fromkeys(["capacity", "charge_step"], SPELLINGS["Ah"]),
+    **{
+        x.key: SPELLINGS[x.unit]
+        for x in (CHARGE_CAPACITY, DISCHARGE_CAPACITY, RESISTANCE, TEMPERATURE)
+    },
+}
+"""The quantities in a cycler's records that have a unit."""
 
 CAPACITY_UNITS = {
-    **{unit: (AH, factor) for unit, factor in UNITS["capacity"].items()},
+    **{unit: (AH, factor) for unit, factor in SPELLINGS["Ah"].items()},
     **dict.fromkeys(["c", "coulomb", "coulombs", "as"], (AH, 1 / 3600)),
     "mc": (AH, 1 / 3.6e6),
     **dict.fromkeys(["mahg", "ahkg", "uahmg"], (PER_GRAM, 1.0)),
@@ -55,28 +89,23 @@ CAPACITY_UNITS = {
 }
 """For each spelling, the unit that it is brought to and the factor."""
 
-TIME_UNITS = {unit: seconds / DAY_S for unit, seconds in UNITS["time"].items()} | {
+TIME_UNITS = {unit: seconds / DAY_S for unit, seconds in SPELLINGS["s"].items()} | {
     **dict.fromkeys(["w", "wk", "wks", "week", "weeks"], 7.0),
     **dict.fromkeys(["mo", "month", "months"], YEAR_DAYS / 12),
     **dict.fromkeys(["a", "y", "yr", "yrs", "year", "years"], YEAR_DAYS),
 }
 """In days."""
 
-_OUT = "(?:discharg(?:e|ing|ed)|disch|dischg|dchg|dch|dis|dc|d|out|entlade|lithiation)"
-_IN = "(?:charg(?:e|ing|ed)|chg|cha|ch|c|in|lade|delithiation)"
-_FORM = "(?:spec?(?:ific)?|areal|gravimetric|reversible|cycle|measured|remaining|actual)*"
-_AMOUNT = "(?:cap(?:acity|acities|acitance)?|kapazitat|q)"
 _RELATIVE = "(?:rel(?:ative)?|norm(?:ali[sz]ed)?|retained)"
 _PERIOD = "(?:days?|weeks?|months?|years?|hours?)"
 _NUMBER = "(?:index|idx|number|num|count|id|no|nr|n)"
-_MEAN = "(?:mean|av(?:g|e|erage)|mid|med(?:ian)?)"
 
-_PATTERNS = {
+_PATTERNS: dict[Meaning, str] = {
     Quantity.CYCLE: f"(?:total)?(?:cycles?|cyc|zyklus|zyklen){_NUMBER}?|{_NUMBER}(?:of)?cycles?",
     Quantity.EQUIVALENT_FULL_CYCLES: "(?:efc|fec|fce)s?|"
     "(?:eq(?:uiv(?:alent)?)?(?:full)?|fullequivalent)cycles?|fullcycleequivalents?",
-    Quantity.DISCHARGE_THROUGHPUT: f"{_OUT}(?:ah|capacity)?throughput|"
-    f"(?:cum(?:ulative|ulated)?|accumulated)(?:{_OUT}{_AMOUNT}?|{_AMOUNT})",
+    Quantity.DISCHARGE_THROUGHPUT: f"{OUT}(?:ah|capacity)?throughput|"
+    f"(?:cum(?:ulative|ulated)?|accumulated)(?:{OUT}{AMOUNT}?|{AMOUNT})",
     Quantity.THROUGHPUT: "(?:total)?(?:ah|charge|capacity)?throughput",
     Quantity.TIME: "(?:test|total|storage|stored|age?ing|elapsed|calendar|run)?"
     f"(?:time|duration|age|{_PERIOD}|tage?|zeit)(?:in)?{_PERIOD}?"
@@ -85,29 +114,19 @@ _PATTERNS = {
     Quantity.CELL: "(?:cell|battery|sample|specimen|serial|channel|zelle|probe)"
     f"(?:{_NUMBER}|name)?|barcode|name|id",
     Quantity.STATE: "(?:step|half(?:cycle)?)(?:type|name)?|type|state|status|mode|direction",
-    Quantity.CURRENT: "(?:min|discharge)current",
-    Quantity.END_VOLTAGE: "minvoltage|dischargeend|endvoltd",
-    Quantity.START_VOLTAGE: "maxvoltage|dischargestart",
-    Quantity.MEAN_VOLTAGE: f"{_MEAN}(?:{_OUT}(?:volt(?:age)?)?|volt(?:age)?{_OUT}?)",
-    Quantity.RESISTANCE: "(?:internal|dc)?resistance|dcir",
-    Quantity.TEMPERATURE: f"{_MEAN}?temp(?:erature)?{_MEAN}?|t{_MEAN}",
-    Quantity.EFFICIENCY: "(?:co[ul]+omb(?:ic)?|chgdchg)?eff(?:iciency)?|ce",
-    Quantity.DISCHARGE_CAPACITY: f"{_FORM}(?:{_OUT}{_FORM}{_AMOUNT}|{_AMOUNT}{_OUT})|"
-    "m?ahout|discharge|dchg",
-    Quantity.CHARGE_CAPACITY: f"{_FORM}(?:{_IN}{_FORM}{_AMOUNT}|{_AMOUNT}{_IN})|m?ahin|charge|chg",
-    Quantity.CAPACITY: f"{_FORM}{_AMOUNT}",
-    Quantity.HEALTH: f"{_OUT}?{_AMOUNT}?retention{_OUT}?(?:rate|ratio)?|soh[cq]?|"
+    **{signal: signal.headings for signal in SIGNALS.values()},
+    Quantity.CAPACITY: f"{FORM}{AMOUNT}",
+    Quantity.HEALTH: f"{OUT}?{AMOUNT}?retention{OUT}?(?:rate|ratio)?|soh[cq]?|"
     "(?:stateof)?health|"
-    f"{_RELATIVE}{_OUT}?{_AMOUNT}|{_AMOUNT}{_RELATIVE}|qq0|cc0",
-    Quantity.LOSS: f"{_AMOUNT}(?:loss|fade|change)|loss|fade",
+    f"{_RELATIVE}{OUT}?{AMOUNT}|{AMOUNT}{_RELATIVE}|qq0|cc0",
+    Quantity.LOSS: f"{AMOUNT}(?:loss|fade|change)|loss|fade",
 }
 _WHOLE_ONLY = {
     Quantity.CYCLE: "n",
     Quantity.TIME: "t",
     Quantity.KIND: "kind",
-    Quantity.RESISTANCE: "ir",
-    Quantity.OTHER: r"[uivep]|soc|dod|crate|ocv|index|no|row|record|"
-    r"unnamed\d*|notes?|comments?|remarks?",
+    Quantity.OTHER: "[uivep]|soc|dod|crate|ocv",
+    Quantity.UNWANTED: r"index|no|row|record|unnamed\d*|notes?|comments?|remarks?",
 }
 _OTHER_WORDS = (
     "energy|voltage|volts?|potential|ewe|ecell|current|amps|power|impedance|acr|pressure|"
@@ -118,6 +137,22 @@ _STATISTICS = (
     "mean|avg|average|median|std|stdev|stddev|sd|sem|error|err|deviation|min|max|minimum|maximum|"
     "fit|fitted|trend|predicted|forecast|sum|upper|lower|target|threshold|limit|eol|mittelwert"
 )
+_CHINESE_NAMES = {
+    "DataPoint": "数据序号 记录序号 记录号 數據序號 記錄序號",
+    "Cycle Index": "循环号 循环 循环序号 循環號 循環",
+    "Step Index": "工步号 工步序号 工步號",
+    "Step Type": "工步类型 工步名称 工步状态 状态 工步類型 狀態",
+    "Time": "时间 相对时间 工步时间 時間 相對時間",
+    "Total Time": "总时间 累计时间 测试时间 總時間",
+    "Date": "绝对时间 日期 絕對時間",
+    "Voltage": "电压 電壓",
+    "Current": "电流 電流",
+    "Capacity": "容量",
+    "Chg. Cap.": "充电容量 充電容量",
+    "DChg. Cap.": "放电容量 放電容量",
+    "Temperature": "温度 辅助通道温度 溫度",
+}
+CHINESE = {name: english for english, names in _CHINESE_NAMES.items() for name in names.split()}
 _TRANSLATIONS = CHINESE | {
     "循环次数": "Cycle",
     "圈数": "Cycle",
@@ -149,9 +184,28 @@ class Label(NamedTuple):
         name: What else it says, which may be the name of a cell.
     """
 
-    quantity: Quantity | None = None
+    quantity: Meaning | None = None
     unit: str | None = None
     name: str = ""
+
+
+class Column(NamedTuple):
+    """Where a quantity stands. A unit of None means that the file does not say."""
+
+    position: int
+    unit: str | None
+
+
+def is_complete(found: Mapping[str, object]) -> bool:
+    """Whether these quantities make a record of voltage and current over time."""
+    needed = {"voltage"}, {"current", "charge_step"}, {"time", "step_time", "date"}
+    return all(any_of & set(found) for any_of in needed)
+
+
+def squeeze(text: str) -> str:
+    """Lower case, with no spaces or punctuation."""
+    text = re.sub("\u00c2?[\u00b5\u03bc]", "u", text)
+    return re.sub(r"[^a-z0-9|]", "", re.sub("[\u03a9\u03c9]", "ohm", text).lower())
 
 
 def unit_name(text: str) -> str:
@@ -168,7 +222,7 @@ def unit_name(text: str) -> str:
 
 
 def _is_unit(name: str) -> bool:
-    is_known = name in CAPACITY_UNITS or any(name in x for x in (TIME_UNITS, *UNITS.values()))
+    is_known = name in CAPACITY_UNITS or any(name in x for x in (TIME_UNITS, *SPELLINGS.values()))
     return is_known or bool(re.fullmatch(r"[?]|[mku]?wh?(k?g|l)?|[mku]?(ah|f|ohm)\w*|", name))
 
 
@@ -205,7 +259,7 @@ def parse_label(text: str) -> Label:
     words = list(_WORD.finditer(rest))[:12]
     plain = [squeeze(unicodedata.normalize("NFKD", word[0])) or "?" for word in words]
     # In ampere-hours, `FEC` is an additive and `CE` an electrolyte.
-    amounts = (Quantity.DISCHARGE_THROUGHPUT, Quantity.THROUGHPUT, *CAPACITIES)
+    amounts: Sequence[Meaning] = (*reversed(THROUGHPUTS), *CAPACITIES)
     for quantity, pattern in (*_PATTERNS.items(), *_WHOLE_ONLY.items()):
         if (quantity in amounts or not _is_amount(unit)) and re.fullmatch(pattern, "".join(plain)):
             return Label(quantity, unit or _implied_unit(quantity, "".join(plain)))
@@ -215,10 +269,12 @@ def parse_label(text: str) -> Label:
 
     if has(_STATISTICS) or has(_RATING_WORDS):
         return Label(Quantity.STATISTIC, unit, rest.strip())
-    if found := _within(rest, words, plain, amounts):
+    is_energy = unit in SPELLINGS["Wh"]
+    energies = [signal for signal in SIGNALS.values() if signal.unit == "Wh"]
+    if found := _within(rest, words, plain, energies if is_energy else amounts):
         return found._replace(unit=unit or found.unit)
     if not _is_amount(unit):
-        if has(_OTHER_WORDS):
+        if is_energy or has(_OTHER_WORDS):
             return Label(Quantity.OTHER, unit, rest.strip())
         others = [x for x in _PATTERNS if x not in (*amounts, Quantity.CELL, Quantity.STATE)]
         if found := _within(rest, words, plain, others):
@@ -227,7 +283,7 @@ def parse_label(text: str) -> Label:
 
 
 def _within(
-    text: str, words: list[re.Match[str]], plain: list[str], quantities: Sequence[Quantity]
+    text: str, words: list[re.Match[str]], plain: list[str], quantities: Sequence[Meaning]
 ) -> Label | None:
     """The longest run of a heading's words that names one of these, with the rest as a name."""
     for length in range(len(words) - 1, 0, -1):
@@ -242,12 +298,12 @@ def _within(
     return None
 
 
-def _implied_unit(quantity: Quantity, words: str) -> str | None:
+def _implied_unit(quantity: Meaning, words: str) -> str | None:
     if quantity is Quantity.TIME:
         found = re.search(_PERIOD, words.replace("tag", "day"))
         return found[0] if found else None
-    if found := re.match("m?ah", words):
+    if found := re.match("m?[aw]h", words):
         return found[0]
-    if quantity in CAPACITIES and re.match(f"{_OUT}?spe", words):
+    if quantity in CAPACITIES and re.match(f"{OUT}?spe", words):
         return "mahg"
-    return "ohm" if quantity is Quantity.RESISTANCE else None
+    return "ohm" if quantity is RESISTANCE else None

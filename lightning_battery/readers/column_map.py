@@ -1,0 +1,152 @@
+"""A user's own declaration of a table's columns and units."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lightning_battery.cells.signals import SIGNALS
+from lightning_battery.cells.units import SPELLINGS
+from lightning_battery.errors import InputError, choose
+from lightning_battery.files import StrPath
+from lightning_battery.readers.formats.text import read_yaml
+from lightning_battery.readers.vocabulary import (
+    AGES,
+    CAPACITIES,
+    CAPACITY_UNITS,
+    RECORD_UNITS,
+    THROUGHPUTS,
+    TIME_UNITS,
+    Column,
+    Label,
+    Meaning,
+    Quantity,
+    is_complete,
+    unit_name,
+)
+
+EVERY_OTHER = "*"
+"""As a column, it stands for all that the map does not name."""
+
+_MEANINGS: dict[str, Meaning] = {
+    **{
+        x: x for x in (*AGES, *CAPACITIES, Quantity.CELL, Quantity.STATE) if isinstance(x, Quantity)
+    },
+    **{signal.key: signal for signal in SIGNALS.values()},
+}
+_UNITS: dict[Meaning, Mapping[str, Any]] = {
+    **{signal: SPELLINGS[signal.unit] for signal in SIGNALS.values()},
+    **dict.fromkeys(CAPACITIES, CAPACITY_UNITS),
+    **dict.fromkeys(THROUGHPUTS, SPELLINGS["Ah"]),
+    Quantity.TIME: TIME_UNITS,
+}
+_BY_CYCLE = {key: _UNITS.get(meaning) for key, meaning in _MEANINGS.items()} | {"sheets": None}
+_IN_RECORDS = {
+    **RECORD_UNITS,
+    **dict.fromkeys(["date", "cycle", "step", "state", "channel", "discharge_is_positive"]),
+}
+_USUAL_UNITS = {"voltage": "V", "current": "A", "time": "s", "step_time": "s"}
+
+
+@dataclass(frozen=True)
+class ColumnMap:
+    """It overrules every heading. Of a spreadsheet, columns that it does not name are not read.
+
+    Attributes:
+        name: Of its file.
+        entries: For each quantity its columns and its unit. A column is a heading in lower case,
+            or a number from 1.
+        is_of_records: Whether it names a voltage or a current, and so no table by cycle.
+        sheets: The only ones that are read, if any are named.
+        discharge_is_positive: Whether the sign of the current must be turned.
+    """
+
+    name: str
+    entries: Mapping[str, tuple[list[str], str | None]]
+    is_of_records: bool
+    sheets: Sequence[str]
+    discharge_is_positive: bool
+
+    @classmethod
+    def read(cls, path: StrPath) -> "ColumnMap":
+        """From lines such as `cycle: N` and `capacity: {column: [A, B], unit: mAh/g}`."""
+        lines = {str(key).strip().lower(): value for key, value in read_yaml(Path(path)).items()}
+        is_of_records = bool(lines.keys() & {"voltage", "current", "charge_step"})
+        units = _IN_RECORDS if is_of_records else _BY_CYCLE
+        try:
+            entries = {
+                key: _entry(key, x, choose(units, key, "quantity")) for key, x in lines.items()
+            }
+            for setting in ("sheets", "discharge_is_positive"):
+                entries.pop(setting, None)
+            if not isinstance(is_turned := lines.get("discharge_is_positive", False), bool):
+                raise InputError("discharge_is_positive takes true or false.")
+            named = set(map(_MEANINGS.get, entries))
+            if is_of_records and not is_complete(entries):
+                raise InputError("It must name the columns of voltage, current and time.")
+            if not (is_of_records or (named & set(AGES) and named & set(CAPACITIES))):
+                raise InputError(
+                    "It must name an age and a capacity, or time, voltage and current."
+                )
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return cls(
+            Path(path).name, entries, is_of_records, _texts(lines.get("sheets", [])), is_turned
+        )
+
+    @property
+    def is_by_number(self) -> bool:
+        """Whether it can describe a table that has no header."""
+        return all(re.fullmatch(r"\d+|\*", x) for names, _ in self.entries.values() for x in names)
+
+    def locate(self, header: list[str]) -> dict[str, list[Column]]:
+        """Where each quantity stands in a header of records; nothing if one is missing."""
+        places = {text.strip().casefold(): n for n, text in reversed(list(enumerate(header)))}
+        found = {
+            key: [Column(places[name], unit) for name in names if name in places]
+            for key, (names, unit) in self.entries.items()
+        }
+        return found if self.is_of_records and all(found.values()) else {}
+
+    def label(self, texts: Sequence[str], position: int, is_by_number: bool = False) -> Label:
+        """Of a column with these headings. Several columns of capacity are cells of their names."""
+        written = [str(position + 1)] if is_by_number else [text.casefold() for text in texts]
+        for text in (*written, EVERY_OTHER):
+            for key, (names, unit) in self.entries.items():
+                if text in names:
+                    is_cell = _MEANINGS[key] in CAPACITIES and (
+                        text == EVERY_OTHER or len(names) > 1
+                    )
+                    return Label(_MEANINGS[key], unit, " ".join(texts) if is_cell else "")
+        return Label(Quantity.UNWANTED)
+
+
+def _texts(value: Any) -> list[str]:
+    return [str(item).strip() for item in (value if isinstance(value, list) else [value])]
+
+
+def _entry(key: str, line: Any, units: Mapping[str, Any] | None) -> tuple[list[str], str | None]:
+    """The columns that one line names, and their unit if the quantity has one."""
+    entry = line if isinstance(line, dict) else {"column": line}
+    if entry.keys() != ({"column", "unit"} if units else {"column"}):
+        raise InputError(
+            f"Write it as `{key}: {'{column: NAME, unit: UNIT}' if units else 'NAME'}`."
+        )
+    unit = unit_name(unicodedata.normalize("NFKC", str(entry.get("unit", ""))))
+    if units:
+        choose(units, unit, f"unit of {key}")
+    return [name.casefold() for name in _texts(entry["column"])], unit or None
+
+
+def map_text(columns: Mapping[str, tuple[Any, str | None]]) -> str:
+    """A map in one line of YAML, from each quantity's column and unit."""
+    lines = []
+    for quantity, (column, unit) in columns.items():
+        name = json.dumps(column, ensure_ascii=False)
+        if quantity in _USUAL_UNITS and unit not in RECORD_UNITS[quantity]:
+            unit = _USUAL_UNITS[quantity]
+        lines.append(f"{quantity}: " + (f"{{column: {name}, unit: {unit}}}" if unit else name))
+    return f"{{{', '.join(lines)}}}"

@@ -1,0 +1,53 @@
+"""From the further columns of a per-cycle table to signals, alike for every layout."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.signals import SIGNALS, TIMES, Signal
+from lightning_battery.cells.units import SPELLINGS, ZEROS
+from lightning_battery.readers.vocabulary import Label, Quantity
+
+LARGEST_SHARE = 2
+"""Readings under this are shares, whatever their heading says. Excel stores 95% so."""
+
+_RESERVED = {"cell_id", "cycle", "kind", "date", "state_of_health", *SIGNALS, *TIMES}
+
+
+def in_unit(values: Array, written: str | None, unit: str) -> Array | None:
+    """The values in one of the project's units; None if `written` is no spelling of it."""
+    if unit == "share" and written in (None, *SPELLINGS[unit]):
+        return values / (100 if np.nanmedian(values) > LARGEST_SHARE else 1)
+    written = written or ("c" if unit == "°C" else "")
+    if not (factor := SPELLINGS[unit].get(written)):
+        return None
+    values = (values - ZEROS.get(written, 0)) * factor
+    return np.abs(values) if unit == "Wh" else values
+
+
+def as_signals(columns: Iterable[tuple[str, Label, Array]]) -> dict[str, Array]:
+    """From each column's heading, label and numbers. The first of a known signal gets its name."""
+    signals: dict[str, Array] = {}
+    for heading, (meaning, unit, more), values in columns:
+        if meaning is Quantity.UNWANTED or np.isnan(values).all():
+            continue
+        known = meaning if isinstance(meaning, Signal) and not more else None
+        converted = in_unit(values, unit, known.unit) if known else None
+        if known and converted is not None and known.name not in signals:
+            signals[known.name] = converted
+            continue
+        name = _own_name(heading)
+        while name in signals or name in _RESERVED:
+            name += "_2"
+        signals[name] = values
+    return signals
+
+
+def _own_name(heading: str) -> str:
+    """`Thickness (µm)` is `thickness_um`."""
+    text = unicodedata.normalize("NFKC", heading).lower()
+    text = text.translate({ord("%"): " percent", ord("μ"): "u", ord("ω"): "ohm"})
+    return re.sub(r"[\W_]+", "_", text).strip("_") or "column"

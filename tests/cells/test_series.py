@@ -1,0 +1,130 @@
+"""One clean series of health, for any signal and for every command."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lightning_battery import Conditions, InputError, StressModel
+from lightning_battery.cells.health.ending import low_end
+from lightning_battery.cells.health.knee import find_knee
+from lightning_battery.cells.health.remarks import on_record
+from tests.fades import fading, write_tables
+from tests.support import ok
+
+
+def jumping(cell, after=300, to=90_000):
+    return replace(
+        cell, cycles=cell.cycles.rename(index=lambda n: n + (to - after - 1) * (n > after))
+    )
+
+
+def test_every_command_leaves_out_what_follows_a_jump_of_the_counter():
+    cell = jumping(fading("a", 330, 400))
+    folder = write_tables("cells", [cell])
+    (read,) = json.loads(ok("inspect", folder, "--json").out)
+    ok("forecast", folder, "--out", "f.json")
+    (row,) = json.loads(Path("f.json").read_text())
+    assert (
+        read["cycle_life"] is None
+        and not row["finished"]
+        and 301 < row["predicted_cycle_life"] < 400
+    )
+    assert read["state_of_health"] == row["state_of_health"] == pytest.approx(0.82, abs=0.002)
+    assert "stray_cycle" in read["note_codes"] and "ends at 76% health" in row["note"]
+    assert read["kinds"].count("misnumbered") == 100 and len(read["discharge_cycles"]) == 400
+
+
+def test_a_jump_of_the_counter_does_not_move_the_stress_model():
+    hot = [fading(f"h{n}", 200 + n, stated_conditions=Conditions(temperature_c=45)) for n in (1, 2)]
+    mild = fading("m", 330, 400, stated_conditions=Conditions(temperature_c=25))
+    wanted = pd.DataFrame({"temperature_c": [25]})
+    found, expected = (
+        StressModel.fit([*hot, cell], "temperature_c").predict(wanted).life[0]
+        for cell in (jumping(mild), mild.until(300))
+    )
+    assert found == expected < 400
+
+
+def with_signal(name, values, every=1):
+    cell = fading("a", 2000, 1000, every=every)
+    return replace(cell, cycles=cell.cycles.assign(**{name: values(cell.cycles.index - 1.0)}))
+
+
+@pytest.mark.parametrize("every", [1, 250])
+def test_a_rising_signal_ends_where_it_passes_its_limit(every):
+    """It starts at 20 mohm, and passes 30 at cycle 626.5."""
+    cell = with_signal("internal_resistance_ohm", lambda n: 0.02 * (1 + 0.5 * n / 625.5), every)
+    series = cell.health_of("internal_resistance_ohm", 1.5)
+    assert series.life() == pytest.approx(627, abs=7 if every == 1 else 0)
+    assert series.until(600).life() is None and series.rises
+
+
+def test_a_falling_signal_ends_at_its_own_limit_and_passes_over_a_bad_reading():
+    cell = with_signal(
+        "power_w", lambda n: np.where(n == 200, 1, 50 - (n - 20).to_numpy().clip(0) / 40.05)
+    )
+    assert cell.health_of("power_w", 0.7).life() == 622
+
+
+def test_a_test_that_was_stopped_at_another_limit_has_a_life():
+    cell = with_signal("power_w", lambda n: 1 - 0.299 * ((n - 20).to_numpy().clip(0) / 979))
+    assert cell.health_of("power_w", 0.7).life() == 1001
+
+
+@pytest.mark.parametrize(
+    ("signal", "limit", "words"),
+    [("internal_resistance_ohm", 0.8, "rises with age"), ("energy", 0.8, "no signal named")],
+)
+def test_a_limit_that_cannot_be_meant_is_refused(signal, limit, words):
+    with pytest.raises(InputError, match=words):
+        with_signal("internal_resistance_ohm", lambda n: 0.02 + n / 1e5).health_of(signal, limit)
+
+
+def ending(*factors, every=1):
+    cell = fading("a", 5000, 300 * every, every=every)
+    scale = np.append(np.ones(len(cell.cycles) - len(factors)), factors)
+    return replace(cell, cycles=cell.cycles.mul(scale, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("factors", "every", "code", "counts"),
+    [
+        ([0.97] * 3, 1, None, True),
+        ([0.5], 1, None, False),
+        ([0.5] * 2, 1, "unexplained_end", False),
+        ([0.5] * 9, 1, "unexplained_end", False),
+        ([0.5] * 10, 1, "unexplained_end", True),
+        ([0.99, 0.975, 0.96, 0.945, 0.93], 1, "unexplained_end", True),
+        ([0] * 4, 1, "unexplained_end", False),
+        ([0] * 5, 1, "abrupt_end", True),
+        ([0.85], 10, None, True),
+        ([0.7], 10, "abrupt_end", True),
+        ([0], 10, "unexplained_end", False),
+        ([0] * 2, 10, "abrupt_end", True),
+    ],
+)
+def test_what_a_low_end_means(factors, every, code, counts):
+    cell = ending(*factors, every=every)
+    codes = {note.code for note in on_record(cell)} & {"unexplained_end", "abrupt_end"}
+    assert codes == ({code} if code else set())
+    assert (cell.health.age == cell.cycles.index[-1]) == counts
+
+
+@given(st.integers(12, 400), st.floats(0, 0.01), st.integers(0, 99))
+def test_a_steady_fade_has_no_low_end_however_fast(cycles, fall, seed):
+    cycle = np.arange(1, cycles + 1)
+    capacity = np.exp(-fall * cycle + np.random.default_rng(seed).normal(0, 0.002, cycles))
+    assert low_end(cycle, capacity, capacity > 0) is None
+
+
+@pytest.mark.parametrize("first", [1, 400])
+def test_a_knee_is_dated_by_the_cycle_and_not_from_the_start_of_the_record(first):
+    cycle = np.arange(first, 1001)
+    knee = find_knee(cycle, 1 - cycle / 2e4 - (cycle - 800).clip(0) / 1e3)
+    assert knee.lower <= knee.cycle == pytest.approx(800, abs=5) and knee.upper < 830
