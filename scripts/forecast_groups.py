@@ -17,7 +17,7 @@ from usage import run
 from lightning_battery import Cell, Forecaster, read_cells
 from lightning_battery.benchmarks.forecasting.page import SET_APART
 from lightning_battery.forecasting.data.studies import read_studies
-from lightning_battery.forecasting.fitting.protocols import EARLY
+from lightning_battery.forecasting.fitting.protocols import EARLY_CYCLES
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.runs.trainers import quiet_single_thread
 
@@ -58,7 +58,9 @@ def main(folder: Path, benchmark: Path) -> None:
         for name, forecaster in forecasters(studies, benchmark, seed):
             if name in SET_APART:
                 continue
-            cells = [cell for cell in read_cells(folder / name) if (cell.cycle_life or 0) > EARLY]
+            cells = [
+                cell for cell in read_cells(folder / name) if (cell.cycle_life or 0) > EARLY_CYCLES
+            ]
             cells = [replace(cell, batch=cell.batch or "all") for cell in cells]
             for share in SHARES:
                 age = round(share * np.median([cell.cycle_life for cell in cells]))

@@ -15,7 +15,7 @@ from usage import run
 
 from lightning_battery import Cell, Forecaster, read_cells
 from lightning_battery.forecasting.data.studies import read_studies
-from lightning_battery.forecasting.fitting.protocols import EARLY
+from lightning_battery.forecasting.fitting.protocols import EARLY_CYCLES
 from lightning_battery.forecasting.report.plots import FadePlot
 from lightning_battery.output import plots
 from lightning_battery.readers.options import ReadOptions
@@ -29,10 +29,12 @@ SHOWN = {
 
 def draw(axes: Axes, title: str, forecaster: Forecaster, study: list[Cell]) -> None:
     """One study's median forecast."""
-    finished = [cell for cell in study if (cell.cycle_life or 0) > EARLY]
+    finished = [cell for cell in study if (cell.cycle_life or 0) > EARLY_CYCLES]
     shuffled = [finished[row] for row in np.random.default_rng(0).permutation(len(finished))]
     references, cells = shuffled[:5], shuffled[5:]
-    results = [forecaster.forecast(cell, at_cycle=EARLY, reference=references) for cell in cells]
+    results = [
+        forecaster.forecast(cell, at_cycle=EARLY_CYCLES, reference=references) for cell in cells
+    ]
     lives = np.array([result.table["predicted_cycle_life"][0] for result in results])
     errors = np.abs(lives / [cell.cycle_life for cell in cells] - 1)
     median = np.argsort(errors)[len(cells) // 2]

@@ -1,12 +1,18 @@
 """A per-cycle table as arrays, and back."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.health.life import Array
 from lightning_battery.cells.signals import SIGNALS, TIMES
+
+TEXT: Any = (
+    "string[pyarrow_numpy]" if pd.__version__.startswith("2.2") else pd.StringDtype(na_value=np.nan)
+)
+"""Text in which a missing value stays missing. From pandas 3 on, that is the plain `str`."""
 
 
 def as_arrays(cycles: pd.DataFrame) -> dict[str, Array]:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-USE_AS_REFERENCE, OFF_TEST = "use_as_reference", "off_test"
-"""These two are kept among a cell's labels."""
+USE_AS_REFERENCE = "use_as_reference"
+OFF_TEST = "off_test"  # These two are kept among a cell's labels.
 
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 

@@ -19,7 +19,8 @@ REMOTE_QUANTILE = 0.95
 RANGE_MARGIN = 1.0
 """How many spreads a feature may lie outside the known range."""
 
-RATING_TOLERANCE, RATE_TOLERANCE = 0.02, 0.15
+SAME_RATING_SHARE = 0.02  # Ratings are stated, so any difference is meant.
+SAME_RATE_SHARE = 0.15  # Rates are measured.
 
 
 class Familiarity:
@@ -78,7 +79,7 @@ class Familiarity:
         """Those concerns that are about its rating, voltage window and rate."""
         concerns, recipe = [], self.recipe
         rating = grid.rating(cell, recipe.nominal_capacity_ah)
-        if abs(rating / recipe.nominal_capacity_ah - 1) > RATING_TOLERANCE:
+        if abs(rating / recipe.nominal_capacity_ah - 1) > SAME_RATING_SHARE:
             concerns.append(
                 f"its rating is {rating:.4g} Ah, the training cells' "
                 f"{recipe.nominal_capacity_ah:.4g} Ah"
@@ -91,7 +92,7 @@ class Familiarity:
                     f"{wanted[0]:.3g} to {wanted[1]:.3g} V"
                 )
         rate, rates = cell.discharge_c_rate, self.c_rates[np.isfinite(self.c_rates)]
-        if len(rates) and np.abs(rate / rates - 1).min() > RATE_TOLERANCE:
+        if len(rates) and np.abs(rate / rates - 1).min() > SAME_RATE_SHARE:
             concerns.append(
                 f"it discharges at {rate:.2g}C, the training cells at {np.median(rates):.2g}C"
             )

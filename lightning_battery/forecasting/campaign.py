@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.flags import plain_name
 from lightning_battery.cells.notes import joined, joined_codes
 from lightning_battery.errors import InputError, listed, suggest
@@ -68,18 +69,18 @@ def with_decisions(
         for record, life in zip(records, lives.mask(is_off_test & ~table["finished"]), strict=True)
     ]
     if any(dates):
-        table["end_date"] = pd.array(dates, "str")
+        table["end_date"] = pd.array(dates, TEXT)
     quantiles: Array = life_quantiles(result) if target or names else np.empty((0, 0))
     if target:
         decisions = decide_all(result, quantiles, target)
         table["chance_of_target"] = np.array([d.chance if d else np.nan for d in decisions], float)
-        table["verdict"] = pd.array([d.verdict if d else None for d in decisions], "str")
+        table["verdict"] = pd.array([d.verdict if d else None for d in decisions], TEXT)
         cells = [
             replace(cell, notes=[*cell.notes, d.withheld]) if d and d.withheld else cell
             for cell, d in zip(cells, decisions, strict=True)
         ]
     if names:
-        table["group"] = pd.array(names, "str")
+        table["group"] = pd.array(names, TEXT)
         rows = np.flatnonzero(table["group"].notna() & lives.notna())
         marks = table["finished"].to_numpy()[rows], np.array([x.is_outlier for x in records])[rows]
         groups = compare_groups(
@@ -90,7 +91,7 @@ def with_decisions(
         anomalies.shared_steps(records),
     )
     cells = [replace(x, notes=[*x.notes, *a, *b]) for x, a, b in zip(cells, *odd, strict=True)]
-    table["note"] = pd.array([joined(cell.notes) for cell in cells], "str")
+    table["note"] = pd.array([joined(cell.notes) for cell in cells], TEXT)
     table["note_codes"] = [joined_codes(cell.notes) for cell in cells]
     table["references_used"] = [
         "; ".join(f"{name} {weight:.0%}" for name, weight in cell.references) for cell in cells
@@ -123,5 +124,5 @@ def with_changes(result: Forecast, previous: pd.DataFrame | None) -> Forecast:
     table, found = result.table.copy(), changes.compare(result.table, previous, result.target_life)
     table["previous_cycle_life"] = table["cell_id"].map(previous["predicted_cycle_life"])
     words = found.groupby("cell_id")["change"].agg(" ".join)
-    table["changes"] = table["cell_id"].map(words).astype("str").fillna("")
+    table["changes"] = table["cell_id"].map(words).astype(TEXT).fillna("")
     return replace(result, table=table, changes=found)

@@ -11,6 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.health.life import END_OF_LIFE, HIGHEST_LEVEL, LOWEST_LEVEL
 from lightning_battery.cells.health.remarks import on_end
 from lightning_battery.cells.notes import Code, Note
@@ -36,7 +37,7 @@ from lightning_battery.readers.options import ReadKeywords, ReadOptions, Unreada
 from lightning_battery.readers.sources import Cells, are_paths, each_cell, paths_among
 
 COLUMNS = {
-    "cell_id": "str",
+    "cell_id": TEXT,
     "last_cycle": int,
     "state_of_health": float,
     "predicted_cycle_life": float,
@@ -46,7 +47,7 @@ COLUMNS = {
     "finished": bool,
     "references": int,
     "in_distribution": bool,
-    "note": "str",
+    "note": TEXT,
     "end_of_life": float,
 }
 NO_FORECAST = {"last_cycle": 0, "finished": False, "references": 0, "in_distribution": False}

@@ -40,9 +40,8 @@ MOST_LOOKS = 40
 FEWEST_CELLS = 3
 """A look with fewer finished cells than this says nothing of trust."""
 
-TRUSTED_ERROR, TRUSTED_SHORTFALL = 20, 10
-"""A look is trusted if its log error is under the first, and its ranges hold at most so many
-percentage points less than they should."""
+TRUSTED_LOG_ERROR = 20  # The most of a look that is trusted.
+TRUSTED_SHORTFALL_POINTS = 10  # By which its ranges may hold less than they should.
 
 TRUSTED_WRONG = 0.1
 """It must also bring a wrong verdict, over all targets, for at most this share of its cells."""
@@ -120,9 +119,9 @@ class Backtest:
     def trusted_from(self) -> int | None:
         """The age from which every look up to 0.8 of the median life was good; None if none is."""
         table = self._judged
-        holds = table["in_range"] >= 100 * self.coverage - TRUSTED_SHORTFALL
+        holds = table["in_range"] >= 100 * self.coverage - TRUSTED_SHORTFALL_POINTS
         is_safe = table["wrong"] <= TRUSTED_WRONG * table["cells"]
-        is_good = holds & is_safe & (table["log_error"] <= TRUSTED_ERROR)
+        is_good = holds & is_safe & (table["log_error"] <= TRUSTED_LOG_ERROR)
         ages = table["age"][is_good[::-1].cummin()[::-1]]
         return int(ages.iloc[0]) if len(ages) else None
 

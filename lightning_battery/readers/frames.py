@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.signals import SIGNALS, TIMES
 from lightning_battery.cells.units import AGE_COLUMNS
 from lightning_battery.errors import InputError
@@ -26,7 +27,7 @@ def as_files(frame: pd.DataFrame) -> Iterator[dict[Path, str | None]]:
     A column that is the same in all rows of each cell describes the cell, as in `cells.csv`.
     """
     if frame.columns.nlevels > 1:
-        levels = frame.columns.to_frame().astype("str").to_numpy()
+        levels = frame.columns.to_frame().astype(TEXT).to_numpy()
         frame = frame.set_axis([" ".join(parts).strip() for parts in levels], axis=1)
     if frame.index.dtype.kind in "Mm" and not frame.index.name:
         frame = frame.rename_axis("Date" if frame.index.dtype.kind == "M" else "Time")
@@ -41,7 +42,7 @@ def as_files(frame: pd.DataFrame) -> Iterator[dict[Path, str | None]]:
     ids = frame.pop("cell_id") if "cell_id" in names else pd.Series(NAME, frame.index)
     if ids.isna().any():
         raise InputError(f"{NAME}: some rows have no cell_id. Name their cell, or drop them.")
-    cells = frame.groupby(ids.astype("str").rename("cell_id"), sort=False)
+    cells = frame.groupby(ids.astype(TEXT).rename("cell_id"), sort=False)
     limits.check_cells(NAME, cells.ngroups)
     own = [name for name, most in cells.nunique().max().items() if most == 1]
     facts = cells[[name for name in own if column_name(name) not in _BY_CYCLE]].first()

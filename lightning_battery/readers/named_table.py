@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.delimited import TextSheet
@@ -73,7 +74,7 @@ class NamedTable:
                 )
         self._unused = [n for n, name in enumerate(names) if name not in wanted and sheet.header[n]]
         table = sheet.read([names.index(name) for name in wanted], text=True)
-        table = table.rename(columns=dict(enumerate(names))).astype("str").fillna("")
+        table = table.rename(columns=dict(enumerate(names))).astype(TEXT).fillna("")
         table = table.apply(lambda column: column.str.strip(_MARGIN))
         codes, ids = pd.factorize(table["cell_id"])
         table["cell_id"] = ids.str.normalize("NFC").str.replace("\xa0", " ")[codes]
@@ -117,7 +118,7 @@ class NamedTable:
     def others(self) -> pd.DataFrame:
         """The columns that have no meaning of their own, as text under the file's names."""
         table = self.sheet.read([0, *self._unused], text=True).reindex(self.rows.index)
-        table = table[self._unused].astype("str").fillna("")
+        table = table[self._unused].astype(TEXT).fillna("")
         table = table.apply(lambda column: column.map({x: trimmed(x) for x in column.unique()}))
         self._warn_if_legacy(table.to_numpy().ravel(), "labels")
         return table.rename(columns=dict(enumerate(self.sheet.header)))

@@ -24,7 +24,8 @@ from lightning_battery.runs.checkpoints import LOOP_STATE, find_checkpoint, read
 from lightning_battery.runs.settings import Settings
 from lightning_battery.runs.trainers import TrainerRun, quiet_single_thread
 
-RESUME_FILE, MODEL_FILE = "last.ckpt", "model.ckpt"
+RESUME_FILE = "last.ckpt"
+MODEL_FILE = "model.ckpt"
 
 
 @dataclass(frozen=True)

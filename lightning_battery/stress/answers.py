@@ -15,7 +15,12 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Code, Note, applicable
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
-from lightning_battery.stress.cycling.model import COLD_SLOPE, MILD_C, CyclingModel, nominal_days
+from lightning_battery.stress.cycling.model import (
+    COLD_LOG_LIFE_PER_K,
+    PLATING_C,
+    CyclingModel,
+    nominal_days,
+)
 from lightning_battery.stress.draws import LONGEST, Loss, ages_at
 from lightning_battery.stress.factors import LIMITS, Row, is_blank, number
 from lightning_battery.stress.storage.model import StorageModel
@@ -109,8 +114,10 @@ def _alone(model: Model, row: Row) -> Answer:
         text = f"the life is {times:.0f} times the longest test"
         notes.append(Note(Code.BEYOND_LONGEST_TEST, text))
     for factor in model.design.factors if isinstance(model, CyclingModel) else ():
-        if factor.is_temperature and values[factor.name] < (mild := min(MILD_C, factor.tested[0])):
-            fall = f"fall by {COLD_SLOPE:.0%} a degree under {mild:g} °C"
+        if factor.is_temperature and values[factor.name] < (
+            mild := min(PLATING_C, factor.tested[0])
+        ):
+            fall = f"fall by {COLD_LOG_LIFE_PER_K:.0%} a degree under {mild:g} °C"
             text = f"cold cells plate lithium, so life is taken to {fall}"
             notes.append(Note(Code.COLD_PLATING, text))
     return Answer(model.unit, model.start, lambda: model.loss(values), life, notes)

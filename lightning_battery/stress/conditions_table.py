@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.readers.formats.grids import read_grids
@@ -33,8 +34,8 @@ def read_conditions(table: Table) -> pd.DataFrame:
     rows = rows.rename(columns=lambda heading: column_name(str(heading)) or str(heading))
     if rows.empty or rows.columns.has_duplicates:
         raise InputError(f"{source}: has no rows, or two columns of one name. Check it.")
-    names = rows.get(NAME, pd.Series("", rows.index)).fillna("").astype("str")
-    return rows.assign(**{NAME: names.where(names != "", "row " + (rows.index + 1).astype("str"))})
+    names = rows.get(NAME, pd.Series("", rows.index)).fillna("").astype(TEXT)
+    return rows.assign(**{NAME: names.where(names != "", "row " + (rows.index + 1).astype(TEXT))})
 
 
 def factors_of(rows: pd.DataFrame) -> list[str]:

@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.units import ZERO_C
 from lightning_battery.errors import InputError
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.spreadsheets.headers import as_text
 
-TEMPERATURE, SOC, DEPTH = "temperature_c", "soc", "depth_of_discharge"
+TEMPERATURE = "temperature_c"
+SOC = "soc"
+DEPTH = "depth_of_discharge"
 RATES = ("charge_c_rate", "discharge_c_rate")
 
 LIMITS = {
@@ -34,9 +37,8 @@ CLEARLY_OTHER = 5
 MOST_CONDITIONS = 300
 """With more, neighbours are pooled, as the cost of a fit grows with the cube."""
 
-IN_STEP, OFF_STEP = 0.985, 0.35
-"""Factors that correlate so closely cannot be told apart. Conditions that break their relation by
-so many standard deviations cannot be answered."""
+IN_STEP_CORRELATION = 0.985  # Factors that correlate so closely cannot be told apart.
+OFF_STEP_SDS = 0.35  # Conditions that break their relation by more cannot be answered.
 
 OWN_LENGTH = 0.2
 """A condition's own departure reaches so far, so that no answer jumps beside a tested one."""
@@ -63,7 +65,7 @@ def typed(table: pd.DataFrame) -> pd.DataFrame:
     for name, values in table.items():
         numbers = pd.to_numeric(values, errors="coerce").astype(float)
         is_numeric = np.isfinite(numbers).sum() == values.notna().sum() and name != "batch"
-        columns[name] = numbers if is_numeric else values.astype("str")
+        columns[name] = numbers if is_numeric else values.astype(TEXT)
     return pd.DataFrame(columns, table.index)
 
 
@@ -184,7 +186,7 @@ class Design:
 
     def _are_in_step(self, one: int, other: int) -> bool:
         both_ways = (self._relation(*pair, self.points) for pair in ((one, other), (other, one)))
-        return all((left**2).mean() < 1 - IN_STEP**2 for left in both_ways)
+        return all((left**2).mean() < 1 - IN_STEP_CORRELATION**2 for left in both_ways)
 
     def unknown(self) -> dict[str, str]:
         """The factors whose own effect the cells cannot show, and why."""
@@ -206,7 +208,7 @@ class Design:
                 )
         values = {factor.name: factor.parse(row.get(factor.name)) for factor in self.factors}
         for pair in self.in_step:
-            if np.abs(self._relation(*pair, self.point(values))).max() > OFF_STEP:
+            if np.abs(self._relation(*pair, self.point(values))).max() > OFF_STEP_SDS:
                 one, other = (self.factors[n].name for n in pair)
                 raise InputError(
                     f"{one} and {other} moved in step, so the effect of one alone is unknown"

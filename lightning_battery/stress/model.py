@@ -42,8 +42,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-CURVE_POINTS, MOST_CANDIDATES = 60, 600
-"""Of more candidates, only so many of the most promising are compared with each other."""
+CURVE_POINTS = 60
+MOST_CANDIDATES = 600  # Of more, only the most promising are compared with each other.
 
 EXPLAINS = 0.9
 """The factors explain nothing unless they bring the plain median's error under this share."""

@@ -16,7 +16,8 @@ from lightning_battery.stress.answers import Model
 from lightning_battery.stress.draws import band
 from lightning_battery.stress.factors import Factor, is_blank
 
-POINTS, MOST_CURVES = 25, 8
+POINTS = 25
+MOST_CURVES = 8
 
 
 def plotted_factors(models: Mapping[str, Model]) -> dict[str, list[tuple[str, Model, Factor]]]:

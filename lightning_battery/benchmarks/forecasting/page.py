@@ -151,7 +151,7 @@ class BenchmarkPage:
         return markdown_table(["MAPE % (in range %)", *_SETTINGS[:4]], rows)
 
     def _ages(self) -> str:
-        ages = sorted((*protocols.AGES, protocols.EARLY))
+        ages = sorted((*protocols.AGES, protocols.EARLY_CYCLES))
         rows = []
         for company in (ALONE, FIVE):
             parts = [of_setting(self.usual, f"cycle {age}", company) for age in ages]

@@ -11,7 +11,8 @@ from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.fitting.protocols import COVERAGE
 from lightning_battery.forecasting.replay import SCORED_LOOKS, Backtest
 
-DEFAULT, ALONE = "default", "alone"
+DEFAULT = "default"
+ALONE = "alone"
 KEYS = ["setting", "seed", "study"]
 
 CHANCE_BINS = [0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1]

@@ -152,7 +152,7 @@ def held_out_replays(model: FadeModel, held: Studies, alone: bool = False) -> di
         name: replay(
             forecaster,
             [history.as_cell() for history in study],
-            shortest=protocols.EARLY,
+            shortest=protocols.EARLY_CYCLES,
             alone=alone,
         )
         for name, study in held.items()

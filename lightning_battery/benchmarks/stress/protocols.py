@@ -16,7 +16,8 @@ from lightning_battery.stress.model import StressModel
 from lightning_battery.stress.storage.records import storage_curve
 
 FOLDS = 10
-HOT_C, MILD_C = 35, (20, 30)
+HOT_C = 35  # The least temperature of an accelerated test.
+MILD_RANGE_C = (20, 30)  # Those at which cells are used.
 
 Figures = dict[str, float]
 
@@ -113,7 +114,7 @@ def storage_figures(cells: Sequence[Cell], factors: Sequence[str]) -> Iterator[t
     heat = factor_table(cells, [TEMPERATURE])[TEMPERATURE]
     hot = [cells[n].until(cells[n].last_cycle // 2 + 1) for n in heat.index[heat >= HOT_C]]
     if heat[heat >= HOT_C].nunique() > 1:
-        mild = [cells[n] for n in heat.index[heat.between(*MILD_C)]]
+        mild = [cells[n] for n in heat.index[heat.between(*MILD_RANGE_C)]]
         yield "hot to mild", _figures(_last_readings(StressModel.fit(hot, factors), mild))
 
 

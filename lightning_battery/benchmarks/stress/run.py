@@ -19,7 +19,8 @@ from lightning_battery.readers.formats.text import read_yaml
 from lightning_battery.readers.sources import read_cells
 from lightning_battery.stress.factors import factor_table
 
-SEEDS, STARTS_PER_SEED = 3, 4
+SEEDS = 3
+SEARCHES_PER_SEED = 4  # One search is far noisier than one set of folds.
 
 Rows = list[dict[str, Any]]
 
@@ -112,7 +113,7 @@ def _jobs(config: dict[str, Any], data: Path, seeds: int) -> list[Callable[[], R
     jobs: list[Callable[[], Rows]] = []
     for campaign, entry in campaigns("cycled"):
         jobs += [partial(campaign.cycled, name, seed) for name in TRAINING for seed in range(seeds)]
-        starts = range(STARTS_PER_SEED * seeds if entry.get("search") else 0)
+        starts = range(SEARCHES_PER_SEED * seeds if entry.get("search") else 0)
         jobs += [
             partial(campaign.search, way, seed) for way in search_replay.WAYS for seed in starts
         ]

@@ -12,7 +12,8 @@ from lightning_battery.stress.campaign import TooFewConditionsError
 from lightning_battery.stress.factors import factor_table
 from lightning_battery.stress.model import StressModel
 
-ROUNDS, CHANNELS = 4, 4
+ROUNDS = 4
+CHANNELS = 4
 EARLY_SHARE = 0.4
 """With early forecasts, a round lasts this share of the campaign's median life."""
 

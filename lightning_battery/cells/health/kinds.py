@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.health.ending import (
     LEAST_STEP_SHARE,
     STEP_TO_SCATTER,
@@ -23,8 +24,13 @@ from lightning_battery.cells.health.life import (
     median,
 )
 
-AGEING, FORMATION, CHECK_UP, RATE_TEST = "ageing", "formation", "check_up", "rate_test"
-PARTIAL, PULSE, DIPPED = "partial", "pulse", "dip"
+AGEING = "ageing"
+FORMATION = "formation"
+CHECK_UP = "check_up"
+RATE_TEST = "rate_test"
+PARTIAL = "partial"
+PULSE = "pulse"
+DIPPED = "dip"
 KINDS = (AGEING, FORMATION, CHECK_UP, RATE_TEST, PARTIAL, PULSE, DIPPED)
 _NAMES = np.array(KINDS).dtype
 
@@ -97,7 +103,7 @@ class Kinds:
 
     def as_series(self) -> pd.Series:
         """The kind by cycle number."""
-        return pd.Series(self.kind, pd.Index(self.cycle, name="cycle"), "str", "kind")
+        return pd.Series(self.kind, pd.Index(self.cycle, name="cycle"), TEXT, "kind")
 
 
 def stretches(marked: Array) -> Iterator[slice]:

@@ -16,9 +16,9 @@ from lightning_battery.cells.health.life import Array
 POINTS = 240
 """A curve is resampled to so many, evenly in age."""
 
-STEEPENING, LEAST_EXCESS, LEAST_EXPLAINED = 2, 0.03, 0.6
-"""After a knee fade is so many times as fast, and takes this much more health than it would have.
-The bend also explains this share of the departure from one line, as noise and steps do not."""
+LEAST_SLOPE_RATIO = 2  # Of the fade after a knee to that before it.
+LEAST_EXCESS_HEALTH = 0.03  # What the steeper fade takes beyond the earlier line.
+LEAST_EXPLAINED_SHARE = 0.6  # Of the departure from one line. Noise and steps explain less.
 
 WAKING_UP = 0.01
 """A cell that first gains this much is fitted from its peak, which is no knee."""
@@ -62,8 +62,10 @@ def find_knee(cycle: Array, health: Array) -> Knee | None:
     knee = _CANDIDATES[errors.argmin()]
     before, after = -_slope_weights(knee) @ curve
     before = max(before, 0)
-    is_steeper = after > STEEPENING * before and (after - before) * (1 - knee) > LEAST_EXCESS
-    if not is_steeper or errors.min() > (1 - LEAST_EXPLAINED) * (residual @ residual):
+    is_steeper = (
+        after > LEAST_SLOPE_RATIO * before and (after - before) * (1 - knee) > LEAST_EXCESS_HEALTH
+    )
+    if not is_steeper or errors.min() > (1 - LEAST_EXPLAINED_SHARE) * (residual @ residual):
         return None
     near = _CANDIDATES[errors <= NEARLY_AS_GOOD * max(errors.min(), 0) + 1e-12]
     return Knee(*(float(first + span * x) for x in (knee, near.min(), near.max())))

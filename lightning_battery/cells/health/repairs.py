@@ -23,10 +23,11 @@ SPIKE = {
 }
 """The relative distance from the neighbours' median beyond which a reading is a spike."""
 
-# As shares of the rating. A plateau moves with temperature; the end of a curve barely does.
-BROKEN_ANYWHERE, BROKEN_AT_CUTOFF = 0.2, 0.05
+BROKEN_RATING_SHARE = 0.2  # A plateau moves far with temperature.
+BROKEN_CUTOFF_RATING_SHARE = 0.05  # The end of a curve barely does.
 
-FEWEST_SAMPLED, TREND_CYCLES = 4, 30
+FEWEST_SAMPLED_CURVES = 4  # Fewer show no trend to interpolate.
+TREND_CYCLES = 30  # Their line is carried on to the horizon after formation.
 
 LONGEST_BLIND_END = 5
 """A signal that stops more than this many cycles before the horizon counts as missing."""
@@ -153,7 +154,9 @@ def _mend_curves(
 
 def _is_like_neighbours(probes: Array) -> Array:
     """For each row of (curves, probes), which are shares of the rating and end at the cut-off."""
-    limits = np.append(np.full(probes.shape[1] - 1, BROKEN_ANYWHERE), BROKEN_AT_CUTOFF)
+    limits = np.append(
+        np.full(probes.shape[1] - 1, BROKEN_RATING_SHARE), BROKEN_CUTOFF_RATING_SHARE
+    )
     # No reading lies further from a median than its probe's whole range, and most ranges are small.
     wide = ~(np.ptp(probes, axis=0) < limits)
     return (np.abs(probes[:, wide] - _local_median(probes[:, wide])) < limits[wide]).all(axis=1)
@@ -162,7 +165,7 @@ def _is_like_neighbours(probes: Array) -> Array:
 def _is_sampled(cycle: Array, sound: Array) -> bool:
     """Whether curves were kept only at every few cycles, and span the horizon all the same."""
     good = np.flatnonzero(sound)
-    if len(good) < FEWEST_SAMPLED or (every := median(np.diff(cycle))) < 2:
+    if len(good) < FEWEST_SAMPLED_CURVES or (every := median(np.diff(cycle))) < 2:
         return False
     return bool(good[0] < max(10, every + 1) and len(sound) - good[-1] <= every + 1)
 

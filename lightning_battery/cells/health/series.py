@@ -36,9 +36,8 @@ STOPPED_EARLY_CYCLES = 5
 """And it gets there within the longer of these. A slow fade takes weeks for its last half point,
 and such a cell may well be still on test."""
 
-RISEN_HEALTH = 0.005
-AT_PEAK_HEALTH = 0.002
-"""A cell is waking up if it has gained the first, and is within the second of its best."""
+RISEN_HEALTH = 0.005  # A cell is waking up if it has gained this,
+AT_PEAK_HEALTH = 0.002  # and is within this of its best.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

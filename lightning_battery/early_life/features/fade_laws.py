@@ -12,7 +12,8 @@ from lightning_battery.cells.health.life import settle
 LONGEST_LIFE = 10_000
 """What is said of a cell for which no end is seen."""
 
-PARTICLES, UPDATES = 1000, 25
+PARTICLES = 1000
+FILTER_UPDATES = 25
 
 
 def _health(parameters: Array, cycle: Array) -> Array:
@@ -54,7 +55,7 @@ def filtered_life(known: Array, cycle: Array, health: Array, level: float) -> fl
     health = settle(cycle, health)
     particles[:, 3] += health[0] - _health(particles, cycle[:1])[:, 0]
     walk(0.25)
-    for row in np.unique(np.linspace(0, len(cycle) - 1, UPDATES).astype(int)):
+    for row in np.unique(np.linspace(0, len(cycle) - 1, FILTER_UPDATES).astype(int)):
         walk(0.03)
         misfit = ((_health(particles, cycle[[row]])[:, 0] - health[row]) / 0.005) ** 2 / 2
         weights = np.exp(misfit.min() - misfit).cumsum()

@@ -6,9 +6,8 @@ import numpy as np
 
 from lightning_battery.cells.cell import GRID_POINTS, Array, Cell, Curves
 
-# As shares of the window. Under load a discharge starts well below the charged voltage, and
-# nothing has flowed above that point, so the top may fall further short than the cut-off.
-CUTOFF_TOLERANCE, TOP_TOLERANCE = 0.02, 0.15
+CUTOFF_TOLERANCE_SHARE = 0.02  # Of the window.
+TOP_TOLERANCE_SHARE = 0.15  # Under load a discharge starts well below the charged voltage.
 
 SAME_RATING = 0.1
 """How far early capacity may lie from a model's rating and still be that same rating."""
@@ -18,8 +17,8 @@ def covers(window_v: tuple[float, float], wanted_v: tuple[float, float]) -> bool
     """Whether curves on `window_v` can be resampled onto `wanted_v`."""
     span = wanted_v[1] - wanted_v[0]
     return (
-        window_v[0] <= wanted_v[0] + CUTOFF_TOLERANCE * span
-        and window_v[1] >= wanted_v[1] - TOP_TOLERANCE * span
+        window_v[0] <= wanted_v[0] + CUTOFF_TOLERANCE_SHARE * span
+        and window_v[1] >= wanted_v[1] - TOP_TOLERANCE_SHARE * span
     )
 
 

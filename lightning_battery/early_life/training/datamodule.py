@@ -38,7 +38,10 @@ else:
     CellsOrPaths = str | list[str]
 
 FEWEST_CELLS = 8
-TRAIN, VALIDATION, TEST, UNUSED = "train", "val", "test", "unused"
+TRAIN = "train"
+VALIDATION = "val"
+TEST = "test"
+UNUSED = "unused"
 _OVER_TIME = ("time_series", "temperature_series", "temperature_curves")
 _SPELLINGS = {"training": TRAIN, "validation": VALIDATION, "valid": VALIDATION}
 

@@ -25,10 +25,11 @@ REFERENCE_PLAN = (
 )
 """Successive steps give their cells up to so many references, known so far."""
 
-AUGMENTED_COPIES, AUGMENTED_CELLS = 6, 40
-"""Of each study, and the most cells in each: enough variety, and few enough to make quickly."""
+AUGMENTED_COPIES = 6  # Of each study.
+AUGMENTED_CELLS = 40  # The most in a copy: enough variety, and quick to make.
 
-SIMULATED_STUDIES, SIMULATED_CELLS = 600, (48, 10, 10, 10, 10, 10)
+SIMULATED_STUDIES = 600
+SIMULATED_CELLS = (48, 10, 10, 10, 10, 10)
 """Mostly small ones, because studies differ far more than their cells do. Only a large one shows
 that the references which are ahead of a cell are not typical of it."""
 

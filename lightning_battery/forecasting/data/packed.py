@@ -24,8 +24,8 @@ PROFILE_AGES = np.geomspace(5, 20_000, 19)
 SHALLOWEST = 0.2
 """Hardly any cell in training has a lower depth of discharge."""
 
-# Each cell's keys lie in a stretch of their own, so that one search serves all cells.
-_CYCLE_STRETCH, _HEALTH_STRETCH = 2.0**25, 16.0
+_CYCLE_STRETCH = 2.0**25  # Keys of different cells lie this far apart, so one search serves all.
+_HEALTH_STRETCH = 16.0
 
 
 def _trailing(values: Array, count: int) -> Array:

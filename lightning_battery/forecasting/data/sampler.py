@@ -26,15 +26,15 @@ from lightning_battery.forecasting.data.similarity import Traits, dissimilarity,
 CANDIDATES = 48
 """A cell's references are a few of its study at random, or else the most alike of this many."""
 
-TYPICAL_AGE, AGE_SPREAD = 120, 1.9
-"""Some ages are log-normal, and so cover the first cycle as well as a few thousand."""
+MEDIAN_AGE_CYCLES = 120  # Some ages are log-normal.
+LOG_AGE_SD = 1.9  # That covers the first cycle as well as a few thousand.
 
-WEEKLY_SHARE, CAMPAIGN_LENGTH = 0.7, 1.2
-"""The others are spread evenly over a campaign, as a lab's weekly looks are. It lasts so many of
-its study's median lives."""
+WEEKLY_SHARE = 0.7  # These ages are spread evenly over a campaign, as weekly looks are.
+CAMPAIGN_MEDIAN_LIVES = 1.2  # The length of that campaign.
 
-DEPTH_SPREAD, PACE_SPREAD, FEATURE_NOISE = 0.25, 0.3, 0.15
-"""How far the depth of fade, the time scale and the features are varied, as logarithms."""
+LOG_DEPTH_SD = 0.25  # Training varies the depth of fade,
+LOG_PACE_SD = 0.3  # the time scale,
+FEATURE_NOISE_SD = 0.15  # and the features.
 
 LATER = 1.02
 """A forecast at so many times the age should be nearly the same."""
@@ -46,11 +46,11 @@ STOPPED_ABOVE_LIMIT = 0.025
 """A record that ends less far above its limit was stopped for its health. That its life to a lower
 level is longer then says nothing, and to count it as censored would stretch all such lives."""
 
-NEIGHBOURS_SHARE, OTHER_STUDY_SHARE = 0.35, 0.03
-"""Episodes whose references are replicates, and those where a user has named the wrong ones."""
+REPLICATES_SHARE = 0.35  # Episodes whose references are replicates.
+OTHER_STUDY_SHARE = 0.03  # Those where a user has named the wrong ones.
 
-NO_CONDITIONS_SHARE, LOST_CONDITION_SHARE = 0.25, 0.15
-"""Users often state no conditions, or only some."""
+NO_CONDITIONS_SHARE = 0.25  # Users often state no conditions,
+LOST_CONDITION_SHARE = 0.15  # or only some.
 
 _PRIMES = [10_007, 10_009, 10_037, 10_039, 10_061, 10_067, 10_069]
 
@@ -113,7 +113,7 @@ class EpisodeSampler:
         packed, indices = self.packed, self.draw_indices(random, count, references, cut)
         depth, pace = (
             random.lognormal(0, spread * augmented, (count, 1))
-            for spread in (DEPTH_SPREAD, PACE_SPREAD)
+            for spread in (LOG_DEPTH_SD, LOG_PACE_SD)
         )
         episodes, later = collate(packed, indices, depth, pace), None
         if augmented:
@@ -174,8 +174,8 @@ class EpisodeSampler:
         packed, shape = self.packed, (3 * count + 200, 1)
         study = random.choice(len(self.sizes), shape, p=self.weights)
         cells = self.offsets[study] + random.integers(self.sizes[study])
-        weekly = self._median_lives[study] * random.uniform(0, CAMPAIGN_LENGTH, shape)
-        age = random.lognormal(np.log(TYPICAL_AGE), AGE_SPREAD, shape)
+        weekly = self._median_lives[study] * random.uniform(0, CAMPAIGN_MEDIAN_LIVES, shape)
+        age = random.lognormal(np.log(MEDIAN_AGE_CYCLES), LOG_AGE_SD, shape)
         age = np.where(random.random(shape) < WEEKLY_SHARE, weekly, age)
         rows = packed.row_at(cells, age)
         # One in four may be past its limit, for the sake of lower thresholds.
@@ -193,7 +193,7 @@ class EpisodeSampler:
         scattered = random.integers(size) + random.choice(_PRIMES, study.shape) * turns
         # In a large study a cell would seldom meet its replicates, which stand next to it.
         around = (turns // 2 + 1) * (-1) ** turns - (turns % 2 == 0)
-        is_local = (size > CANDIDATES) & (random.random(study.shape) < NEIGHBOURS_SHARE)
+        is_local = (size > CANDIDATES) & (random.random(study.shape) < REPLICATES_SHARE)
         steps = np.where(is_local, around, scattered) % np.maximum(size - 1, 1)
         return offset + (cells - offset + 1 + steps) % size
 
@@ -206,7 +206,7 @@ class _Noise(NamedTuple):
 
     @classmethod
     def draw(cls, random: np.random.Generator, count: int) -> "_Noise":
-        features = random.normal(0, FEATURE_NOISE, (count, 1, len(FEATURES)))
+        features = random.normal(0, FEATURE_NOISE_SD, (count, 1, len(FEATURES)))
         features[..., [LOG_AGE, LOST, *RATES]] /= 5
         forgotten = random.random((count, CONDITIONS)) < LOST_CONDITION_SHARE
         forgotten |= random.random((count, 1)) < NO_CONDITIONS_SHARE

@@ -17,9 +17,9 @@ SAME_WINDOW_V = 0.25
 """Measured windows of one protocol differ by less. A discharge begins under the charge's limit, by
 a drop that grows with the rate."""
 
-FAR_AHEAD, NOT_AHEAD = 0.1, 0.5
-"""A reference that has lost the first more than the cell is as useful as a finished one, and one
-that has not is the second further away. With more, the fastest cells of a large study crowd out a
+FAR_AHEAD_HEALTH = 0.1  # A reference so far beyond the cell is as useful as a finished one.
+NOT_AHEAD_DISTANCE = 0.5
+"""Added for one that is not beyond it. With more, the fastest cells of a large study crowd out a
 cell's own replicates, and its life is forecast short."""
 
 FULL_WEIGHT_SHARE = 0.5
@@ -91,7 +91,10 @@ def dissimilarity(own: Traits, others: Traits) -> Array:
     distance += chemistry + 0.3 * batch + 0.3 * policy
 
     further = others.lost - np.maximum(own.lost, 0)
-    return distance + NOT_AHEAD * (1 - further / FAR_AHEAD).clip(0, 1) * ~others.has_life
+    return (
+        distance
+        + NOT_AHEAD_DISTANCE * (1 - further / FAR_AHEAD_HEALTH).clip(0, 1) * ~others.has_life
+    )
 
 
 def shortlist(distance: Array, most: int) -> tuple[Array, Array]:

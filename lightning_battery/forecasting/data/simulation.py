@@ -22,19 +22,19 @@ from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.forecasting.data.augmentation import MeasurementNoise, sometimes
 from lightning_battery.forecasting.data.history import History
 
-TYPICAL_LIFE, LIFE_SPREAD = 680, 0.7
-"""Of the designs' lives, which are log-normal. Labs test hard enough to see an end."""
+MEDIAN_LIFE_CYCLES = 680  # Of the designs. Labs test hard enough to see an end.
+LOG_LIFE_SD = 0.7
 
-KNEE_SHARE, KNEE_LOGIT, KNEE_WIDTH = 0.6, 1.8, 0.17
-"""So many designs have a knee, which typically makes six sevenths of their loss. With fewer or
-weaker knees, a flat record is taken for a long life."""
+KNEE_SHARE = 0.6  # Of the designs. With fewer or weaker knees, a flat record seems long-lived.
+KNEE_LOGIT = 1.8  # A knee typically makes six sevenths of the loss.
+KNEE_WIDTH_LIVES = 0.17
 
 KNEE_SHORTENING = 0.3
 """A design with a strong knee lives shorter by this logarithm, and one with none as much longer."""
 
-BREAK_IN_SHARE, BREAK_IN_LOGIT, BREAK_IN_LENGTH = 0.7, 0.5, 0.2
-"""So many of the other designs lose most of their capacity by a break-in, which dies away within
-about this share of the life. Without them, fade that slows is forecast too short."""
+BREAK_IN_SHARE = 0.7  # Of the others. Without them, fade that slows is forecast too short.
+BREAK_IN_LOGIT = 0.5  # A break-in typically makes most of the loss.
+BREAK_IN_LIVES = 0.2  # It dies away within about this.
 
 RISING_SHARE = 0.5
 """Of the designs with a knee, so many first gain capacity. Few of the others do."""
@@ -87,7 +87,7 @@ class _Design:
         has_break_in = not has_knee and random.random() < BREAK_IN_SHARE
         centres = [KNEE_LOGIT if has_knee else -3, 0, BREAK_IN_LOGIT if has_break_in else -20]
         logits = random.normal(centres, [1.1, 1.8, 0.8])
-        life = random.lognormal(np.log(TYPICAL_LIFE), LIFE_SPREAD)
+        life = random.lognormal(np.log(MEDIAN_LIFE_CYCLES), LOG_LIFE_SD)
         life *= np.exp(-KNEE_SHORTENING * np.clip(logits[0] / 2, -1, 1))
         rise = sometimes(random, RISING_SHARE * (1 if has_knee else 0.3), 0.025)
         return cls(
@@ -97,10 +97,10 @@ class _Design:
             logits=logits,
             power=random.uniform(0.35, 0.8),
             onset=random.uniform(0.55, 0.95) if has_knee else random.uniform(0.9, 1.8),
-            width=random.lognormal(np.log(KNEE_WIDTH), 0.5),
+            width=random.lognormal(np.log(KNEE_WIDTH_LIVES), 0.5),
             early=0 if has_break_in else rise or -sometimes(random, 0.4, 0.015),
             settling=life * random.lognormal(np.log(0.05), 0.9),
-            break_in=life * random.lognormal(np.log(BREAK_IN_LENGTH), 0.6),
+            break_in=life * random.lognormal(np.log(BREAK_IN_LIVES), 0.6),
             hidden=random.random(),
         )
 

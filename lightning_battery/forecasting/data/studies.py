@@ -16,8 +16,8 @@ logger = logging.getLogger(__name__)
 
 Studies = dict[str, list[History]]
 
-FEWEST_READINGS, FEWEST_CELLS = 3, 4
-"""The least that shows a trend, and the least that can be dealt into folds."""
+FEWEST_READINGS = 3  # Fewer show no trend.
+FEWEST_CELLS = 4  # Fewer cannot be dealt into folds.
 
 
 @dataclass(frozen=True)

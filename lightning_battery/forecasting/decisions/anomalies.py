@@ -16,8 +16,8 @@ from lightning_battery.forecasting.evidence.records import CellRecord
 AGES = np.unique(np.geomspace(10, 50_000, 90).round())
 """At which replicates are compared, each a tenth over the last."""
 
-FEWEST_CELLS, SPREADS = 3, 5
-"""A cell departs if it lies so many robust standard deviations from the others' median."""
+FEWEST_CELLS = 3  # Of two, neither is the odd one.
+DEPARTURE_SDS = 5  # Robust standard deviations from the others' median.
 
 LOSS = "Loss of health (%)"
 LEAST_DEPARTURES = {
@@ -78,7 +78,9 @@ def _departing(values: Array, least: float, share: float) -> Iterator[tuple[int,
             usual, spread = (
                 _centre_and_spread(values[cells[cells != cell], age]) if is_few else everyone
             )
-            if abs(values[cell, age] - usual) > max(least, share * abs(usual), SPREADS * spread):
+            if abs(values[cell, age] - usual) > max(
+                least, share * abs(usual), DEPARTURE_SDS * spread
+            ):
                 yield int(cell), int(age), usual
 
 

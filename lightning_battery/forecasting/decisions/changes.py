@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.errors import InputError, brief, listed
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.decisions.verdicts import FALLS_SHORT, REACHES
@@ -26,7 +27,7 @@ CHANGES = {
 }
 """Each kind of change, the weightiest first, and its heading."""
 
-_NEEDED = {"cell_id": "str", "finished": bool} | dict.fromkeys(
+_NEEDED = {"cell_id": TEXT, "finished": bool} | dict.fromkeys(
     ["last_cycle", "predicted_cycle_life", "lower", "upper"], float
 )
 _SETTLED = (REACHES, FALLS_SHORT)
@@ -74,7 +75,7 @@ def compare(table: pd.DataFrame, previous: pd.DataFrame, target: int | None) -> 
     for name in (name for name in rows if name in earlier):
         found += [(name, *change) for change in _changes(rows[name], earlier[name], has_run_on)]
     found.sort(key=lambda row: list(CHANGES).index(row[1]))
-    return pd.DataFrame(found, columns=["cell_id", "change", "detail"], dtype="str")
+    return pd.DataFrame(found, columns=["cell_id", "change", "detail"], dtype=TEXT)
 
 
 def _comparable(previous: pd.DataFrame, table: pd.DataFrame, target: int | None) -> pd.DataFrame:

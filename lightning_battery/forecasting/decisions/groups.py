@@ -32,17 +32,17 @@ MOST_SCATTER = 10
 FEWEST_FOR_B10 = 10
 """With fewer cells, the B10 life is that of a log-normal distribution."""
 
-# For normal log lives: the 10% point, and the standard errors of it and of the median over
-# that of the mean.
-Z10, B10_ERROR, MEDIAN_ERROR = 1.2816, 1.709, 1.253
+NORMAL_DECILE_SDS = 1.2816
+B10_TO_MEAN_ERROR = 1.709  # The ratio of their standard errors, for normal log lives.
+MEDIAN_TO_MEAN_ERROR = 1.253
 
 MAD_TO_SD = 1.4826
 
-EARLY_FACTOR, EARLY_SPREADS = 3, 5
-"""An early failure lives under the group's median by this factor, and by so many of its spreads.
-With less, the ordinary early tail of Weibull lives would be cut off, and B10 flattered."""
+EARLY_FAILURE_RATIO = 3  # Of the group's median to the life of an early failure, at least.
+EARLY_FAILURE_SDS = 5  # With fewer, the ordinary early tail of Weibull lives would flatter B10.
 
-SURVIVAL_POINTS, MOST_PAIRS = 120, 6
+SURVIVAL_POINTS = 120
+MOST_PAIRS = 6  # With more, only the best group's comparisons are shown.
 
 COLUMNS = [
     *("group", "cells", "finished", "median_life", "median_lower", "median_upper"),
@@ -113,11 +113,11 @@ def _median_and_b10(lives: Array, random: np.random.Generator) -> tuple[Array, A
     scatter = np.sqrt(squares / random.chisquare(cells, DRAWS)).clip(max=MOST_SCATTER)
     luck = scatter * random.normal(size=DRAWS) / np.sqrt(cells)
     middle = np.median(logs, axis=1)
-    tenth = middle - Z10 * scatter
+    tenth = middle - NORMAL_DECILE_SDS * scatter
     if cells >= FEWEST_FOR_B10:
         tenth = np.quantile(logs, 0.1, axis=1, method="median_unbiased")
-    median = middle + MEDIAN_ERROR * luck
-    return np.exp(median), np.exp(np.minimum(tenth + B10_ERROR * luck, median))
+    median = middle + MEDIAN_TO_MEAN_ERROR * luck
+    return np.exp(median), np.exp(np.minimum(tenth + B10_TO_MEAN_ERROR * luck, median))
 
 
 def _weibull_b10(lives: Array, random: np.random.Generator) -> Array:
@@ -139,7 +139,7 @@ def early_failures(quantiles: Array) -> Array:
     """Which cells of a group of three or more have surely ended far too early to be of its kind."""
     logs = np.log(quantiles[:, MEDIAN])
     spread = MAD_TO_SD * np.median(np.abs(logs - np.median(logs)))
-    limit = np.median(logs) - max(np.log(EARLY_FACTOR), EARLY_SPREADS * spread)
+    limit = np.median(logs) - max(np.log(EARLY_FAILURE_RATIO), EARLY_FAILURE_SDS * spread)
     return (np.log(quantiles[:, np.searchsorted(LOGITS, 3)]) < limit) & (len(logs) > 2)
 
 

@@ -10,7 +10,9 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.forecasting.model.calibration import PROBABILITIES
 
-REACHES, FALLS_SHORT, KEEP_TESTING = "reaches", "falls short", "keep testing"
+REACHES = "reaches"
+FALLS_SHORT = "falls short"
+KEEP_TESTING = "keep testing"
 
 LOOKS = 1.25
 """A verdict is asked for every week, and the first one stands. So its risk must be this many times
@@ -20,10 +22,10 @@ under one cell in a hundred of the held-out studies got a wrong verdict."""
 FEWEST_REFERENCES = 3
 """Fewer cannot show how far replicates differ."""
 
-FARTHEST_TARGET, SEEN_BY_REFERENCES = 1.6, 0.6
-"""No record rules out a knee far ahead. A cell reaches a target of over so many times its age only
-if references that have lived through its future remove this share of the variance. With twice
-the age, over twice as many calls were wrong in the worst held-out study."""
+FARTHEST_TARGET_AGES = 1.6
+"""No record rules out a knee beyond this multiple of its age. With twice the age, over twice as
+many calls were wrong in the worst held-out study."""
+SEEN_VARIANCE_SHARE = 0.6  # References that remove so much have lived through the cell's future.
 
 
 PACE_CYCLES = 50
@@ -68,12 +70,12 @@ def decide(
     effects = (note.code.effects for note in notes)
     reasons = [x.withholds for x in effects if x.withholds and (x.doubts_life or not is_known)]
     codes = {note.code for note in notes}
-    is_seen = explained >= SEEN_BY_REFERENCES and references >= FEWEST_REFERENCES
+    is_seen = explained >= SEEN_VARIANCE_SHARE and references >= FEWEST_REFERENCES
     is_unseen = not is_known and (not is_seen or Code.REFERENCES_AT_OTHER_CONDITIONS in codes)
     if is_unseen and chance < 0.5 and codes & {Code.TOO_EARLY, Code.LITTLE_FADE}:
         reasons.append("it is too early to rule out a life far longer than is typical")
-    if is_unseen and chance > 0.5 and target > FARTHEST_TARGET * age:
-        earliest = math.ceil(target / FARTHEST_TARGET)
+    if is_unseen and chance > 0.5 and target > FARTHEST_TARGET_AGES * age:
+        earliest = math.ceil(target / FARTHEST_TARGET_AGES)
         reasons.append(f"a knee could still come, so it must first run to cycle {earliest}")
     if reasons:
         note = Note(Code.VERDICT_WITHHELD, f"no verdict, because {reasons[0]}")

@@ -22,18 +22,19 @@ if TYPE_CHECKING:
 HORIZONS = (20, 40, 60, 80, 100)
 """Curves are read up to the last of these that a cell has reached."""
 
-BUNDLED_AH, BUNDLED_WINDOW_V, BUNDLED_C = 1.1, (2.0, 3.5), 30
-"""The bundled ensembles' cell type, so that other cells need not wait for them to load."""
+BUNDLED_AH = 1.1  # The bundled ensembles' cell type, so that others need not wait for them.
+BUNDLED_WINDOW_V = (2.0, 3.5)
+BUNDLED_C = 30
 
 BANDS = 25
 """A curve is averaged in so many bands of voltage, which keeps its shape and drops its noise."""
 
-FEWEST_FINISHED, ENOUGH_FINISHED, MOST_REFERENCES = 6, 12, 120
-"""The fit to references' curves comes in gradually between the first two."""
+FEWEST_FINISHED = 6  # The fit to references' curves begins to count here,
+ENOUGH_FINISHED = 12  # and counts in full from here.
+MOST_REFERENCES = 120
 
-INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT = 0.03, 0.25
-"""Until a cell fades, its forecast is mostly the spread of other cells' lives. Evidence from
-curves holds that already, and in full it would count twice."""
+INFORMATIVE_LOSS_HEALTH = 0.03  # Until then a forecast is mostly the spread of others' lives.
+LEAST_PRIOR_WEIGHT = 0.25  # Evidence from curves holds that spread, and must not count it twice.
 
 NOTABLE_SHARE = 0.05
 """Curves are named as a source once they have this share in a forecast."""
@@ -195,7 +196,7 @@ def with_curves(
     """The distribution given what the ensemble and a fit to references make of the curves."""
     if not (likelihoods := [x for x in (ensemble, fitted and fitted[0]) if x]):
         return distribution, CurveSources()
-    prior_weight = float(np.clip(history.lost / INFORMATIVE_FADE, LEAST_PRIOR_WEIGHT, 1))
+    prior_weight = float(np.clip(history.lost / INFORMATIVE_LOSS_HEALTH, LEAST_PRIOR_WEIGHT, 1))
     distribution, share = distribution.update(agree(likelihoods), prior_weight)
     sources = CurveSources(ensemble is not None, fitted[1] if fitted else 0)
     return distribution, sources if share >= NOTABLE_SHARE else CurveSources()

@@ -8,13 +8,18 @@ from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import is_sparse, median
 from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, FULL_CYCLES
 
-SIGNAL_POINTS, AXIS_POINTS, CURVES, CURVE_POINTS = 120, 40, 5, 80
+SIGNAL_POINTS = 120
+AXIS_POINTS = 40
+DRAWN_CURVES = 5
+CURVE_POINTS = 80
 
-EFFICIENCY, RESISTANCE = "Coulombic efficiency (%)", "Resistance (mΩ)"
-MEAN_VOLTAGE, TEMPERATURE = "Mean discharge voltage (V)", "Temperature (°C)"
+EFFICIENCY = "Coulombic efficiency (%)"
+RESISTANCE = "Resistance (mΩ)"
+MEAN_VOLTAGE = "Mean discharge voltage (V)"
+TEMPERATURE = "Temperature (°C)"
 
-LEAST_STEP, STEP_CYCLES = 0.004, 3
-"""A step is at least this much health, between so many cycles on either side."""
+LEAST_STEP_HEALTH = 0.004
+STEP_CYCLES = 3  # On either side of a step.
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +97,7 @@ def _curves(cell: Cell) -> dict[int, Array]:
             np.column_stack([curves.voltage_v, curves.capacity_ah[row] / cell.full_health_ah]),
             CURVE_POINTS,
         )
-        for row in thinned(np.flatnonzero(is_like), CURVES)
+        for row in thinned(np.flatnonzero(is_like), DRAWN_CURVES)
     }
 
 
@@ -107,7 +112,7 @@ def _step_days(cell: Cell, table: dict[str, Array]) -> Array:
     change = levels[STEP_CYCLES:] - levels[:-STEP_CYCLES]
     rows = STEP_CYCLES + np.arange(len(change))
     jump = np.abs(health[rows] - health[rows - 1])
-    least = max(LEAST_STEP, 6 * median(np.abs(np.diff(health))))
+    least = max(LEAST_STEP_HEALTH, 6 * median(np.abs(np.diff(health))))
     is_step = (np.abs(change) > least) & (jump > least) & (cycle[rows] - cycle[rows - 1] == 1)
     dates = table["date_s"][np.searchsorted(table["cycle"], cycle[rows[is_step]])]
     return np.unique(dates[np.isfinite(dates)] // DAY_S).astype(int)

@@ -27,11 +27,11 @@ BATCH_SIZE = 48
 MOST_RANKED = 2 * curves.MOST_REFERENCES
 """No evidence is taken from references that are less alike than so many others."""
 
-CELLS_PER_THREAD, MOST_THREADS = 250, 4
-"""A fleet is shared among threads. With more of them, Python's own share of the work limits it."""
+CELLS_PER_THREAD = 250  # Fewer do not repay a thread.
+MOST_THREADS = 4  # With more, Python's own share of the work limits them.
 
-LEAST_WEIGHT, LEAST_EXPLAINED = 0.005, 0.05
-"""A reference with less of the weight is not listed, and nor are any that explain less together."""
+LEAST_LISTED_WEIGHT = 0.005  # Of one reference.
+LEAST_LISTED_VARIANCE_SHARE = 0.05  # That all of them explain together.
 
 RISING_MARGIN = 0.02
 """A cell that is still rising towards the threshold is taken to pass it by this much."""
@@ -143,16 +143,22 @@ def _predict_batch(
         prediction = ensemble.predict(episodes, end_of_life)
     log_rates = ensemble.quantile_rates(prediction)
     is_remote = ensemble.remoteness(episodes.features[:, 0]) > float(ensemble.reach)
-    influence = np.abs(prediction.influence) * (prediction.explained[:, None] > LEAST_EXPLAINED)
+    influence = np.abs(prediction.influence) * (
+        prediction.explained[:, None] > LEAST_LISTED_VARIANCE_SHARE
+    )
     weights = influence / np.maximum(influence.sum(axis=1, keepdims=True), 1e-12)
-    is_foreign = ~same_kind(packed, indices.cells, indices.references) & (weights > LEAST_WEIGHT)
+    is_foreign = ~same_kind(packed, indices.cells, indices.references) & (
+        weights > LEAST_LISTED_WEIGHT
+    )
     for i, cell in enumerate(cells):
         history = packed.histories[cell]
         health = float(max(packed.level[packed.last[cell]], history.lasting[-1]))
         if health <= end_of_life and history.life(end_of_life) is None:
             health = end_of_life + RISING_MARGIN
         per_cycle = (log_rates[i] - np.log(history.age)).clip(*LOG_RATES)
-        used = [j for j in np.argsort(-weights[i], kind="stable") if weights[i, j] > LEAST_WEIGHT]
+        used = [
+            j for j in np.argsort(-weights[i], kind="stable") if weights[i, j] > LEAST_LISTED_WEIGHT
+        ]
         yield CellPrediction(
             LifeDistribution(history.age, health, per_cycle) if health > LOWEST_LEVEL else None,
             counts[i],

@@ -19,8 +19,8 @@ INDEXED_PROBES = 3
 FEWEST_ROUNDED = 5
 """Fewer readings of two cells may well be equal after rounding."""
 
-SAME_READING, NAMESAKE_TOLERANCE = 2e-7, 2e-4
-"""As shares: the precision of a store, and how far a table and an export of one cell differ."""
+STORE_PRECISION_SHARE = 2e-7
+NAMESAKE_TOLERANCE_SHARE = 2e-4  # How far a table and an export of one cell differ.
 
 
 EARLY_FAILURE = (3, 6)
@@ -50,7 +50,10 @@ def _capacity(history: History) -> Array:
 def _rounding(history: History) -> float:
     """The most by which rounding can have moved its capacities, in ampere-hours."""
     capacity = _capacity(history)[:: 1 + len(history) // 50]
-    size, tolerance = 10.0 ** np.floor(np.log10(capacity.max())), SAME_READING * capacity.max()
+    size, tolerance = (
+        10.0 ** np.floor(np.log10(capacity.max())),
+        STORE_PRECISION_SHARE * capacity.max(),
+    )
     steps = size / 10.0 ** np.arange(2, 6)[:, None]
     fits = (np.abs(capacity - steps * np.round(capacity / steps)) <= tolerance).all(axis=1)
     return float(steps[fits].max(initial=0) / 2 + tolerance)
@@ -126,11 +129,13 @@ class ReferencePool:
             _, own, theirs = np.intersect1d(one.cycle, other.cycle, True, return_indices=True)
             capacity = _capacity(one)[own]
             difference = np.abs(capacity - _capacity(other)[theirs])
-            allowed = tolerance[place] if len(own) >= FEWEST_ROUNDED else SAME_READING * capacity
+            allowed = (
+                tolerance[place] if len(own) >= FEWEST_ROUNDED else STORE_PRECISION_SHARE * capacity
+            )
             is_copy[place] = len(own) and (difference <= allowed).mean() > 0.95
             if is_namesake[place]:
                 is_copy[place] |= (
-                    not len(own) or np.median(difference / capacity) < NAMESAKE_TOLERANCE
+                    not len(own) or np.median(difference / capacity) < NAMESAKE_TOLERANCE_SHARE
                 )
         return is_copy
 

@@ -18,14 +18,20 @@ from lightning_battery.forecasting.model.distribution import LifeDistribution
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.scores import row_scores
 
-EARLY, DRAWS = 100, 5
+EARLY_CYCLES = 100  # The age of the papers' predictions.
+REFERENCE_DRAWS = 5
 AGES = (1, 10, 20, 50, 200, 400, 800)
 OTHER_LEVELS = (0.9, 0.7)
 COVERAGE = 0.9
 
 FORECASTER = "forecaster"
-ALONE, ONE, FIVE, MUTUAL = "alone", "one reference", "five references", "each other"
-CYCLE_100, HALFWAY, CAMPAIGN = f"cycle {EARLY}", "halfway", "campaign"
+ALONE = "alone"
+ONE = "one reference"
+FIVE = "five references"
+MUTUAL = "each other"
+CYCLE_100 = f"cycle {EARLY_CYCLES}"
+HALFWAY = "halfway"
+CAMPAIGN = "campaign"
 
 COLUMNS = [
     *("study", "cell_id", "method", "moment", "company", "end_of_life", "last_cycle", "cycle_life"),
@@ -90,7 +96,7 @@ def _at(study: Sequence[History], age: int | None, level: float) -> list[tuple[H
     return [
         (history, cut)
         for history, cut in ages
-        if cut and history.cycle[0] <= cut < true_life(history, level) > EARLY
+        if cut and history.cycle[0] <= cut < true_life(history, level) > EARLY_CYCLES
     ]
 
 
@@ -98,8 +104,10 @@ def trials(study: Sequence[History], seed: int, in_full: bool) -> Iterator[Trial
     """The headline trials of a study, and `in_full` those at other ages and levels too."""
     finished = [history for history in study if true_life(history, END_OF_LIFE) > 1]
     random = np.random.default_rng(seed)
-    draws = [random.permutation(len(finished))[:5] for _ in range(DRAWS) if len(finished) > 5]
-    moments = [(CYCLE_100, EARLY, END_OF_LIFE), (HALFWAY, None, END_OF_LIFE)]
+    draws = [
+        random.permutation(len(finished))[:5] for _ in range(REFERENCE_DRAWS) if len(finished) > 5
+    ]
+    moments = [(CYCLE_100, EARLY_CYCLES, END_OF_LIFE), (HALFWAY, None, END_OF_LIFE)]
     if in_full:
         moments += [(*moment[:2], level) for level in OTHER_LEVELS for moment in moments[:2]]
         moments += [(f"cycle {age}", age, END_OF_LIFE) for age in AGES]

@@ -34,7 +34,8 @@ def knot_basis(drops: Array) -> Array:
 
 _EDGES = np.interp(np.arange(3 * len(KNOTS) - 2) / 3, np.arange(len(KNOTS)), KNOTS)
 _BASIS = torch.from_numpy(knot_basis((_EDGES[1:] + _EDGES[:-1]) / 2))
-_STARTS, _WIDTHS = torch.from_numpy(_EDGES[:-1]), torch.from_numpy(np.diff([*_EDGES[:-1], 9]))
+_STARTS = torch.from_numpy(_EDGES[:-1])
+_WIDTHS = torch.from_numpy(np.diff([*_EDGES[:-1], 9]))
 
 
 def step_widths(drop: Tensor) -> Tensor:

@@ -40,8 +40,8 @@ from lightning_battery.forecasting.model.fade_rates import (
 )
 from lightning_battery.forecasting.model.reference_process import FARTHEST, NetworkOutput, mlp
 
-KERNELS, EMBEDDING = 3, 6
-"""Squared-exponential kernels, from broad to tight, over conditions and a learned embedding."""
+KERNELS = 3  # Squared-exponential, from broad to tight, over conditions and an embedding.
+EMBEDDING_SIZE = 6
 
 SHARED_FACTORS = 4
 """Errors that all cells of a kind share, each with a size that depends on the record."""
@@ -125,7 +125,7 @@ class FirstNetwork(nn.Module):
         self.decoder = nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU())
         self.prior = nn.Linear(width, 2)
         self.amplitudes = mlp(width + 2, width // 2, KERNELS + SHARED_FACTORS + 3)
-        self.embedding = mlp(len(features), 2 * width, width + KERNELS * EMBEDDING)
+        self.embedding = mlp(len(features), 2 * width, width + KERNELS * EMBEDDING_SIZE)
         self.relevance = nn.Parameter(torch.linspace(-4, 0, KERNELS).repeat(CONDITIONS, 1))
         self.unknown_distance = nn.Parameter(torch.linspace(-4, -1, KERNELS).repeat(CONDITIONS, 1))
         self.discount = nn.Linear(width, 1)
@@ -253,7 +253,7 @@ class FirstNetwork(nn.Module):
         distance = (apart * (1 - unknown[:, None, None])) @ self.relevance.exp()
         # Where a condition is unknown, two cells may or may not share it.
         doubt = (unknown @ self.unknown_distance.exp())[:, None, None] * (1 - same_cell[..., None])
-        place = place.view(count, points, KERNELS, EMBEDDING).transpose(1, 2)
+        place = place.view(count, points, KERNELS, EMBEDDING_SIZE).transpose(1, 2)
         place = place - place[:, :, :1]
         norms = place.square().sum(-1)
         history = norms[..., None] + norms[..., None, :] - 2 * place @ place.mT

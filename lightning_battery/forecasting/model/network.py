@@ -35,8 +35,8 @@ from lightning_battery.forecasting.model.reference_process import (
     owners,
 )
 
-TYPICAL_RATE, TYPICAL_SPREAD = 0.1, 0.45
-"""Where training starts: ten points of health lost per age, and a range of a factor of 14."""
+INITIAL_HEALTH_PER_AGE = 0.1  # The fade rate at which training starts.
+INITIAL_LOG_RATE_SCALE = 0.45  # It gives a range of a factor of 14.
 
 DEPTH_SCALE = 3
 """It makes the depth as large as the features. The capacity of a partial discharge follows
@@ -78,8 +78,14 @@ class FadeNetwork(nn.Module):
     def _prior(self, features: Tensor, hidden: Tensor) -> FadeRates:
         slopes = NOISE_FLOOR * (features[..., RATES].sinh().clamp(min=0) + 2)
         shift, fast, slow = self.prior(hidden).chunk(3, -1)
-        log_rate = math.log(TYPICAL_RATE) + (slopes / TYPICAL_RATE).log() @ self.recent.T + shift
-        return FadeRates(log_rate, *(TYPICAL_SPREAD * x.clamp(-4, 2).exp() for x in (fast, slow)))
+        log_rate = (
+            math.log(INITIAL_HEALTH_PER_AGE)
+            + (slopes / INITIAL_HEALTH_PER_AGE).log() @ self.recent.T
+            + shift
+        )
+        return FadeRates(
+            log_rate, *(INITIAL_LOG_RATE_SCALE * x.clamp(-4, 2).exp() for x in (fast, slow))
+        )
 
     def _shrunk(self, episodes: Episodes, log_rate: Tensor, cell: Tensor) -> Tensor:
         """(B, P, K), drawn towards the cell's, as replicates may be more alike than they look."""

@@ -34,8 +34,8 @@ from lightning_battery.forecasting.model.fade_rates import (
 
 K = len(KNOTS)
 
-KERNELS, EMBEDDING = 3, 6
-"""Squared-exponential kernels, from broad to tight, over conditions and a learned embedding."""
+KERNELS = 3  # Squared-exponential, from broad to tight, over conditions and an embedding.
+EMBEDDING_SIZE = 6
 
 SHARED_FACTORS = 3
 """Errors that all cells of a kind share, each with a size that depends on the record."""
@@ -46,8 +46,8 @@ SEGMENT_KNOTS = [0, 2, 4, 6, 8]
 RESOLUTION = 0.003
 """A segment of this much health counts half, as the noise in health then sets its duration."""
 
-NOISE_FLOOR, NOISE_SHARE = 0.002, 0.02
-"""A segment's least variance, and the share of its prior's on top. They keep the solve stable."""
+LEAST_SEGMENT_VARIANCE = 0.002  # It keeps the solve stable,
+PRIOR_VARIANCE_SHARE = 0.02  # and so does this on top.
 
 FARTHEST = 20
 """Beyond this a kernel is nil, and its subnormal numbers would slow the processor."""
@@ -138,7 +138,7 @@ class ReferenceProcess(nn.Module):
     def __init__(self, width: int, features: Sequence[str]) -> None:
         super().__init__()
         self.columns = columns(features)
-        self.embedding = mlp(len(features), 2 * width, width + KERNELS * EMBEDDING)
+        self.embedding = mlp(len(features), 2 * width, width + KERNELS * EMBEDDING_SIZE)
         self.amplitudes = mlp(width, width, (KERNELS + SHARED_FACTORS + 3) * K)
         self.health_noise = nn.Linear(width, 1)
         self.relevance = nn.Parameter(torch.linspace(-4, 0, KERNELS).repeat(CONDITIONS, 1))
@@ -165,8 +165,8 @@ class ReferenceProcess(nn.Module):
         doubt = (unknown @ self.unknown_distance.exp())[..., None, None] * (1 - same_cell)
 
         embedded = self.embedding(episodes.features[..., self.columns])
-        style, place = embedded.tensor_split([-KERNELS * EMBEDDING], -1)
-        place = (place - place[:, :1]).unflatten(-1, (KERNELS, EMBEDDING)).transpose(1, 2) / 2
+        style, place = embedded.tensor_split([-KERNELS * EMBEDDING_SIZE], -1)
+        place = (place - place[:, :1]).unflatten(-1, (KERNELS, EMBEDDING_SIZE)).transpose(1, 2) / 2
         norms = place.square().sum(-1)
         history = norms[..., None] + norms[..., None, :] - 2 * place @ place.mT
         same = same_cell.expand(len(place), 1, -1, -1), _decayed(distance[:, :1])
@@ -230,7 +230,10 @@ class ReferenceProcess(nn.Module):
         along = _decayed(((knots[:, None] - knots) / self.log_reach.exp()).square() / 2)
         pairs = [*zip((smooth @ along).unbind(1), smooth.unbind(1), strict=True), (factors.mT,) * 2]
         places = (points[:, :, None] * kernels.shape[-1] + points[:, None]).flatten(1)
-        floor = NOISE_FLOOR + NOISE_SHARE * _of_points(scale, points).mean(-1).square()
+        floor = (
+            LEAST_SEGMENT_VARIANCE
+            + PRIOR_VARIANCE_SHARE * _of_points(scale, points).mean(-1).square()
+        )
         timing = (
             _of_points(self.health_noise(hidden)[..., 0] + 0.5, segments.points) * segments.jitter
         )

@@ -18,8 +18,8 @@ from lightning_battery.output.pages import render_page, script
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
 
-MOST_POINTS, CURVE_POINTS = 300, 50
-"""Of a record and of a forecast, so that the page of a thousand cells can still be sent by mail."""
+RECORD_POINTS = 300  # So that the page of a thousand cells can still be sent by mail.
+CURVE_POINTS = 50
 
 
 def _columns(rows: Array, most: int, *decimals: int) -> list[list[float]]:
@@ -30,7 +30,7 @@ def _columns(rows: Array, most: int, *decimals: int) -> list[list[float]]:
     ]
 
 
-def _healths(rows: Array, most: int = MOST_POINTS) -> list[list[float]]:
+def _healths(rows: Array, most: int = RECORD_POINTS) -> list[list[float]]:
     """Cycles, then health in percent."""
     count = rows.shape[1] - 1
     return _columns(rows * [1, *[100] * count], most, 0, *[2] * count)

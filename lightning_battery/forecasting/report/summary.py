@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery import __version__
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.health.basis import basis_sentence
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.notes import SIMULATED, Code, summaries
@@ -47,7 +48,7 @@ def statuses(forecast: "Forecast") -> pd.Series:
     on_test = table["verdict"] if forecast.target_life else "running"
     states = [table["predicted_cycle_life"].isna(), table["finished"], table["off_test"]]
     return pd.Series(
-        np.select(states, ["not forecast", "finished", "off test"], on_test), dtype="str"
+        np.select(states, ["not forecast", "finished", "off test"], on_test), dtype=TEXT
     )
 
 

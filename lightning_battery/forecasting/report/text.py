@@ -22,8 +22,8 @@ from lightning_battery.output.terminal import (
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
 
-MOST_ROWS, MOST_REMARKS = 30, 12
-"""With more, the answer would scroll off the screen."""
+MOST_ROWS = 30  # With more, the answer would scroll off the screen.
+MOST_REMARKS = 12
 
 
 def forecast_text(result: "Forecast") -> str:

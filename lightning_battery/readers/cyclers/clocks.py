@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.units import DAY_S
 from lightning_battery.readers.formats.text import to_numbers
 
@@ -34,7 +35,7 @@ def durations(values: pd.Series) -> Array | None:
         return values.dt.total_seconds().to_numpy()
     if pd.api.types.is_numeric_dtype(values):
         return None
-    text = values.astype("str").str.strip()
+    text = values.astype(TEXT).str.strip()
     if not text.iloc[:50].str.fullmatch(_DURATION).any():
         return None
     from pyarrow import array, compute
@@ -58,9 +59,7 @@ def dates(values: pd.Series, day_first: bool, decimal: str = ".") -> Array:
             seconds = np.where(numbers < 1e5, (numbers - _EXCEL_EPOCH_DAYS) * DAY_S, numbers)
             return np.where((seconds > 3e8) & (seconds < 5e9), seconds, np.nan)
         text = (
-            values.astype("str")
-            .str.strip(' \t"')
-            .str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+            values.astype(TEXT).str.strip(' \t"').str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
         )
         text = text.str.replace(_DATE, r"\4-\3-\1" if day_first else r"\4-\1-\3", regex=True)
         text = text.str.replace(r"^(\d\d-\d\d?-\d\d?)\b", r"20\1", regex=True)

@@ -21,8 +21,8 @@ from lightning_battery.readers.cyclers.numbering import (
 from lightning_battery.readers.cyclers.pauses import find_pauses, without_pauses
 from lightning_battery.readers.cyclers.rows import Rows
 
-# The least that a full discharge lowers the voltage, and the same for one that the file cuts off.
-FULL_DROP_V, UNFINISHED_DROP_V = 0.05, 0.5
+FULL_DROP_V = 0.05  # The least by which a full discharge lowers the voltage.
+UNFINISHED_DROP_V = 0.5  # The same for one that the file cuts off.
 
 WINDOW_CYCLES = 20
 """The voltage window is sought in so many cycles first, which any horizon includes."""

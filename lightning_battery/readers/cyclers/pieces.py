@@ -13,12 +13,13 @@ from lightning_battery.readers.cyclers.pauses import SHORTEST_PAUSE_S
 from lightning_battery.readers.cyclers.rows import Rows, changes
 from lightning_battery.readers.formats.delimited import TextSheet
 
-LONG_BYTES, PIECE_ROWS = 2**26, 200_000
+LONG_BYTES = 2**26
+PIECE_ROWS = 200_000
 OVERLAP = 50
 """Each piece is converted with so many rows of the one before, from which it carries on."""
 
-EVERY, VOLTAGE_STEP_V = 32, 0.05
-"""A row is kept after so many, and with each such step, so that the mean voltage stays."""
+KEPT_EVERY_ROWS = 32
+VOLTAGE_STEP_V = 0.05  # A row is also kept with each such step, so that the mean voltage stays.
 
 
 def can_be_split(export: Export) -> bool:
@@ -68,7 +69,7 @@ def thin(rows: Rows) -> Rows:
     keep[1:] |= np.abs(np.diff(current)) > 0.02 * np.abs(current[1:])
     keep[:-1] |= keep[1:]
     keep |= changes(rows.voltage_v // VOLTAGE_STEP_V)
-    keep[::EVERY] = keep[-1] = True
+    keep[::KEPT_EVERY_ROWS] = keep[-1] = True
     starts, step = np.append(0, np.flatnonzero(turns)), turns.cumsum()
     for values in (rows.voltage_v, rows.temperature_c):
         for extreme in (np.minimum, np.maximum):

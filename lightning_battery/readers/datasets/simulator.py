@@ -20,7 +20,8 @@ CELLS = 60
 KEEP_CYCLES = 100
 NOMINAL_AH = 1.1
 DISCHARGE_A = 4 * NOMINAL_AH
-TOP_V, CUTOFF_V = 3.6, 2.0
+TOP_V = 3.6
+CUTOFF_V = 2.0
 
 # Denser at both ends, as from a cycler that also logs on a change of voltage.
 _DEPTH = (1 - np.cos(np.linspace(0, np.pi, 120))) / 2

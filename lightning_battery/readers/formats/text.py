@@ -11,6 +11,7 @@ import pandas as pd
 import yaml
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.errors import InputError, brief
 from lightning_battery.readers.formats import limits
 
@@ -69,7 +70,7 @@ def to_numbers(values: pd.Series, decimal: str = ".") -> Array:
         with suppress(ValueError):
             values = values.mask(values == "").astype("float64[pyarrow]")
     if not pd.api.types.is_numeric_dtype(values):
-        values = values.astype("str").str.replace(_SPACES, " ", regex=True)
+        values = values.astype(TEXT).str.replace(_SPACES, " ", regex=True)
         values = values.str.strip(" \t\"'").str.replace("\u2212", "-")
         # A lone "1.234" in a decimal-comma file may be a slip, so it is not taken as thousands.
         mark, tail = (",", r"(\.\d*)?") if decimal == "." else (".", r",\d*")
@@ -86,7 +87,7 @@ def to_numbers(values: pd.Series, decimal: str = ".") -> Array:
 
 def is_blank(values: pd.Series) -> Array:
     """Where nothing was entered."""
-    return (values.isna() | values.astype("str").str.strip().str.lower().isin(BLANKS)).to_numpy()
+    return (values.isna() | values.astype(TEXT).str.strip().str.lower().isin(BLANKS)).to_numpy()
 
 
 class _Loader(yaml.SafeLoader):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.signals import TEMPERATURE
 from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.formats.grids import Grid
@@ -64,7 +65,7 @@ class Column:
         codes, distinct = pd.factorize(self.fields)
         texts = [as_text(field) for field in distinct]
         texts = ["" if x.lower() in BLANKS or re.match("#[A-Z]{3}", x) else x for x in texts]
-        return pd.Series(np.array([*texts, ""], object)[codes], self.fields.index, "str")
+        return pd.Series(np.array([*texts, ""], object)[codes], self.fields.index, TEXT)
 
     @cached_property
     def has_percent_signs(self) -> bool:

@@ -10,8 +10,8 @@ from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.named_table import trimmed
 from lightning_battery.readers.vocabulary import AGES, Label, parse_label, unit_within
 
-HEADER_ROWS, LABEL_ROWS = 200, 3
-"""A header lies among so many first rows, with up to so many more of names and units around it."""
+HEADER_ROWS = 200  # A header lies among the first of these.
+LABEL_ROWS = 3  # The most of names and units around it.
 
 NEW = r"(?i)bol|initial|fresh|start|pristine"
 COUNTED = r"(?i)^(cycle|day|week|month)\s*#?\s*(?=\d)"

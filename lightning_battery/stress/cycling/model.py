@@ -38,9 +38,9 @@ OUTSIDE_SPREAD = 0.25
 TREND_REACH = 3
 """A trend is carried one tested range further, and no more; that in temperature is physical."""
 
-MILD_C, COLD_SLOPE, COLD_SPREAD = 25, 0.04, 0.025
-"""Under this temperature, or the lowest tested if that is lower, cells begin to plate lithium. Log
-life is taken to fall by so much for each further degree, give or take so much."""
+PLATING_C = 25  # Under this, or the lowest tested if that is lower, cells plate lithium.
+COLD_LOG_LIFE_PER_K = 0.04  # What each further degree is taken to cost,
+COLD_SD_PER_K = 0.025  # give or take this.
 
 FEWEST_SCORED = 3
 """With finished cells at fewer conditions, the median of the others is no median."""
@@ -133,7 +133,7 @@ class CyclingModel:
         """The point at which the processes are asked, a shift of log life, and further doubt."""
         values, cold = dict(values), 0.0
         for factor in (x for x in self.design.factors if x.is_temperature):
-            cold = max(min(MILD_C, factor.tested[0]) - values[factor.name], 0)
+            cold = max(min(PLATING_C, factor.tested[0]) - values[factor.name], 0)
             values[factor.name] += cold
         point = self.design.point(values)
         beyond = np.linalg.norm((np.abs(point) - 1).clip(min=0))
@@ -141,8 +141,8 @@ class CyclingModel:
         reach = np.where(is_temperature[self.design.owners], np.inf, TREND_REACH)
         return (
             point.clip(-reach, reach),
-            -COLD_SLOPE * cold,
-            float(np.hypot(OUTSIDE_SPREAD * beyond, COLD_SPREAD * cold)),
+            -COLD_LOG_LIFE_PER_K * cold,
+            float(np.hypot(OUTSIDE_SPREAD * beyond, COLD_SD_PER_K * cold)),
         )
 
     def _log_age_draws(self, values: Row, share: int) -> Array:

@@ -20,14 +20,17 @@ from lightning_battery.forecasting.model.shared_error import (
 )
 from lightning_battery.stress.factors import nearness
 
-SAMPLES, THINNING, BURN_IN = 20, 8, 40
+SAMPLES = 20
+STEPS_PER_SAMPLE = 8
+BURN_IN_STEPS = 40
 
-SLOPE, CURVATURE, LENGTH, OWN = 0.6, 0.5, 2.0, 0.12
-"""The priors' medians: the first two as shares of the lives' spread, the length where a factor's
-tested range is 2, and a condition's own scatter in log life."""
+PRIOR_SLOPE_SHARE = 0.6  # These four are medians. This is a share of the lives' spread,
+PRIOR_CURVATURE_SHARE = 0.5  # and so is this.
+PRIOR_LENGTH_HALF_RANGES = 2.0  # Of a factor's tested values.
+PRIOR_CONDITION_LOG_LIFE_SD = 0.12  # A condition's own scatter.
 
-PRIOR_SPREAD, LEAST_SPREAD = 0.8, 0.25
-"""Of each prior, as a logarithm. Lives that happen to agree do not prove that nothing matters."""
+PRIOR_LOG_SD = 0.8  # Of each of those priors.
+LEAST_LOG_LIFE_SD = 0.25  # Lives that happen to agree do not prove that nothing matters.
 
 
 USUAL_SCATTER_CELLS = 3
@@ -95,13 +98,13 @@ class Kernel:
     @classmethod
     def of(cls, normal: Array, owners: Array, spread: float) -> "Kernel":
         """From (2 * factors + 2,) standard normal numbers."""
-        scales = np.exp(PRIOR_SPREAD * normal)
+        scales = np.exp(PRIOR_LOG_SD * normal)
         slopes, lengths = scales[2:].reshape(2, -1)[:, owners]
         return cls(
-            SLOPE * spread * slopes,
-            LENGTH * lengths,
-            CURVATURE * spread * scales[0],
-            OWN * scales[1],
+            PRIOR_SLOPE_SHARE * spread * slopes,
+            PRIOR_LENGTH_HALF_RANGES * lengths,
+            PRIOR_CURVATURE_SHARE * spread * scales[0],
+            PRIOR_CONDITION_LOG_LIFE_SD * scales[1],
         )
 
     def __call__(self, one: Array, other: Array) -> Array:
@@ -117,7 +120,7 @@ def _slice_samples(log_likelihood: Callable[[Array], float], size: int) -> list[
     """From a standard normal prior times a likelihood."""
     random, state, samples = np.random.default_rng(0), np.zeros(size), []
     value = log_likelihood(state)
-    for _ in range(BURN_IN + SAMPLES * THINNING):
+    for _ in range(BURN_IN_STEPS + SAMPLES * STEPS_PER_SAMPLE):
         other, least = random.normal(size=size), value + np.log(random.random())
         angle = random.uniform(0, 2 * np.pi)
         low, high = angle - 2 * np.pi, angle
@@ -127,14 +130,14 @@ def _slice_samples(log_likelihood: Callable[[Array], float], size: int) -> list[
             low, high = (angle, high) if angle < 0 else (low, angle)
             angle = random.uniform(low, high)
         samples.append(state := moved)
-    return samples[BURN_IN::THINNING]
+    return samples[BURN_IN_STEPS::STEPS_PER_SAMPLE]
 
 
 def sample_kernels(points: Array, owners: Array, observed: Observations) -> list[Kernel]:
     """`SAMPLES` from the posterior."""
     from scipy.linalg import cholesky, solve_triangular
 
-    spread, noise = max(float(observed.mean.std()), LEAST_SPREAD), observed.noise
+    spread, noise = max(float(observed.mean.std()), LEAST_LOG_LIFE_SD), observed.noise
     centred = observed.mean - observed.mean.mean()
 
     def log_likelihood(normal: Array) -> float:

@@ -29,20 +29,22 @@ GAS_CONSTANT = 8.314e-3
 
 SETTLING_DAYS = 30
 
-ENERGY, ENERGY_SPREAD, ENERGY_UNIT = 25, 15, 20
-"""The prior of the activation energy in kJ/mol, and that of one unit of its column."""
+ACTIVATION_KJ_MOL = 25  # The prior's mean.
+ACTIVATION_SD_KJ_MOL = 15
+COEFFICIENT_KJ_MOL = 20  # The activation energy that a coefficient of 1 stands for.
 
-EXPONENT, EXPONENT_SPREAD, EXPONENTS = 0.5, 0.1, (0.15, 1.5)
+DIFFUSION_EXPONENT = 0.5  # Of time, for growth of the SEI. It is the prior's mean.
+EXPONENT_SD = 0.1
+EXPONENT_BOUNDS = (0.15, 1.5)
 
-USUAL_DEPARTURES, USUAL_CONDITIONS = np.array([0.12, 0.1, 0.008]), 4
-"""Of a, z and w, and for how many conditions that experience counts."""
+USUAL_DEPARTURE_SDS = np.array([0.12, 0.1, 0.008])  # Of a, z and w.
+USUAL_CONDITIONS = 4  # For how many that experience counts.
 
-LEAST_NOISE, CELL_SCATTER = 0.001, 0.06
-"""Of a reading, in health; and of log loss among replicates, where too few show it."""
+LEAST_NOISE_HEALTH = 0.001  # Of a reading.
+REPLICATE_LOG_LOSS_SD = 0.06  # Where too few cells show it.
 
-REVERSION, DRIFT = 0.6, 0.15
-"""No power law holds for ever. Beyond the last reading the exponent goes this share of the way to
-that of diffusion through the SEI, give or take the second."""
+REVERSION_SHARE = 0.6  # Of the way to diffusion that the exponent goes after the last reading,
+EXPONENT_DRIFT_SD = 0.15  # give or take this. No power law holds for ever.
 
 ROUNDS = 40
 
@@ -56,8 +58,11 @@ def _terms(factor: Factor, values: Array) -> list[tuple[Array, float, float]]:
         return [(column - 1 / len(factor.tested), 0, 0.5) for column in factor.encode(values).T]
     if factor.is_temperature:
         middle = factor.linear([factor.tested[0], factor.tested[-1]]).mean()
-        x = (factor.linear(values) - middle) * ENERGY_UNIT / GAS_CONSTANT
-        return [(x, ENERGY / ENERGY_UNIT, ENERGY_SPREAD / ENERGY_UNIT), (x**2, 0.05, 0.12)]
+        x = (factor.linear(values) - middle) * COEFFICIENT_KJ_MOL / GAS_CONSTANT
+        return [
+            (x, ACTIVATION_KJ_MOL / COEFFICIENT_KJ_MOL, ACTIVATION_SD_KJ_MOL / COEFFICIENT_KJ_MOL),
+            (x**2, 0.05, 0.12),
+        ]
     if column_name(factor.name) == SOC:
         x = 2 * values.astype(float) - 1
         return [(x, 0.4, 0.4), (x**2, 0, 0.3), (x**3, 0, 0.3)]
@@ -90,7 +95,7 @@ class StorageModel:
         self._rows = design.rows()
         self._fit(*self._basis(self._rows))
         self._cell_scatter = self._replicate_scatter(curves)
-        self.scatter = self._cell_scatter / EXPONENT
+        self.scatter = self._cell_scatter / DIFFUSION_EXPONENT
 
     def _basis(self, rows: Sequence[Row]) -> tuple[Array, Array, Array]:
         """(rows, 3, coefficients), which gives a, z and w; and the prior's means and spreads."""
@@ -107,7 +112,7 @@ class StorageModel:
         settling = [(0.008, 0.012) if name == SOC else (0, 0.003) for name in names]
         parts: list[list[tuple[Array, float, float]]] = [
             [*(term for terms in each for term in terms), *crossed, (one, np.log(0.04), 2)],
-            [*((x, 0, 0.05) for x in slopes), (one, EXPONENT, EXPONENT_SPREAD)],
+            [*((x, 0, 0.05) for x in slopes), (one, DIFFUSION_EXPONENT, EXPONENT_SD)],
             [
                 *((x, mean, spread) for x, (mean, spread) in zip(slopes, settling, strict=True)),
                 (one, 0, 0.01),
@@ -126,7 +131,7 @@ class StorageModel:
             np.log(np.maximum(days, 1e-3) / self._scale),
             1 - np.exp(-days / SETTLING_DAYS),
         )
-        power = np.exp((a + z.clip(*EXPONENTS) * log_time).clip(max=3))
+        power = np.exp((a + z.clip(*EXPONENT_BOUNDS) * log_time).clip(max=3))
         return power + w * settled, np.stack(
             np.broadcast_arrays(power, power * log_time, settled), -1
         )
@@ -134,11 +139,11 @@ class StorageModel:
     def _fit(self, basis: Array, prior: Array, spreads: Array) -> None:
         """By Gauss-Newton steps, in each of which the conditions' departures are integrated out."""
         days, loss, weight = self._records
-        self._departures, noise = USUAL_DEPARTURES**2, np.full((len(days), 1), 0.004**2)
+        self._departures, noise = USUAL_DEPARTURE_SDS**2, np.full((len(days), 1), 0.004**2)
         own = np.column_stack(
             [
                 np.log(loss.max(axis=1).clip(min=0.005) / 1.5),
-                *np.outer([EXPONENT, 0], np.ones(len(days))),
+                *np.outer([DIFFUSION_EXPONENT, 0], np.ones(len(days))),
             ]
         )
         for _ in range(ROUNDS):
@@ -163,7 +168,7 @@ class StorageModel:
                 axis1=1, axis2=2
             )
             squares = ((own - basis @ self._mean) ** 2 + doubt).sum(axis=0)
-            self._departures = (squares + USUAL_CONDITIONS * USUAL_DEPARTURES**2) / (
+            self._departures = (squares + USUAL_CONDITIONS * USUAL_DEPARTURE_SDS**2) / (
                 len(own) + USUAL_CONDITIONS
             )
             missed = weight * (
@@ -171,7 +176,7 @@ class StorageModel:
             )
             pooled = missed.sum() / weight.sum()
             noise = (
-                LEAST_NOISE**2
+                LEAST_NOISE_HEALTH**2
                 + (missed.sum(axis=1) + 3 * pooled)[:, None] / (weight.sum(axis=1) + 3)[:, None]
             )
         self._own, self._noise = own, noise[:, 0]
@@ -182,7 +187,9 @@ class StorageModel:
         fitted = self._curve(self._own[condition].T, days)[0]
         shares, counts = (loss - fitted) / fitted.clip(min=0.02), np.bincount(condition)
         squares = ((shares - (np.bincount(condition, shares) / counts)[condition]) ** 2).sum()
-        return float(np.sqrt((squares + 3 * CELL_SCATTER**2) / (len(curves) - len(counts) + 3)))
+        return float(
+            np.sqrt((squares + 3 * REPLICATE_LOG_LOSS_SD**2) / (len(curves) - len(counts) + 3))
+        )
 
     def _coefficients(self) -> Array:
         """(coefficients, draws)."""
@@ -211,8 +218,10 @@ class StorageModel:
     def _loss(self, values: Row, scatter: float, stream: int = 3) -> Loss:
         (a, z, w), last = self._parameters(values, stream)
         luck, drift = normal_draws(4, 2)
-        z = z.clip(*EXPONENTS)
-        further = (z + REVERSION * (EXPONENT - z) + DRIFT * drift).clip(*EXPONENTS) - z
+        z = z.clip(*EXPONENT_BOUNDS)
+        further = (z + REVERSION_SHARE * (DIFFUSION_EXPONENT - z) + EXPONENT_DRIFT_SD * drift).clip(
+            *EXPONENT_BOUNDS
+        ) - z
 
         def lost(days: Array) -> Array:
             shift = scatter * luck + further * np.log(np.maximum(days / last, 1))

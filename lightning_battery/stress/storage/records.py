@@ -7,9 +7,8 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 
-READINGS, INDEPENDENT_READINGS = 16, 5
-"""A condition's record is averaged to the first. Its errors run together, and count as the
-second."""
+READINGS = 16  # A condition's record is averaged to these.
+INDEPENDENT_READINGS = 5  # Their errors run together, so they count as fewer.
 
 
 class Records(NamedTuple):

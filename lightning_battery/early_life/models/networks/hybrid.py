@@ -24,7 +24,8 @@ from lightning_battery.early_life.models.networks.branches import (
 from lightning_battery.early_life.models.networks.module import NetworkModel
 from lightning_battery.errors import InputError
 
-KERNEL, POOL = 5, 3
+KERNEL_SIZE = 5
+POOL_SIZE = 3
 
 
 class ConvBlock(nn.Sequential):
@@ -32,11 +33,11 @@ class ConvBlock(nn.Sequential):
 
     def __init__(self, channels: int, width: int, length: int) -> None:
         super().__init__()
-        padding = 0 if length >= KERNEL else KERNEL // 2
-        self.length = math.ceil((length + 2 * padding - KERNEL + 1) / POOL)
-        self.convolution = nn.Conv1d(channels, width, KERNEL, padding=padding)
+        padding = 0 if length >= KERNEL_SIZE else KERNEL_SIZE // 2
+        self.length = math.ceil((length + 2 * padding - KERNEL_SIZE + 1) / POOL_SIZE)
+        self.convolution = nn.Conv1d(channels, width, KERNEL_SIZE, padding=padding)
         self.activation = nn.ReLU()
-        self.pooling = nn.MaxPool1d(POOL, ceil_mode=True)
+        self.pooling = nn.MaxPool1d(POOL_SIZE, ceil_mode=True)
 
 
 @branch(CYCLE_BRANCHES, "cnn")
