@@ -222,6 +222,18 @@ def test_a_tar_is_a_folder(suffix):
     assert "cut: is truncated" in refused("inspect", "cut")
 
 
+def test_a_tar_is_unpacked_without_tarfiles_filters_and_stays_in_its_folder(monkeypatch):
+    monkeypatch.delattr(tarfile.TarFile, "extractall")  # It has no `filter` in Python 3.11.2.
+    path = save(writers.arbin(T), "alpha.csv")
+    for name, member in (("good.tar", "/lab/alpha.csv"), ("bad.tar", "../../escaped.csv")):
+        with tarfile.open(name, "w") as archive, Path(path).open("rb") as file:
+            entry = tarfile.TarInfo(member)
+            entry.size = Path(path).stat().st_size
+            archive.addfile(entry, file)
+    assert read("good.tar").cycles.equals(read(path).cycles)
+    assert "would lie outside" in refused("inspect", "bad.tar")
+
+
 def test_an_oversized_gzip_is_refused_before_it_is_written(monkeypatch):
     Path("a.gz").write_bytes(gzip.compress(b"0" * 10**6))
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 10**5)

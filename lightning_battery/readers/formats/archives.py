@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import shutil
 import signal
@@ -130,7 +131,14 @@ def _untar(path: Path, packed: Any, target: Path) -> None:
             raise EOFError("it has no end mark")
         _check_members(path, len(members))
         limits.check_unpacked(path, sum(member.size for member in members))
-        archive.extractall(target, members, filter="data")
+        # `extractall` has no safe mode before Python 3.11.4, so only content is copied.
+        for member in members:
+            file = (target / member.name.lstrip("/\\")).resolve()
+            if not file.is_relative_to(target.resolve()):
+                raise tarfile.TarError(f"{member.name!r} would lie outside it")
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with file.open("wb") as copy:
+                shutil.copyfileobj(archive.extractfile(member) or io.BytesIO(), copy)
 
 
 def _unzip(path: Path, target: Path) -> None:

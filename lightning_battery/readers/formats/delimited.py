@@ -1,6 +1,7 @@
 """Tables in text: finding the header and the delimiter, and parsing what is below."""
 
 import csv
+import io
 import itertools
 import re
 import statistics
@@ -27,6 +28,15 @@ from lightning_battery.readers.formats.text import detect_encoding
 HEAD_BYTES = 2**20
 HEADER_LINES = 10_000
 DELIMITERS = ("\t", ";", ",", "|")
+
+_PARSER_KEEPS_NUL = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+
+
+class _NulAsSubstitute(io.TextIOWrapper):
+    """Earlier parsers end a field at a NUL, which crashes leave in files."""
+
+    def read(self, size: int | None = -1) -> str:
+        return super().read(size).replace("\0", "\x1a")
 
 
 def head_lines(path: Path, size: int = HEAD_BYTES) -> tuple[str, list[str]]:
@@ -84,7 +94,8 @@ class TextSheet(Sheet):
 
     @contextmanager
     def _body(self) -> Iterator[TextIO]:
-        with self.path.open(encoding=self.encoding, errors="replace") as file:
+        decoder = io.TextIOWrapper if _PARSER_KEEPS_NUL else _NulAsSubstitute
+        with decoder(self.path.open("rb"), self.encoding, "replace") as file:
             for _ in range(self.header_line):
                 file.readline()
             yield file
@@ -107,11 +118,8 @@ class TextSheet(Sheet):
     def _parse(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
         parse = self._parser(max_rows, text)
         # pandas reads fastest, and on all cores, from a path and with no choice of columns.
-        if (
-            self.header_line == 1
-            and self.encoding.startswith("utf-8")
-            and 2 * len(columns) > self.width
-        ):
+        is_plain = self.header_line == 1 and self.encoding.startswith("utf-8")
+        if is_plain and _PARSER_KEEPS_NUL and 2 * len(columns) > self.width:
             with (
                 suppress(ValueError, pd.errors.ParserWarning),
                 warnings.catch_warnings(action="error", category=pd.errors.ParserWarning),
