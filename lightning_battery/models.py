@@ -5,28 +5,9 @@ from typing import TYPE_CHECKING
 from lightning_battery.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from lightning_battery.early_life.models.methods import (
-        CYCLE_BRANCHES,
-        DOMAIN_BRANCHES,
-        FUSIONS,
-        GRNN,
-        HEADS,
-        PFFN,
-        Branch,
-        ClosedFormModel,
-        Ensemble,
-        HybridCNN,
-        LifeModel,
-        NetworkModel,
-        ParticleFilter,
-        Regressor,
-        Sizes,
-        VGG16Extractor,
-        VGGRegressor,
-        branch,
-        saveable,
-    )
+    from lightning_battery.early_life.models.methods import *  # noqa: F403
 
+# ruff: noqa: F405
 __all__ = [
     "CYCLE_BRANCHES",
     "DOMAIN_BRANCHES",

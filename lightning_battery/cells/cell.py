@@ -17,20 +17,14 @@ from lightning_battery.cells.health.basis import (
     peak_capacity,
 )
 from lightning_battery.cells.health.kinds import Kinds, classify
-from lightning_battery.cells.health.life import (
-    END_OF_LIFE,
-    Array,
-    median,
-)
+from lightning_battery.cells.health.life import END_OF_LIFE, Array, median
 from lightning_battery.cells.health.numbering import sound_rows
 from lightning_battery.cells.health.series import HealthSeries
 from lightning_battery.cells.signals import INPUTS, SIGNALS, TIMES, Ageing
 from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, PERCENT
 from lightning_battery.errors import InputError, choose
 
-GRID_POINTS = 1000
-"""Voltages on which a discharge curve is sampled."""
-
+GRID_POINTS = 1000  # Voltages on which a discharge curve is sampled.
 WHOLE_DEPTH = 0.85
 
 

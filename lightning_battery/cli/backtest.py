@@ -4,10 +4,7 @@ import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from lightning_battery.cli.arguments import (
-    add_forecasting,
-    read_options,
-)
+from lightning_battery.cli.arguments import add_forecasting, read_options
 from lightning_battery.files import check_output
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import (

@@ -6,10 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from lightning_battery.cli.arguments import (
-    add_spreading,
-    count,
-)
+from lightning_battery.cli.arguments import add_spreading, count
 from lightning_battery.errors import InputError
 from lightning_battery.runs.configs import as_settings, find_config, model_name
 

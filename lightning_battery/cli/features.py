@@ -5,11 +5,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from lightning_battery.cli.arguments import (
-    add_cells,
-    add_horizon,
-    read_options,
-)
+from lightning_battery.cli.arguments import add_cells, add_horizon, read_options
 from lightning_battery.early_life.features.table import domain_features
 from lightning_battery.files import check_output
 from lightning_battery.output.tables import to_csv, write_table

@@ -5,12 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from lightning_battery.cells.notes import Code
-from lightning_battery.cli.arguments import (
-    add_cells,
-    add_coverage,
-    count,
-    read_options,
-)
+from lightning_battery.cli.arguments import add_cells, add_coverage, count, read_options
 from lightning_battery.files import check_output
 from lightning_battery.output.terminal import (
     MOST_SHOWN,

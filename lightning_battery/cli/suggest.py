@@ -3,17 +3,12 @@
 import logging
 from argparse import ArgumentParser, Namespace
 
-from lightning_battery.cli.arguments import (
-    add_outputs,
-    count,
-)
+from lightning_battery.cli.arguments import add_outputs, count
 from lightning_battery.cli.conditions import TABLES, add_campaign, fit, lives_text, read_campaign
 from lightning_battery.errors import InputError
 from lightning_battery.files import check_output
 from lightning_battery.output.tables import write_table
-from lightning_battery.output.terminal import (
-    wrapped,
-)
+from lightning_battery.output.terminal import wrapped
 
 logger = logging.getLogger(__name__)
 

@@ -3,10 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from lightning_battery.errors import InputError
-from lightning_battery.output.terminal import (
-    format_table,
-    lives_end,
-)
+from lightning_battery.output.terminal import format_table, lives_end
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -13,9 +13,7 @@ from lightning_battery.early_life.training.datamodule import CellDataModule
 from lightning_battery.early_life.training.fitting import Fitter, Weighting
 from lightning_battery.early_life.training.snapshots import SnapshotEnsemble
 from lightning_battery.errors import InputError, listed
-from lightning_battery.runs.configs import (
-    is_forecaster_config,
-)
+from lightning_battery.runs.configs import is_forecaster_config
 from lightning_battery.runs.settings import Settings
 
 

@@ -19,8 +19,7 @@ LogLives = Callable[[Array, Array], Array]
 
 DRIVERS = 3
 
-IDLE_PERCENT = 0.5
-"""A branch that moves lives by less than this is idle."""
+IDLE_PERCENT = 0.5  # A branch that moves lives by less than this is idle.
 
 
 class Driver(TypedDict):

@@ -50,8 +50,7 @@ RECORD_COLUMNS = {
 }
 """What the whole record shows. They come last, so that the others keep their places."""
 
-OLD = 2
-"""A running cell of so many horizons has told `forecast` much that `predict` does not read."""
+OLD = 2  # A running cell of so many horizons has told `forecast` much that `predict` does not read.
 
 
 def _load_model(path: StrPath) -> "LifeModel":

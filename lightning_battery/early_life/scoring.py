@@ -24,8 +24,7 @@ from lightning_battery.scores import measure
 
 logger = logging.getLogger(__name__)
 
-Scores = dict[str, dict[str, float]]
-"""Figures by split."""
+Scores = dict[str, dict[str, float]]  # Figures by split.
 
 
 class Evaluation(NamedTuple):

@@ -16,9 +16,7 @@ NEIGHBOURS = 3
 REMOTE_QUANTILE = 0.95
 """A cell is remote if it is farther from its neighbours than this share of training cells are."""
 
-RANGE_MARGIN = 1.0
-"""How many spreads a feature may lie outside the known range."""
-
+RANGE_MARGIN = 1.0  # How many spreads a feature may lie outside the known range.
 SAME_RATING_SHARE = 0.02  # Ratings are stated, so any difference is meant.
 SAME_RATE_SHARE = 0.15  # Rates are measured.
 

@@ -26,10 +26,7 @@ from lightning_battery.forecasting.evidence import curves, notes
 from lightning_battery.forecasting.evidence.curves import CurveSources
 from lightning_battery.forecasting.evidence.predict import CellPrediction, predict_cells
 from lightning_battery.forecasting.evidence.records import CellRecord, Ensembles
-from lightning_battery.forecasting.model.distribution import (
-    LifeDistribution,
-    Likelihood,
-)
+from lightning_battery.forecasting.model.distribution import LifeDistribution, Likelihood
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.result import Forecast
 from lightning_battery.readers.fleet import Fleet
@@ -72,9 +69,7 @@ class Forecaster:
     """
 
     def __init__(
-        self,
-        ensemble: FadeEnsemble,
-        curve_models: Ensembles | None = curves.bundled_ensemble,
+        self, ensemble: FadeEnsemble, curve_models: Ensembles | None = curves.bundled_ensemble
     ) -> None:
         """Use `Forecaster.load`."""
         # In single precision the last digits would depend on the size of the batch.

@@ -34,12 +34,8 @@ SCORED_LOOKS = 8
 TARGETS = (0.7, 1.0, 1.4)
 """As multiples of the median life. Verdicts are asked for at every look before the target."""
 
-MOST_LOOKS = 40
-"""For a target of one's own, however far off it is."""
-
-FEWEST_CELLS = 3
-"""A look with fewer finished cells than this says nothing of trust."""
-
+MOST_LOOKS = 40  # For a target of one's own, however far off it is.
+FEWEST_CELLS = 3  # A look with fewer finished cells than this says nothing of trust.
 TRUSTED_LOG_ERROR = 20  # The most of a look that is trusted.
 TRUSTED_SHORTFALL_POINTS = 10  # By which its ranges may hold less than they should.
 

@@ -11,11 +11,7 @@ from lightning_battery.errors import InputError, suggest
 from lightning_battery.files import StrPath, write_text
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.decisions.groups import Groups
-from lightning_battery.forecasting.details import (
-    CellForecast,
-    Origin,
-    outcomes,
-)
+from lightning_battery.forecasting.details import CellForecast, Origin, outcomes
 from lightning_battery.forecasting.report.page import campaign_html
 from lightning_battery.forecasting.report.plots import campaign_figure, fade_figure
 

@@ -20,9 +20,7 @@ def render_page(folder: str, template: str, scripts: Sequence[str] = (), **value
     """A page in which every name and note is escaped, and that may run only these scripts."""
     loaders = [PackageLoader(f"lightning_battery.{name}") for name in (folder, "output")]
     environment = Environment(
-        loader=ChoiceLoader(loaders),
-        autoescape=True,
-        undefined=StrictUndefined,
+        loader=ChoiceLoader(loaders), autoescape=True, undefined=StrictUndefined
     )
     environment.filters |= {"number": number, "chance": chance}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}

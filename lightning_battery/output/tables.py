@@ -11,8 +11,7 @@ import pandas as pd
 from lightning_battery.errors import printable
 from lightning_battery.files import WORKBOOK_CREATOR, atomic, write_text
 
-MOST_ROWS = 1_048_575
-"""Of one sheet, under its header. A longer table goes on in the next."""
+MOST_ROWS = 1_048_575  # Of one sheet, under its header. A longer table goes on in the next.
 
 
 def write_table(

@@ -16,14 +16,12 @@ from lightning_battery.errors import listed, printable
 
 WIDTH = 80
 
-TextTable = tuple[list[str], list[list[str]]]
-"""A header and rows."""
+TextTable = tuple[list[str], list[list[str]]]  # A header and rows.
 
 Columns = dict[str, tuple[str, str | Callable[[Any], str]]]
 """For each column its heading, and a format of numbers or a function. Text has an empty format."""
 
-MOST_SHOWN = 200
-"""How many cells a plot draws, and the screen lists when a file gets them all."""
+MOST_SHOWN = 200  # How many cells a plot draws, and the screen lists when a file gets them all.
 
 
 def progress_bars(shown: bool = True) -> Progress:

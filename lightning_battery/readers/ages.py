@@ -12,8 +12,7 @@ from lightning_battery.errors import InputError, listed
 MOST_REPEATED = 0.05
 """With more of its ages given twice, a table holds half cycles or several cells."""
 
-FEWEST_MERGED = 20
-"""Merged into fewer, readings would lose their fade."""
+FEWEST_MERGED = 20  # Merged into fewer, readings would lose their fade.
 
 
 def _as_columns(readings: pd.DataFrame) -> dict[str, Array]:

@@ -28,8 +28,7 @@ from lightning_battery.readers.vocabulary import (
     unit_name,
 )
 
-EVERY_OTHER = "*"
-"""As a column, it stands for all that the map does not name."""
+EVERY_OTHER = "*"  # As a column, it stands for all that the map does not name.
 
 _MEANINGS: dict[str, Meaning] = {
     **{

@@ -23,9 +23,7 @@ from lightning_battery.readers.named_table import NamedTable, column_name
 
 logger = logging.getLogger(__name__)
 
-Facts = dict[str, Any]
-"""Fields of a `Cell` that `cells.csv` gives."""
-
+Facts = dict[str, Any]  # Fields of a `Cell` that `cells.csv` gives.
 _TRUTH = TRUTH | {"": False}
 
 # Each number of `cells.csv` lies above the first bound, and at most at the second.

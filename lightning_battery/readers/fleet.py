@@ -15,8 +15,7 @@ from lightning_battery.readers.sources import Paths, find_cells, load_each, read
 C = TypeVar("C")
 T = TypeVar("T")
 
-SHARE = 256
-"""Cells in one job. So many take about as long as a worker needs to start."""
+SHARE = 256  # Cells in one job. So many take about as long as a worker needs to start.
 
 
 @dataclass(frozen=True)

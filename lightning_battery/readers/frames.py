@@ -14,9 +14,7 @@ from lightning_battery.errors import InputError
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.named_table import column_name
 
-NAME = "DataFrame"
-"""What messages call it, and the name of its cell if it has no `cell_id`."""
-
+NAME = "DataFrame"  # What messages call it, and the name of its cell if it has no `cell_id`.
 _BY_CYCLE = {"cycle", "kind", "date", "charge_time_min", *SIGNALS, *TIMES}
 
 

@@ -10,16 +10,9 @@ from lightning_battery.readers.column_map import EVERY_OTHER, map_text
 from lightning_battery.readers.formats.detection import ARCHIVES, file_kind
 from lightning_battery.readers.formats.grids import HEAD_ROWS, read_grids
 from lightning_battery.readers.spreadsheets.headers import as_text
-from lightning_battery.readers.vocabulary import (
-    AGES,
-    CAPACITY_UNITS,
-    Quantity,
-    parse_label,
-)
+from lightning_battery.readers.vocabulary import AGES, CAPACITY_UNITS, Quantity, parse_label
 
-MOST_NAMED = 6
-"""A map for more columns than this says `*`."""
-
+MOST_NAMED = 6  # A map for more columns than this says `*`.
 _SPREAD = r"(?i)(?<![a-z])(sd|std|stdev|sem|err|error)(?![a-z])"
 _VOLTAGE = r"(?i)volt|(?<![a-z])m?v(?![a-z])"
 _NUMBER = r"[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?"

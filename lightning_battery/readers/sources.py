@@ -33,8 +33,7 @@ Paths = StrPath | Sequence[StrPath]
 Cells: TypeAlias = Cell | StrPath | pd.DataFrame | Iterable[Cell | StrPath | pd.DataFrame]
 """Whatever stands for cells: themselves, their files, or their rows."""
 
-PARALLEL_BYTES = 2**26
-"""Fewer bytes of exports are read before further processes have started."""
+PARALLEL_BYTES = 2**26  # Fewer bytes of exports are read before further processes have started.
 
 SIMULATED_NOTICE = (
     "These cells are SIMULATED: figures from them say nothing about accuracy. "

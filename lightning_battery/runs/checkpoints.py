@@ -22,15 +22,12 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 3
-"""Of a model for `predict`. It only adds settings, so format 2 needs no migration."""
-
+FORMAT = 3  # Of a model for `predict`. It only adds settings, so format 2 needs no migration.
 FORECASTER_FORMAT = 4
 
 KEY = "lightning_battery"
 
-FORECASTER = "FadeModel"
-"""The model that `forecast` takes. Every other one is for `predict`."""
+FORECASTER = "FadeModel"  # The model that `forecast` takes. Every other one is for `predict`.
 
 LOOP_STATE = ("epoch", "global_step", "loops", "optimizer_states", "lr_schedulers")
 """What the Trainer needs to go on training."""

@@ -17,11 +17,7 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from lightning_battery.errors import InputError, brief
 from lightning_battery.runs import mistakes
 from lightning_battery.runs.callbacks import SafeCheckpointIO
-from lightning_battery.runs.configs import (
-    flags_of,
-    inline_configs,
-    model_name,
-)
+from lightning_battery.runs.configs import flags_of, inline_configs, model_name
 from lightning_battery.runs.trainers import no_cluster, quiet_single_thread
 
 _TRAINER_DEFAULTS = {

@@ -7,11 +7,8 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 
-DRAWS = 1000
-"""With so many, the ends of a range repeat to about 2% of its width."""
-
-LONGEST = 1e6
-"""A longer life is given as this, in cycles or in days."""
+DRAWS = 1000  # With so many, the ends of a range repeat to about 2% of its width.
+LONGEST = 1e6  # A longer life is given as this, in cycles or in days.
 
 Loss = Callable[[Array], Array]
 """The health lost by some ages. Both are (..., draws), and it never falls with age."""

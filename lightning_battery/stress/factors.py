@@ -34,9 +34,7 @@ SAME_CONDITION = 0.04
 CLEARLY_OTHER = 5
 """Times what a measured setting wanders by: 5 degrees, or a tenth of the highest rate."""
 
-MOST_CONDITIONS = 300
-"""With more, neighbours are pooled, as the cost of a fit grows with the cube."""
-
+MOST_CONDITIONS = 300  # With more, neighbours are pooled, as the cost of a fit grows with the cube.
 IN_STEP_CORRELATION = 0.985  # Factors that correlate so closely cannot be told apart.
 OFF_STEP_SDS = 0.35  # Conditions that break their relation by more cannot be answered.
 

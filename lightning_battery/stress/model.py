@@ -30,11 +30,7 @@ from lightning_battery.stress.conditions_table import (
 )
 from lightning_battery.stress.cycling.model import CyclingModel
 from lightning_battery.stress.draws import LONGEST, band
-from lightning_battery.stress.factors import (
-    Factor,
-    Row,
-    factor_table,
-)
+from lightning_battery.stress.factors import Factor, Row, factor_table
 from lightning_battery.stress.storage.model import StorageModel
 
 if TYPE_CHECKING:

@@ -22,12 +22,7 @@ from lightning_battery.forecasting.fitting.protocols import (
     HALFWAY,
     ONE,
 )
-from lightning_battery.forecasting.fitting.report import (
-    HEADLINES,
-    of_setting,
-    parity,
-    study_table,
-)
+from lightning_battery.forecasting.fitting.report import HEADLINES, of_setting, parity, study_table
 from lightning_battery.output import plots
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import format_table, markdown_table, number

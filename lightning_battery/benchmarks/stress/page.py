@@ -10,7 +10,25 @@ from matplotlib.figure import Figure
 from lightning_battery.files import write_text
 from lightning_battery.output import plots
 from lightning_battery.output.tables import write_table
-from lightning_battery.output.terminal import markdown_table, number, with_spread
+from lightning_battery.output.terminal import Columns, as_texts, markdown_table, number, with_spread
+
+_STORED: Columns = {
+    "name": ("error, points of health", ""),
+    "error": ("ours", ".2f"),
+    "law": ("one law", ""),
+    "square_root": ("own square root", ".2f"),
+    "median": ("median", ".2f"),
+    "quoted": ("quoted square root", ""),
+    "in_range": ("in range %", ".0f"),
+}
+_DUTY: Columns = {
+    "cell_id": ("points of health lost", ""),
+    "observed": ("observed", ".1f"),
+    "loss": ("ours", ".1f"),
+    **{name: (name, ".1f") for name in ("lower", "upper")},
+    "cycled_only": ("cycled cells only", ".1f"),
+    "stored_only": ("stored only", ".1f"),
+}
 
 
 def _mean(values: pd.Series, spec: str = ".1f") -> str:
@@ -58,50 +76,19 @@ class StressPage:
         )
 
     def _stored(self) -> Iterator[str]:
-        rows = [
-            [
-                f"{x['study']}: {x['protocol']}",
-                number(x["error"], ".2f"),
-                self._quoted(x["study"], x["protocol"], ".2f"),
-                *(number(x.get(name), ".2f") for name in ("square_root", "median")),
-                self._quoted(x["study"], f"{x['protocol']}, square root", ".2f"),
-                number(x["in_range"], ".0f"),
-            ]
-            for x in self._part("stored").sort_values("study", kind="stable").to_dict("records")
-        ]
-        yield "## Storage"
-        yield markdown_table(
-            [
-                "error, points of health",
-                "ours",
-                "one law",
-                "own square root",
-                "median",
-                "quoted square root",
-                "in range %",
-            ],
-            rows,
+        rows = self._part("stored").sort_values("study", kind="stable")
+        keys = list(zip(rows["study"], rows["protocol"], strict=True))
+        rows = rows.reindex(columns=["error", "square_root", "median", "in_range"]).assign(
+            name=[": ".join(key) for key in keys],
+            law=[self._quoted(study, name, ".2f") for study, name in keys],
+            quoted=[self._quoted(study, f"{name}, square root", ".2f") for study, name in keys],
         )
+        yield "## Storage"
+        yield markdown_table(*as_texts(rows, _STORED))
 
     def _duty(self) -> Iterator[str]:
-        names = ["observed", "loss", "lower", "upper", "cycled_only", "stored_only"]
-        rows = [
-            [x["cell_id"], *(number(x[name], ".1f") for name in names)]
-            for x in self._part("duty").to_dict("records")
-        ]
         yield "## Duties"
-        yield markdown_table(
-            [
-                "points of health lost",
-                "observed",
-                "ours",
-                "lower",
-                "upper",
-                "cycled cells only",
-                "stored only",
-            ],
-            rows,
-        )
+        yield markdown_table(*as_texts(self._part("duty"), _DUTY))
 
     def _search(self) -> Iterator[str]:
         rows = self._part("search")

@@ -24,8 +24,7 @@ SEARCHES_PER_SEED = 4  # One search is far noisier than one set of folds.
 
 Rows = list[dict[str, Any]]
 
-_POLICY = r"([\d.]+)C\((\d+)%\)-([\d.]+)C"
-"""A charge in two steps, as the A123 cells have."""
+_POLICY = r"([\d.]+)C\((\d+)%\)-([\d.]+)C"  # A charge in two steps, as the A123 cells have.
 
 
 def _finished_only(cells: Sequence[Cell]) -> list[Cell]:

@@ -14,9 +14,7 @@ from lightning_battery.stress.model import StressModel
 
 ROUNDS = 4
 CHANNELS = 4
-EARLY_SHARE = 0.4
-"""With early forecasts, a round lasts this share of the campaign's median life."""
-
+EARLY_SHARE = 0.4  # With early forecasts, a round lasts this share of the campaign's median life.
 WAYS = RANDOM, WAITING, EARLY = "random choice", "waiting for the end", "early forecasts"
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from lightning_battery.cells.health.life import Array, is_sparse, median, settle
 
-HealthBasis = Literal["rating", "first", "peak"]
-"""What a user can choose."""
+HealthBasis = Literal["rating", "first", "peak"]  # What a user can choose.
 
 BASES = {
     "rating": "the rating",

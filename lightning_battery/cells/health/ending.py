@@ -22,9 +22,7 @@ lies so far under it, and the others at least half as far."""
 LEAST_STEP_SHARE = 0.03
 """The least jump from one cycle to the next that marks a change of conditions."""
 
-STEP_TO_SCATTER = 6
-"""Such a jump is also so many times the median one."""
-
+STEP_TO_SCATTER = 6  # Such a jump is also so many times the median one.
 FEWEST_DEAD_CYCLES = 5
 FEWEST_DEAD_CHECK_UPS = 2
 """A record that ends in so many zeros is of a dead cell. Fewer may be a lost contact."""

@@ -36,9 +36,7 @@ _NAMES = np.array(KINDS).dtype
 
 SAME_RATE = np.log(1.2)
 SAME_TEMPERATURE_C = 7
-SAME_CUTOFF = 0.15
-"""As a share of the voltage window."""
-
+SAME_CUTOFF = 0.15  # As a share of the voltage window.
 PULSE_S = 60
 LONGEST_STRETCH = 30
 """More cycles in a row under other conditions are a phase of the test, and count as ageing."""

@@ -13,15 +13,12 @@ import numpy as np
 
 from lightning_battery.cells.health.life import Array
 
-POINTS = 240
-"""A curve is resampled to so many, evenly in age."""
-
+POINTS = 240  # A curve is resampled to so many, evenly in age.
 LEAST_SLOPE_RATIO = 2  # Of the fade after a knee to that before it.
 LEAST_EXCESS_HEALTH = 0.03  # What the steeper fade takes beyond the earlier line.
 LEAST_EXPLAINED_SHARE = 0.6  # Of the departure from one line. Noise and steps explain less.
 
-WAKING_UP = 0.01
-"""A cell that first gains this much is fitted from its peak, which is no knee."""
+WAKING_UP = 0.01  # A cell that first gains this much is fitted from its peak, which is no knee.
 
 NEARLY_AS_GOOD = 1.25
 """The range holds the candidates whose squared error is within this factor of the least."""

@@ -12,24 +12,17 @@ from lightning_battery.errors import InputError
 Array = NDArray[Any]
 
 END_OF_LIFE = 0.8
-LOWEST_LEVEL = 0.6
-HIGHEST_LEVEL = 0.95
-"""The ends of life that can be forecast."""
-
+LOWEST_LEVEL = 0.6  # The ends of life that can be forecast run from this
+HIGHEST_LEVEL = 0.95  # to this.
 
 MEDIAN_CYCLES = 11
-LASTING_READINGS = 10
-"""A fall or a recovery counts once it has held for this many readings."""
-
-DIP = 0.06
-"""Health that later rises by this much was in a dip. A rest brings back less."""
-
+LASTING_READINGS = 10  # A fall or a recovery counts once it has held for this many readings.
+DIP = 0.06  # Health that later rises by this much was in a dip. A rest brings back less.
 
 STEEP_FADE = 0.02
 """Readings that each lose this share are no bad ones, and a median would lag far behind them."""
 
-SPARSE_CYCLES = 5
-"""Readings that are typically this far apart are check-ups, and each one counts."""
+SPARSE_CYCLES = 5  # Readings that are typically this far apart are check-ups, and each one counts.
 
 
 def median(values: Array) -> float:

@@ -6,30 +6,16 @@ import numpy as np
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.ending import FEWEST_DEAD_CYCLES, LowEnd
-from lightning_battery.cells.health.kinds import (
-    AGEING,
-    stretches,
-)
-from lightning_battery.cells.health.life import (
-    LASTING_READINGS,
-    Array,
-    is_sparse,
-    median,
-    settle,
-)
+from lightning_battery.cells.health.kinds import AGEING, stretches
+from lightning_battery.cells.health.life import LASTING_READINGS, Array, is_sparse, median, settle
 from lightning_battery.cells.notes import Code, Note, applicable
 
 ABRUPT_FALL_SHARE = 0.25
 """A last check-up that has lost this since the one before may be a knee, or a fault."""
 
-SUDDEN_RISE_SHARE = 0.15
-"""No rest gives back so much."""
-
-RECENT_CYCLES = 30
-"""Within so many last cycles, such a rise may yet be undone."""
-
-LAPSE_SHARE = 0.7
-"""Cycles under this share of the usual capacity are a lapse, and no mere dip."""
+SUDDEN_RISE_SHARE = 0.15  # No rest gives back so much.
+RECENT_CYCLES = 30  # Within so many last cycles, such a rise may yet be undone.
+LAPSE_SHARE = 0.7  # Cycles under this share of the usual capacity are a lapse, and no mere dip.
 
 STUCK_FACTOR = 5
 """Equal readings at the end are those of a stuck channel, if they are so many times as many as any

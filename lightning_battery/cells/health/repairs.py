@@ -12,8 +12,7 @@ from lightning_battery.cells.health.kinds import AGEING
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.signals import INPUTS
 
-NEIGHBOURS = 4
-"""Cycles on each side that say what a reading should have been."""
+NEIGHBOURS = 4  # Cycles on each side that say what a reading should have been.
 
 SPIKE = {
     "discharge_capacity_ah": 0.03,
@@ -32,8 +31,7 @@ TREND_CYCLES = 30  # Their line is carried on to the horizon after formation.
 LONGEST_BLIND_END = 5
 """A signal that stops more than this many cycles before the horizon counts as missing."""
 
-Faults = dict[int, str]
-"""What is wrong with a signal, by cycle number."""
+Faults = dict[int, str]  # What is wrong with a signal, by cycle number.
 
 
 @dataclass(frozen=True)

@@ -19,18 +19,13 @@ from lightning_battery.cells.health.life import (
     settle,
 )
 
-FEWEST_READINGS = 5
-"""Fewer show no lasting fall, unless they are check-ups or fall steeply."""
+FEWEST_READINGS = 5  # Fewer show no lasting fall, unless they are check-ups or fall steeply.
 
 STOPPED_WITHIN_HEALTH = 0.005
 """Tests are often stopped with their last reading this close above the limit."""
 
-STOPPED_LAG_HEALTH = 0.02
-"""It then lies less far under the level that has lasted."""
-
-STOPPED_TREND_WITHIN_HEALTH = 0.008
-"""The trend of the readings before it is then this close."""
-
+STOPPED_LAG_HEALTH = 0.02  # It then lies less far under the level that has lasted.
+STOPPED_TREND_WITHIN_HEALTH = 0.008  # The trend of the readings before it is then this close.
 STOPPED_EARLY_AGE_SHARE = 0.01
 STOPPED_EARLY_CYCLES = 5
 """And it gets there within the longer of these. A slow fade takes weeks for its last half point,

@@ -35,8 +35,7 @@ class Feature:
     compute: Compute = lambda cell: ()
 
 
-FEATURES: dict[str, Feature] = {}
-"""Every feature, by its column."""
+FEATURES: dict[str, Feature] = {}  # Every feature, by its column.
 
 
 def declare(signal: str, **features: Feature) -> Callable[[Compute], Compute]:

@@ -9,9 +9,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import settle
 
-LONGEST_LIFE = 10_000
-"""What is said of a cell for which no end is seen."""
-
+LONGEST_LIFE = 10_000  # What is said of a cell for which no end is seen.
 PARTICLES = 1000
 FILTER_UPDATES = 25
 

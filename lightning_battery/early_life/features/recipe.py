@@ -23,8 +23,7 @@ logger = logging.getLogger(__name__)
 
 SHORTEST_HORIZON = 20
 
-COMMON = 0.9
-"""The share of training cells that must have a signal for it to be used."""
+COMMON = 0.9  # The share of training cells that must have a signal for it to be used.
 
 
 class UnusableCellError(InputError):

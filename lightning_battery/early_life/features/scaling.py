@@ -11,14 +11,9 @@ Kind = Literal["standard", "minmax", "shared"]
 SequenceKind = Literal["relative", "minmax"]
 Bounds = Literal["hard", "soft", "none"]
 
-FENCE = 3
-"""Interquartile ranges beyond the quartiles."""
-
-TAIL = 1
-"""The percent of a channel's training values that lie beyond each of its bounds."""
-
-OVERSHOOT = 0.5
-"""A value can pass a soft bound by this share of the range between the bounds."""
+FENCE = 3  # Interquartile ranges beyond the quartiles.
+TAIL = 1  # The percent of a channel's training values that lie beyond each of its bounds.
+OVERSHOOT = 0.5  # A value can pass a soft bound by this share of the range between the bounds.
 
 Values = TypeVar("Values", bound=Any)
 """An array or a tensor. So the same scaling follows a network to its device, and to ONNX."""

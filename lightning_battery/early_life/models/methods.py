@@ -1,5 +1,7 @@
 """Every method and branch. Importing this module fills the closed lists of names."""
 
+# ruff: noqa: F401
+
 from lightning_battery.early_life.models.base import LifeModel
 from lightning_battery.early_life.models.closed_form.ensemble import Ensemble
 from lightning_battery.early_life.models.closed_form.grnn import GRNN
@@ -8,7 +10,7 @@ from lightning_battery.early_life.models.closed_form.module import ClosedFormMod
 from lightning_battery.early_life.models.closed_form.particles import ParticleFilter
 from lightning_battery.early_life.models.closed_form.regressor import Regressor
 from lightning_battery.early_life.models.closed_form.vgg import VGG16Extractor, VGGRegressor
-from lightning_battery.early_life.models.networks import eca, recurrent  # noqa: F401 (branches)
+from lightning_battery.early_life.models.networks import eca, recurrent
 from lightning_battery.early_life.models.networks.branches import (
     CYCLE_BRANCHES,
     DOMAIN_BRANCHES,
@@ -21,28 +23,6 @@ from lightning_battery.early_life.models.networks.hybrid import HybridCNN
 from lightning_battery.early_life.models.networks.module import NetworkModel
 from lightning_battery.early_life.models.networks.pffn import PFFN
 from lightning_battery.early_life.models.saved import saveable
-
-__all__ = [
-    "CYCLE_BRANCHES",
-    "DOMAIN_BRANCHES",
-    "FUSIONS",
-    "GRNN",
-    "HEADS",
-    "PFFN",
-    "Branch",
-    "ClosedFormModel",
-    "Ensemble",
-    "HybridCNN",
-    "LifeModel",
-    "NetworkModel",
-    "ParticleFilter",
-    "Regressor",
-    "Sizes",
-    "VGG16Extractor",
-    "VGGRegressor",
-    "branch",
-    "saveable",
-]
 
 # Configs that a run writes, and the digests of studies, name a method by its module.
 for _method in (PFFN, GRNN, Ensemble, HybridCNN, ParticleFilter, Regressor, VGGRegressor):

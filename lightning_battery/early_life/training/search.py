@@ -19,9 +19,7 @@ from lightning_battery.errors import InputError, brief, import_extra
 
 FORMAT = 1
 GRID_POINTS = 3
-RANDOM_TRIALS = 5
-"""Trials before a sampler trusts its model, and before any trial is pruned."""
-
+RANDOM_TRIALS = 5  # Trials before a sampler trusts its model, and before any trial is pruned.
 FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
 FAILURE = "failure"
 """Marks a trial that failed by its settings, and not because it was interrupted."""

@@ -33,8 +33,7 @@ SIMULATED_CELLS = (48, 10, 10, 10, 10, 10)
 """Mostly small ones, because studies differ far more than their cells do. Only a large one shows
 that the references which are ahead of a cell are not typical of it."""
 
-SIMULATED_SIZE_POWER = 0.7
-"""Gives the large ones over a third of the simulated episodes."""
+SIMULATED_SIZE_POWER = 0.7  # Gives the large ones over a third of the simulated episodes.
 
 SIZE_POWER = 0.3
 """A study's weight is this power of its number of cells: a large one is still one kind of cell."""

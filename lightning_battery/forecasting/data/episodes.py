@@ -22,11 +22,8 @@ CLEAR_LOSS = 0.006
 LIKE_AGE = (0.7, 0.95)
 """Between these shares of the cell's age, a reference comes to count as being of its age."""
 
-CONDITIONS = 9
-"""The offsets and the labels of `Episodes` together."""
-
-ALWAYS_KNOWN = slice(4, 6)
-"""Size and first health."""
+CONDITIONS = 9  # The offsets and the labels of `Episodes` together.
+ALWAYS_KNOWN = slice(4, 6)  # Size and first health.
 
 
 class Episodes(NamedTuple):

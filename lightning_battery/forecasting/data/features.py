@@ -15,8 +15,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.errors import choose
 from lightning_battery.forecasting.data.packed import PackedHistories
 
-BINS = 24
-"""A record is averaged in so many equal stretches, whatever its length."""
+BINS = 24  # A record is averaged in so many equal stretches, whatever its length.
 
 
 WINDOWS = {

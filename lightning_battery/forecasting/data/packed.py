@@ -8,11 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
-from lightning_battery.cells.health.life import (
-    SPARSE_CYCLES,
-    crossing,
-    median_of_known,
-)
+from lightning_battery.cells.health.life import SPARSE_CYCLES, crossing, median_of_known
 from lightning_battery.forecasting.data.history import History
 
 TRAILING_READINGS = 7
@@ -21,9 +17,7 @@ TRAILING_READINGS = 7
 PROFILE_AGES = np.geomspace(5, 20_000, 19)
 """The ages at which two records are compared, each about 1.6 times the last."""
 
-SHALLOWEST = 0.2
-"""Hardly any cell in training has a lower depth of discharge."""
-
+SHALLOWEST = 0.2  # Hardly any cell in training has a lower depth of discharge.
 _CYCLE_STRETCH = 2.0**25  # Keys of different cells lie this far apart, so one search serves all.
 _HEALTH_STRETCH = 16.0
 

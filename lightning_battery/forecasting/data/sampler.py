@@ -36,11 +36,8 @@ LOG_DEPTH_SD = 0.25  # Training varies the depth of fade,
 LOG_PACE_SD = 0.3  # the time scale,
 FEATURE_NOISE_SD = 0.15  # and the features.
 
-LATER = 1.02
-"""A forecast at so many times the age should be nearly the same."""
-
-LEVELS = 3
-"""Each episode is asked for its life to its limit, and to other levels at random."""
+LATER = 1.02  # A forecast at so many times the age should be nearly the same.
+LEVELS = 3  # Each episode is asked for its life to its limit, and to other levels at random.
 
 STOPPED_ABOVE_LIMIT = 0.025
 """A record that ends less far above its limit was stopped for its health. That its life to a lower

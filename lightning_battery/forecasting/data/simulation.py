@@ -36,11 +36,8 @@ BREAK_IN_SHARE = 0.7  # Of the others. Without them, fade that slows is forecast
 BREAK_IN_LOGIT = 0.5  # A break-in typically makes most of the loss.
 BREAK_IN_LIVES = 0.2  # It dies away within about this.
 
-RISING_SHARE = 0.5
-"""Of the designs with a knee, so many first gain capacity. Few of the others do."""
-
-MOST_READINGS = 2400
-"""A simulated test that is longer than this is read less often."""
+RISING_SHARE = 0.5  # Of the designs with a knee, so many first gain capacity. Few of the others do.
+MOST_READINGS = 2400  # A simulated test that is longer than this is read less often.
 
 
 class _Group(NamedTuple):

@@ -29,8 +29,7 @@ LEAST_DEPARTURES = {
 }
 """It must also differ by the first, and by the second as a share: a few may agree by luck."""
 
-SMALL_GROUP = 8
-"""Up to so many replicates, a cell is left out of its own comparison."""
+SMALL_GROUP = 8  # Up to so many replicates, a cell is left out of its own comparison.
 
 
 def _replicates(records: Sequence[CellRecord], groups: Sequence[str | None]) -> list[list[int]]:

@@ -7,9 +7,7 @@ from lightning_battery.cells.health.life import LOWEST_LEVEL
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.model.distribution import LifeDistribution
 
-LEVELS = 40
-"""A forecast curve is fitted at so many levels of health."""
-
+LEVELS = 40  # A forecast curve is fitted at so many levels of health.
 _UNKNOWN = (np.nan, np.nan, np.nan)
 
 

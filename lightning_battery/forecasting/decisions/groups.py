@@ -22,16 +22,12 @@ from lightning_battery.forecasting.model.shared_error import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DRAWS = 4000
-"""With so many, the ends of a range repeat to about 1% of its width."""
-
+DRAWS = 4000  # With so many, the ends of a range repeat to about 1% of its width.
 
 MOST_SCATTER = 10
 """The draws of a lone cell's scatter have so long a tail that a life would overflow."""
 
-FEWEST_FOR_B10 = 10
-"""With fewer cells, the B10 life is that of a log-normal distribution."""
-
+FEWEST_FOR_B10 = 10  # With fewer cells, the B10 life is that of a log-normal distribution.
 NORMAL_DECILE_SDS = 1.2816
 B10_TO_MEAN_ERROR = 1.709  # The ratio of their standard errors, for normal log lives.
 MEDIAN_TO_MEAN_ERROR = 1.253

@@ -19,8 +19,7 @@ LOOKS = 1.25
 smaller than that of one end of the range. Weekly forecasts are far from independent, and with this
 under one cell in a hundred of the held-out studies got a wrong verdict."""
 
-FEWEST_REFERENCES = 3
-"""Fewer cannot show how far replicates differ."""
+FEWEST_REFERENCES = 3  # Fewer cannot show how far replicates differ.
 
 FARTHEST_TARGET_AGES = 1.6
 """No record rules out a knee beyond this multiple of its age. With twice the age, over twice as
@@ -28,8 +27,7 @@ many calls were wrong in the worst held-out study."""
 SEEN_VARIANCE_SHARE = 0.6  # References that remove so much have lived through the cell's future.
 
 
-PACE_CYCLES = 50
-"""A cell's pace is the median length of so many of its last cycles."""
+PACE_CYCLES = 50  # A cell's pace is the median length of so many of its last cycles.
 
 
 class Decision(NamedTuple):

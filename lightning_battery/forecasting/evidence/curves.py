@@ -19,9 +19,7 @@ from lightning_battery.forecasting.model.distribution import LifeDistribution, L
 if TYPE_CHECKING:
     from lightning_battery.early_life.predictor import Predictor
 
-HORIZONS = (20, 40, 60, 80, 100)
-"""Curves are read up to the last of these that a cell has reached."""
-
+HORIZONS = (20, 40, 60, 80, 100)  # Curves are read up to the last of these that a cell has reached.
 BUNDLED_AH = 1.1  # The bundled ensembles' cell type, so that others need not wait for them.
 BUNDLED_WINDOW_V = (2.0, 3.5)
 BUNDLED_C = 30
@@ -36,8 +34,7 @@ MOST_REFERENCES = 120
 INFORMATIVE_LOSS_HEALTH = 0.03  # Until then a forecast is mostly the spread of others' lives.
 LEAST_PRIOR_WEIGHT = 0.25  # Evidence from curves holds that spread, and must not count it twice.
 
-NOTABLE_SHARE = 0.05
-"""Curves are named as a source once they have this share in a forecast."""
+NOTABLE_SHARE = 0.05  # Curves are named as a source once they have this share in a forecast.
 
 
 class CurveSources(NamedTuple):

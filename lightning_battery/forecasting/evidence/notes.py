@@ -13,17 +13,13 @@ from lightning_battery.forecasting.evidence.curves import CurveSources
 from lightning_battery.forecasting.evidence.predict import CellPrediction
 from lightning_battery.forecasting.evidence.records import CellRecord
 
-LITTLE_FADE = 0.015
-"""Under this loss of health, cells of very different lives look alike."""
+LITTLE_FADE = 0.015  # Under this loss of health, cells of very different lives look alike.
 
 DISAGREEMENT = np.log(3)
 """References disagree once their residuals have three times the variance that was expected."""
 
-TOO_WIDE = 3
-"""A range whose ends are this many times apart decides nothing."""
-
-INFORMED = 0.5
-"""Where references remove this share of the variance, more of them would add little."""
+TOO_WIDE = 3  # A range whose ends are this many times apart decides nothing.
+INFORMED = 0.5  # Where references remove this share of the variance, more of them would add little.
 
 OTHER_CONDITIONS_SHARE = 0.25
 """References at other conditions are pointed out once they have this much of the weight."""
@@ -40,8 +36,7 @@ UNREAD_CYCLES = 5
 """A check-up or a rate test is over within so many cycles, and needs no further note."""
 
 
-PLAUSIBLE_START = (0.5, 1.5)
-"""No sound cell begins further from its rating than this."""
+PLAUSIBLE_START = (0.5, 1.5)  # No sound cell begins further from its rating than this.
 
 
 def count(number: int, noun: str) -> str:

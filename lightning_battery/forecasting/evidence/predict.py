@@ -21,8 +21,7 @@ from lightning_battery.forecasting.evidence.references import ReferencePool, spa
 from lightning_battery.forecasting.model.distribution import LOG_RATES, LifeDistribution
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 
-BATCH_SIZE = 48
-"""With more, the covariance matrices outgrow the processor's cache."""
+BATCH_SIZE = 48  # With more, the covariance matrices outgrow the processor's cache.
 
 MOST_RANKED = 2 * curves.MOST_REFERENCES
 """No evidence is taken from references that are less alike than so many others."""

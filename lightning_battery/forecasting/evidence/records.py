@@ -8,9 +8,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.flags import OFF_TEST, USE_AS_REFERENCE, flag
-from lightning_battery.cells.health.remarks import (
-    on_record,
-)
+from lightning_battery.cells.health.remarks import on_record
 from lightning_battery.cells.notes import Note
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evidence.curves import (
@@ -24,8 +22,7 @@ from lightning_battery.forecasting.model.distribution import Likelihood
 if TYPE_CHECKING:
     from lightning_battery.early_life.predictor import Predictor
 
-Ensembles = Callable[[int], "Predictor"]
-"""Gives the ensemble for a horizon."""
+Ensembles = Callable[[int], "Predictor"]  # Gives the ensemble for a horizon.
 
 
 @dataclass(frozen=True, eq=False)

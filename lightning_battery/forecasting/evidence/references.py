@@ -13,12 +13,8 @@ from lightning_battery.forecasting.data.similarity import Traits, dissimilarity,
 PROBE_CYCLES = np.array([1, 3, 8, 20, 50, 120, 300])
 """Only records that agree at most of these are compared in full."""
 
-INDEXED_PROBES = 3
-"""Records that agree at most probes agree at one of so many first."""
-
-FEWEST_ROUNDED = 5
-"""Fewer readings of two cells may well be equal after rounding."""
-
+INDEXED_PROBES = 3  # Records that agree at most probes agree at one of so many first.
+FEWEST_ROUNDED = 5  # Fewer readings of two cells may well be equal after rounding.
 STORE_PRECISION_SHARE = 2e-7
 NAMESAKE_TOLERANCE_SHARE = 2e-4  # How far a table and an export of one cell differ.
 

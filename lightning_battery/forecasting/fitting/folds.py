@@ -18,8 +18,7 @@ from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.model.module import NEAR_DROP, FadeModel
 from lightning_battery.runs.trainers import TrainerRun, quiet_single_thread, quiet_trainer
 
-EPISODES = 100
-"""Drawn from each held-out study for each kind of references."""
+EPISODES = 100  # Drawn from each held-out study for each kind of references.
 
 
 @dataclass(frozen=True)

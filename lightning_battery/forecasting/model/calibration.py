@@ -23,8 +23,7 @@ MEDIAN = len(LOGITS) // 2
 COVARIATES = 4
 """A constant, what references explain, the share of the forecast life that has passed, the loss."""
 
-HALF_LOSS = 0.04
-"""At this loss of health, its covariate is halfway."""
+HALF_LOSS = 0.04  # At this loss of health, its covariate is halfway.
 
 PENALTY = np.array([[5], [0.2]])
 """The ridge on a and on b, beside a log-likelihood to which each study adds one typical cell. A

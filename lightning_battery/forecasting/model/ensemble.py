@@ -10,12 +10,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.data.episodes import Episodes
-from lightning_battery.forecasting.data.features import (
-    FEATURES,
-    LOST,
-    NOISE_FLOOR,
-    columns,
-)
+from lightning_battery.forecasting.data.features import FEATURES, LOST, NOISE_FLOOR, columns
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.model import calibration
 from lightning_battery.forecasting.model.fade_rates import LOGISTIC_VARIANCE, FadeRates
@@ -23,11 +18,8 @@ from lightning_battery.forecasting.model.first_network import FirstNetwork
 from lightning_battery.forecasting.model.network import FadeNetwork
 from lightning_battery.runs import checkpoints
 
-NETWORKS = {1: FirstNetwork, 2: FadeNetwork}
-"""By the edition that a checkpoint names."""
-
-PROTOTYPES = 256
-"""Enough cluster centres to outline the training records, and few enough to store."""
+NETWORKS = {1: FirstNetwork, 2: FadeNetwork}  # By the edition that a checkpoint names.
+PROTOTYPES = 256  # Enough cluster centres to outline the training records, and few enough to store.
 
 
 class Prediction(NamedTuple):

@@ -46,8 +46,7 @@ EMBEDDING_SIZE = 6
 SHARED_FACTORS = 4
 """Errors that all cells of a kind share, each with a size that depends on the record."""
 
-LEAST_DROP = 0.003
-"""A reference is uninformative unless it goes on to lose this much health."""
+LEAST_DROP = 0.003  # A reference is uninformative unless it goes on to lose this much health.
 
 LEAST_STEP = 0.02
 """Each level is predicted apart. It is read as taking at least this share longer than the last."""

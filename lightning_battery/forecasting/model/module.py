@@ -34,8 +34,7 @@ costs no accuracy on held-out studies."""
 WARM_UP = 0.1
 """The share of the steps over which the rate rises, while the Gaussian process is ill set."""
 
-FAMILIAR_SHARE = 0.995
-"""The share of the training features that count as familiar."""
+FAMILIAR_SHARE = 0.995  # The share of the training features that count as familiar.
 
 
 def censored_nll(rates: FadeRates, batch: Batch) -> Tensor:

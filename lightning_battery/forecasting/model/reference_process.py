@@ -49,8 +49,7 @@ RESOLUTION = 0.003
 LEAST_SEGMENT_VARIANCE = 0.002  # It keeps the solve stable,
 PRIOR_VARIANCE_SHARE = 0.02  # and so does this on top.
 
-FARTHEST = 20
-"""Beyond this a kernel is nil, and its subnormal numbers would slow the processor."""
+FARTHEST = 20  # Beyond this a kernel is nil, and its subnormal numbers would slow the processor.
 
 
 class NetworkOutput(NamedTuple):

@@ -7,8 +7,7 @@ from lightning_battery.cells.cell import Array
 CORRELATION_BY_RANGE_RATIO = {1.5: 0.55, 10: 0.88}
 """Of their errors, by upper / lower of their 90% ranges. In the replay it falls so with age."""
 
-REPLICATE_LOG_LIFE_SD = 0.12
-"""The usual scatter of lives among replicates."""
+REPLICATE_LOG_LIFE_SD = 0.12  # The usual scatter of lives among replicates.
 
 
 def error_correlation(log_range_ratios: Array) -> float:

@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 
     from lightning_battery.forecasting.result import Forecast
 
-MOST_COLOURS = 10
-"""With more groups the colours repeat, and a legend would mislead."""
+MOST_COLOURS = 10  # With more groups the colours repeat, and a legend would mislead.
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 
 MOST_SHARED_STEPS = 3
 
-LEADS = 0.7
-"""With a lesser chance of outlasting the next, a group is not said to lead."""
+LEADS = 0.7  # With a lesser chance of outlasting the next, a group is not said to lead.
 
 
 def noted(forecast: "Forecast", code: Code) -> list[bool]:

@@ -8,11 +8,8 @@ from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.units import DAY_S
 from lightning_battery.readers.formats.text import to_numbers
 
-CLOCK_CHANGE_S = 3700
-"""How far a wall clock may run backwards, as it does when summer time ends."""
-
-FEWEST_STEPS = 3
-"""Between dates, so that their median passes over a pause."""
+CLOCK_CHANGE_S = 3700  # How far a wall clock may run backwards, as it does when summer time ends.
+FEWEST_STEPS = 3  # Between dates, so that their median passes over a pause.
 
 TIME_UNITS = {
     1e-9: "nanoseconds",

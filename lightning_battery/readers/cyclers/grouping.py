@@ -12,9 +12,7 @@ from lightning_battery.readers.cyclers.names import identity, name_parts, tell_a
 from lightning_battery.readers.cyclers.stitching import in_order, overlap, pause_s, repeated_rows
 from lightning_battery.readers.options import ReadOptions
 
-Opened = dict[Path, Export | InputError]
-"""Each file's export, or why it is bad."""
-
+Opened = dict[Path, Export | InputError]  # Each file's export, or why it is bad.
 LONGEST_PAUSE_S = 365 * DAY_S
 
 

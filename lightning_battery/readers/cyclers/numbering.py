@@ -9,14 +9,9 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.basis import EARLY_CYCLES
 from lightning_battery.readers.cyclers.rows import Rows, changes
 
-REST = 5e-4
-"""Currents under this share of the largest so far are a resting channel's noise."""
-
-PULSE = 0.1
-"""A charge or discharge under this share of the largest so far does not make a cycle."""
-
-TRICKLE = 1e-4
-"""A cycle whose discharge is under this share of the largest so far has none."""
+REST = 5e-4  # Currents under this share of the largest so far are a resting channel's noise.
+PULSE = 0.1  # A charge or discharge under this share of the largest so far does not make a cycle.
+TRICKLE = 1e-4  # A cycle whose discharge is under this share of the largest so far has none.
 
 
 def flowing(current_a: Array) -> Array:

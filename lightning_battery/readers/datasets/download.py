@@ -19,11 +19,7 @@ URL = "https://data.matr.io/1/api/v1/file/{id}/download"
 WAITS_S = (1, 3, 10, 30, 60)
 """Before each further try. They start again whenever a try gets further than any before it."""
 
-_PASSING = (
-    requests.ConnectionError,
-    requests.Timeout,
-    requests.exceptions.ChunkedEncodingError,
-)
+_PASSING = (requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError)
 
 
 class Remote(NamedTuple):

@@ -30,8 +30,7 @@ _OPENERS: dict[str, Callable[[Path, str], Any]] = {
 }
 _DAMAGE = (EOFError, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error)
 
-_origins: dict[str, str] = {}
-"""For each unpacked path, the path by which the user knows it."""
+_origins: dict[str, str] = {}  # For each unpacked path, the path by which the user knows it.
 
 
 @cache

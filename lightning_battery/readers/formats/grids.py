@@ -15,9 +15,7 @@ from lightning_battery.readers.formats.sheets import damaged, decimal_mark
 from lightning_battery.readers.formats.text import LEGACY
 from lightning_battery.readers.formats.workbooks import mark_percentages, worksheets
 
-HEAD_ROWS = 500
-"""So many rows show what kind of table it is."""
-
+HEAD_ROWS = 500  # So many rows show what kind of table it is.
 _DELIMITERS = ("\t", ";", "|", ",")
 
 

@@ -14,13 +14,7 @@ from lightning_battery.cells.signals import CHARGE_CAPACITY, TEMPERATURE, Signal
 from lightning_battery.readers.ages import MOST_REPEATED
 from lightning_battery.readers.cyclers.conversion import DISCHARGING
 from lightning_battery.readers.spreadsheets.columns import Column, Table
-from lightning_battery.readers.vocabulary import (
-    AGES,
-    CAPACITIES,
-    CAPACITY_UNITS,
-    Label,
-    Quantity,
-)
+from lightning_battery.readers.vocabulary import AGES, CAPACITIES, CAPACITY_UNITS, Label, Quantity
 
 ROUGHEST = 0.2
 """A column that has only a name is capacity if its readings typically differ by under this."""
@@ -31,8 +25,7 @@ AT_FULL_HEALTH = 0.02
 SAME_LEVEL = 5
 """One that begins so many times higher or lower than the others holds something else."""
 
-MOST_ROWS_PER_AGE = 4
-"""With more, a table holds a cycler's records."""
+MOST_ROWS_PER_AGE = 4  # With more, a table holds a cycler's records.
 
 
 @dataclass(frozen=True, eq=False)

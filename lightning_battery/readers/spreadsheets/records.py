@@ -21,9 +21,7 @@ from lightning_battery.readers.spreadsheets.layouts import Part
 from lightning_battery.readers.spreadsheets.measurements import Measurements
 from lightning_battery.readers.vocabulary import Quantity
 
-SHORTEST_GAP_DAYS = 0.005
-"""Rows that typically follow each other sooner are a cycler's records."""
-
+SHORTEST_GAP_DAYS = 0.005  # Rows that typically follow each other sooner are a cycler's records.
 _AMOUNTS = [signal.name for signal in SIGNALS.values() if signal.unit in ("Ah", "Wh")]
 _MASS = (
     r"(?i)(?:active\s*(?:mass|material)|\bmass)[^\d\n]{0,12}?(\d+(?:[.,]\d+)?)\s*(m?g)\b(?!\s*/)"

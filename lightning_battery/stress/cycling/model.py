@@ -12,10 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
-from lightning_battery.cells.health.life import (
-    LOWEST_LEVEL,
-    median,
-)
+from lightning_battery.cells.health.life import LOWEST_LEVEL, median
 from lightning_battery.cells.units import CYCLES, DAYS
 from lightning_battery.forecasting.details import cell_forecasts
 from lightning_battery.forecasting.forecaster import Forecaster
@@ -26,11 +23,8 @@ from lightning_battery.stress.draws import DRAWS, HeldOut, Loss, normal_draws
 from lightning_battery.stress.factors import Design, Row
 
 SHARES = np.array([0.15, 0.3, 0.5, 0.75, 1, 1.4])
-LIFE = 4
-"""Of the loss that ends a life, and the place of the life itself among them."""
-
-ONE_SPREAD = 0.6827
-"""The share of a normal distribution within one standard deviation."""
+LIFE = 4  # Of the loss that ends a life, and the place of the life itself among them.
+ONE_SPREAD = 0.6827  # The share of a normal distribution within one standard deviation.
 
 OUTSIDE_SPREAD = 0.25
 """Added to the doubt in log life for each half of a factor's tested range that lies between."""
@@ -42,8 +36,7 @@ PLATING_C = 25  # Under this, or the lowest tested if that is lower, cells plate
 COLD_LOG_LIFE_PER_K = 0.04  # What each further degree is taken to cost,
 COLD_SD_PER_K = 0.025  # give or take this.
 
-FEWEST_SCORED = 3
-"""With finished cells at fewer conditions, the median of the others is no median."""
+FEWEST_SCORED = 3  # With finished cells at fewer conditions, the median of the others is no median.
 
 LEAST_STEP = 0.02
 """In log age from one share to the next, which keeps a curve from standing upright."""

@@ -33,11 +33,8 @@ PRIOR_LOG_SD = 0.8  # Of each of those priors.
 LEAST_LOG_LIFE_SD = 0.25  # Lives that happen to agree do not prove that nothing matters.
 
 
-USUAL_SCATTER_CELLS = 3
-"""The usual scatter among replicates counts for so many cells."""
-
-RANGE_SPREADS = 2 * 1.645
-"""The width of a normal distribution's 90% range."""
+USUAL_SCATTER_CELLS = 3  # The usual scatter among replicates counts for so many cells.
+RANGE_SPREADS = 2 * 1.645  # The width of a normal distribution's 90% range.
 
 
 class Observations(NamedTuple):

@@ -23,9 +23,7 @@ from lightning_battery.stress.draws import HeldOut, Loss, ages_at, normal_draws
 from lightning_battery.stress.factors import SOC, Design, Factor, Row, nearness
 from lightning_battery.stress.storage.records import Records, storage_curve
 
-GAS_CONSTANT = 8.314e-3
-"""In kJ per mol and kelvin."""
-
+GAS_CONSTANT = 8.314e-3  # In kJ per mol and kelvin.
 
 SETTLING_DAYS = 30
 
@@ -48,8 +46,7 @@ EXPONENT_DRIFT_SD = 0.15  # give or take this. No power law holds for ever.
 
 ROUNDS = 40
 
-JITTER = 0.01
-"""Conditions that are nearly one need not have the same departure."""
+JITTER = 0.01  # Conditions that are nearly one need not have the same departure.
 
 
 def _terms(factor: Factor, values: Array) -> list[tuple[Array, float, float]]:

@@ -23,8 +23,7 @@ from lightning_battery.early_life.models.closed_form.pipeline import Pipeline
 from lightning_battery.early_life.models.closed_form.swarms import SEARCHES
 from lightning_battery.early_life.models.saved import saveable
 
-LOG_WIDTHS = (-2.0, 1.0)
-"""The range of the search, as log10 of the width."""
+LOG_WIDTHS = (-2.0, 1.0)  # The range of the search, as log10 of the width.
 
 
 @saveable

@@ -23,8 +23,7 @@ from lightning_battery.early_life.models.saved import saveable
 from lightning_battery.errors import InputError
 from lightning_battery.runs import checkpoints, migrations
 
-CYCLE_SHARE = (0.25, 0.9)
-"""The least and the most that the cycle branch is asked to supply."""
+CYCLE_SHARE = (0.25, 0.9)  # The least and the most that the cycle branch is asked to supply.
 
 
 @saveable
