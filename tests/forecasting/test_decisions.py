@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from lightning_battery import Forecaster, read_cells
 from lightning_battery.forecasting.decisions import groups
+from lightning_battery.forecasting.model import shared_error
 from lightning_battery.forecasting.model.calibration import PROBABILITIES
 from tests import writers
 from tests.fades import fading, write_tables
@@ -49,7 +50,7 @@ def test_many_running_cells_do_not_average_their_shared_error_away(monkeypatch):
         return np.log(row.median_upper / row.median_lower) / (2 * 1.645)
 
     assert width() == pytest.approx(0.2 * 0.6**0.5, rel=0.1)
-    monkeypatch.setattr(groups, "SHARED_ERRORS", (0, 0))
+    monkeypatch.setattr(shared_error, "CORRELATION_BY_RANGE_RATIO", {1.5: 0, 10: 0})
     assert width() < 0.04
 
 
