@@ -25,7 +25,7 @@ from lightning_battery.readers.options import ReadOptions
 AGES = (20, 40, 60, 80, 100, 200, 400)
 CAMPAIGN_AGES = (480, 520, 560, 650, 750, 850)
 SPLITS = ("primary_test", "secondary_test")
-ENTRY, WITH_BIAS = "{0:.1f} ({1:.0f})", "{0:.1f} ({1:.0f}), {2:+z.0f}"
+ENTRY, WITH_MEAN_ERROR = "{0:.1f} ({1:.0f})", "{0:.1f} ({1:.0f}), {2:+z.0f}"
 
 Tables = dict[str, pd.DataFrame]
 
@@ -68,7 +68,7 @@ def first_campaign(_: Forecaster, untyped: Forecaster, age: int, cells: list[Cel
 
 
 def scores(table: pd.DataFrame, lives: pd.Series) -> Array:
-    """MAPE, coverage and bias over the cells that are still running, in percent."""
+    """MAPE, the share in range and the mean error over the cells that are still running, in percent."""
     running = table[~table["finished"]]
     true = running["cell_id"].map(lives)
     error = running["predicted_cycle_life"] / true - 1
@@ -96,7 +96,7 @@ def main(a123: str, folder: str, benchmark: str) -> None:
     for split in SPLITS:
         test = [cell for cell in cells if cell.split == split]
         show(split.replace("_", " "), AGES, partial(later_cells, test=test, train=train), ENTRY)
-    show("first campaign", CAMPAIGN_AGES, partial(first_campaign, cells=cells), WITH_BIAS)
+    show("first campaign", CAMPAIGN_AGES, partial(first_campaign, cells=cells), WITH_MEAN_ERROR)
 
 
 if __name__ == "__main__":

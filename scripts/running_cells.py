@@ -15,7 +15,7 @@ from lightning_battery.output.terminal import markdown_table
 
 
 def figures(predictor: Predictor, running: list[Cell], lives: np.ndarray) -> str:
-    """The bias, the MAPE and the share in range, in percent."""
+    """The mean error, the MAPE and the share in range, in percent."""
     table = predictor.predict(running)
     error = 100 * (table["predicted_cycle_life"] / lives - 1)
     held = 100 * ((table["lower"] <= lives) & (lives <= table["upper"])).mean()
