@@ -68,7 +68,7 @@ def first_campaign(_: Forecaster, untyped: Forecaster, age: int, cells: list[Cel
 
 
 def scores(table: pd.DataFrame, lives: pd.Series) -> Array:
-    """MAPE, the share in range and the mean error over the cells that are still running, in percent."""
+    """MAPE, the share in range and the mean error of the running cells, in percent."""
     running = table[~table["finished"]]
     true = running["cell_id"].map(lives)
     error = running["predicted_cycle_life"] / true - 1

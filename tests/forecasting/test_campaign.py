@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lightning_battery import Predictor, fit, read_cells
+from lightning_battery.cells.health.series import HealthSeries
 from lightning_battery.cells.survival import likely_lives
 from lightning_battery.readers.store import write_store
 from tests.support import BRIEFLY, ok, real, refused
@@ -62,7 +63,10 @@ def test_a_running_life_exceeds_its_age_and_follows_a_like_record(seed):
     lives = np.sort(random.integers(400, 1000, 12))
     stop = lives[4]
     cycles = [np.arange(1.0, min(life, stop) + 1) for life in lives]
-    fades = [(k, 1 - 0.2 * (k / life) ** 2) for k, life in zip(cycles, lives, strict=True)]
+    fades = [
+        HealthSeries(cycle=k, health=1 - 0.2 * (k / life) ** 2)
+        for k, life in zip(cycles, lives, strict=True)
+    ]
     known, ages = np.where(lives <= stop, lives, np.nan), np.minimum(lives, stop)
     likely = np.exp(likely_lives(random.normal(size=(12, 2)), known, ages, fades, 0.8).log_life)
     assert (likely[lives > stop] > stop).all() and likely == pytest.approx(lives, rel=0.06)

@@ -55,9 +55,8 @@ def dates(values: pd.Series, day_first: bool, decimal: str = ".") -> Array:
         if np.isfinite(numbers).mean() > 0.5:
             seconds = np.where(numbers < 1e5, (numbers - _EXCEL_EPOCH_DAYS) * DAY_S, numbers)
             return np.where((seconds > 3e8) & (seconds < 5e9), seconds, np.nan)
-        text = (
-            values.astype(TEXT).str.strip(' \t"').str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
-        )
+        text = values.astype(TEXT).fillna("").str.strip(' \t"')
+        text = text.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
         text = text.str.replace(_DATE, r"\4-\3-\1" if day_first else r"\4-\1-\3", regex=True)
         text = text.str.replace(r"^(\d\d-\d\d?-\d\d?)\b", r"20\1", regex=True)
         # The lenient parser would quietly swap a thirteenth month with its day.

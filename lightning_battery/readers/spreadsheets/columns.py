@@ -84,7 +84,9 @@ class Column:
             return to_numbers(self.fields)
         texts = self.texts.str.replace(r"\s*(%|%?\s*(±|\+/-).*)$", "", regex=True)
         if self.label.quantity in AGES:
-            texts = texts.str.replace(COUNTED, "", regex=True).mask(texts.str.fullmatch(NEW), "0")
+            texts = texts.str.replace(COUNTED, r"\2", regex=True).mask(
+                texts.str.fullmatch(NEW), "0"
+            )
         # Beside 980, 1,040 is over a thousand whatever the file's decimal mark.
         is_grouped = texts.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")
         is_whole = texts.str.fullmatch(r"\d{0,3}")

@@ -14,7 +14,7 @@ HEADER_ROWS = 200  # A header lies among the first of these.
 LABEL_ROWS = 3  # The most of names and units around it.
 
 NEW = r"(?i)bol|initial|fresh|start|pristine"
-COUNTED = r"(?i)^(cycle|day|week|month)\s*#?\s*(?=\d)"
+COUNTED = r"(?i)^(cycle|day|week|month)\s*#?\s*(\d)"
 """How people write an age of zero, and what they write before an age."""
 
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*\.? \d"
@@ -43,7 +43,7 @@ def filled(row: Sequence[Any]) -> list[Any]:
 def is_value(field: Any) -> bool:
     """Whether it can be an age."""
     if isinstance(field, str):
-        text = re.sub(COUNTED, "", trimmed(field))
+        text = re.sub(COUNTED, r"\2", trimmed(field))
         return bool(re.match(rf"[-+]?\.?\d|{_MONTH}", text) or re.fullmatch(NEW, text))
     return isinstance(field, int | float | datetime.date | datetime.time | datetime.timedelta)
 
@@ -81,7 +81,7 @@ def find_header(rows: Rows, own: ColumnMap | None) -> Header | None:
 
 def _age_in(field: Any) -> float | None:
     """The number in `100`, `100th` or `Cycle 100 (mAh)`."""
-    text = re.sub(COUNTED, "", as_text(field))
+    text = re.sub(COUNTED, r"\2", as_text(field))
     found = re.fullmatch(r"(\d+(?:\.\d+)?)(?:st|nd|rd|th)?(?:\s*[(\[].*)?", text)
     return float(found[1]) if found else None
 

@@ -50,7 +50,7 @@ class ParticleFilter(ClosedFormModel):
     def _fit(self, train: FeatureTable) -> FadeLaws:
         if train.recipe.sequence != "capacity":
             raise InputError("ParticleFilter reads capacity alone. Set data.sequence to capacity.")
-        laws = [fit_law(cycle, health, self.is_quadratic) for cycle, health in train.cells["fade"]]
+        laws = [fit_law(x.cycle, x.health, self.is_quadratic) for x in train.cells["fade"]]
         return FadeLaws(np.array(laws), train.recipe.end_of_life)
 
     def _inputs(self, sequence: Array, domain: Columns) -> Columns:
