@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 from lightning_battery import Conditions, InputError, StressModel
 from lightning_battery.cells.health.ending import low_end
 from lightning_battery.cells.health.knee import find_knee
+from lightning_battery.cells.health.numbering import sound_rows
 from lightning_battery.cells.health.remarks import on_record
+from lightning_battery.cells.health.series import HealthSeries
 from tests.fades import fading, write_tables
 from tests.support import ok
 
@@ -128,3 +130,39 @@ def test_a_knee_is_dated_by_the_cycle_and_not_from_the_start_of_the_record(first
     cycle = np.arange(first, 1001)
     knee = find_knee(cycle, 1 - cycle / 2e4 - (cycle - 800).clip(0) / 1e3)
     assert knee.lower <= knee.cycle == pytest.approx(800, abs=5) and knee.upper < 830
+
+
+def low_end_of(values):
+    values = np.array(values, float)
+    return low_end(np.arange(1, len(values) + 1), values, values > 0)
+
+
+def test_a_fast_fade_that_keeps_to_its_line_has_no_low_end():
+    assert low_end_of(1 - 0.015 * np.arange(30)) is None
+
+
+def test_a_fall_in_two_steps_is_not_set_aside_as_a_dip():
+    assert low_end_of([1] * 40 + [0.8, 0.8, 0.8]).set_aside == 3
+    assert low_end_of([1] * 40 + [0.8, 0.8, 0.6]).set_aside == 0
+
+
+def series(health, **more):
+    return HealthSeries(cycle=np.arange(1, len(health) + 1), health=np.array(health), **more)
+
+
+def test_a_record_was_stopped_at_its_limit_only_if_its_trend_is_there_and_going_on():
+    assert series(np.linspace(1, 0.801, 400)).life() == 401
+    # It crawls along just above the limit.
+    assert series([*np.linspace(1, 0.804, 200), *np.linspace(0.804, 0.803, 200)]).life() is None
+    # Only its last reading is there.
+    assert series([*np.linspace(1, 0.815, 40), 0.803]).life() is None
+
+
+def test_a_stated_life_is_not_known_before_its_time():
+    stated = series(np.linspace(1, 0.95, 100), stated_life=900)
+    assert (stated.until(100).life(), stated.until(899).life()) == (None, 900)
+
+
+def test_check_ups_after_a_dense_start_are_no_jump_of_the_counter():
+    assert sound_rows(np.array([*range(1, 31), 500, 1000])) == 32
+    assert sound_rows(np.array([*range(1, 31), 500, 501])) == 30

@@ -66,3 +66,20 @@ def test_trust_begins_only_after_the_last_bad_look(forecasts, age):
 def test_finished_cells_do_not_lower_the_error_that_forecasts_share():
     assert error_correlation(np.log([10, 10, 1, 1, 1])) == pytest.approx(0.88)
     assert error_correlation(np.log([1.2, 1])) == pytest.approx(0.55)
+
+
+def test_a_cell_that_has_run_up_to_its_target_reaches_it_whatever_is_doubted():
+    """A life is more than the age, so at cycle 999 it is 1,000 at least."""
+    doubt = [Code.OUT_OF_DISTRIBUTION]
+    assert verdict(1000, age=999, notes=doubt) == "reaches"
+    assert verdict(1000, age=998, notes=doubt) == "keep testing"
+
+
+@pytest.mark.parametrize(
+    ("explained", "references", "expected"),
+    [(0.9, 3, "reaches"), (0.9, 2, "keep testing"), (0.5, 30, "keep testing")],
+)
+def test_only_enough_references_that_explain_enough_rule_out_a_knee(
+    explained, references, expected
+):
+    assert decide(UNIFORM, 300, explained, references, [], 1010, 0.9).verdict == expected
