@@ -144,7 +144,7 @@ class Cell:
     def arrays(self) -> dict[str, Array]:
         """For the package's own use: `cycle` and the columns, without misnumbered last rows."""
         table = as_arrays(self.cycles)
-        sound = sound_rows(table["cycle"])
+        sound = sound_rows(table["cycle"], table["discharge_capacity_ah"])
         return {name: values[:sound] for name, values in table.items()}
 
     @cached_property

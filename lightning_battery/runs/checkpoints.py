@@ -63,7 +63,7 @@ def refusing(path: StrPath) -> Iterator[None]:
     except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
             f"{path}: refused, because it does not describe a model that this version can "
-            f"build ({brief(error)}). Use a checkpoint from `fit`."
+            f"build ({brief(error)}). Use a checkpoint from `fit`, and import any part of your own."
         ) from error
 
 

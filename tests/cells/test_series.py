@@ -164,5 +164,12 @@ def test_a_stated_life_is_not_known_before_its_time():
 
 
 def test_check_ups_after_a_dense_start_are_no_jump_of_the_counter():
-    assert sound_rows(np.array([*range(1, 31), 500, 1000])) == 32
-    assert sound_rows(np.array([*range(1, 31), 500, 501])) == 30
+    assert sound_rows(np.array([*range(1, 31), 500, 1000]), np.ones(32)) == 32
+    assert sound_rows(np.array([*range(1, 31), 500, 501]), np.ones(32)) == 30
+
+
+@pytest.mark.parametrize("to", [1000, 3001, 20_001])
+def test_a_long_gap_is_a_jump_of_the_counter_only_if_the_cell_did_not_age_across_it(to):
+    cycle = np.array([*range(1, 301), *range(to, to + 200)])
+    assert sound_rows(cycle, 1 - 4e-4 * np.arange(500)) == 300
+    assert sound_rows(cycle, 1 - 3e-3 * np.sqrt(cycle)) == 500

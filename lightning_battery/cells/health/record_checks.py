@@ -9,6 +9,7 @@ from lightning_battery.cells.health.ending import FEWEST_DEAD_CYCLES, LowEnd
 from lightning_battery.cells.health.kinds import AGEING, stretches
 from lightning_battery.cells.health.life import LASTING_READINGS, Array, is_sparse, median, settle
 from lightning_battery.cells.notes import Code, Note, applicable
+from lightning_battery.cells.units import CYCLES
 
 ABRUPT_FALL_SHARE = 0.25
 """A last check-up that has lost this since the one before may be a knee, or a fault."""
@@ -46,7 +47,8 @@ def on_stray_cycles(cell: Cell) -> list[Note]:
     if (sound := len(cell.arrays["cycle"])) == len(cell.cycles):
         return []
     before, after = cell.cycles.index[sound - 1 : sound + 1]
-    text = f"its cycle numbers jump from {before} to {after}, so what follows is left out"
+    ages = "cycle numbers" if cell.age_unit == CYCLES else cell.age_unit
+    text = f"its {ages} jump from {before} to {after}, so what follows is left out"
     if len(later := cell.discharge_capacity_ah.loc[after:]):
         text += f", which ends at {later.iloc[-3:].median() / cell.full_health_ah:.0%} health"
     return [Note(Code.STRAY_CYCLE, text)]
