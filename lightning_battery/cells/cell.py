@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lightning_battery.cells.check_ups import check_up_signals
 from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.health.basis import (
@@ -159,6 +160,19 @@ class Cell:
         """The kinds as arrays. For the package's own use; `kinds` is the stable form."""
         return classify(self.arrays, self.stated_kinds, self.basis_capacity_ah is not None)
 
+    @cached_property
+    def readings(self) -> dict[str, Array]:
+        """For the package's own use: `arrays`, with the results of its check-ups."""
+        rating = self.nominal_capacity_ah if self.capacity_unit == AH else np.nan
+        found = check_up_signals(self.arrays, self.classified, rating)
+        return self.arrays | {name: x for name, x in found.items() if np.isfinite(x).any()}
+
+    @property
+    def signal_table(self) -> pd.DataFrame:
+        """Every signal by cycle number: those of `cycles`, and the results of its check-ups."""
+        columns = {name: x for name, x in self.readings.items() if name not in TIMES}
+        return pd.DataFrame(columns).set_index("cycle")
+
     @property
     def kinds(self) -> pd.Series:
         """What each discharge is: ageing, formation, check_up, rate_test, partial, pulse or dip."""
@@ -252,7 +266,7 @@ class Cell:
 
     def health_of(self, signal: str, limit: float) -> HealthSeries:
         """The same of another column, whose `limit` is a share of its start: over 1 for a rise."""
-        cycle, values = self.arrays["cycle"], choose(self.arrays, signal, "signal")
+        cycle, values = self.arrays["cycle"], choose(self.readings, signal, "signal")
         rises, known = limit > 1, SIGNALS.get(signal)
         if known and known.ageing and known.ageing is not (Ageing.RISES if rises else Ageing.FALLS):
             raise InputError(f"{signal} {known.ageing} with age, so its limit cannot be {limit:g}.")
@@ -267,7 +281,7 @@ class Cell:
     @property
     def signals(self) -> list[str]:
         """The methods' inputs that it has, then the names of its other columns of readings."""
-        read = {name: (np.abs(values) > 0).any() for name, values in self.arrays.items()}
+        read = {name: (np.abs(values) > 0).any() for name, values in self.readings.items()}
         lacking = {signal for column, signal in INPUTS.items() if not read.get(column)}
         found = {signal: signal not in lacking for signal in INPUTS.values()}
         curves = self.curves if self.curves and len(self.curves.cycle) else None

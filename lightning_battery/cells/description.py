@@ -75,7 +75,8 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
 
 def cycle_table(cell: Cell) -> pd.DataFrame:
     """One row for each cycle, in a form that is read back as cell tables."""
-    cycles = cell.cycles
+    signals = cell.signal_table
+    cycles = cell.cycles.join(signals[signals.columns.difference(cell.cycles.columns, sort=False)])
     discharged = cycles["discharge_capacity_ah"]
     charged = cycles.get("charge_capacity_ah", discharged * np.nan)
     derived = {"coulombic_efficiency": discharged / charged.where(charged > 0)}

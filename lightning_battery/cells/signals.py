@@ -42,6 +42,10 @@ _IN = "(?:charg(?:e|ing|ed)|chg|cha|ch|c|in|lade|delithiation)"
 _MEAN = "(?:mean|av(?:g|e|erage)|mid|med(?:ian)?)"
 _VOLTAGE = "volt(?:age)?"
 _TEMPERATURE = "temp(?:erature)?"
+_MEAN_DISCHARGE_VOLTAGE = f"{_MEAN}(?:{OUT}(?:{_VOLTAGE})?|{_VOLTAGE}{OUT}?)"
+_REST = f"(?:rest{_VOLTAGE}|ocv)"
+_CV = "(?:cv|constantvoltage)"
+CHECK_UP = "(?:checkups?|rpts?)"
 _FALLS, _RISES = Ageing
 
 # fmt: off
@@ -67,9 +71,29 @@ _TABLE = (
            f"max{_TEMPERATURE}|{_TEMPERATURE}max|tmax", "temperature"),
     Signal("charge_time_s", "charge_time", "s", None, "(?:charg(?:e|ing)|chg)time", "charge_time"),
     Signal("discharge_start_v", "start_voltage", "V", None, "maxvoltage|dischargestart"),
-    Signal("discharge_end_v", "end_voltage", "V", None, "minvoltage|dischargeend|endvoltd"),
+    Signal("discharge_end_v", "end_voltage", "V", None,
+           "minvoltage|dischargeend|endvoltd|endofdischargevoltage|eodv"),
     Signal("mean_discharge_v", "mean_voltage", "V", _FALLS,
-           f"{_MEAN}(?:{OUT}(?:{_VOLTAGE})?|{_VOLTAGE}{OUT}?)"),
+           _MEAN_DISCHARGE_VOLTAGE),
+    Signal("mean_charge_v", "mean_charge_voltage", "V", _RISES,
+           f"{_MEAN}(?:{_IN}(?:{_VOLTAGE})?|{_VOLTAGE}{_IN})"),
+    Signal("rest_voltage_after_charge_v", "rest_voltage_after_charge", "V", None,
+           f"{_REST}after{_IN}|endof{_IN}{_REST}"),
+    Signal("rest_voltage_after_discharge_v", "rest_voltage_after_discharge", "V", None,
+           f"{_REST}after{OUT}|endof{OUT}{_REST}"),
+    Signal("cv_capacity_ah", "cv_capacity", "Ah", _RISES, f"{_CV}(?:{_IN}?{AMOUNT}|charge)"),
+    Signal("cv_time_s", "cv_time", "s", _RISES, f"{_CV}{_IN}?(?:time|duration)"),
+    Signal("delta_q_variance_ah2", "delta_q_variance", "Ah²", _RISES, "d(?:elta)?qvar(?:iance)?"),
+    Signal("delta_q_min_ah", "delta_q_min", "Ah", None, "d(?:elta)?qmin(?:imum)?"),
+    Signal("checkup_capacity_ah", "checkup_capacity", "Ah", _FALLS,
+           f"{CHECK_UP}{OUT}?{AMOUNT}|{OUT}?{AMOUNT}{CHECK_UP}"),
+    Signal("checkup_slow_capacity_ah", "checkup_slow_capacity", "Ah", _FALLS,
+           f"{CHECK_UP}slow{OUT}?{AMOUNT}"),
+    Signal("checkup_energy_wh", "checkup_energy", "Wh", _FALLS, f"{CHECK_UP}{OUT}?energy"),
+    Signal("checkup_mean_discharge_v", "checkup_mean_voltage", "V", _FALLS,
+           f"{CHECK_UP}{_MEAN_DISCHARGE_VOLTAGE}"),
+    Signal("checkup_resistance_ohm", "checkup_resistance", "ohm", _RISES,
+           f"(?:{CHECK_UP}|pulse|hppc)(?:resistance|dcir)"),
     Signal("coulombic_efficiency", "efficiency", "share", None,
            "(?:co[ul]+omb(?:ic)?|chgdchg)?eff(?:iciency)?|ce"),
 )
@@ -81,6 +105,7 @@ INPUTS = {signal.name: signal.input for signal in _TABLE if signal.input}
 
 DISCHARGE_CAPACITY = SIGNALS["discharge_capacity_ah"]
 CHARGE_CAPACITY = SIGNALS["charge_capacity_ah"]
+CHECK_UP_CAPACITIES = SIGNALS["checkup_capacity_ah"], SIGNALS["checkup_slow_capacity_ah"]
 RESISTANCE = SIGNALS["internal_resistance_ohm"]
 TEMPERATURE = SIGNALS["temperature_mean_c"]
 

@@ -30,6 +30,7 @@ _FACTORS: dict[str, dict[str, float]] = {
     "V": {"v volt volts": 1, "mv millivolt": 1e-3},
     "A": {"a amp amps ampere": 1, "ma mamps milliampere": 1e-3, "ua": 1e-6},
     "Ah": {"ah ahr amphr amphours": 1, "mah mahr mamphr": 1e-3, "uah": 1e-6},
+    "Ah²": {"ah2": 1, "mah2": 1e-6},
     "Wh": {"wh whr": 1, "mwh": 1e-3, "uwh": 1e-6, "kwh": 1e3},
     "ohm": {"ohm ohms o": 1, "mohm mohms mo": 1e-3, "kohm": 1e3},
     "°C": {"c degc celsius oc k kelvin": 1, "f degf fahrenheit": 1 / 1.8},

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from lightning_battery.readers.vocabulary import Label, Quantity
 LARGEST_SHARE = 2
 """Readings under this are shares, whatever their heading says. Excel stores 95% so."""
 
+MOST_VOLTS = 100  # A voltage with no unit is in volts if it is lower.
+
 _RESERVED = {"cell_id", "cycle", "kind", "date", "state_of_health", *SIGNALS, *TIMES}
 
 
@@ -21,7 +23,8 @@ def in_unit(values: Array, written: str | None, unit: str) -> Array | None:
     """The values in one of the project's units; None if `written` is no spelling of it."""
     if unit == "share" and written in (None, *SPELLINGS[unit]):
         return values / (100 if np.nanmedian(values) > LARGEST_SHARE else 1)
-    written = written or ("c" if unit == "°C" else "")
+    is_volts = unit == "V" and np.nanmedian(values) < MOST_VOLTS
+    written = written or ("c" if unit == "°C" else "v" if is_volts else "")
     if not (factor := SPELLINGS[unit].get(written)):
         return None
     values = (values - ZEROS.get(written, 0)) * factor
@@ -40,10 +43,15 @@ def as_signals(columns: Iterable[tuple[str, Label, Array]]) -> dict[str, Array]:
             signals[known.name] = converted
             continue
         name = _own_name(heading)
-        while name in signals or name in _RESERVED:
-            name += "_2"
-        signals[name] = values
+        signals[free_name(name, signals)] = values
     return signals
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """The name, with a suffix if it is taken or has a meaning of its own."""
+    while name in taken or name in _RESERVED:
+        name += "_2"
+    return name
 
 
 def _own_name(heading: str) -> str:

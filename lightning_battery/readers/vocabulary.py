@@ -10,6 +10,8 @@ from typing import NamedTuple
 from lightning_battery.cells.signals import (
     AMOUNT,
     CHARGE_CAPACITY,
+    CHECK_UP,
+    CHECK_UP_CAPACITIES,
     DISCHARGE_CAPACITY,
     FORM,
     OUT,
@@ -40,6 +42,7 @@ class Quantity(StrEnum):
     DATE = auto()
     CELL = auto()
     KIND = auto()
+    MEASUREMENT = auto()
     STATE = auto()
     CAPACITY = auto()
     HEALTH = auto()
@@ -59,6 +62,7 @@ CAPACITIES = (
     Quantity.CAPACITY,
     Quantity.HEALTH,
     Quantity.LOSS,
+    *CHECK_UP_CAPACITIES,
     CHARGE_CAPACITY,
 )
 """Those that can give health, the best first."""
@@ -97,6 +101,7 @@ TIME_UNITS = {unit: seconds / DAY_S for unit, seconds in SPELLINGS["s"].items()}
 """In days."""
 
 _RELATIVE = "(?:rel(?:ative)?|norm(?:ali[sz]ed)?|retained)"
+_WHOLE_CELL = "full(?:cell)?"
 _PERIOD = "(?:days?|weeks?|months?|years?|hours?)"
 _NUMBER = "(?:index|idx|number|num|count|id|no|nr|n)"
 
@@ -115,18 +120,19 @@ _PATTERNS: dict[Meaning, str] = {
     f"(?:{_NUMBER}|name)?|barcode|name|id",
     Quantity.STATE: "(?:step|half(?:cycle)?)(?:type|name)?|type|state|status|mode|direction",
     **{signal: signal.headings for signal in SIGNALS.values()},
-    Quantity.CAPACITY: f"{FORM}{AMOUNT}",
+    Quantity.CAPACITY: f"{FORM}{AMOUNT}|{AMOUNT}{_WHOLE_CELL}|{_WHOLE_CELL}{AMOUNT}",
     Quantity.HEALTH: f"{OUT}?{AMOUNT}?retention{OUT}?(?:rate|ratio)?|soh[cq]?|"
     "(?:stateof)?health|"
     f"{_RELATIVE}{OUT}?{AMOUNT}|{AMOUNT}{_RELATIVE}|qq0|cc0",
-    Quantity.LOSS: f"{AMOUNT}(?:loss|fade|change)|loss|fade",
+    Quantity.LOSS: f"{AMOUNT}(?:loss|fade|change|degradation)|loss|fade|degradation",
 }
 _WHOLE_ONLY = {
     Quantity.CYCLE: "n",
     Quantity.TIME: "t",
     Quantity.KIND: "kind",
     Quantity.OTHER: "[uivep]|soc|dod|crate|ocv",
-    Quantity.UNWANTED: r"index|no|row|record|unnamed\d*|notes?|comments?|remarks?",
+    Quantity.UNWANTED: r"index|no|row|record|unnamed\d*|notes?|comments?|remarks?|"
+    f"(?:{CHECK_UP}|cu){_NUMBER}?",
 }
 _OTHER_WORDS = (
     "energy|voltage|volts?|potential|ewe|ecell|current|amps|power|impedance|acr|pressure|"
@@ -169,10 +175,10 @@ _TRANSLATIONS = CHINESE | {
 _AMPERE_HOURS = r"[mµμu]?A[ .·]?hr?(?:\s*[/_ ·.]?\s*(?:[mk]?g|c?m)\^?[-\u2212]?[12]?)?"
 _UNIT = re.compile(
     rf"\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:^|[\s/_,]+(?:in\s+)?)"
-    rf"((?i:{_AMPERE_HOURS}|%|percent|pct)|(?<=[/_])\s*(?i:m?[vaw]|m?wh|[mk]?ohm|°?c|s|h|min|d))|(%))"
+    rf"((?i:{_AMPERE_HOURS}|%|percent|pct)|(?<=[/_])\s*(?i:share|m?ah2|m?[vaw]|m?wh|[mk]?ohm|°?c|s|h|min|d))|(%))"
     r"(?:\.\d+)?$"
 )
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
+WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 
 
 class Label(NamedTuple):
@@ -226,7 +232,8 @@ def _is_unit(name: str) -> bool:
     return is_known or bool(re.fullmatch(r"[?]|[mku]?wh?(k?g|l)?|[mku]?(ah|f|ohm)\w*|", name))
 
 
-def _without_unit(text: str) -> tuple[str, str | None]:
+def without_unit(text: str) -> tuple[str, str | None]:
+    """A heading without the unit at its end, and that unit."""
     if re.search(r"\d ?%$", text):
         return text, None  # As in `SOC 30%`.
     if (found := _UNIT.search(text)) and _is_unit(unit := unit_name(found[found.lastindex or 0])):
@@ -255,14 +262,16 @@ def parse_label(text: str) -> Label:
     """The longest run of words that names a quantity decides, and one of capacity comes first."""
     text = _plain_text(text)
     english = re.sub(r"[\u4e00-\u9fff]+", lambda word: _TRANSLATIONS.get(word[0], word[0]), text)
-    rest, unit = _without_unit(english)
-    words = list(_WORD.finditer(rest))[:12]
+    rest, unit = without_unit(english)
+    words = list(WORD.finditer(rest))[:12]
     plain = [squeeze(unicodedata.normalize("NFKD", word[0])) or "?" for word in words]
     # In ampere-hours, `FEC` is an additive and `CE` an electrolyte.
     amounts: Sequence[Meaning] = (*reversed(THROUGHPUTS), *CAPACITIES)
+    whole = "".join(plain)
     for quantity, pattern in (*_PATTERNS.items(), *_WHOLE_ONLY.items()):
-        if (quantity in amounts or not _is_amount(unit)) and re.fullmatch(pattern, "".join(plain)):
-            return Label(quantity, unit or _implied_unit(quantity, "".join(plain)))
+        is_amount = quantity in amounts or (isinstance(quantity, Signal) and quantity.unit == "Ah")
+        if (is_amount or not _is_amount(unit)) and re.fullmatch(pattern, whole):
+            return Label(quantity, unit or _implied_unit(quantity, whole))
 
     def has(pattern: str) -> bool:
         return any(re.fullmatch(pattern, word) for word in plain)
@@ -279,7 +288,7 @@ def parse_label(text: str) -> Label:
         others = [x for x in _PATTERNS if x not in (*amounts, Quantity.CELL, Quantity.STATE)]
         if found := _within(rest, words, plain, others):
             return found._replace(unit=unit or found.unit)
-    return Label(None, unit, _without_unit(text)[0].strip())
+    return Label(None, unit, without_unit(text)[0].strip())
 
 
 def _within(

@@ -37,7 +37,7 @@ _NAMES = np.array(KINDS).dtype
 SAME_RATE = np.log(1.2)
 SAME_TEMPERATURE_C = 7
 SAME_CUTOFF = 0.15  # As a share of the voltage window.
-PULSE_S = 60
+PULSE_S = 59  # Cycles of just one minute must not fall on either side by chance.
 LONGEST_STRETCH = 30
 """More cycles in a row under other conditions are a phase of the test, and count as ageing."""
 
@@ -168,6 +168,12 @@ class _Discharges:
         return np.where(np.isnan(self.end_v), 0, (cutoff - self.end_v) / window)
 
     @cached_property
+    def starts_low(self) -> Array:
+        """Those that begin in the lower half of the usual window, as after a partial charge."""
+        known = self.usual_rate & np.isfinite(self.start_v + self.end_v)
+        return self.start_v < (median(self.start_v[known]) + median(self.end_v[known])) / 2
+
+    @cached_property
     def is_fixed_charge(self) -> bool:
         """Whether ageing cycles stop at a set charge: capacity stands while their voltage sinks."""
         if np.isnan(self.end_v).all():
@@ -209,6 +215,7 @@ def _by_conditions(found: _Discharges) -> tuple[Array, Array]:
     if found.is_fixed_charge:
         is_deep = (found.capacity > 1.02 * typical) & (found.depth > 0) & ~found.is_pulse
         is_short = found.capacity < 0.97 * typical
+    is_short |= found.starts_low & (found.capacity < SHALLOW * typical)
     kind[found.other_temperature] = DIPPED
     kind[found.other_temperature & (found.capacity > typical)] = CHECK_UP
     rate = median(found.current[usual & np.isfinite(found.current)])
@@ -284,7 +291,8 @@ def _whole_among_shallow(found: _Discharges) -> Array:
     capacity = found.capacity
     if len(capacity) < LONGEST_STRETCH or SHALLOW * capacity.max() < median(capacity):
         return np.zeros(len(capacity), bool)
-    is_whole = (SHALLOW * capacity > np.quantile(capacity, 0.8)) & ~found.is_pulse
+    usual = np.quantile(capacity, 0.8)
+    is_whole = (capacity > max(usual / SHALLOW, np.sqrt(usual * capacity.max()))) & ~found.is_pulse
     # Slow discharges to the usual cut-off are larger for their rate, not for their depth.
     is_slow = found.current < SHALLOW * median(found.current[found.usual_rate])
     is_whole &= ~(is_slow & np.isfinite(found.end_v) & (found.depth < SAME_CUTOFF / 10))

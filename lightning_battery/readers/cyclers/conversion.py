@@ -142,7 +142,7 @@ class Converter:
         charged, discharged, notes = charge_moved(time, current, capacities, boundaries)
         resistance = self._optional("resistance")
         resistance = np.full(len(time), np.nan) if resistance is None else resistance
-        rows = Rows(
+        rows = Rows.of(
             time, voltage, current, charged, discharged, counter, self._temperature(), resistance
         )
         spans = {order: (np.nanmin(s), np.nanmax(s)) for order, s in self._dates()[1].items()}

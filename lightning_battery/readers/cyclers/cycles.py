@@ -10,12 +10,11 @@ from lightning_battery.cells.columns import as_arrays
 from lightning_battery.cells.health.basis import EARLY_CYCLES
 from lightning_battery.cells.health.kinds import AGEING, classify
 from lightning_battery.errors import listed
-from lightning_battery.readers.cyclers import curves
+from lightning_battery.readers.cyclers import curves, signals
 from lightning_battery.readers.cyclers.numbering import (
     Runs,
     as_counted,
     find_discharges,
-    flowing,
     number_cycles,
 )
 from lightning_battery.readers.cyclers.pauses import find_pauses, without_pauses
@@ -30,6 +29,7 @@ WINDOW_CYCLES = 20
 _MEASURED = (
     *("discharge_capacity_ah", "discharge_current_a", "charge_current_a"),
     *("discharge_start_v", "discharge_end_v", "mean_discharge_v"),
+    "discharge_energy_wh",
 )
 
 
@@ -52,15 +52,16 @@ def cut_cycles(
     runs = Runs.of(rows)
     starts, numbers, notes = as_counted(rows) if is_counted else number_cycles(rows, runs)
     bounds = np.append(starts, len(rows))
-    totals = _totals(rows, starts)
+    totals = signals.of_cycles(rows, runs, starts)
     measured = np.full((len(starts), len(_MEASURED)), np.nan)
     parts: dict[int, curves.Discharge] = {}
-    traces, set_aside, unfinished = {}, [], None
+    spans, traces, set_aside, unfinished = {}, {}, [], None
     for i, span, has_more in find_discharges(rows, runs, starts):
         number, whole = int(numbers[i]), totals["discharge_capacity_ah"][i]
         cycle, discharge = rows[bounds[i] : bounds[i + 1]], rows[span]
         capacity = discharge.discharged_ah.sum() if has_more else whole
-        measured[i] = capacity, *_conditions(cycle, discharge)
+        *currents_and_ends, mean_v = _conditions(cycle, discharge)
+        measured[i], spans[number] = (capacity, *currents_and_ends, mean_v, capacity * mean_v), span
         if whole - capacity > 0.01 * whole:
             set_aside.append(f"cycle {number} ({whole - capacity:.4g} Ah)")
         if keep_cycles is None or number <= keep_cycles or len(parts) < WINDOW_CYCLES:
@@ -77,38 +78,21 @@ def cut_cycles(
         )
     table = pd.DataFrame(totals, index=pd.Index(numbers, name="cycle"))
     table = table[(np.isfinite(measured[:, 0]) | (table["charge_capacity_ah"] > 0)) & (numbers > 0)]
-    table = table.loc[:, table.notna().any() | (table.columns == "discharge_capacity_ah")]
-    sampled, remarks = _sample(parts, unfinished, _early_unlike(table), window_v)
+    unlike = _early_unlike(_without_empty_columns(table))
+    sampled, remarks = _sample(parts, unfinished, unlike, window_v)
+    if sampled:
+        table = table.join(signals.delta_q(rows, spans, unlike, sampled.window_v))
+    table = _without_empty_columns(table)
     cell = Cell(cell_id, table, sampled, traces, notes=(*notes, *remarks, *_holes(numbers)))
     return cell.trimmed(keep_cycles)
 
 
-def _totals(rows: Rows, starts: Array) -> dict[str, Array]:
-    elapsed = np.diff(rows.time_s, prepend=rows.time_s[0])
-    within = elapsed.copy()
-    within[starts] = 0
-    # Cyclers repeat a resistance until they next measure it, so a cycle's own is its last.
-    latest = np.maximum.reduceat(
-        np.where(rows.resistance_ohm > 0, np.arange(len(rows)), -1), starts
-    )
-
-    def total(values: Array) -> Array:
-        return np.add.reduceat(values, starts)
-
-    with np.errstate(invalid="ignore"):
-        return {
-            "discharge_capacity_ah": total(rows.discharged_ah),
-            "charge_capacity_ah": total(rows.charged_ah),
-            "charge_time_s": total(elapsed * (flowing(rows.current_a) & (rows.current_a > 0))),
-            "temperature_min_c": np.minimum.reduceat(rows.temperature_c, starts),
-            "temperature_mean_c": total(rows.temperature_c * within) / total(within),
-            "temperature_max_c": np.maximum.reduceat(rows.temperature_c, starts),
-            "internal_resistance_ohm": np.where(latest >= 0, rows.resistance_ohm[latest], np.nan),
-        }
+def _without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
+    return table.loc[:, table.notna().any() | (table.columns == "discharge_capacity_ah")]
 
 
 def _conditions(cycle: Rows, discharge: Rows) -> tuple[float, ...]:
-    """All but the first of `_MEASURED`."""
+    """All but the first and the last of `_MEASURED`."""
     charging = (cycle.current_a > 0) & (cycle.charged_ah > 0)
     charge_a = np.nan
     if charging.any():
@@ -116,9 +100,8 @@ def _conditions(cycle: Rows, discharge: Rows) -> tuple[float, ...]:
     loaded = discharge.current_a < 0
     discharge_a = curves.main_current(discharge.current_a[loaded], discharge.discharged_ah[loaded])
     voltage = discharge.voltage_v[loaded]
-    moved = discharge.discharged_ah[1:]
-    between = (discharge.voltage_v[1:] + discharge.voltage_v[:-1]) / 2
-    mean_v = between @ moved / moved.sum() if moved.any() else np.nan
+    moved = discharge.discharged_ah.sum()
+    mean_v = discharge.mean_v @ discharge.discharged_ah / moved if moved else np.nan
     return discharge_a, charge_a, voltage[0], voltage.min(), mean_v
 
 

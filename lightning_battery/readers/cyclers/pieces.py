@@ -11,6 +11,7 @@ from lightning_battery.readers.cyclers.exports import Export
 from lightning_battery.readers.cyclers.numbering import count_cycles, flowing
 from lightning_battery.readers.cyclers.pauses import SHORTEST_PAUSE_S
 from lightning_battery.readers.cyclers.rows import Rows, changes
+from lightning_battery.readers.cyclers.signals import RESISTANCE_AT_S, constant_voltage
 from lightning_battery.readers.formats.delimited import TextSheet
 
 LONG_BYTES = 2**26
@@ -19,7 +20,7 @@ OVERLAP = 50
 """Each piece is converted with so many rows of the one before, from which it carries on."""
 
 KEPT_EVERY_ROWS = 32
-VOLTAGE_STEP_V = 0.05  # A row is also kept with each such step, so that the mean voltage stays.
+VOLTAGE_STEP_V = 0.05  # A row is also kept with each such step, so that Q(V) keeps its shape.
 
 
 def can_be_split(export: Export) -> bool:
@@ -62,15 +63,18 @@ def read_in_pieces(export: Export, keep_cycles: int | None) -> Reading:
 
 
 def thin(rows: Rows) -> Rows:
-    """The rows around every change, each step's extremes and a few more. No charge is lost."""
+    """The rows around every change, the extremes and a few more. No charge or energy is lost."""
     current = rows.current_a * flowing(rows.current_a)
     turns = changes(np.sign(current)) | changes(np.nan_to_num(rows.counter))
     keep = turns | changes(rows.time_s // (SHORTEST_PAUSE_S / 4))
     keep[1:] |= np.abs(np.diff(current)) > 0.02 * np.abs(current[1:])
+    starts, step = np.append(0, np.flatnonzero(turns)), turns.cumsum()
+    at_top, is_held = constant_voltage(rows, current > 0, starts)
+    keep |= changes(at_top) | changes(is_held)
+    keep |= changes(rows.time_s > rows.time_s[(starts - 1).clip(0)][step] + RESISTANCE_AT_S)
     keep[:-1] |= keep[1:]
     keep |= changes(rows.voltage_v // VOLTAGE_STEP_V)
     keep[::KEPT_EVERY_ROWS] = keep[-1] = True
-    starts, step = np.append(0, np.flatnonzero(turns)), turns.cumsum()
     for values in (rows.voltage_v, rows.temperature_c):
         for extreme in (np.minimum, np.maximum):
             keep |= (values == extreme.reduceat(values, starts)[step]) & changes(values)
@@ -81,4 +85,6 @@ def thin(rows: Rows) -> Rows:
     thinned = Rows(*(column[kept] for column in vars(rows).values()))
     since = np.append(0, kept[:-1] + 1)
     charged, discharged = (np.add.reduceat(x, since) for x in (rows.charged_ah, rows.discharged_ah))
-    return replace(thinned, charged_ah=charged, discharged_ah=discharged)
+    energy = np.add.reduceat((rows.charged_ah + rows.discharged_ah) * rows.mean_v, since)
+    mean_v = np.divide(energy, moved := charged + discharged, thinned.mean_v, where=moved > 0)
+    return replace(thinned, charged_ah=charged, discharged_ah=discharged, mean_v=mean_v)

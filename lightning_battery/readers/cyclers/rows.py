@@ -26,6 +26,7 @@ class Rows:
         counter: The cycler's own cycle number.
         temperature_c: Of the cell.
         resistance_ohm: As the cycler measured it.
+        mean_v: The voltage at which the row's charge moved.
     """
 
     time_s: Array
@@ -36,6 +37,15 @@ class Rows:
     counter: Array
     temperature_c: Array
     resistance_ohm: Array
+    mean_v: Array
+
+    @classmethod
+    def of(cls, time_s: Array, voltage_v: Array, current_a: Array, *others: Array) -> "Rows":
+        """From all but the last column. As in `integrate`, a new step's first row stands alone."""
+        mean_v = voltage_v.astype(float)
+        goes_on = current_a[1:] * current_a[:-1] > 0
+        mean_v[1:] -= goes_on * np.diff(voltage_v) / 2
+        return cls(time_s, voltage_v, current_a, *others, mean_v)  # type: ignore[call-arg]
 
     def __len__(self) -> int:
         return len(self.time_s)

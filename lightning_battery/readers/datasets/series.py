@@ -57,7 +57,7 @@ class Series:
             self.capacity_ah / discharged.sum() if discharged.any() and self.capacity_ah > 0 else 1
         )
         counter, unknown = np.full(len(time), float(self.cycle)), np.full(len(time), np.nan)
-        return Rows(
+        return Rows.of(
             time,
             voltage,
             current,

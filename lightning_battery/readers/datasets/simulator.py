@@ -54,7 +54,7 @@ class SimulatedCell:
         steps, voltage, current, counter, temperature, resistance = np.concatenate(logs, axis=1)
         time = steps.cumsum()
         moved = integrate(time, current)
-        return Rows(
+        return Rows.of(
             time,
             voltage,
             current,
