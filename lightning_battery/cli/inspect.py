@@ -1,7 +1,9 @@
 """`inspect`: what was read, and what was repaired."""
 
+import logging
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,14 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.description import cycle_table, describe
 from lightning_battery.cells.health.life import check_end_of_life
 from lightning_battery.cells.units import PER_AREA, PER_GRAM
-from lightning_battery.cli.arguments import add_cells, add_end_of_life, add_horizon, cells_of
+from lightning_battery.cli.arguments import (
+    add_cells,
+    add_end_of_life,
+    add_horizon,
+    read_options,
+)
 from lightning_battery.errors import InputError, listed
-from lightning_battery.files import check_output, is_among
+from lightning_battery.files import atomic, check_output, is_among
 from lightning_battery.output.tables import to_json, write_table
 from lightning_battery.output.terminal import (
     MOST_SHOWN,
@@ -24,6 +31,12 @@ from lightning_battery.output.terminal import (
     remark_lines,
     wrapped,
 )
+from lightning_battery.readers.interpretation import Interpretation, common
+from lightning_battery.readers.sources import find_cells, load_each, readable
+
+logger = logging.getLogger(__name__)
+
+MOST_READINGS = 8  # Of files whose columns differ, on the screen.
 
 _COLUMNS: Columns = {
     "cell_id": ("cell_id", ""),
@@ -43,8 +56,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print JSON")
     add_end_of_life(parser, "a share of health")
-    add("--plot", type=Path, metavar="F.png", help="draw fade and dQ curves")
-    add("--cycles", type=Path, metavar="F.csv", help="write each cycle's kind and totals")
+    add("--plot", type=Path, metavar="F.png", help="draw fade, dQ curves and signals")
+    add("--cycles", type=Path, metavar="F.csv", help="write each cycle's kind and signals")
+    add("--write_column_map", type=Path, metavar="F.yaml", help="write how the columns were read")
     add_horizon(parser)
 
 
@@ -52,6 +66,11 @@ def run(args: Namespace) -> None:
     check_end_of_life(args.end_of_life)
     check_output(args.plot, (".png", ".svg", ".pdf"), args.cells)
     check_output(args.cycles, (".csv",), args.cells)
+    check_output(args.write_column_map, (".yaml", ".yml"), args.cells)
+    if args.write_column_map and args.write_column_map.exists():
+        raise InputError(
+            f"{args.write_column_map}: exists, and may have been edited. Name another."
+        )
     if (
         args.cycles
         and args.cycles.name.lower() == "cycles.csv"
@@ -62,8 +81,13 @@ def run(args: Namespace) -> None:
         )
     descriptions, tables = [], []
     drawn: list[Cell] = []
-    for cell in cells_of(args, args.horizon):
-        descriptions.append(describe(cell, args.horizon, args.end_of_life))
+    options = read_options(args, args.horizon)
+    sources = find_cells(args.cells, options)
+    readings = {x.cell_id: x.interpretations for x in sources}
+    texts = {x: str(x) for x in dict.fromkeys(chain(*readings.values()))}
+    for cell in readable(load_each(sources, options)):
+        columns = {x.path.name: texts[x] for x in readings[cell.cell_id]}
+        descriptions.append(describe(cell, args.horizon, args.end_of_life) | {"columns": columns})
         if args.cycles:
             tables.append(cycle_table(cell))
         if args.plot and len(drawn) < MOST_SHOWN:
@@ -71,11 +95,22 @@ def run(args: Namespace) -> None:
     print(to_json(descriptions) if args.json else _text(descriptions), end="")
     if args.cycles:
         write_table(args.cycles, pd.concat(tables))
+    if args.write_column_map:
+        _write_column_map(args.write_column_map, list(texts))
     if args.plot:
         from lightning_battery.output import plots
-        from lightning_battery.output.cell_plots import fade_and_delta_q
+        from lightning_battery.output.cell_plots import fade_and_signals
 
-        plots.save(fade_and_delta_q(drawn, args.horizon, None, args.end_of_life), args.plot)
+        plots.save(fade_and_signals(drawn, args.horizon, args.end_of_life), args.plot)
+
+
+def _write_column_map(path: Path, files: list[Interpretation]) -> None:
+    """That of the first file, with the columns that the others have for the same things."""
+    if not files:
+        raise InputError(f"{path}: was not written, as these files have no columns to name.")
+    with atomic(path) as scratch:
+        scratch.write_text(common(files).as_column_map(), "utf-8")
+    logger.info("Wrote %s. Correct it, and give it to --column_map.", path)
 
 
 def _specific(cell: dict[str, Any]) -> list[str]:
@@ -103,4 +138,8 @@ def _text(cells: list[dict[str, Any]]) -> str:
     capacities = table["discharge_capacity_ah"].str
     rows = format_table(*as_texts(table.assign(first=capacities[0], last=capacities[-1]), _COLUMNS))
     ends = wrapped(lives_end(cells[0]["end_of_life"], table["health_basis"]))
-    return "\n".join([rows, "", ends, *remark_lines(details, len(cells)), ""])
+    files = dict.fromkeys(pair for cell in cells for pair in cell["columns"].items())
+    columns = remark_lines(((name, f"read as {text}") for name, text in files), len(files), "files")
+    return "\n".join(
+        [rows, "", ends, *columns[:MOST_READINGS], *remark_lines(details, len(cells)), ""]
+    )

@@ -6,6 +6,7 @@ All cells are cut at each tenth of their median life, and forecast as `forecast`
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from lightning_battery.forecasting.forecaster import (
     read_for_forecast,
 )
 from lightning_battery.forecasting.model.calibration import LOGITS
+from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells
 
 SCORED_LOOKS = 8
@@ -216,6 +218,7 @@ def backtest(
     alone: bool = False,
     coverage: float = 0.9,
     target_life: int | None = None,
+    **reading: Unpack[ReadKeywords],
 ) -> Backtest:
     """Replay a finished campaign, to learn how far to trust the forecasts of such cells.
 
@@ -227,12 +230,14 @@ def backtest(
         alone: Use no references at all.
         coverage: The share of cells that the ranges should hold.
         target_life: That of the verdicts; by default 0.7, 1 and 1.4 times the median life.
+        **reading: The options of `read_cells`.
     """
     check_request(end_of_life, None, coverage, target_life, alone and reference is not None)
-    campaign = list(read_for_forecast(cells))
+    options = ReadOptions(**reading)
+    campaign = list(read_for_forecast(cells, options))
     if all(cell.age_unit == DAYS for cell in campaign):
         raise InputError(f"These cells were {IN_DAYS.text}.")
-    named = None if reference is None else list(read_for_forecast(reference))
+    named = None if reference is None else list(read_for_forecast(reference, options))
     forecaster = forecaster or Forecaster.load()
     result = replay(
         forecaster, campaign, end_of_life, coverage, target_life, reference=named, alone=alone

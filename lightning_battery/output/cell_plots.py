@@ -1,13 +1,15 @@
 """The plot of what was read of some cells."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.basis import basis_sentence
@@ -16,7 +18,11 @@ from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.health.remarks import pauses
 from lightning_battery.cells.health.repairs import repair
 from lightning_battery.cells.units import CYCLES
-from lightning_battery.output.plots import literal, new_figure, plain_log
+from lightning_battery.output.plots import WIDTH, literal, plain_log, styled
+
+MOST_IN_LEGEND = 10
+MOST_SIGNALS = 24
+SIGNALS_IN_A_ROW = 4
 
 
 def fade_and_delta_q(
@@ -26,45 +32,79 @@ def fade_and_delta_q(
     end_of_life: float = END_OF_LIFE,
 ) -> Figure:
     """Capacity over life as measured, and dQ after repairs. Many cells are coloured by `lives`."""
-    figure, (left, right) = new_figure(2)
+    figure = Figure((WIDTH, 4.2), layout="constrained")
+    _fade_row(figure, cells, horizon, lives, end_of_life)
+    return figure
+
+
+def fade_and_signals(cells: Sequence[Cell], horizon: int, end_of_life: float) -> Figure:
+    """The same, above a panel for each signal that changes."""
+    tables = [cell.signal_table.drop(columns="discharge_capacity_ah") for cell in cells]
+    counts = Counter(str(x) for table in tables for x in table.columns[table.nunique() > 1])
+    names = [name for name, _ in counts.most_common(MOST_SIGNALS)]
+    if not (rows := -(-len(names) // SIGNALS_IN_A_ROW)):
+        return fade_and_delta_q(cells, horizon, None, end_of_life)
+    figure = Figure((WIDTH, 4.2 + 1.9 * rows), layout="constrained")
+    grid = figure.add_gridspec(2, height_ratios=[4.2, 1.9 * rows])
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    colors = _fade_row(upper, cells, horizon, None, end_of_life)
+    for place, name in enumerate(names, 1):
+        axes = styled(lower.add_subplot(rows, min(len(names), SIGNALS_IN_A_ROW), place))
+        own = zip(cells, tables, colors, strict=True)
+        _signal(
+            axes,
+            [(cell, table[name].dropna(), color) for cell, table, color in own if name in table],
+        )
+        axes.set_title(literal(name), fontsize="small")
+    lower.supxlabel(_ages(cells), fontsize="medium")
+    return figure
+
+
+def _signal(axes: Axes, series: Sequence[tuple[Cell, pd.Series, Any]]) -> None:
+    """Of the like cycles where it has readings on them. A few wild ones do not set the scale."""
+    drawn = []
+    for cell, values, color in series:
+        is_like = values.index.isin(cell.health.cycle)
+        drawn.append(values := values[is_like] if is_like.mean() > 0.5 else values)
+        axes.plot(values, color=color, linewidth=0.8, marker="." if len(values) < 30 else "")
+    if len(readings := np.concatenate(drawn)) > 100:
+        low, high = np.quantile(readings, [0.005, 0.995])
+        if high > low:
+            axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+    axes.tick_params(labelsize="small")
+    axes.locator_params(nbins=4)
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 5))
+    axes.yaxis.get_offset_text().set(fontsize="x-small", x=-0.2)
+
+
+def _ages(cells: Sequence[Cell]) -> str:
+    return " or ".join(sorted({cell.age_unit for cell in cells}) or [CYCLES]).capitalize()
+
+
+def _fade_row(
+    figure: Figure | SubFigure,
+    cells: Sequence[Cell],
+    horizon: int,
+    lives: Sequence[float] | None,
+    end_of_life: float,
+) -> list[Any]:
+    """Gives the colour of each cell."""
+    has_curves = any(cell.curves for cell in cells)
+    left, *others = map(styled, figure.subplots(1, 1 + has_curves, squeeze=False)[0])
     values = np.array(
         [cell.life_to(end_of_life) for cell in cells] if lives is None else lives, float
     )
-    scale, ends = None, set[int]()
-    if len(cells) > 10 and np.isfinite(values).any():
+    colors: list[Any] = [f"C{number}" for number in range(len(cells))]
+    if len(cells) > MOST_IN_LEGEND and np.isfinite(values).any():
         scale = ScalarMappable(LogNorm(np.nanmin(values), 1.001 * np.nanmax(values)), "viridis")
         scale.set_cmap(scale.get_cmap().with_extremes(bad="0.7"))
-    for number, cell in enumerate(cells):
-        color = scale.to_rgba(values[number : number + 1])[0] if scale else f"C{number}"
-        health = 100 * cell.like_capacity_ah / cell.full_health_ah
-        _mark_kinds(left, cell, color)
-        marker = "." if len(health) < 30 else ""
-        left.plot(
-            health, color=color, linewidth=0.9, marker=marker, label=literal(cell.cell_id)[:40]
-        )
-        curves = repair(cell, horizon)[0].curves
-        if curves is not None and len(curves.cycle) > 10:
-            change = (
-                100 * (curves.capacity_ah[-1] - curves.capacity_ah[9]) / cell.nominal_capacity_ah
-            )
-            right.plot(curves.voltage_v, change, color=color, linewidth=0.9)
-            ends.add(int(curves.cycle[-1]))
-    left.axhline(100 * end_of_life, color="k", linestyle="--", linewidth=0.8)
-    low, high = left.get_ylim()
-    ages = " or ".join(sorted({cell.age_unit for cell in cells}) or [CYCLES]).capitalize()
-    left.set_title(basis_sentence(cell.health_basis for cell in cells), fontsize="small")
-    left.set(xlabel=ages, ylabel="Health (%)", ylim=(max(low, 0), min(high, 115)))
-    first, last = min(ends, default=horizon), max(ends, default=horizon)
-    used = f"cycle {last}" if first == last else f"last cycle ({first} to {last})"
-    right.set(xlabel="Voltage (V)", ylabel=f"dQ, {used} less cycle 10\n(% of rating)")
-    if not right.lines:
-        right.text(0.5, 0.5, "No curves beyond cycle 10", ha="center", transform=right.transAxes)
-    if scale:
-        bar = figure.colorbar(
-            scale, ax=right, label=f"{'Observed' if lives is None else 'Predicted'} life (cycles)"
-        )
-        plain_log(bar.ax.yaxis)
-    lines = {str(line.get_label()): line for line in left.lines if len(cells) <= 10}
+        colors = list(scale.to_rgba(values))
+        label = f"{'Observed' if lives is None else 'Predicted'} life ({_ages(cells).lower()})"
+        plain_log(figure.colorbar(scale, ax=[left, *others][-1], label=label).ax.yaxis)
+    _health(left, cells, colors, end_of_life)
+    for right in others:
+        _delta_q(right, cells, colors, horizon)
+    lines = {str(line.get_label()): line for line in left.lines if len(cells) <= MOST_IN_LEGEND}
     marks = {str(mark.get_label()): mark for mark in left.collections}
     if shown := {name: item for name, item in (lines | marks).items() if not name.startswith("_")}:
         figure.legend(
@@ -75,7 +115,35 @@ def fade_and_delta_q(
             frameon=False,
             fontsize="small",
         )
-    return figure
+    return colors
+
+
+def _health(axes: Axes, cells: Sequence[Cell], colors: Sequence[Any], end_of_life: float) -> None:
+    for cell, color in zip(cells, colors, strict=True):
+        health = 100 * cell.like_capacity_ah / cell.full_health_ah
+        _mark_kinds(axes, cell, color)
+        marker, label = "." if len(health) < 30 else "", literal(cell.cell_id)[:40]
+        axes.plot(health, color=color, linewidth=0.9, marker=marker, label=label)
+    axes.axhline(100 * end_of_life, color="k", linestyle="--", linewidth=0.8)
+    low, high = axes.get_ylim()
+    axes.set_title(basis_sentence(cell.health_basis for cell in cells), fontsize="small")
+    axes.set(xlabel=_ages(cells), ylabel="Health (%)", ylim=(max(low, 0), min(high, 115)))
+    axes.locator_params("x", nbins=6)
+
+
+def _delta_q(axes: Axes, cells: Sequence[Cell], colors: Sequence[Any], horizon: int) -> None:
+    ends = set[int]()
+    for cell, color in zip(cells, colors, strict=True):
+        curves = repair(cell, horizon)[0].curves
+        if curves is not None and len(curves.cycle) > 10:
+            change = (curves.capacity_ah[-1] - curves.capacity_ah[9]) / cell.nominal_capacity_ah
+            axes.plot(curves.voltage_v, 100 * change, color=color, linewidth=0.9)
+            ends.add(int(curves.cycle[-1]))
+    first, last = min(ends, default=horizon), max(ends, default=horizon)
+    used = f"cycle {last}" if first == last else f"last cycle ({first} to {last})"
+    axes.set(xlabel="Voltage (V)", ylabel=f"dQ, {used} less cycle 10\n(% of rating)")
+    if not axes.lines:
+        axes.text(0.5, 0.5, "No curves beyond cycle 10", ha="center", transform=axes.transAxes)
 
 
 def _mark_kinds(axes: Axes, cell: Cell, color: Any) -> None:

@@ -14,15 +14,20 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from lightning_battery.files import atomic
 
+WIDTH = 10.5  # Inches.
+
 
 def new_figure(panels: int, height: float = 4.2) -> tuple[Figure, list[Axes]]:
     """A row of panels in the project's style."""
-    figure = Figure((10.5, height), layout="constrained")
-    axes = list(figure.subplots(1, panels, squeeze=False)[0])
-    for panel in axes:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.grid(alpha=0.25)
-    return figure, axes
+    figure = Figure((WIDTH, height), layout="constrained")
+    return figure, list(map(styled, figure.subplots(1, panels, squeeze=False)[0]))
+
+
+def styled(panel: Axes) -> Axes:
+    """In the project's style."""
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.grid(alpha=0.25)
+    return panel
 
 
 def literal(text: object) -> str:

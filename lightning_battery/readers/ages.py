@@ -5,12 +5,14 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.columns import as_table
-from lightning_battery.cells.health.life import median
+from lightning_battery.cells.health.life import is_sparse, median
 from lightning_battery.cells.units import AGE_COLUMNS, CYCLES
 from lightning_battery.errors import InputError, listed
 
 MOST_REPEATED = 0.05
 """With more of its ages given twice, a table holds half cycles or several cells."""
+
+AGREEING_SHARE = 0.02  # Check-ups at one age that differ by less were run twice.
 
 FEWEST_MERGED = 20  # Merged into fewer, readings would lose their fade.
 
@@ -27,6 +29,14 @@ def age_column(readings: pd.DataFrame) -> str | None:
     return next((name for name, x in known.items() if np.ptp(x)), next(iter(known), None))
 
 
+def first_is_zero(readings: pd.DataFrame) -> bool:
+    """Whether every cycle was read, and they count from 0. They are then numbered from 1."""
+    table = _as_columns(readings)
+    is_read = ~np.isnan(table["discharge_capacity_ah"])
+    cycle = np.unique(table["cycle"][is_read] if is_read.any() else table["cycle"])
+    return bool(cycle[0] == 0 and not (cycle % 1).any() and (1 in cycle or not is_sparse(cycle)))
+
+
 def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]]:
     """The readings under rising whole numbers, and warnings. Each must have an age in `column`.
 
@@ -40,6 +50,8 @@ def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]
         columns = _as_columns(readings)
     ages = columns[column]
     numbers = np.floor(ages + 0.5).astype(int)
+    if numbers[0] == 0 and 1 not in numbers and is_sparse(numbers):
+        numbers[0] = 1  # The check-up before the first cycle.
     if unit != CYCLES or (ages % 1).any():
         numbers = numbers.clip(min=1)
         if median(np.diff(ages)) >= 1:
@@ -60,10 +72,34 @@ def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]
 
 
 def _without_repeats(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]]:
-    """A resumed test often gives one number twice, and may then skip the next."""
+    """One row for each age. Rows with no capacity only add signals to it."""
     if readings[column].is_unique:
         return readings, []
     readings = readings.drop_duplicates()
+    has_capacity = readings["discharge_capacity_ah"].notna()
+    kept, warnings = _with_check_ups_averaged(readings[has_capacity], column)
+    kept, more = _with_one_of_each(kept, column)
+    signals = readings[~has_capacity].groupby(column).first()
+    merged = kept.set_index(column).combine_first(signals).sort_index().reset_index()
+    return merged[readings.columns], warnings + more
+
+
+def _with_check_ups_averaged(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """Those that were run again, and agree."""
+    if column == "cycle" and not is_sparse(readings[column].unique()):
+        return readings, []
+    capacity = readings.groupby(column)["discharge_capacity_ah"]
+    agree = capacity.transform("min") >= (1 - AGREEING_SHARE) * capacity.transform("max")
+    if not (is_again := agree & readings[column].duplicated(keep=False)).any():
+        return readings, []
+    means = readings[is_again].groupby(column, as_index=False).mean()
+    ages = listed((f"{age:g}" for age in means[column]), 3)
+    merged = pd.concat([readings[~is_again], means]).sort_values(column, kind="stable")
+    return merged, [f"its check-ups at {column} {ages} were repeated, and their means are used"]
+
+
+def _with_one_of_each(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """A resumed test often gives one number twice, and may then skip the next."""
     ages = readings[column].to_numpy(copy=True)
     repeats = np.flatnonzero(np.diff(ages) == 0) + 1
     twice = f"{column} {listed((f'{age:g}' for age in dict.fromkeys(ages[repeats])), 3)}"

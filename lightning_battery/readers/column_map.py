@@ -5,10 +5,11 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from lightning_battery.cells.signals import SIGNALS
+from lightning_battery.cells.signals import SIGNALS, Signal
 from lightning_battery.cells.units import SPELLINGS
 from lightning_battery.errors import InputError, choose
 from lightning_battery.files import StrPath
@@ -25,16 +26,20 @@ from lightning_battery.readers.vocabulary import (
     Meaning,
     Quantity,
     is_complete,
+    parse_label,
     unit_name,
 )
 
 EVERY_OTHER = "*"  # As a column, it stands for all that the map does not name.
 
+ROW_NUMBER = "row number"  # As a column of cycles, it counts each cell's rows.
+FURTHER = "further"  # The key of columns that are signals or labels, as their headings say.
+
+_NAMES = Quantity.CELL, Quantity.STATE, Quantity.KIND, Quantity.MEASUREMENT
 _MEANINGS: dict[str, Meaning] = {
-    **{
-        x: x for x in (*AGES, *CAPACITIES, Quantity.CELL, Quantity.STATE) if isinstance(x, Quantity)
-    },
+    **{x: x for x in (*AGES, *CAPACITIES, *_NAMES) if isinstance(x, Quantity)},
     **{signal.key: signal for signal in SIGNALS.values()},
+    FURTHER: Quantity.OTHER,
 }
 _UNITS: dict[Meaning, Mapping[str, Any]] = {
     **{signal: SPELLINGS[signal.unit] for signal in SIGNALS.values()},
@@ -45,9 +50,14 @@ _UNITS: dict[Meaning, Mapping[str, Any]] = {
 _BY_CYCLE = {key: _UNITS.get(meaning) for key, meaning in _MEANINGS.items()} | {"sheets": None}
 _IN_RECORDS = {
     **RECORD_UNITS,
-    **dict.fromkeys(["date", "cycle", "step", "state", "channel", "discharge_is_positive"]),
+    **dict.fromkeys(
+        ["date", "cycle", "step", "state", "kind", "record", "channel", "discharge_is_positive"]
+    ),
 }
+_AS_WRITTEN = {unit_name(x): x for x in "V mV A mA µA Ah mAh µAh Wh mWh mAh/g mAh/cm2 C K".split()}
 _USUAL_UNITS = {"voltage": "V", "current": "A", "time": "s", "step_time": "s"}
+
+Entries = Mapping[str, tuple[Any, str | None]]  # For each key of a map, its columns and its unit.
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,7 @@ class ColumnMap:
         is_of_records: Whether it names a voltage or a current, and so no table by cycle.
         sheets: The only ones that are read, if any are named.
         discharge_is_positive: Whether the sign of the current must be turned.
+        cell_names: By column, where it gives a cell another name than that.
     """
 
     name: str
@@ -68,6 +79,7 @@ class ColumnMap:
     is_of_records: bool
     sheets: Sequence[str]
     discharge_is_positive: bool
+    cell_names: Mapping[str, str]
 
     @classmethod
     def read(cls, path: StrPath) -> "ColumnMap":
@@ -92,9 +104,16 @@ class ColumnMap:
                 )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        return cls(
-            Path(path).name, entries, is_of_records, _texts(lines.get("sheets", [])), is_turned
-        )
+        columns = (x["column"] for x in lines.values() if isinstance(x, dict))
+        pairs = (pair for x in columns if isinstance(x, dict) for pair in x.items())
+        names = {str(column).strip().casefold(): str(name) for name, column in pairs}
+        sheets = _texts(lines.get("sheets", []))
+        return cls(Path(path).name, entries, is_of_records, sheets, is_turned, names)
+
+    @cached_property
+    def _keys(self) -> dict[str, str]:
+        """By column. Of two that name it, the first counts."""
+        return {name: key for key, (names, _) in list(self.entries.items())[::-1] for name in names}
 
     @property
     def is_by_number(self) -> bool:
@@ -112,19 +131,29 @@ class ColumnMap:
 
     def label(self, texts: Sequence[str], position: int, is_by_number: bool = False) -> Label:
         """Of a column with these headings. Several columns of capacity are cells of their names."""
-        written = [str(position + 1)] if is_by_number else [text.casefold() for text in texts]
-        for text in (*written, EVERY_OTHER):
-            for key, (names, unit) in self.entries.items():
-                if text in names:
-                    is_cell = _MEANINGS[key] in CAPACITIES and (
-                        text == EVERY_OTHER or len(names) > 1
-                    )
-                    return Label(_MEANINGS[key], unit, " ".join(texts) if is_cell else "")
-        return Label(Quantity.UNWANTED)
+        heading = " ".join(texts)
+        written = [str(position + 1)] if is_by_number else [x.casefold() for x in (heading, *texts)]
+        if (text := next((x for x in (*written, EVERY_OTHER) if x in self._keys), None)) is None:
+            return Label(Quantity.UNWANTED)
+        if (key := self._keys[text]) == FURTHER:
+            label = parse_label(heading)
+            is_signal = isinstance(label.quantity, Signal) and label.quantity not in CAPACITIES
+            return label if is_signal else label._replace(quantity=Quantity.OTHER)
+        names, unit = self.entries[key]
+        is_cell = _MEANINGS[key] in CAPACITIES and (text == EVERY_OTHER or len(names) > 1)
+        return Label(_MEANINGS[key], unit, self.cell_names.get(text, heading if is_cell else ""))
+
+
+def key_of(meaning: Meaning) -> str:
+    """Its name in a map."""
+    return meaning.key if isinstance(meaning, Signal) else str(meaning)
 
 
 def _texts(value: Any) -> list[str]:
-    return [str(item).strip() for item in (value if isinstance(value, list) else [value])]
+    items = (
+        value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+    )
+    return [str(item).strip() for item in items]
 
 
 def _entry(key: str, line: Any, units: Mapping[str, Any] | None) -> tuple[list[str], str | None]:
@@ -140,12 +169,24 @@ def _entry(key: str, line: Any, units: Mapping[str, Any] | None) -> tuple[list[s
     return [name.casefold() for name in _texts(entry["column"])], unit or None
 
 
-def map_text(columns: Mapping[str, tuple[Any, str | None]]) -> str:
-    """A map in one line of YAML, from each quantity's column and unit."""
+def as_written(unit: str) -> str:
+    """`mah` is `mAh`."""
+    return _AS_WRITTEN.get(unit, unit)
+
+
+def map_text(columns: Entries) -> str:
+    """A map in one line of YAML."""
+    return f"{{{', '.join(map_lines(columns))}}}"
+
+
+def map_lines(columns: Entries) -> list[str]:
+    """A line of YAML for each quantity."""
     lines = []
     for quantity, (column, unit) in columns.items():
         name = json.dumps(column, ensure_ascii=False)
-        if quantity in _USUAL_UNITS and unit not in RECORD_UNITS[quantity]:
+        if quantity in _USUAL_UNITS and "voltage" in columns and unit not in RECORD_UNITS[quantity]:
             unit = _USUAL_UNITS[quantity]
-        lines.append(f"{quantity}: " + (f"{{column: {name}, unit: {unit}}}" if unit else name))
-    return f"{{{', '.join(lines)}}}"
+        lines.append(
+            f"{quantity}: " + (f"{{column: {name}, unit: {as_written(unit)}}}" if unit else name)
+        )
+    return lines

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.flags import OFF_TEST, TRUTH, USE_AS_REFERENCE
@@ -172,3 +172,18 @@ def in_ampere_hours(cell: Cell) -> Cell:
 def described(load: Callable[[], Cell], facts: Facts) -> Cell:
     """Read a cell, and add what `cells.csv` says of it."""
     return with_facts(load(), facts)
+
+
+def is_measured(heading: str, is_signal: bool, numbers: Array, cell: Array) -> bool:
+    """Whether a column holds readings, and no facts. `cell` gives each row's a number."""
+    is_read = np.isfinite(numbers)
+    if fact_name(heading) in (*NUMBERS, *TEXTS) or not is_read.any():
+        return False
+    by_cell = pd.Series(numbers[is_read]).groupby(cell[is_read])
+    return is_signal or bool((by_cell.min() < by_cell.max()).any())
+
+
+def alike_in_rows(texts: pd.Series, cell: Array) -> pd.Series:
+    """By the number of each cell, the one text that its rows have; empty if they have several."""
+    by_cell = texts.where(~is_blank(texts)).groupby(cell)
+    return by_cell.first().where(by_cell.nunique() == 1).fillna("")

@@ -10,20 +10,24 @@ from pathlib import Path
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.readers import store
+from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.cyclers import gamry
 from lightning_battery.readers.datasets import simulator
 from lightning_battery.readers.datasets.matr import BATCHES, STORE_NAME
 from lightning_battery.readers.datasets.published import published_source
 from lightning_battery.readers.facts import Facts, described, read_facts
-from lightning_battery.readers.folders import export_sources
+from lightning_battery.readers.folders import export_sources, further_sources
 from lightning_battery.readers.formats.archives import is_archive, unpack, unpacked_name
 from lightning_battery.readers.formats.detection import file_kind, first_lines
 from lightning_battery.readers.formats.hdf5 import open_hdf5
 from lightning_battery.readers.named_table import cell_name, named
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.tables import is_cell_table, table_sources
+from lightning_battery.readers.titles import parse_title
 
 logger = logging.getLogger(__name__)
+
+_CELL_TABLES = "cycles.csv", "cells.csv", "curves.h5"
 
 
 class Finder:
@@ -31,6 +35,7 @@ class Finder:
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
+        self.own = ColumnMap.read(options.column_map) if options.column_map else None
         self.sources: list[Source] = []
         self.batches: list[Path] = []
         self.visited: set[Path] = set()
@@ -48,8 +53,7 @@ class Finder:
             raise InputError(f"{path}: no such file or folder. Check the path.")
 
     def _add_file(self, path: Path) -> None:
-        is_part = path.name.lower() in ("cycles.csv", "cells.csv", "curves.h5")
-        if is_part and (cycles := _cell_tables(path.parent)):
+        if path.name.lower() in _CELL_TABLES and (cycles := self._cell_tables(path.parent)):
             self.sources += table_sources(cycles, self.options)
         elif path.name.lower() == "cells.csv":
             self._add_folder(path.parent, nested=False)
@@ -86,7 +90,7 @@ class Finder:
             return
         if gamry.tag(path):
             self._add_gamry(folder, [path])
-        elif _is_cell_table(path):
+        elif self._is_cell_table(path):
             self.sources += table_sources(path, self.options)
         else:
             self.sources += export_sources(folder, [path], self.options, alone=True)
@@ -95,10 +99,11 @@ class Finder:
         if folder.resolve() in self.visited:
             return
         self.visited.add(folder.resolve())
-        if cycles := _cell_tables(folder):
-            self.sources += table_sources(cycles, self.options)
-            return
         entries = [p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$", "__"))]
+        if cycles := self._cell_tables(folder):
+            self.sources += table_sources(cycles, self.options)
+            self.sources += further_sources(folder, _further_tables(entries), self.options)
+            return
         if (prepared := folder / STORE_NAME).is_file():
             # `download` made it from the batches beside it. Both would give each cell twice.
             batches = self._batches_beyond(prepared)
@@ -115,7 +120,7 @@ class Finder:
                 elif (content := unpack(path) if is_archive(path) else path).is_dir():
                     folders.append(content)
                 elif path.name.lower() != "cells.csv" and not self._add_whole(content, folder):
-                    (tables if _is_cell_table(content) else exports).append(content)
+                    (tables if self._is_cell_table(content) else exports).append(content)
             except InputError as error:
                 self.sources.append(Source(path.stem, Unreadable(path.stem, str(error)).fail))
         known = len(self.sources)
@@ -172,18 +177,28 @@ class Finder:
                     "Curves need a cycles.csv beside them."
                 )
 
+    def _is_cell_table(self, path: Path) -> bool:
+        """Whether it is one under another name, and not one that adds to such a table."""
+        title = parse_title(path.stem)
+        with suppress(InputError, OSError):
+            return (
+                not (title.is_of_check_ups or title.is_of_signals)
+                and file_kind(path) == "text"
+                and "cell" in "".join(first_lines(path)[:20]).lower()
+                and is_cell_table(path, self.own)
+            )
+        return False
 
-def _is_cell_table(path: Path) -> bool:
-    with suppress(InputError, OSError):
-        return (
-            file_kind(path) == "text"
-            and "cell" in "".join(first_lines(path)[:20]).lower()
-            and is_cell_table(path)
-        )
-    return False
+    def _cell_tables(self, folder: Path) -> Path | None:
+        """Its `cycles.csv`, unless that is a table of fade under other headings."""
+        path, own = named(folder, "cycles.csv"), None if named(folder, "curves.h5") else self.own
+        return path if path and is_cell_table(path, own) else None
 
 
-def _cell_tables(folder: Path) -> Path | None:
-    """Its `cycles.csv`, unless that is a table of fade under other headings."""
-    path = named(folder, "cycles.csv")
-    return path if path and is_cell_table(path) else None
+def _further_tables(entries: list[Path]) -> list[Path]:
+    """The files beside cell tables that may hold more of their cells."""
+    paths = (p for p in entries if p.is_file() and p.name.lower() not in _CELL_TABLES)
+    tables = (
+        p for p in paths if re.search(r"(?i)\.(csv|tsv|xlsx?|parquet)(\.(gz|bz2|xz))?$", p.name)
+    )
+    return [unpack(p) if is_archive(p) else p for p in tables]

@@ -21,9 +21,10 @@ from lightning_battery.readers.facts import Facts, described, read_facts
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.detection import first_lines
 from lightning_battery.readers.named_table import cell_name, named
-from lightning_battery.readers.options import ReadOptions, Source, Unreadable
+from lightning_battery.readers.options import Link, ReadOptions, Role, Source, Unreadable
 from lightning_battery.readers.refusals import why_unknown
 from lightning_battery.readers.spreadsheets.files import FadeFile, joined_runs, read_fade_file
+from lightning_battery.readers.titles import parse_title
 
 logger = logging.getLogger(__name__)
 
@@ -76,25 +77,74 @@ def export_sources(
             loader,
             origin,
             unread_bytes=sum(x.path.stat().st_size for x in good(groups[cell_id])),
+            interpretations=tuple(x.interpretation for x in good(groups[cell_id])),
         )
         for cell_id, loader in loaders.items()
     ]
-    tables = _own_cells(tables, opened, is_one and len(opened) > 1)
+    further = {path: table for path, table in tables.items() if not _has_cycles(table)}
+    tables = _own_cells(
+        {p: x for p, x in tables.items() if p not in further}, opened, is_one and len(opened) > 1
+    )
     if options.folders == "cell" and not opened and len(tables) > 1:
         tables = joined_runs(name, tables, options)
-    for file, table in tables.items():
-        is_the_folder = not opened and len(tables) == 1 and not alone and name in facts
-        for cell in table.cells:
-            load = cell.fail if isinstance(cell, Unreadable) else partial(replace, cell)
-            if len(table.cells) > 1:
-                sources.append(Source(cell.cell_id, load, file, folder))
-            else:
-                own_name = file.name if cell.cell_id in loaders else cell.cell_id
-                sources.append(Source(cell_name(name if is_the_folder else own_name), load, origin))
-    if own and not alone and (unlisted := [x.cell_id for x in sources if x.cell_id not in facts]):
+    is_the_folder = not opened and len(tables) == 1 and not alone and name in facts
+    for file, table in sorted((tables | further).items(), key=lambda pair: files.index(pair[0])):
+        for source in _table_sources(file, table, folder, origin):
+            if source.cell_id == cell_name(file.stem) and len(table.cells) == 1 and file in tables:
+                own_name = file.name if source.cell_id in loaders else source.cell_id
+                source = replace(source, cell_id=name if is_the_folder else cell_name(own_name))
+            sources.append(source)
+    names = [x.link.names if x.link else () for x in sources]
+    stated = [
+        next((facts[k] for k in (x.cell_id, *own) if k in facts), {})
+        for x, own in zip(sources, names, strict=True)
+    ]
+    pairs = list(zip(sources, stated, strict=True))
+    unlisted = [
+        x.cell_id for x, own in pairs if not own and not (x.link and x.link.role > Role.SPARSE)
+    ]
+    if own and not alone and unlisted:
         logger.warning("%s: has no line for %s.", path, listed(unlisted))
-    for source in sources:
-        yield replace(source, load=partial(described, source.load, facts.get(source.cell_id, {})))
+    for source, its_facts in pairs:
+        yield replace(source, load=partial(described, source.load, its_facts))
+
+
+def _has_cycles(table: FadeFile) -> bool:
+    return any(x.role <= Role.SPARSE for x in table.cells)
+
+
+def _table_sources(file: Path, table: FadeFile, folder: Path, origin: Path) -> Iterator[Source]:
+    """Each with the names that it may have in other tables. The last is empty if it has none."""
+    is_one = len(table.cells) < 2 and len({x.name for x in table.further} - {""}) < 2
+    stem = cell_name(file.stem)
+    of_file = [stem, parse_title(stem).cell] if is_one else []
+    for found in (*table.cells, *table.further):
+        cell = found.cell
+        load = cell.fail if isinstance(cell, Unreadable) else partial(replace, cell)
+        names = tuple(dict.fromkeys(filter(None, (found.name, cell.cell_id, *of_file))))
+        is_nameless = is_one and not found.name and not of_file[-1]
+        link = Link(file, found.role, (*names, *[""] * is_nameless))
+        home, place = (origin, None) if is_one else (file, folder)
+        name = cell_name(cell.cell_id or file.stem) if is_one else cell.cell_id
+        yield Source(name, load, home, place, link=link, interpretations=(table.interpretation,))
+
+
+def further_sources(folder: Path, files: Sequence[Path], options: ReadOptions) -> Iterator[Source]:
+    """What some files add to the cell tables beside them. None of them is a cell by itself."""
+    passed = []
+    for path in files:
+        try:
+            table = None if is_own_output(path) else read_fade_file(path, None, options)
+        except (InputError, OSError) as error:
+            logger.warning("%s", as_given(f"Passed over {error}"))
+            continue
+        found = list(_table_sources(path, table, folder, folder)) if table else []
+        if further := [x for x in found if x.link and x.link.role is not Role.CYCLES]:
+            yield from further
+        elif table:
+            passed.append(path.name)
+    if passed:
+        _say(f"{folder}: passed over {listed(passed)}, as cycles.csv has the cells.")
 
 
 def _say(message: str) -> None:
@@ -139,7 +189,8 @@ def _open(path: Path, own: ColumnMap | None, options: ReadOptions) -> Export | F
     if export and not (is_per_cycle or is_statistics):
         return replace(export, day_first=options.day_first)
     by_cycle = None if own and own.is_of_records else own
-    if not is_own_output(path) and (fade := read_fade_file(path, by_cycle, options)):
+    fade = None if is_own_output(path) else read_fade_file(path, by_cycle, options)
+    if fade and (fade.cells or not export):
         return fade
     if is_statistics:
         raise InputError(

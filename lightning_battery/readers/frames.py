@@ -8,14 +8,23 @@ from pathlib import Path
 import pandas as pd
 
 from lightning_battery.cells.columns import TEXT
-from lightning_battery.cells.signals import SIGNALS, TIMES
+from lightning_battery.cells.signals import TIMES, Signal
 from lightning_battery.cells.units import AGE_COLUMNS
 from lightning_battery.errors import InputError
+from lightning_battery.readers.cyclers.vendors import identify
+from lightning_battery.readers.fact_headings import NUMBERS, fact_name
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.named_table import column_name
+from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Quantity, parse_label
 
 NAME = "DataFrame"  # What messages call it, and the name of its cell if it has no `cell_id`.
-_BY_CYCLE = {"cycle", "kind", "date", "charge_time_min", *SIGNALS, *TIMES}
+
+
+def _is_by_cycle(heading: str) -> bool:
+    """Whether it names an age or a measurement, which is one even where it never changes."""
+    quantity = parse_label(heading).quantity
+    is_measured = isinstance(quantity, Signal) or quantity in (*AGES, *CAPACITIES, Quantity.KIND)
+    return column_name(heading) in TIMES or (is_measured and fact_name(heading) not in NUMBERS)
 
 
 @contextmanager
@@ -43,7 +52,7 @@ def as_files(frame: pd.DataFrame) -> Iterator[dict[Path, str | None]]:
     cells = frame.groupby(ids.astype(TEXT).rename("cell_id"), sort=False)
     limits.check_cells(NAME, cells.ngroups)
     own = [name for name, most in cells.nunique().max().items() if most == 1]
-    facts = cells[[name for name in own if column_name(name) not in _BY_CYCLE]].first()
+    facts = cells[[name for name in own if not _is_by_cycle(name)]].first()
     age = next((names[name] for name in AGE_COLUMNS if name in names), None)
     is_cell_table = (
         age
@@ -54,17 +63,20 @@ def as_files(frame: pd.DataFrame) -> Iterator[dict[Path, str | None]]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if is_cell_table:
-            facts.to_csv(folder / "cells.csv")
+            facts.to_csv(folder / "cells.csv", float_format="%.15g")
             frame.drop(columns=facts.columns).assign(cell_id=ids).to_csv(
                 folder / "cycles.csv", index=False
             )
             yield {folder / "cycles.csv": None}
             return
+        if "cell_id" in names and cells.ngroups > 1 and identify(list(frame)) is None:
+            frame.assign(cell_id=ids).to_csv(path := folder / "rows0.csv", index=False)
+            yield {path: None}
+            return
         files: dict[Path, str | None] = {}
         for number, (name, rows) in enumerate(cells):
             rows.to_csv(path := folder / f"rows{number}.csv", index=False)
             files[path] = str(name)
-        facts.set_axis(pd.Index([path.stem for path in files], name="cell_id")).to_csv(
-            folder / "cells.csv"
-        )
+        facts = facts.set_axis(pd.Index([path.stem for path in files], name="cell_id"))
+        facts.to_csv(folder / "cells.csv", float_format="%.15g")
         yield files

@@ -13,6 +13,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.columns import TEXT
+from lightning_battery.cells.signals import Signal
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.delimited import TextSheet
@@ -20,6 +21,7 @@ from lightning_battery.readers.formats.detection import find_sheet
 from lightning_battery.readers.formats.limits import CYCLE_NUMBER
 from lightning_battery.readers.formats.sheets import Sheet
 from lightning_battery.readers.formats.text import LEGACY, is_blank, to_numbers
+from lightning_battery.readers.vocabulary import parse_label
 
 logger = logging.getLogger(__name__)
 
@@ -47,9 +49,21 @@ def trimmed(text: str) -> str:
     return cell_name(text).strip(_MARGIN).strip()
 
 
+def _trimmed_texts(column: pd.Series) -> pd.Series:
+    if column.str.fullmatch(r"[!-~]*").all():
+        return column
+    return column.map({x: trimmed(x) for x in column.unique()})
+
+
 def column_name(text: str) -> str:
     """One spelling of a header: `Cell ID` is `cell_id`."""
     return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
+
+
+def _is_understood(heading: str) -> bool:
+    """Whether it names a quantity with a unit, which is then no misspelling of another unit."""
+    quantity, unit, more = parse_label(heading)
+    return isinstance(quantity, Signal) and bool(unit) and not more
 
 
 class NamedTable:
@@ -67,7 +81,10 @@ class NamedTable:
         wanted = [name for name in (*required, *optional) if name in names]
         if twice := [name for name in wanted if names.count(name) > 1]:
             raise InputError(f"{path}: has two columns named {twice[0]}. Remove one.")
-        for name in set(names) - set(wanted):
+        unknown = (
+            x for x in sheet.header if column_name(x) not in wanted and not _is_understood(x)
+        )
+        for name in set(map(column_name, unknown)):
             if near := difflib.get_close_matches(name, set(optional) - set(wanted), 1, likeness):
                 logger.warning(
                     "%s: column %s is not known. Is it meant as %s?", path, name, near[0]
@@ -119,7 +136,7 @@ class NamedTable:
         """The columns that have no meaning of their own, as text under the file's names."""
         table = self.sheet.read([0, *self._unused], text=True).reindex(self.rows.index)
         table = table[self._unused].astype(TEXT).fillna("")
-        table = table.apply(lambda column: column.map({x: trimmed(x) for x in column.unique()}))
+        table = table.apply(_trimmed_texts)
         self._warn_if_legacy(table.to_numpy().ravel(), "labels")
         return table.rename(columns=dict(enumerate(self.sheet.header)))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum, auto
 from pathlib import Path
 from typing import Literal, TypedDict, get_args
 
@@ -10,6 +11,7 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.basis import HealthBasis
 from lightning_battery.errors import InputError, choose
 from lightning_battery.files import StrPath
+from lightning_battery.readers.interpretation import Interpretation
 
 Folders = Literal["auto", "cell", "fleet"]
 DateOrder = Literal["auto", "day_first", "month_first"]
@@ -66,6 +68,31 @@ class ReadOptions:
             raise InputError("keep_cycles must be at least 1.")
 
 
+class Role(IntEnum):
+    """What a table has of a cell. It is joined to one that comes earlier here, if there is one."""
+
+    CYCLES = auto()
+    SPARSE = auto()  # Capacities far apart, which are check-ups if cycles lie in the same folder.
+    CHECK_UPS = auto()
+    SECONDARY = auto()  # Its capacity shows health only where there is no better one.
+    SIGNALS = auto()  # It has no capacity, and is never a cell by itself.
+
+
+@dataclass(frozen=True)
+class Link:
+    """How a table's cell is found among those of other tables.
+
+    Attributes:
+        file: The table's.
+        role: What it has.
+        names: Those that the cell may have elsewhere, the likeliest first.
+    """
+
+    file: Path
+    role: Role
+    names: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Source:
     """A cell that has been found but not yet read. It can be sent to another process.
@@ -77,6 +104,8 @@ class Source:
         place: The folder that it lies in, if that is not `folder`.
         label: That folder as far as tells it from those of the other cells.
         unread_bytes: The size of the files that `load` has yet to parse.
+        link: For a cell of a spreadsheet.
+        interpretations: How the columns of its files were read.
     """
 
     cell_id: str
@@ -85,6 +114,8 @@ class Source:
     place: Path | None = None
     label: str | None = None
     unread_bytes: int = 0
+    link: Link | None = None
+    interpretations: tuple[Interpretation, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,28 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array
 from lightning_battery.errors import listed
 from lightning_battery.readers.column_map import EVERY_OTHER, map_text
 from lightning_battery.readers.formats.detection import ARCHIVES, file_kind
 from lightning_battery.readers.formats.grids import HEAD_ROWS, read_grids
+from lightning_battery.readers.formats.text import to_numbers
+from lightning_battery.readers.spreadsheets.checks import starts_near_top
 from lightning_battery.readers.spreadsheets.headers import as_text
-from lightning_battery.readers.vocabulary import AGES, CAPACITY_UNITS, Quantity, parse_label
+from lightning_battery.readers.spreadsheets.roles import looks_like_fade
+from lightning_battery.readers.vocabulary import (
+    AGES,
+    CAPACITIES,
+    CAPACITY_UNITS,
+    Quantity,
+    parse_label,
+)
 
 MOST_NAMED = 6  # A map for more columns than this says `*`.
-_SPREAD = r"(?i)(?<![a-z])(sd|std|stdev|sem|err|error)(?![a-z])"
+_SPREAD = r"(?i)(?<![a-z])(sd|std|stdev|stddev|sem|err|error|dev|deviation|sigma|ci)(?![a-z])"
 _VOLTAGE = r"(?i)volt|(?<![a-z])m?v(?![a-z])"
 _NUMBER = r"[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?"
 
@@ -39,8 +52,15 @@ def why_unknown(path: Path, has_map: bool) -> str:
     names: list[Any] = [header[n] if is_named else n + 1 for n in places]
     signs = [{row[n][:1] == "-" for row in rows[first:] if row[n:]} for n in places]
     current = next((x for x, both in zip(names, signs, strict=True) if len(both) > 1), None)
-    start = _records_map(names, current) if is_named and current and names[2:] else _fade_map(names)
+    columns = {x: _numbers(rows[first:], n) for x, n in zip(names, places, strict=True)}
+    is_record = is_named and current and names[2:]
+    start = _records_map(names, current) if is_record else _fade_map(columns)
     return f"{found} are not known. Name them with --column_map, in a file such as: {start}"
+
+
+def _numbers(rows: list[list[str]], place: int) -> Array:
+    fields = pd.Series([row[place].replace(",", ".") for row in rows if row[place:]])
+    return pd.Series(to_numbers(fields)).dropna().to_numpy()
 
 
 def _is_numeric(row: list[str]) -> bool:
@@ -55,15 +75,24 @@ def _records_map(names: list[Any], current: Any) -> str:
     return map_text({"time": (time, "s"), "voltage": (voltage, "V"), "current": (current, "A")})
 
 
-def _fade_map(names: list[Any]) -> str:
-    """With the age and the unit that the headings give, if they give any."""
-    labels = {name: parse_label(str(name)) for name in names}
-    age = next((name for name, label in labels.items() if label.quantity in AGES), names[0])
+def _fade_map(columns: dict[Any, Array]) -> str:
+    """With an age that runs on, and as capacities only columns that can be one."""
+    labels = {name: parse_label(str(name)) for name in columns}
+    rising = (name for name, x in columns.items() if (np.diff(x) > 0).mean() > 0.5)
+    age = next((x for x in labels if labels[x].quantity in AGES), next(rising, next(iter(columns))))
     quantity = labels[age].quantity if labels[age].quantity in AGES else Quantity.CYCLE
-    rest = [name for name in labels if name != age and not re.search(_SPREAD, str(name))] or names[
-        -1:
+    rest = [
+        name
+        for name, values in columns.items()
+        if name != age and not re.search(_SPREAD, str(name))
+        if looks_like_fade(values) and starts_near_top([values])
     ]
-    capacities = rest[0] if len(rest) == 1 else EVERY_OTHER if len(rest) > MOST_NAMED else rest
+    rest = [
+        x for x in rest if labels[x].quantity in (None, Quantity.STATISTIC, *CAPACITIES)
+    ] or rest
+    rest = [x for x in rest if labels[x].quantity is not Quantity.STATISTIC] or rest[:1]
+    is_all = len(rest) == len(columns) - 1 > MOST_NAMED
+    capacities = EVERY_OTHER if is_all else rest if rest[1:] else next(iter(rest), "NAME")
     unit = next((labels[x].unit for x in rest if labels[x].unit in CAPACITY_UNITS), "Ah")
     age_unit = (labels[age].unit or "days") if quantity is Quantity.TIME else None
     return map_text({str(quantity): (age, age_unit), "capacity": (capacities, unit)})

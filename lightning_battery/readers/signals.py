@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 
 import numpy as np
 
@@ -31,7 +31,9 @@ def in_unit(values: Array, written: str | None, unit: str) -> Array | None:
     return np.abs(values) if unit == "Wh" else values
 
 
-def as_signals(columns: Iterable[tuple[str, Label, Array]]) -> dict[str, Array]:
+def as_signals(
+    columns: Iterable[tuple[str, Label, Array]], taken: Collection[str] = ()
+) -> dict[str, Array]:
     """From each column's heading, label and numbers. The first of a known signal gets its name."""
     signals: dict[str, Array] = {}
     for heading, (meaning, unit, more), values in columns:
@@ -39,7 +41,7 @@ def as_signals(columns: Iterable[tuple[str, Label, Array]]) -> dict[str, Array]:
             continue
         known = meaning if isinstance(meaning, Signal) and not more else None
         converted = in_unit(values, unit, known.unit) if known else None
-        if known and converted is not None and known.name not in signals:
+        if known and converted is not None and known.name not in (*signals, *taken):
             signals[known.name] = converted
             continue
         name = _own_name(heading)

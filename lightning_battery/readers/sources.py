@@ -24,8 +24,10 @@ from lightning_battery.readers.datasets.matr import matr_sources
 from lightning_battery.readers.finder import Finder
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.archives import as_given
+from lightning_battery.readers.joining import joined
 from lightning_battery.readers.named_table import cell_name
 from lightning_battery.readers.options import DateOrder, Folders, ReadOptions, Source, Unreadable
+from lightning_battery.readers.refusals import why_unknown
 
 logger = logging.getLogger(__name__)
 
@@ -264,7 +266,14 @@ def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
                 f"{error.filename or path}: cannot be opened ({error.strerror}). Check access."
             ) from error
     sources, seen = [], Counter[str]()
-    found = [*finder.sources, *matr_sources(finder.batches, options.keep_cycles)]
+    found = joined([*finder.sources, *matr_sources(finder.batches, options.keep_cycles)])
+    if not found and (links := [x.link for x in finder.sources if x.link]):
+        path = links[0].file
+        raise InputError(
+            as_given(
+                f"{path}: has no capacity. Give it with a table that has. Else {why_unknown(path, False)}"
+            )
+        )
     limits.check_cells(paths[0] if paths else "", len(found))
     for source in _with_folders(_labelled(found)):
         seen[source.cell_id] += 1

@@ -129,6 +129,7 @@ _PATTERNS: dict[Meaning, str] = {
 _WHOLE_ONLY = {
     Quantity.CYCLE: "n",
     Quantity.TIME: "t",
+    Quantity.DATE: "start(?:ed)?|end(?:ed)?|measured(?:at|on)",
     Quantity.KIND: "kind",
     Quantity.OTHER: "[uivep]|soc|dod|crate|ocv",
     Quantity.UNWANTED: r"index|no|row|record|unnamed\d*|notes?|comments?|remarks?|"

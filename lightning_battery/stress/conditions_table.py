@@ -5,11 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.columns import TEXT
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
+from lightning_battery.readers.fact_headings import fact_name, fact_values
 from lightning_battery.readers.formats.grids import read_grids
 from lightning_battery.readers.formats.text import to_numbers
 from lightning_battery.readers.named_table import column_name
@@ -31,11 +33,23 @@ def read_conditions(table: Table) -> pd.DataFrame:
         if isinstance(table, pd.DataFrame)
         else _from_file(Path(table))
     )
-    rows = rows.rename(columns=lambda heading: column_name(str(heading)) or str(heading))
+    rows = _in_own_units(rows.rename(columns=str))
+    rows = rows.rename(columns=lambda heading: fact_name(heading) or heading)
     if rows.empty or rows.columns.has_duplicates:
         raise InputError(f"{source}: has no rows, or two columns of one name. Check it.")
     names = rows.get(NAME, pd.Series("", rows.index)).fillna("").astype(TEXT)
     return rows.assign(**{NAME: names.where(names != "", "row " + (rows.index + 1).astype(TEXT))})
+
+
+def _in_own_units(rows: pd.DataFrame) -> pd.DataFrame:
+    """Conditions under headings such as `Temp (K)` or `SOC (%)`, as those of cells are read."""
+    for heading in (x for x in rows if fact_name(str(x)) != column_name(str(x))):
+        if isinstance(column := rows[heading], pd.Series):
+            values = fact_values(str(heading), column.map(as_text).astype(TEXT), ".")[0]
+            rows = rows.assign(
+                **{str(heading): column.astype(object).where(np.isnan(values), values)}
+            )
+    return rows
 
 
 def factors_of(rows: pd.DataFrame) -> list[str]:

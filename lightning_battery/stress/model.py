@@ -16,6 +16,7 @@ from lightning_battery.cells.notes import Code, Note, note_columns
 from lightning_battery.cells.units import DAYS, YEAR_DAYS
 from lightning_battery.errors import InputError, listed, suggest
 from lightning_battery.forecasting.forecaster import Forecaster, check_request, read_for_forecast
+from lightning_battery.readers.fact_headings import fact_name
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells
@@ -97,7 +98,7 @@ class StressModel:
         """
         check_request(end_of_life, at_cycle, coverage, None, False)
         names = [factors] if isinstance(factors, str) else factors
-        names = tuple(dict.fromkeys(column_name(name) or name for name in names))
+        names = tuple(dict.fromkeys(fact_name(name) or name for name in names))
         whole = [replace(x, traces={}) for x in read_for_forecast(cells, ReadOptions(**reading))]
         usable = list(usable_cells((cell.as_known_at(at_cycle) for cell in whole), end_of_life))
         later = tuple(x for x in whole if (x.life_to(end_of_life) or 0) > (at_cycle or np.inf))

@@ -33,9 +33,9 @@ def test_stated_conditions_reach_the_cell_and_the_store():
     ("line", "words"),
     [
         ("a,2,1,NMC,298,1,1,1", "degrees Celsius"),
-        ("a,2,1,NMC,25,1C,1,1", "a plain number"),
+        ("a,2,1,NMC,25,fast,1,1", "a rate above zero"),
         ("a,2,1,NMC,25,1,-1,1", "above zero"),
-        ("a,2,1,NMC,25,1,1,80", "0.8 for 80%"),
+        ("a,2,1,NMC,25,1,1,800", "0.8 for 80%"),
         ("a,2,0,NMC,25,1,1,1", "above zero"),
     ],
 )

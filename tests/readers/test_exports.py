@@ -245,11 +245,12 @@ def test_a_long_export_in_pieces_gives_the_same_cell(vendor, monkeypatch):
     thinned, thin = [], pieces.thin
     monkeypatch.setattr(pieces, "thin", lambda rows: thinned.append(t := thin(rows)) or t)
     (cell,) = read_cells(path, keep_cycles=20)
-    assert 0 < len(thinned[0]) < 400 and cell.read_repairs == whole.read_repairs
-    exact = whole.cycles.columns.difference(["temperature_mean_c", "mean_discharge_v"])
+    assert 0 < len(thinned[0]) < 600 and cell.read_repairs == whole.read_repairs
+    exact = whole.cycles.columns.difference(
+        ["temperature_mean_c", "delta_q_variance_ah2", "delta_q_min_ah"]
+    )
     pd.testing.assert_frame_equal(cell.cycles[exact], whole.cycles[exact], rtol=1e-6)
     pd.testing.assert_frame_equal(cell.cycles, whole.cycles, rtol=0.02)
-    assert (cell.cycles.mean_discharge_v - whole.cycles.mean_discharge_v).abs().max() < 0.003
     assert cell.curves.capacity_ah == pytest.approx(whole.curves.capacity_ah, abs=1e-6)
 
 
@@ -267,5 +268,7 @@ def test_a_long_cell_in_several_files_is_thinned_unless_rows_repeat(repeated, mo
     monkeypatch.setattr(pieces, "thin", lambda rows: thinned.append(len(rows)) or thin(rows))
     (cell,) = read_cells(folder, keep_cycles=20)
     assert len(thinned) == (1 if repeated else 2) and cell.notes == whole.notes
-    exact = whole.cycles.columns.difference(["temperature_mean_c", "mean_discharge_v"])
+    exact = whole.cycles.columns.difference(
+        ["temperature_mean_c", "delta_q_variance_ah2", "delta_q_min_ah"]
+    )
     pd.testing.assert_frame_equal(cell.cycles[exact], whole.cycles[exact], rtol=1e-6)

@@ -18,7 +18,12 @@ def within(value, wanted):
 
 
 @pytest.mark.parametrize(
-    ("folder", "row"), [*product(["lab"], range(28)), *product(["sheets"], range(23))]
+    ("folder", "row"),
+    [
+        *product(["lab"], range(28)),
+        *product(["sheets"], range(23)),
+        *product(["tables"], range(14)),
+    ],
 )
 def test_ordinary_lab_situations(folder, row):
     expected = pd.read_csv(real(folder) / "expected.csv", dtype=str).fillna("").iloc[row]
@@ -36,6 +41,7 @@ def test_ordinary_lab_situations(folder, row):
             "health": cell["state_of_health"],
             "cycles": cell["cycles"],
             "low_v": (cell["voltage_window_v"] or [None])[0],
+            "soc": cell["conditions"]["soc"],
         }
         wanted = {key: expected[key] for key in list(found)[:3]}
         wanted |= dict([expected.also.split("=")] if expected.also else [])

@@ -30,7 +30,7 @@ def sound_rows(cycle: Array, capacity: Array) -> int:
     usual = median(gaps[-USUAL_GAP_READINGS:]) * (1 if len(cycle) > USUAL_GAP_READINGS else 10)
     is_jump = gaps > np.maximum(STRAY_TO_USUAL_GAP * usual, SHORTEST_JUMP_AGES * cycle[:-1])
     is_jump[: USUAL_GAP_READINGS - 1] = False
-    for gap in np.flatnonzero(is_jump):
+    for gap in np.flatnonzero(is_jump).tolist():
         is_jump[gap] = gaps[gap] > STRAY_TO_USUAL_GAP * cycle[gap] or not _aged(capacity, gap + 1)
     is_jump[last] = gaps[last] > STRAY_TO_USUAL_GAP * usual
     # Several long gaps are check-ups, after a first stretch in which every cycle was read.

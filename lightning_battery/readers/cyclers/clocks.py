@@ -1,5 +1,7 @@
 """Durations, dates, and clocks that jump."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -21,9 +23,10 @@ TIME_UNITS = {
     86400.0: "days",
 }
 
-_DURATION = r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[-.]))?(\d+):(\d\d?):(\d\d?(?:[.,]\d*)?)"
+_DURATION = r"(?:(\d+)(?:\s*d(?:ays?)?,?\s*|[-. ]))?(\d+):(\d\d?):(\d\d?(?:[.,]\d*)?)"
 _DATE = r"^(\d\d?)([./-])(\d\d?)[./-](\d{4}|\d\d)\b,?"
 _EXCEL_EPOCH_DAYS = 25569
+_LAST_DURATION_YEAR = 1930
 
 
 def durations(values: pd.Series) -> Array | None:
@@ -32,6 +35,8 @@ def durations(values: pd.Series) -> Array | None:
         return values.dt.total_seconds().to_numpy()
     if pd.api.types.is_numeric_dtype(values):
         return None
+    if any(map(_is_excel_duration, values.dropna().iloc[[-1, 0]] if values.notna().any() else ())):
+        return values.map(_excel_seconds).to_numpy(float)
     text = values.astype(TEXT).str.strip()
     if not text.iloc[:50].str.fullmatch(_DURATION).any():
         return None
@@ -46,6 +51,25 @@ def durations(values: pd.Series) -> Array | None:
         for name in "dhms"
     )
     return (days.fillna(0) * DAY_S + hours * 3600 + minutes * 60 + seconds).to_numpy(float)
+
+
+def _is_excel_duration(field: object) -> bool:
+    """Formatted as `h:mm:ss`, one comes as a time of day, and past 24 hours as a date in 1900."""
+    is_long = isinstance(field, datetime.date) and field.year < _LAST_DURATION_YEAR
+    return is_long or isinstance(field, datetime.time | datetime.timedelta)
+
+
+def _excel_seconds(field: object) -> float:
+    if isinstance(field, datetime.time):
+        field = datetime.datetime.combine(datetime.date(1899, 12, 31), field)
+    if isinstance(field, datetime.timedelta):
+        return field.total_seconds()
+    if not isinstance(field, datetime.date):
+        return np.nan
+    stamp = pd.Timestamp(field)
+    # Excel counts a 29th of February 1900.
+    first = pd.Timestamp(1899, 12, 31 if stamp < pd.Timestamp(1900, 3, 1) else 30)
+    return (stamp - first).total_seconds()
 
 
 def dates(values: pd.Series, day_first: bool, decimal: str = ".") -> Array:

@@ -21,13 +21,14 @@ from lightning_battery.readers.cyclers.rows import (
 from lightning_battery.readers.formats.limits import CYCLE_NUMBER
 from lightning_battery.readers.formats.sheets import Sheet
 from lightning_battery.readers.formats.text import is_blank, to_numbers
+from lightning_battery.readers.kinds import kind_of
 from lightning_battery.readers.signals import in_unit
 from lightning_battery.readers.vocabulary import RECORD_UNITS, Column
 
 MOST_BAD_ROWS = 0.01
 SLOWEST_STEP_H = 700
 CAPACITIES = ("capacity", "charge_capacity", "discharge_capacity")
-DISCHARGING = r"(?i)^d$|dchg|disch|^dis$|^dch$|^ela$|放[电電]"
+DISCHARGING = r"(?i)^d$|^d_|dchg|disch|^dis$|^dch$|^ela$|放[电電]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class Reading:
         first_lines: The line numbers of its first hundred rows.
         notes: What is worth saying.
         repairs: What was mended.
+        kinds: By the cycler's number, where a column labels the cycles.
     """
 
     rows: Rows
@@ -49,6 +51,7 @@ class Reading:
     first_lines: Array
     notes: list[str] = field(default_factory=list)
     repairs: list[str] = field(default_factory=list)
+    kinds: dict[float, str] = field(default_factory=dict)
 
 
 def _filled(values: Array) -> Array:
@@ -80,6 +83,24 @@ class Converter:
         self.table[0], self.table[1] = cycle, (is_cycle | is_step).cumsum()
         self.columns |= {"cycle": [Column(0, None)], "step": [Column(1, None)]}
         self.table = self.table[~is_cycle & ~is_step]
+
+    def keep_records(self) -> None:
+        """In LAND's, those rows stand in the records' own columns. Only records count on by one."""
+        number, voltage = (
+            to_numbers(self._raw(x), self.sheet.decimal) for x in ("record", "voltage")
+        )
+        is_read = np.isfinite(number + voltage)
+        follows = np.append(False, (np.diff(number) == 1) & is_read[1:] & is_read[:-1])
+        is_under_header = (
+            self._raw("record")
+            .shift()
+            .isin([self.sheet.header[self.columns["record"][0].position]])
+        )
+        is_record = follows | np.append(follows[1:], False) | (is_read & is_under_header.to_numpy())
+        if "step" not in self.columns:
+            self.table[place := self.table.columns.max() + 1] = (~is_record).cumsum()
+            self.columns["step"] = [Column(place, None)]
+        self.table = self.table[is_record]
 
     def _raw(self, quantity: str) -> pd.Series:
         return self.table[self.columns[quantity][0].position]
@@ -124,6 +145,10 @@ class Converter:
         if not len(time):
             raise InputError("has a header but no rows of data. Export it again.")
         self._check_one_cell(time, voltage, clock)
+        if clock == "time" and (order := self._in_order(time, voltage)) is not None:
+            self.repairs.append("its rows were out of order, and were sorted by time")
+            self.table = self.table.iloc[order]
+            time, voltage, current = time[order], voltage[order], current[order]
         boundaries = np.zeros(len(time), dtype=bool)
         if (step := self._optional("step")) is not None:
             boundaries = changes(np.nan_to_num(step))
@@ -150,7 +175,29 @@ class Converter:
             began = clocks.date_readings(pd.Series([self.sheet.started]), ".", self.day_first)
             spans = {order: (s[0] + time[0], s[0] + time[-1]) for order, s in began.items()}
         lines = self.lines[self.table.index[:100]]
-        return Reading(rows, spans, is_whole, lines, self.notes + notes + remarks, self.repairs)
+        notes = self.notes + notes + remarks
+        return Reading(rows, spans, is_whole, lines, notes, self.repairs, self._kinds(counter))
+
+    def _kinds(self, counter: Array) -> dict[float, str]:
+        if "kind" not in self.columns:
+            return {}
+        labels = self._raw("kind").groupby(counter).first().dropna().astype(str)
+        found = {float(n): kind_of(label) for n, label in labels.items()}
+        return {number: kind for number, kind in found.items() if kind}
+
+    def _in_order(self, time: Array, voltage: Array) -> Array | None:
+        """The rows by time, if that makes a smoother record with no hole; else None."""
+        falls = (np.diff(time) < 0).sum()
+        if not falls or len(clocks.stray_rows(time)) == falls:
+            return None
+        order = np.argsort(time, kind="stable")
+        gaps, is_seam = np.diff(time[order]), np.diff(order) != 1
+        usual = gaps[~is_seam].max() if is_seam.mean() < 0.5 else np.inf
+        counter = self._optional("cycle")
+        is_counted = counter is None or not (np.diff(counter[order]) < 0).any()
+        is_whole = gaps[is_seam].max() <= 2 * usual and (gaps > 0).mean() > 0.5
+        is_smoother = np.abs(np.diff(voltage[order])).sum() < np.abs(np.diff(voltage)).sum() - 0.01
+        return order if is_counted and is_whole and is_smoother else None
 
     def _dates(self) -> tuple[Array, dict[bool, Array]]:
         """Some rows spread over the file, and their dates."""

@@ -1,5 +1,6 @@
 """From rows to a `Cell`: each cycle's totals, its discharge curve and its trace."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -40,11 +41,12 @@ def cut_cycles(
     keep_cycles: int | None = None,
     is_counted: bool = False,
     last_date_s: float = np.nan,
+    kinds: Mapping[float, str] | None = None,
 ) -> Cell:
     """Make a cell of rows, with curves and traces up to cycle `keep_cycles`.
 
     With `is_counted` the counter is taken as it stands, as a data set's own numbers should be.
-    Cycles are dated back from the last row's date, if that is known.
+    Cycles are dated back from the last row's date, if that is known. `kinds` are by the counter.
     """
     paused = find_pauses(rows.time_s, rows.current_a, rows.charged_ah + rows.discharged_ah)
     clock = rows.time_s
@@ -83,7 +85,10 @@ def cut_cycles(
     if sampled:
         table = table.join(signals.delta_q(rows, spans, unlike, sampled.window_v))
     table = _without_empty_columns(table)
-    cell = Cell(cell_id, table, sampled, traces, notes=(*notes, *remarks, *_holes(numbers)))
+    counted = zip(numbers.tolist(), rows.counter[starts].tolist(), strict=True)
+    stated = {number: kinds[own] for number, own in counted if own in kinds} if kinds else {}
+    notes += [*remarks, *_holes(numbers)]
+    cell = Cell(cell_id, table, sampled, traces, notes=tuple(notes), stated_kinds=stated)
     return cell.trimmed(keep_cycles)
 
 

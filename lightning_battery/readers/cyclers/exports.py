@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,8 @@ from lightning_battery.readers.formats.delimited import TextSheet, head_lines
 from lightning_battery.readers.formats.detection import file_kind, find_sheet
 from lightning_battery.readers.formats.sheets import Sheet
 from lightning_battery.readers.formats.text import to_numbers
-from lightning_battery.readers.vocabulary import Column
+from lightning_battery.readers.interpretation import Interpretation
+from lightning_battery.readers.vocabulary import RECORD_UNITS, Column
 
 BINARY_ADVICE = {
     "res": "is Arbin's binary database. Export it as xlsx or CSV with MITS Pro's Data Pro.",
@@ -44,17 +46,23 @@ class Export:
     @property
     def positions(self) -> list[int]:
         """The columns that are read."""
+        columns = (x for name, x in self.columns.items() if name != "record" or self.is_levelled)
         levels = [0, 1] if self.is_levelled else []
-        return [*(column.position for found in self.columns.values() for column in found), *levels]
+        return [*(column.position for found in columns for column in found), *levels]
 
     @property
     def is_levelled(self) -> bool:
-        """Whether it is Neware's export with cycle and step rows among the records."""
-        return self.vendor.name == "Neware" and self.sheet.header[:2] == ["", ""]
+        """Whether it has rows for each cycle and step among the records, as Neware and LAND allow."""
+        has_cycle_header = any(row[:1] == ["Cycle"] and len(row) > 2 for row in self.sheet.above)
+        return self._is_indented or ("record" in self.columns and has_cycle_header)
+
+    @property
+    def _is_indented(self) -> bool:
+        return self.vendor.name in ("Neware", "LAND") and self.sheet.header[:2] == ["", ""]
 
     def has_one_row_per_cycle(self) -> bool:
         """Whether it is a table of statistics under the headings of records, as Arbin's is."""
-        if "cycle" not in self.columns or isinstance(self.sheet, NewareBinary):
+        if "cycle" not in self.columns or self.is_levelled or isinstance(self.sheet, NewareBinary):
             return False
         position = self.columns["cycle"][0].position
         cycle = to_numbers(self.sheet.read([position], 50)[position], self.sheet.decimal)
@@ -70,8 +78,10 @@ class Export:
         """The rows of some of its lines."""
         is_own = isinstance(self.vendor, ColumnMap)
         converter = Converter(self.sheet, self.columns, table, self.day_first, is_own)
-        if self.is_levelled:
+        if self._is_indented:
             converter.flatten()
+        elif self.is_levelled:
+            converter.keep_records()
         try:
             return converter.convert(self.vendor.discharge_is_positive, is_whole)
         except InputError as error:
@@ -86,6 +96,24 @@ class Export:
         if not found.keys() & {"time", "step_time"}:
             found["date"] = self.columns["date"][0]
         return map_text({q: (self.sheet.header[place], unit) for q, (place, unit) in found.items()})
+
+    @property
+    def interpretation(self) -> Interpretation:
+        """The first column of each quantity that has a known unit, or needs none."""
+        entries: dict[str, tuple[Any, str | None]] = {}
+        for name, found in self.columns.items():
+            known = (x for x in found if name not in RECORD_UNITS or x.unit in RECORD_UNITS[name])
+            is_clock = name in ("time", "step_time")  # As in `62:42:27`, with no unit.
+            if (column := next(known, found[0] if is_clock else None)) and not name.startswith(
+                "aux"
+            ):
+                unit = column.unit if name in RECORD_UNITS else None
+                entries[name] = self.sheet.header[column.position], unit
+        if self.vendor.discharge_is_positive:
+            entries["discharge_is_positive"] = True, None
+        used = {heading for heading, _ in entries.values()}
+        unused = [f"column {x!r}" for x in self.sheet.header if x and x not in used]
+        return Interpretation(self.path, entries, unused)
 
     def starts(self) -> dict[bool, float]:
         """The date of the first row, under each order of day and month that fits."""

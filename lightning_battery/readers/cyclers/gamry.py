@@ -36,7 +36,7 @@ _SUMMARY = "PWR800_CYCLICCHARGEDISCHARGE"
 _SIGNS = {"PWR800_CHARGE": 1, "PWR800_DISCHARGE": -1, "PWR800_GALVANOSTATIC": 0, "CHRONOP": 0}
 """The experiments that are half cycles, and the way their current flows where that is known."""
 
-_STEP_NAME = r"(?i)(?:dis)?charge|#\d+"
+_STEP_NAME = r"(?i)(?:dis[-_ ]?|(?<![a-z0-9])d[-_]?)?(?:charg(?:e|ing)|chg)|#\d+"
 _DISCHARGE_TYPE = 1
 
 
@@ -200,6 +200,10 @@ def gamry_cells(
         tests.setdefault(
             name or (folder.resolve().name if len(paths) > 1 else path.stem), []
         ).append(path)
+    ways = [{_SIGNS[tags[path] or ""] for path in group} for group in tests.values()]
+    if ways in ([{1}, {-1}], [{-1}, {1}]):  # Only charges, and only discharges, under other words.
+        name = folder.resolve().name
+        tests = {name: [path for group in tests.values() for path in group]}
     if len(summaries) == 1 == len(tests) and _are_all_there(summaries[0], *tests.values()):
         tests, summaries = {summaries[0].stem: next(iter(tests.values()))}, []
     elif summaries:

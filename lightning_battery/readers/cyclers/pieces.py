@@ -11,7 +11,11 @@ from lightning_battery.readers.cyclers.exports import Export
 from lightning_battery.readers.cyclers.numbering import count_cycles, flowing
 from lightning_battery.readers.cyclers.pauses import SHORTEST_PAUSE_S
 from lightning_battery.readers.cyclers.rows import Rows, changes
-from lightning_battery.readers.cyclers.signals import RESISTANCE_AT_S, constant_voltage
+from lightning_battery.readers.cyclers.signals import (
+    DELTA_Q_STEP_V,
+    RESISTANCE_AT_S,
+    constant_voltage,
+)
 from lightning_battery.readers.formats.delimited import TextSheet
 
 LONG_BYTES = 2**26
@@ -20,7 +24,6 @@ OVERLAP = 50
 """Each piece is converted with so many rows of the one before, from which it carries on."""
 
 KEPT_EVERY_ROWS = 32
-VOLTAGE_STEP_V = 0.05  # A row is also kept with each such step, so that Q(V) keeps its shape.
 
 
 def can_be_split(export: Export) -> bool:
@@ -39,6 +42,7 @@ def read_in_pieces(export: Export, keep_cycles: int | None) -> Reading:
     """As `export.read`, but with far fewer rows beyond `keep_cycles`, and only the last dates."""
     assert isinstance(export.sheet, TextSheet)
     parts: list[Rows] = []
+    kinds: dict[float, str] = {}
     notes, repairs, tail, is_thinned = [], [], pd.DataFrame(), False
     for piece in export.sheet.pieces(export.positions, PIECE_ROWS):
         reading = export.convert(pd.concat([tail, piece]) if parts else piece, is_whole=True)
@@ -52,6 +56,7 @@ def read_in_pieces(export: Export, keep_cycles: int | None) -> Reading:
         is_thinned = is_thinned or hold_the_curves(parts, keep_cycles)
         notes += reading.notes
         repairs += reading.repairs
+        kinds |= reading.kinds
     return Reading(
         Rows.join(parts),
         reading.spans,
@@ -59,6 +64,7 @@ def read_in_pieces(export: Export, keep_cycles: int | None) -> Reading:
         np.empty(0),
         [*dict.fromkeys(notes)],
         [*dict.fromkeys(repairs)],
+        kinds,
     )
 
 
@@ -72,8 +78,11 @@ def thin(rows: Rows) -> Rows:
     at_top, is_held = constant_voltage(rows, current > 0, starts)
     keep |= changes(at_top) | changes(is_held)
     keep |= changes(rows.time_s > rows.time_s[(starts - 1).clip(0)][step] + RESISTANCE_AT_S)
+    # Each step lies far under the one before, so that its lowest voltage so far is its own.
+    offset = (np.ptp(rows.voltage_v) + 1) * step
+    lowest = np.minimum.accumulate(rows.voltage_v - offset) + offset
+    keep |= changes(lowest // DELTA_Q_STEP_V) & (current < 0)
     keep[:-1] |= keep[1:]
-    keep |= changes(rows.voltage_v // VOLTAGE_STEP_V)
     keep[::KEPT_EVERY_ROWS] = keep[-1] = True
     for values in (rows.voltage_v, rows.temperature_c):
         for extreme in (np.minimum, np.maximum):

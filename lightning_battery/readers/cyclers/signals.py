@@ -19,7 +19,7 @@ SHORTEST_PULSE_S = 0.9  # Those of a cycler's own resistance check take millisec
 RESISTANCE_AT_S = 10  # Into a pulse, as in the HPPC test. A shorter one is read at its end.
 
 BASELINE_CYCLE = 10  # Of dQ(V), as in Severson et al. 2019.
-DELTA_Q_POINTS = 200
+DELTA_Q_STEP_V = 0.02  # It is taken at the multiples of this, so that thinning can keep them.
 
 
 def of_cycles(rows: Rows, runs: Runs, starts: Array) -> dict[str, Array]:
@@ -128,9 +128,9 @@ def delta_q(
     Every cycle gets them, so Q(V) is taken the quick way: along the lowest voltage so far.
     """
     low, high = window_v
-    grid = np.linspace(low, high, DELTA_Q_POINTS + 2)[1:-1]
+    grid = DELTA_Q_STEP_V * np.arange(round(low / DELTA_Q_STEP_V) + 1, round(high / DELTA_Q_STEP_V))
     baseline, found = None, {}
-    for number, span in discharges.items():
+    for number, span in discharges.items() if len(grid) else ():
         if baseline is None and (number < BASELINE_CYCLE or number in unlike):
             continue
         voltage = np.minimum.accumulate(rows.voltage_v[span])

@@ -85,6 +85,7 @@ class _Record:
     readings: list[tuple[Export, Reading]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     counter_offset: float = 0
+    kinds: dict[float, str] = field(default_factory=dict)
 
     def continuation(self, export: Export, reading: Reading) -> tuple[Rows, float, list[str]]:
         """The file's new rows on the cell's clock and counter, that offset, and notes."""
@@ -135,6 +136,7 @@ class _Record:
             self.parts.append(rows)
             self.readings.append((export, reading))
             self.counter_offset = offset
+            self.kinds |= {number + offset: kind for number, kind in reading.kinds.items()}
         return enough
 
     def last_date_s(self) -> float:
@@ -163,6 +165,7 @@ class _Record:
         if len(exports) == 1 and pieces.can_be_split(exports[0]):
             reading = pieces.read_in_pieces(exports[0], keep_cycles)
             self.parts, self.readings = [reading.rows], [(exports[0], reading)]
+            self.kinds = reading.kinds
             return
         starts = [e.read(FIRST_ROWS).rows[:1] for e in exports[1:] if e.sheet.can_stop_early]
         can_thin, has_curves = len(starts) == len(exports) - 1, False
@@ -200,5 +203,6 @@ def read_exports(cell_id: str, exports: Sequence[Export], options: ReadOptions) 
         options.voltage_window_v,
         options.keep_cycles,
         last_date_s=last_date_s,
+        kinds=record.kinds,
     )
     return replace(cell, notes=(*notes, *cell.notes), read_repairs=tuple(repairs))

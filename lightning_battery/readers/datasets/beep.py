@@ -16,6 +16,10 @@ from lightning_battery.readers.options import ReadOptions
 _COLUMNS = {
     "discharge_capacity": "discharge_capacity_ah",
     "charge_capacity": "charge_capacity_ah",
+    "discharge_energy": "discharge_energy_wh",
+    "charge_energy": "charge_energy_wh",
+    "CV_capacity": "cv_capacity_ah",
+    "CV_time": "cv_time_s",
     "dc_internal_resistance": "internal_resistance_ohm",
     "temperature_minimum": "temperature_min_c",
     "temperature_average": "temperature_mean_c",

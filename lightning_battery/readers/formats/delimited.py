@@ -17,6 +17,7 @@ import pandas as pd
 
 from lightning_battery.errors import InputError
 from lightning_battery.readers.formats.sheets import (
+    ROWS_ABOVE,
     IsHeader,
     Sheet,
     damaged,
@@ -28,6 +29,7 @@ from lightning_battery.readers.formats.text import detect_encoding
 HEAD_BYTES = 2**20
 HEADER_LINES = 10_000
 DELIMITERS = ("\t", ";", ",", "|")
+SPACES = r"\s+"  # The delimiter of a header that has none of those.
 
 _PARSER_KEEPS_NUL = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 
@@ -48,6 +50,8 @@ def head_lines(path: Path, size: int = HEAD_BYTES) -> tuple[str, list[str]]:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        return line.split()
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
 
 
@@ -136,13 +140,14 @@ class TextSheet(Sheet):
                 encoding += "-le" if file.read(1) == b"\xff" else "-be"
             file.seek(max(0, self.path.stat().st_size - 2**14) // 4 * 4)
             *before, last = re.split(r"\r\n|\r|\n", file.read().decode(encoding, errors="ignore"))
-        cells = last.split(self.delimiter)
-        earlier = [line.split(self.delimiter) for line in before[-8:] if line]
+        delimiter = None if self.delimiter == SPACES else self.delimiter
+        cells = last.split(delimiter)
+        earlier = [line.split(delimiter) for line in before[-8:] if line]
         if not last.strip("\x1a\0 ") or not earlier:
             return False
         if len(cells) < len(earlier[-1]):
             return len(cells) <= last_column + 1 or len(cells) < min(map(len, earlier))
-        above = [line.rpartition(self.delimiter)[2] for line in before[1:][-200:] if line]
+        above = [line.split(delimiter)[-1] for line in before[1:][-200:] if line.strip()]
         return len(cells) <= last_column + 1 and is_cut_short(cells[-1], above)
 
 
@@ -191,7 +196,8 @@ def find_text(path: Path, is_header: IsHeader) -> Sheet | None:
         if len(line) > 2**16 or not re.search(r"[^\W\d].*[^\W\d]", line, re.IGNORECASE):
             continue
         quoted = line.count('"') == 2 and line[0] == line[-1] == '"'
-        for delimiter in sorted(DELIMITERS, key=line.count, reverse=True)[:2]:
+        found = sorted((x for x in DELIMITERS if x in line), key=line.count, reverse=True)
+        for delimiter in found[:2] or [SPACES]:
             header = _split(line[1:-1] if quoted else line, delimiter)
             if is_header(header):
                 below = _split(lines[number], delimiter) if number < len(lines) else []
@@ -199,9 +205,11 @@ def find_text(path: Path, is_header: IsHeader) -> Sheet | None:
                     header, number = named, number + 1
                 body = lines[number : number + 500]
                 rows = [_split(row.strip('"') if quoted else row, delimiter) for row in body]
-                _check_width(path, header, rows, number)
+                # Ivium writes a last column that has no heading.
+                _check_width(path, header + [""] * (delimiter == SPACES), rows, number)
+                above = [_split(x, delimiter) for x in lines[:number][-ROWS_ABOVE:]]
                 layout = encoding, delimiter, number, max(map(len, rows), default=0), quoted
-                return TextSheet(path, header, decimal_mark(rows), [], [], *layout)
+                return TextSheet(path, header, decimal_mark(rows), [], [], *layout, above=above)
     return None
 
 

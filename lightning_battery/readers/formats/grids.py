@@ -4,6 +4,7 @@ import csv
 import itertools
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from lightning_battery.readers.formats.delimited import head_lines, is_cut_short
 from lightning_battery.readers.formats.detection import file_kind
 from lightning_battery.readers.formats.sheets import damaged, decimal_mark
 from lightning_battery.readers.formats.text import LEGACY
+from lightning_battery.readers.formats.workbook_parts import formulas_without_values, hidden_sheets
 from lightning_battery.readers.formats.workbooks import mark_percentages, worksheets
 
 HEAD_ROWS = 500  # So many rows show what kind of table it is.
@@ -28,7 +30,9 @@ class Grid:
         name: Of the sheet.
         delimiter: Of a text file.
         is_legacy: Whether it is text that was not UTF-8, and was read as Windows-1252.
-        notes: What reading found worth saying.
+        notes: What reading mended.
+        is_hidden: Whether it is a sheet that its owner does not see.
+        warnings: What it may lack.
     """
 
     rows: list[list[Any]]
@@ -36,8 +40,10 @@ class Grid:
     delimiter: str = ""
     is_legacy: bool = False
     notes: tuple[str, ...] = ()
+    is_hidden: bool = False
+    warnings: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def decimal(self) -> str:
         """The decimal mark of the numbers that are text."""
         head = self.rows[:HEAD_ROWS]
@@ -60,7 +66,11 @@ def read_grids(path: Path, max_rows: int | None = None) -> list[Grid]:
             sheets = worksheets(path, kind, max_rows)
             if kind == "xlsx":
                 mark_percentages(path, sheets)
-            return [Grid(rows, name) for name, rows in sheets.items()]
+            hidden, lacking = hidden_sheets(path, kind), formulas_without_values(path, kind)
+            return [
+                Grid(rows, name, is_hidden=name in hidden, warnings=lacking.get(name, ()))
+                for name, rows in sheets.items()
+            ]
         if kind == "parquet":
             return [_parquet_grid(path, max_rows)]
         return [_text_grid(path, max_rows)] if kind == "text" else []

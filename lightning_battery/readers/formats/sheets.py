@@ -12,6 +12,8 @@ from lightning_battery.errors import InputError, brief
 
 _UNIT_CELL = r"[(\[][^()\[\]]{0,12}[)\]]|[mµ]?(V|A|Ah|W|Wh|s|Ohm)|h|min|.?[CK]"
 
+ROWS_ABOVE = 8  # Enough for the headers of cycles and steps, with their rows.
+
 IsHeader = Callable[[list[str]], bool]
 
 
@@ -26,6 +28,7 @@ class Sheet:
         notes: What reading found worth saying.
         breaks: The rows at which a further worksheet begins.
         started: When the test began, if another sheet says so.
+        above: The last rows above the header.
     """
 
     can_stop_early: ClassVar[bool] = True
@@ -35,6 +38,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     breaks: list[int] = field(default_factory=list)
     started: str | None = field(default=None, kw_only=True)
+    above: list[list[str]] = field(default_factory=list, kw_only=True)
 
     def read(
         self, columns: list[int], max_rows: int | None = None, text: bool = False

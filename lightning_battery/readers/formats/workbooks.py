@@ -12,7 +12,14 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from lightning_battery.readers.formats.sheets import IsHeader, Sheet, decimal_mark, with_units
+from lightning_battery.readers.formats.sheets import (
+    ROWS_ABOVE,
+    IsHeader,
+    Sheet,
+    decimal_mark,
+    with_units,
+)
+from lightning_battery.readers.formats.workbook_parts import formulas_without_values, hidden_sheets
 
 PEEK_ROWS = 200
 
@@ -32,6 +39,7 @@ class Workbook(Sheet):
     can_stop_early = False
     kind: str = "xlsx"
     header_rows: dict[str, int] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
     probes: "_Probes | None" = None
 
     def _read(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
@@ -44,6 +52,11 @@ class Workbook(Sheet):
                 parts.append(
                     part.reindex(columns=sorted({0, *columns})).replace("", None).infer_objects()
                 )
+        lacking = formulas_without_values(self.path, self.kind) if max_rows is None else {}
+        self.notes = [
+            *self.remarks,
+            *(x for name in self.header_rows for x in lacking.get(name, ())),
+        ]
         self.breaks = list(itertools.accumulate(map(len, parts)))[:-1]
         table = pd.concat(parts).iloc[:max_rows]
         return self.probes.joined(self, table) if self.probes else table
@@ -130,24 +143,46 @@ def _peek(sheet: Any, max_rows: int) -> Iterator[list[Any]]:
 def find_workbook(path: Path, is_header: IsHeader, kind: str) -> Sheet | None:
     """The first table of a workbook, with the sheets that continue it or hold its temperatures."""
     book, sheets = None, worksheets(path, kind, PEEK_ROWS)
-    for name, rows in sheets.items():
+    hidden, is_open = hidden_sheets(path, kind) if len(sheets) > 1 else set(), False
+    for name, rows in sorted(sheets.items(), key=lambda sheet: sheet[0] in hidden):
         # Arbin's per-cycle summary has the same columns as its data.
         if name.lower().startswith("statistic"):
             continue
-        for number, row in enumerate(rows, start=1):
-            header = _texts(row)
-            if is_header(header):
-                if named := with_units(header, _texts(rows[number]) if rows[number:] else []):
-                    header, number = named, number + 1
-                book = book or Workbook(path, header, decimal_mark(rows[number:]), kind=kind)
-                if header == book.header:
-                    book.header_rows[name] = number
-                break
+        header, number = _header(rows, is_header)
+        if header and not book:
+            above = [_texts(row) for row in rows[:number][-ROWS_ABOVE:]]
+            book = Workbook(path, header, decimal_mark(rows[number:]), kind=kind, above=above)
+        if not book:
+            continue
+        first = next(iter(book.header_rows.items()), None)
+        is_more = is_open and first and not header and _goes_on(sheets[first[0]][first[1] :], rows)
+        if (is_open := header == book.header or bool(is_more)) and first and name in hidden:
+            book.remarks.append(f"hidden sheet {name!r} was left out")
+        elif is_open:
+            book.header_rows[name] = number
     if book:
         others = {name: rows for name, rows in sheets.items() if name not in book.header_rows}
         _add_probes(book, others)
         book.started = stated_start(others.values())
     return book
+
+
+def _header(rows: list[Any], is_header: IsHeader) -> tuple[list[str], int]:
+    """The header, and the number of rows down to it; nothing and 0 if there is none."""
+    for number, row in enumerate(rows, start=1):
+        if is_header(header := _texts(row)):
+            named = with_units(header, _texts(rows[number]) if rows[number:] else [])
+            return (named, number + 1) if named else (header, number)
+    return [], 0
+
+
+def _goes_on(records: list[Any], rows: list[Any]) -> bool:
+    """Whether a sheet with no header has fields of the same kinds in the same columns."""
+
+    def form(row: list[Any]) -> list[tuple[int, bool]]:
+        return [(n, bool(re.match(r"[-+.]?\d", x))) for n, x in enumerate(_texts(row)) if x]
+
+    return bool(rows) and len(form(rows[0])) > 2 and form(rows[0]) in map(form, records)
 
 
 def stated_start(sheets: Iterable[list[Any]]) -> str | None:

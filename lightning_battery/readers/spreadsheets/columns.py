@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.signals import TEMPERATURE
 from lightning_battery.readers.column_map import ColumnMap
+from lightning_battery.readers.cyclers import clocks
 from lightning_battery.readers.formats.grids import Grid
 from lightning_battery.readers.formats.text import BLANKS, to_numbers
 from lightning_battery.readers.formats.workbooks import Percentage
@@ -25,9 +27,11 @@ from lightning_battery.readers.spreadsheets.headers import (
     as_text,
     filled,
     find_header,
+    heading_label,
     is_units,
     is_value,
     upright,
+    with_row_numbers,
 )
 from lightning_battery.readers.vocabulary import (
     AGES,
@@ -39,6 +43,8 @@ from lightning_battery.readers.vocabulary import (
 )
 
 _GENERAL = (None, Quantity.CAPACITY)
+_GROUPED = r"[1-9]\d{0,2}([.,])\d{3}"
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +57,7 @@ class Column:
         above: The name that stands above it, if any.
         fields: By line number.
         decimal: The mark in those that are text.
+        measures: What it holds, where a title says so and its heading is the name of a cell.
     """
 
     heading: str
@@ -58,6 +65,7 @@ class Column:
     above: str
     fields: pd.Series
     decimal: str
+    measures: str = ""
 
     @cached_property
     def texts(self) -> pd.Series:
@@ -69,30 +77,62 @@ class Column:
 
     @cached_property
     def has_percent_signs(self) -> bool:
-        return self.fields.dtype.kind == "O" and bool(self.texts.str.endswith("%").any())
+        return self._plain_numbers is None and bool(self.texts.str.endswith("%").any())
 
     @cached_property
     def has_percent_format(self) -> bool:
         return _has_percentages(self.fields)
 
     @cached_property
-    def numbers(self) -> Array:
-        """NaN where a field is no number."""
+    def durations(self) -> Array | None:
+        """In seconds, if its fields are such as `62:42:27`."""
+        return None if len(self.known) else clocks.durations(self.fields)
+
+    @cached_property
+    def known(self) -> Array:
+        """The numbers that it has."""
+        return self.numbers[np.isfinite(self.numbers)]
+
+    @cached_property
+    def thousands_mark(self) -> str | None:
+        """Beside 980, 1,040 is over a thousand whatever the file's decimal mark."""
+        if self.fields.dtype.kind != "O" or not self.may_be_grouped:
+            return None
+        marks = self.texts.str.extract(_GROUPED)[0].dropna()
+        return marks.iloc[0] if len(marks) and self.texts.str.fullmatch(r"\d{3}").any() else None
+
+    @cached_property
+    def may_be_grouped(self) -> bool:
+        """Whether all its fields can be whole numbers, some with a mark before three digits."""
+        whole = rf"\d{{0,3}}|{_GROUPED}"
+        if not all(re.fullmatch(whole, as_text(x)) for x in self.fields.iloc[:20].dropna()):
+            return False
+        return bool(self.texts.str.fullmatch(f"(?:{whole})").all())
+
+    @cached_property
+    def _plain_numbers(self) -> Array | None:
+        """The quick way, which most columns allow."""
         if self.fields.dtype.kind in "Mm":
             return np.full(len(self.fields), np.nan)
         if self.fields.dtype.kind != "O":
             return to_numbers(self.fields)
+        if self.decimal == "." and not self.thousands_mark:
+            with suppress(TypeError, ValueError):
+                is_plain = not any("_" in str(x) for x in self.fields.iloc[:20])
+                return to_numbers(self.fields.astype(float)) if is_plain else None
+        return None
+
+    @cached_property
+    def numbers(self) -> Array:
+        """NaN where a field is no number."""
+        if self._plain_numbers is not None:
+            return self._plain_numbers
         texts = self.texts.str.replace(r"\s*(%|%?\s*(±|\+/-).*)$", "", regex=True)
         if self.label.quantity in AGES:
-            texts = texts.str.replace(COUNTED, r"\2", regex=True).mask(
-                texts.str.fullmatch(NEW), "0"
-            )
-        # Beside 980, 1,040 is over a thousand whatever the file's decimal mark.
-        is_grouped = texts.str.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}")
-        is_whole = texts.str.fullmatch(r"\d{0,3}")
-        has_hundreds = (is_whole & (texts.str.len() == 3)).any()
-        if has_hundreds and (is_grouped | is_whole).all():
-            texts = texts.str.replace(r"[.,]", "", regex=True)
+            texts = texts.str.replace(COUNTED, r"\2", regex=True)
+            texts = texts.mask(texts.str.fullmatch(NEW), "0")
+        if self.may_be_grouped:
+            texts = texts.str.replace(self.thousands_mark or _OTHER_MARK[self.decimal], "")
         stored = self.fields.map(lambda x: x if isinstance(x, int | float) else np.nan)
         # Beside a typed `31%`, a formatted 0.32 is 32 as well.
         scale = 100 if self.has_percent_format and self.has_percent_signs else 1
@@ -117,14 +157,14 @@ class Table:
 
 
 def _has_percentages(fields: pd.Series) -> bool:
-    return fields.dtype.kind == "O" and any(isinstance(x, Percentage) for x in fields)
+    return fields.dtype.kind == "O" and Percentage in set(map(type, fields.to_numpy()))
 
 
 def _label(texts: Sequence[str], position: int, own: ColumnMap | None) -> Label:
     """Of the headings of one column, top down. A direction beats the plain word `capacity`."""
     if own:
         return own.label(texts, position)
-    labels = [parse_label(text) for text in texts if text.strip("-[]() ")]
+    labels = [heading_label(text, position, None) for text in texts if text.strip("-[]() ")]
     quantities = [x.quantity for x in labels if x.quantity is not Quantity.CELL or len(labels) == 1]
     named = [quantity for quantity in quantities if quantity not in _GENERAL]
     quantity = next(iter(named), Quantity.CAPACITY if Quantity.CAPACITY in quantities else None)
@@ -161,9 +201,15 @@ def _carried_right(row: list[str]) -> list[str]:
     return carried
 
 
-def find_tables(grid: Grid, own: ColumnMap | None) -> Iterator[Table]:
-    """The tables of a sheet, top down. A header that comes again begins another."""
-    rows, decimal = upright(grid.rows, own), grid.decimal
+def find_tables(grid: Grid, own: ColumnMap | None, by_rows: bool = False) -> Iterator[Table]:
+    """The tables of a sheet, top down. A header that comes again begins another.
+
+    With `by_rows` the sheet has no ages, and its rows are counted.
+    """
+    rows, decimal = (
+        with_row_numbers(grid.rows) if by_rows else upright(grid.rows, own),
+        grid.decimal,
+    )
     if (found := find_header(rows, own)) is None:
         if own and own.is_by_number:
             yield _by_number(rows, own, decimal)
@@ -260,7 +306,24 @@ def _table(
     preamble = "\n".join(" ".join(row) for row in upper)
     overlong = fields.loc[:, fields.columns >= max(map(len, header))].dropna(how="all").index
     line = int(overlong[0]) if len(overlong) > len(fields) / 2 else None
-    return Table(_with_names(columns), title[0] if len(title) == 1 else "", preamble, line)
+    return Table(
+        _with_names(_with_one_decimal_mark(columns)),
+        title[0] if len(title) == 1 else "",
+        preamble,
+        line,
+    )
+
+
+def _with_one_decimal_mark(columns: list[Column]) -> list[Column]:
+    """A mark that sets off the thousands of the ages marks no decimals, unless it must."""
+    marks = (x.thousands_mark for x in columns if x.label.quantity in AGES)
+    if (mark := next(filter(None, marks), None)) is None:
+        return columns
+    if any(
+        not x.may_be_grouped and x.texts.str.fullmatch(rf"\d+[{mark}]\d+").any() for x in columns
+    ):
+        return columns
+    return [replace(x, decimal=_OTHER_MARK[mark]) for x in columns]
 
 
 def _with_names(columns: list[Column]) -> list[Column]:

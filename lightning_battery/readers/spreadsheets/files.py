@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +13,28 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
-from lightning_battery.readers.column_map import ColumnMap
+from lightning_battery.readers.column_map import FURTHER, ColumnMap, map_text
 from lightning_battery.readers.cyclers.clocks import date_readings
 from lightning_battery.readers.cyclers.names import natural_order
-from lightning_battery.readers.facts import facts_in_rows, in_ampere_hours, with_facts
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.delimited import too_wide
 from lightning_battery.readers.formats.grids import HEAD_ROWS, Grid, read_grids
 from lightning_battery.readers.formats.workbooks import stated_start
-from lightning_battery.readers.options import ReadOptions, Unreadable
-from lightning_battery.readers.spreadsheets.columns import find_tables
-from lightning_battery.readers.spreadsheets.layouts import Part, split_table
+from lightning_battery.readers.interpretation import Interpretation
+from lightning_battery.readers.options import ReadOptions, Role, Unreadable
+from lightning_battery.readers.spreadsheets.cell_lists import described_cells, is_of_facts
+from lightning_battery.readers.spreadsheets.columns import Table, find_tables
+from lightning_battery.readers.spreadsheets.layouts import Layout, layouts
 from lightning_battery.readers.spreadsheets.measurements import NO_UNIT
-from lightning_battery.readers.spreadsheets.records import NotFadeError, part_cells
+from lightning_battery.readers.spreadsheets.records import (
+    Found,
+    NotFadeError,
+    layout_cells,
+)
+from lightning_battery.readers.spreadsheets.uses import Uses, entries
+from lightning_battery.readers.titles import Title, parse_title
+from lightning_battery.readers.vocabulary import CAPACITIES, Quantity
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +43,7 @@ _SUMMARY = (
     "汇总|übersicht"
 )
 
-Result = Cell | Unreadable
+Sheets = dict[str, list[Found]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,152 +52,255 @@ class FadeFile:
 
     Attributes:
         cells: Under names that differ. A file's only cell has the file's.
+        further: What it has of cells that have a better table, in it or elsewhere.
+        interpretation: How it was read.
         started: When the test began, if a sheet says so.
     """
 
-    cells: list[Result]
-    started: str | None
+    cells: list[Found]
+    further: list[Found]
+    interpretation: Interpretation
+    started: str | None = None
 
 
 def read_fade_file(path: Path, own: ColumnMap | None, options: ReadOptions) -> FadeFile | None:
-    """None if it has no table of capacity against age."""
+    """None if it has no table of readings against age, and none that describes cells."""
     head = read_grids(path, HEAD_ROWS)
     names = {grid.name for grid in head if grid.name}
     if own and names and (missing := set(own.sheets) - names):
         raise InputError(f"{path}: has no sheet {listed(missing)}. Correct the map's sheets.")
-    if own and not _has_fade(head, own):
-        own = None
-    if not _has_fade(head, own):
-        return None
-    grids = (
-        head if all(len(grid.rows) < HEAD_ROWS and grid.name for grid in head) else read_grids(path)
+    ways = [(x, by_rows) for x in ([own, None] if own else [None]) for by_rows in (False, True)]
+    readers = (_Reader(path, x, by_rows, options) for x, by_rows in ways)
+    if (reader := next((x for x in readers if x.finds_a_table(head)), None)) is None:
+        return _describing(path, head)
+    if own and not reader.own:
+        logger.warning(
+            "%s: lacks the columns of %s, and was read without it.", as_given(str(path)), own.name
+        )
+    is_whole = all(len(grid.rows) < HEAD_ROWS and grid.name for grid in head)
+    return reader.read(head if is_whole else read_grids(path))
+
+
+def _describing(path: Path, head: list[Grid]) -> FadeFile | None:
+    """A file that only lists what is known of each cell."""
+    grids = read_grids(path) if any(is_of_facts(grid.name or path.stem) for grid in head) else []
+    found = [x for grid in grids for x in described_cells(grid, grid.name or path.stem, path)]
+    headings = list(dict.fromkeys(x for each in found for x in getattr(each.cell, "labels", ())))
+    return FadeFile([], found, Interpretation(path, {FURTHER: (headings, None)})) if found else None
+
+
+@dataclass
+class _Reader:
+    """Reads the sheets of one file, with a map or without, and with ages or by counting rows."""
+
+    path: Path
+    own: ColumnMap | None
+    by_rows: bool
+    options: ReadOptions
+    uses: dict[str, list[Uses]] = field(default_factory=dict)
+
+    def _title(self, grid: Grid) -> Title:
+        own, of_file = parse_title(grid.name), parse_title(self.path.stem)
+        return own if own.measured else of_file
+
+    def _layouts(self, grid: Grid) -> Iterator[tuple[Table, list[Layout]]]:
+        is_rated = self.options.nominal_capacity_ah is not None
+        for table in find_tables(grid, self.own, self.by_rows):
+            limits.check_cells(self.path, len(table.columns) // 2)
+            for found in layouts(table, self._title(grid), self.own, is_rated):
+                yield table, found
+
+    def finds_a_table(self, grids: Sequence[Grid]) -> bool:
+        """With a map, it must be one that has the map's capacity."""
+        found = (each[0] for grid in grids for _, each in self._layouts(grid))
+        healths = (x.cells[0][1][0] for x in found)
+        return any(not self.own or x.label.quantity in CAPACITIES or x.measures for x in healths)
+
+    def read(self, grids: list[Grid]) -> FadeFile | None:
+        named = self.own.sheets if self.own else ()
+        wanted = [x for x in grids if x.name in named] or [x for x in grids if not x.is_hidden]
+        sheets = self._sheets(wanted)
+        if not named and not any(sheets.values()):
+            sheets = self._sheets([x for x in grids if x.is_hidden])
+        sheets = sheets if named else _without_summaries(sheets)
+        if not any(sheets.values()):
+            return None
+        for grid in (x for x in wanted if x.name and not sheets.get(x.name)):
+            sheets[grid.name] = described_cells(grid, grid.name, self.path)
+        cells, further = _named(self.path, sheets)
+        limits.check_cells(self.path, len(cells))
+        started = stated_start(x.rows for x in grids if not sheets.get(x.name))
+        return FadeFile(cells, further, self._interpretation(grids, sheets), started)
+
+    def _sheets(self, grids: Sequence[Grid]) -> Sheets:
+        sheets: Sheets = {}
+        for grid in grids:
+            with suppress(NotFadeError):
+                sheets[grid.name] = self._sheet_cells(grid)
+        return sheets
+
+    def _sheet_cells(self, grid: Grid) -> list[Found]:
+        sheet = f", sheet {grid.name!r}" if grid.name else ""
+        blocks, title = list(self._layouts(grid)), self._title(grid)
+        has_tables = len({table for table, _ in blocks}) > 1
+        found: list[Found] = []
+        for table, (layout, *others) in blocks:
+            if grid.delimiter == "," and table.overlong_line:
+                raise too_wide(self.path, table.overlong_line)
+            if others:
+                raise _ambiguous(f"{self.path}{sheet}", [layout, *others])
+            limits.check_cells(self.path, len(layout.cells) * len(layout.stack.cells))
+            cells, uses = layout_cells(layout, table, grid, self.options, f"{self.path}{sheet}")
+            self.uses.setdefault(grid.name, []).append(uses)
+            for each in cells:
+                name = each.cell.cell_id or (table.title if has_tables else "")
+                found.append(
+                    Found(replace(each.cell, cell_id=name), _role(each, title), each.name or name)
+                )
+        if grid.is_legacy and not all(x.cell.cell_id.isascii() for x in found):
+            logger.warning("%s: is not UTF-8, so its names were read as Windows-1252.", self.path)
+        source = f"read from {self.path.name}{sheet} (a per-cycle table)"
+        return [_noted(x, source, grid) for x in (_continued(found) if has_tables else found)]
+
+    def _interpretation(self, grids: list[Grid], sheets: Sheets) -> Interpretation:
+        blocks = [x.keys() for name, uses in self.uses.items() if sheets.get(name) for x in uses]
+        unused = {
+            f"column {x.heading!r}": x for keys in blocks for x, key in keys.items() if not key
+        }
+        passed = [x for x in grids if x.rows and x.name and not sheets.get(x.name)]
+        names = [f"{'hidden ' * x.is_hidden}sheet {x.name!r}" for x in passed]
+        if said := [
+            *(
+                text
+                for text, x in unused.items()
+                if len(x.known) and x.label.quantity is not Quantity.UNWANTED
+            ),
+            *names,
+        ]:
+            where = as_given(str(self.path))
+            logger.info(
+                "%s: not taken as cells, unless a --column_map names them: %s.", where, listed(said)
+            )
+        read = [x.name for x in grids if x.name and sheets.get(x.name)]
+        chosen = {"sheets": (read, None)} if passed or len(read) > 1 else {}
+        return Interpretation(self.path, {**entries(blocks), **chosen}, [*unused, *names])
+
+
+def _ambiguous(where: str, readings: Sequence[Layout]) -> InputError:
+    ways = []
+    for layout in readings:
+        count, health = len(layout.cells) * len(layout.stack.cells), layout.cells[0][1][0]
+        by = f" by {health.heading!r}" if len(layout.cells) == 1 else ""
+        keys = Uses(layout, list(layout.alike_in_rows())).keys()
+        ways.append(f"As {count} cell{'s' * (count > 1)}{by}: {map_text(entries([keys]))}")
+    advice = "Save the right map as a file, and give it to --column_map."
+    return InputError(f"{where}: can be read in {len(ways)} ways. {advice} {' '.join(ways)}")
+
+
+def _role(found: Found, title: Title) -> Role:
+    if isinstance(found.cell, Unreadable) or found.role is Role.SIGNALS:
+        return found.role
+    return (
+        Role.CHECK_UPS
+        if title.is_of_check_ups
+        else Role.SECONDARY
+        if title.is_of_signals
+        else found.role
     )
-    wanted = [x for x in grids if not (own and own.sheets and x.name) or x.name in own.sheets]
-    passed: list[str] = []
-    sheets: dict[str, list[Result]] = {}
-    for grid in wanted:
-        with suppress(NotFadeError):
-            sheets[grid.name] = list(_sheet_cells(path, grid, own, options, passed))
-    chosen = _without_summaries(sheets) if not (own and own.sheets) else sheets
-    passed += [f"sheet {x.name!r}" for x in grids if x.rows and x.name and not chosen.get(x.name)]
-    if not (cells := _named(path, chosen)):
-        return None
-    limits.check_cells(path, len(cells))
-    if passed:
-        logger.info(
-            "%s: not taken as cells, unless a --column_map names them: %s.",
-            as_given(str(path)),
-            listed(dict.fromkeys(passed)),
-        )
-    return FadeFile(cells, stated_start(x.rows for x in grids if not chosen.get(x.name)))
 
 
-def _has_fade(grids: Sequence[Grid], own: ColumnMap | None) -> bool:
-    return any(split_table(table, False)[0] for grid in grids for table in find_tables(grid, own))
+def _noted(found: Found, source: str, grid: Grid) -> Found:
+    if not isinstance(cell := found.cell, Cell):
+        return found
+    warnings = (*cell.warnings, *grid.warnings)
+    return replace(
+        found,
+        cell=replace(cell, notes=(source, *cell.notes), read_repairs=grid.notes, warnings=warnings),
+    )
 
 
-def _sheet_cells(
-    path: Path, grid: Grid, own: ColumnMap | None, options: ReadOptions, passed: list[str]
-) -> Iterator[Result]:
-    """Adds the columns that it passes over to `passed`."""
-    tables = list(find_tables(grid, own))
-    sheet = f", sheet {grid.name!r}" if grid.name else ""
-    where = f"{path}{sheet}"
-    cells: list[Result] = []
-    for table in tables:
-        if grid.delimiter == "," and table.overlong_line:
-            raise too_wide(path, table.overlong_line)
-        parts, unused = split_table(table, options.nominal_capacity_ah is not None)
-        passed += [f"column {column.heading!r}" for column in unused]
-        limits.check_cells(path, len(parts))
-        for part in parts:
-            name = part.name or (table.title if len(tables) > 1 else "")
-            cells += _read_part(where, replace(part, name=name), table.preamble, options)
-    if grid.is_legacy and not all(cell.cell_id.isascii() for cell in cells):
-        logger.warning("%s: is not UTF-8, so its names were read as Windows-1252.", path)
-    source = f"read from {path.name}{sheet} (a per-cycle table)"
-    for cell in _joined(cells) if len(tables) > 1 else cells:
-        yield (
-            replace(cell, notes=(source, *cell.notes), read_repairs=grid.notes)
-            if isinstance(cell, Cell)
-            else cell
-        )
-
-
-def _read_part(where: str, part: Part, preamble: str, options: ReadOptions) -> Sequence[Result]:
-    try:
-        cells = part_cells(part, preamble, options)
-    except InputError as error:
-        reason = f"for {part.name}, {error}" if part.name else error
-        return [Unreadable(part.name, f"{where}: {reason}")]
-    return [in_ampere_hours(with_facts(cell, facts_in_rows(part.facts))) for cell in cells]
-
-
-def _joined(cells: list[Result]) -> list[Result]:
+def _continued(found: list[Found]) -> list[Found]:
     """Records that take up each other's count are one: a page, or a sheet, was full."""
-    read = [cell for cell in cells if isinstance(cell, Cell)]
-    if len(read) != len(cells) or len({cell.cell_id for cell in read}) != 1 or len(read) < 2:
-        return cells
+    read = [x.cell for x in found if isinstance(x.cell, Cell)]
+    if len(read) != len(found) or len({cell.cell_id for cell in read}) != 1 or len(read) < 2:
+        return found
     cycles = pd.concat([cell.cycles for cell in read])
     if not (cycles.index.is_unique and cycles.index.is_monotonic_increasing):
-        return cells
-    return [
-        replace(read[0], cycles=cycles, warnings=tuple(x for cell in read for x in cell.warnings))
-    ]
+        return found
+    warnings = tuple(x for cell in read for x in cell.warnings)
+    return [replace(found[0], cell=replace(read[0], cycles=cycles, warnings=warnings))]
 
 
-def _repeats(cell: Result, other: Result) -> bool:
+def _repeats(found: Found, other: Found) -> bool:
     """Whether two records are the same but for their unit."""
-    if not (isinstance(cell, Cell) and isinstance(other, Cell)):
+    if not (isinstance(found.cell, Cell) and isinstance(other.cell, Cell)):
         return False
-    one, two = cell.discharge_capacity_ah, other.discharge_capacity_ah
-    return one.index.equals(two.index) and np.allclose(one / one.max(), two / two.max(), atol=2e-3)
+    one, two = found.cell.discharge_capacity_ah, other.cell.discharge_capacity_ah
+    is_alike = found.role == other.role != Role.SIGNALS and one.index.equals(two.index)
+    return is_alike and np.allclose(one / one.max(), two / two.max(), atol=2e-3)
 
 
-def _without_summaries(sheets: dict[str, list[Result]]) -> dict[str, list[Result]]:
+def _without_summaries(sheets: Sheets) -> Sheets:
     """Without the sheets that are named as summaries, and cells that an earlier sheet has too."""
-    detailed = {name: cells for name, cells in sheets.items() if not re.search(_SUMMARY, name)}
-    sheets = detailed if any(detailed.values()) else sheets
+    detailed = {
+        name: cells
+        for name, cells in sheets.items()
+        if not re.search(_SUMMARY, name) or parse_title(name).names_a_signal
+    }
+    has_cells = any(x.role is not Role.SIGNALS for cells in detailed.values() for x in cells)
+    sheets = detailed if has_cells else sheets
     # Bare numbers against time, beside capacities against cycles, are another figure's voltages.
-    read = [x for cells in sheets.values() for x in cells if isinstance(x, Cell)]
+    read = [
+        x.cell
+        for cells in sheets.values()
+        for x in cells
+        if isinstance(x.cell, Cell) and x.role is not Role.SIGNALS
+    ]
     if ages := {cell.age_unit for cell in read if NO_UNIT not in cell.notes}:
         others = {x for x in read if x.age_unit not in ages}
-        sheets = {name: [x for x in cells if x not in others] for name, cells in sheets.items()}
-    seen: dict[str, Result] = {}
-    kept: dict[str, list[Result]] = {}
+        sheets = {
+            name: [x for x in cells if x.cell not in others] for name, cells in sheets.items()
+        }
+    seen: dict[str, Found] = {}
+    kept: Sheets = {}
     for name, cells in sorted(sheets.items(), key=lambda sheet: len(sheet[1])):
-        names = [cell.cell_id or name for cell in cells]
-        kept[name] = [
-            x
-            for key, x in zip(names, cells, strict=True)
-            if not (key in seen and _repeats(x, seen[key]))
-        ]
-        seen |= dict(zip(names, cells, strict=True))
+        names = [x.cell.cell_id or name for x in cells]
+        pairs = list(zip(names, cells, strict=True))
+        kept[name] = [x for key, x in pairs if not (key in seen and _repeats(x, seen[key]))]
+        seen |= dict(pairs)
     return {name: kept[name] for name in sheets}
 
 
-def _named(path: Path, sheets: dict[str, list[Result]]) -> list[Result]:
-    """Each under its own name, with the sheet's or a number where that is not enough."""
-    pairs = [(sheet, cell) for sheet, cells in sheets.items() for cell in cells]
-    cells = _joined([cell for _, cell in pairs])
-    if len(cells) == 1:
-        return [replace(cells[0], cell_id=path.stem)]
-    has_sheets = len({sheet for sheet, _ in pairs}) > 1
-    places = Counter(name for _, name in {(sheet, cell.cell_id) for sheet, cell in pairs})
-    names = [
-        f"{sheet} {cell.cell_id}".strip()
-        if has_sheets and (places[cell.cell_id] > 1 or not cell.cell_id)
-        else cell.cell_id or path.stem
-        for sheet, cell in pairs
+def _named(path: Path, sheets: Sheets) -> tuple[list[Found], list[Found]]:
+    """The cells, and what is only further to one. Each cell gets a name of its own."""
+    has_sheets = sum(map(bool, sheets.values())) > 1
+    pairs = [
+        (sheet, replace(x, name=x.name or parse_title(sheet).cell * has_sheets))
+        for sheet, cells in sheets.items()
+        for x in cells
     ]
-    counts, seen, named = Counter(names), Counter[str](), list[Result]()
-    for name, (sheet, cell) in zip(names, pairs, strict=True):
+    best = {x.name: x.role for _, x in sorted(pairs, key=lambda pair: -pair[1].role)}
+    is_further = {x: x.role is Role.SIGNALS or x.role > best[x.name] for _, x in pairs}
+    further = [x for _, x in pairs if is_further[x]]
+    pairs = [(sheet, x) for sheet, x in pairs if not is_further[x]]
+    if len(cells := _continued([x for _, x in pairs])) == 1:
+        return [replace(cells[0], cell=replace(cells[0].cell, cell_id=path.stem))], further
+    has_sheets = len({sheet for sheet, _ in pairs}) > 1
+    places = Counter(name for _, name in {(sheet, x.cell.cell_id) for sheet, x in pairs})
+    names = [
+        f"{sheet} {x.cell.cell_id}".strip()
+        if has_sheets and (places[x.cell.cell_id] > 1 or not x.cell.cell_id)
+        else x.cell.cell_id or path.stem
+        for sheet, x in pairs
+    ]
+    counts, seen, named = Counter(names), Counter[str](), list[Found]()
+    for name, (sheet, found) in zip(names, pairs, strict=True):
         seen[name] += 1
-        cell = replace(cell, cell_id=f"{name}_{seen[name]}" if counts[name] > 1 else name)
+        cell = replace(found.cell, cell_id=f"{name}_{seen[name]}" if counts[name] > 1 else name)
         if has_sheets and isinstance(cell, Cell):
             cell = replace(cell, labels={"sheet": sheet, **cell.labels})
-        named.append(cell)
-    return named
+        named.append(replace(found, cell=cell))
+    return named, further
 
 
 def joined_runs(
@@ -197,11 +308,12 @@ def joined_runs(
 ) -> dict[Path, FadeFile]:
     """Files of one run each as one cell, in order of their starts or else of their names."""
     paths = sorted(files, key=natural_order)
-    cells = [files[path].cells[0] for path in paths if len(files[path].cells) == 1]
+    cells = [files[path].cells[0].cell for path in paths if len(files[path].cells) == 1]
     runs = [cell for cell in cells if isinstance(cell, Cell)]
     if len(runs) < len(paths) or len({(x.age_unit, x.capacity_unit) for x in runs}) > 1:
         reason = f"{paths[0].parent}: its tables are not all readable runs of one cell."
-        return {paths[0]: FadeFile([Unreadable(name, f"{reason} Leave out --folders cell.")], None)}
+        refused = Found(Unreadable(name, f"{reason} Leave out --folders cell."))
+        return {paths[0]: replace(files[paths[0]], cells=[refused])}
     stated = pd.Series([files[path].started or "" for path in paths])
     starts = next(iter(date_readings(stated, ".", options.day_first).values()), np.array(np.nan))
     is_dated = np.isfinite(starts).all()
@@ -215,4 +327,4 @@ def joined_runs(
     warning = f"{len(runs)} tables were joined in order of {'their starts' if is_dated else 'name'}"
     warnings = (warning, *(text for run in runs for text in run.warnings))
     cell = replace(runs[0], cell_id=name, cycles=pd.concat(parts), warnings=warnings)
-    return {paths[0]: FadeFile([cell], None)}
+    return {paths[0]: replace(files[paths[0]], cells=[Found(cell)])}

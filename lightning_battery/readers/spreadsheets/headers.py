@@ -6,9 +6,16 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from lightning_battery.readers.column_map import ColumnMap
+from lightning_battery.readers.column_map import ROW_NUMBER, ColumnMap
 from lightning_battery.readers.named_table import trimmed
-from lightning_battery.readers.vocabulary import AGES, Label, parse_label, unit_within
+from lightning_battery.readers.vocabulary import (
+    AGES,
+    CAPACITIES,
+    Label,
+    Quantity,
+    parse_label,
+    unit_within,
+)
 
 HEADER_ROWS = 200  # A header lies among the first of these.
 LABEL_ROWS = 3  # The most of names and units around it.
@@ -53,11 +60,16 @@ def is_units(row: Sequence[Any]) -> bool:
     return any(x.unit and x == Label(unit=x.unit) for x in map(parse_label, map(as_text, row)))
 
 
+def heading_label(text: str, position: int, own: ColumnMap | None) -> Label:
+    """What the map says of a heading, or else the heading itself."""
+    if own:
+        return own.label([text], position)
+    return Label(Quantity.CYCLE) if text == ROW_NUMBER else parse_label(text)
+
+
 def _age_places(row: Sequence[Any], own: ColumnMap | None) -> list[int]:
     texts = ((n, as_text(field)) for n, field in enumerate(row) if isinstance(field, str))
-    labels = (
-        (n, own.label([x], n) if own else parse_label(x)) for n, x in texts if 0 < len(x) < 80
-    )
+    labels = ((n, heading_label(x, n, own)) for n, x in texts if 0 < len(x) < 80)
     return [n for n, label in labels if label.quantity in AGES]
 
 
@@ -77,6 +89,24 @@ def find_header(rows: Rows, own: ColumnMap | None) -> Header | None:
             if _age_places(rows[first], own) and not is_units(rows[first]):
                 break
     return None
+
+
+def with_row_numbers(rows: Rows) -> Rows:
+    """With a first column that counts the rows under the first heading of a capacity."""
+    for number, row in enumerate(rows[:HEADER_ROWS]):
+        labels = (parse_label(as_text(field)) for field in row if isinstance(field, str))
+        if any(x.quantity in CAPACITIES or "ah" in (x.unit or "") for x in labels):
+            first = next(
+                (n for n in range(number + 1, len(rows)) if _has_number(rows[n])), len(rows)
+            )
+            counts = [*[""] * number, ROW_NUMBER, *[""] * (first - number - 1)]
+            counts += [str(n) if _has_number(x) else "" for n, x in enumerate(rows[first:], 1)]
+            return [[count, *row] for count, row in zip(counts, rows, strict=True)]
+    return []
+
+
+def _has_number(row: Sequence[Any]) -> bool:
+    return any(map(is_value, row))
 
 
 def _age_in(field: Any) -> float | None:

@@ -1,127 +1,101 @@
-"""Which columns and rows of a table are one cell."""
+"""Which columns and rows of a table are one cell: the readings that it has, and the one taken."""
 
 import itertools
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import median
-from lightning_battery.cells.signals import CHARGE_CAPACITY, TEMPERATURE, Signal
-from lightning_battery.readers.ages import MOST_REPEATED
-from lightning_battery.readers.cyclers.conversion import DISCHARGING
+from lightning_battery.cells.signals import CHARGE_CAPACITY, Signal
+from lightning_battery.readers.column_map import ROW_NUMBER, ColumnMap
+from lightning_battery.readers.facts import alike_in_rows, is_measured
+from lightning_battery.readers.spreadsheets import checks
+from lightning_battery.readers.spreadsheets.amounts import amounts, best_first, is_relative
+from lightning_battery.readers.spreadsheets.checks import Reading
 from lightning_battery.readers.spreadsheets.columns import Column, Table
-from lightning_battery.readers.vocabulary import AGES, CAPACITIES, CAPACITY_UNITS, Label, Quantity
+from lightning_battery.readers.spreadsheets.long_tables import (
+    column_of_tests,
+    spread,
+    spread_values,
+)
+from lightning_battery.readers.spreadsheets.roles import looks_like_fade, under_title, with_roles
+from lightning_battery.readers.spreadsheets.stacks import Stack, find_stack
+from lightning_battery.readers.titles import Title
+from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Quantity, parse_label
 
-ROUGHEST = 0.2
-"""A column that has only a name is capacity if its readings typically differ by under this."""
+MOST_RIVALS = 30  # More columns of capacity than this are cells.
+FEWEST_COUNTED_ROWS = 10  # Fewer rows with no age are more likely a list of cells than cycles.
 
-AT_FULL_HEALTH = 0.02
-"""Columns with no unit that all begin this near to 1 or to 100 are shares or percentages."""
-
-SAME_LEVEL = 5
-"""One that begins so many times higher or lower than the others holds something else."""
-
-MOST_ROWS_PER_AGE = 4  # With more, a table holds a cycler's records.
+_NO_READINGS = *AGES, Quantity.CELL, Quantity.KIND, Quantity.STATE, Quantity.MEASUREMENT
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """What a table has of one cell.
+class Layout:
+    """One reading of a block of columns.
 
     Attributes:
-        name: Empty if the table gives none.
-        columns: Its ages and measurements.
-        rows: The positions of its rows in them.
-        facts: What stands in its rows alike, where cells are stacked.
-        further: The other columns of its table, where no other cell stands beside it.
+        stack: Its rows.
+        cells: The name and the columns of each cell side by side. Those that can show health come
+            first, the best foremost.
+        shared: The columns that are of no one of them.
+        warnings: What was assumed.
     """
 
-    name: str
-    columns: list[Column]
-    rows: Array
-    facts: dict[str, str] = field(default_factory=dict)
-    further: list[Column] = field(default_factory=list)
+    stack: Stack
+    cells: list[tuple[str, list[Column]]]
+    shared: list[Column]
+    warnings: tuple[str, ...] = ()
+
+    def of(self, *quantities: object) -> list[Column]:
+        """The columns that hold these, in their order."""
+        return [x for each in quantities for x in self.shared if x.label.quantity is each]
+
+    def alike_in_rows(self) -> pd.DataFrame:
+        """(stacked cells, headings): the text that all of a cell's rows have, if they have one."""
+        places = self.stack.cells.values()
+        rows = np.concatenate([np.empty(0, int), *places])
+        cell = np.repeat(np.arange(len(places)), [len(x) for x in places])
+        further = self.cells[0][1] if len(self.cells) == 1 else []
+        texts = {}
+        for column in (*self.shared, *further):
+            quantity, _, name = column.label
+            is_name = quantity is Quantity.CELL and self.stack.naming in ([column], [])
+            is_signal = isinstance(quantity, Signal) and not (name and column in self.shared)
+            if (
+                quantity in CAPACITIES
+                or is_name
+                or (quantity in AGES and quantity is not Quantity.DATE)
+            ):
+                continue
+            if not is_measured(column.heading, is_signal, column.numbers[rows], cell):
+                texts[column.heading] = alike_in_rows(column.texts.iloc[rows], cell)
+        table = pd.DataFrame(texts, range(len(places)))
+        return table.set_axis(list(self.stack.cells)).loc[:, (table != "").any()]
 
 
-def split_table(table: Table, is_rated: bool) -> tuple[list[Part], list[Column]]:
-    """The cells of a table, and the columns that may hold capacities but are of none."""
-    columns = _with_roles(table.columns, is_rated)
-    parts: list[Part] = []
-    for block in _blocks(columns):
-        cells = list(_by_name(block))
-        for name, own in cells:
-            further = [x for x in block if x not in own] if len(cells) == 1 else []
-            parts += _stacked(name, own, further, block)
-    used = {column for part in parts for column in part.columns}
-    is_wide = (
-        len({next(x for x in part.columns if x.label.quantity in CAPACITIES) for part in parts}) > 1
-    )
-    doubtful = (None, Quantity.STATISTIC, *CAPACITIES)
-    unused = [x for x in columns if x not in used and (is_wide or x.label.quantity in doubtful)]
-    return parts, [x for x in unused if np.isfinite(x.numbers).any()]
+def layouts(
+    table: Table, title: Title, own: ColumnMap | None, is_rated: bool
+) -> Iterator[list[Layout]]:
+    """For each block of a table that has cells, the readings that make sense."""
 
+    def labelled(columns: list[Column]) -> list[Column]:
+        return under_title(columns, title) if own else with_roles(columns, title, is_rated)
 
-def _known(column: Column) -> Array:
-    return column.numbers[np.isfinite(column.numbers)]
-
-
-def _looks_like_fade(column: Column) -> bool:
-    values = np.abs(_known(column))
-    if len(values) < max(column.fields.count() / 2, 1) or not values.any():
-        return False
-    is_line = len(values) > 5 and np.ptp(values) == 0
-    counts = len(values) > 2 and (np.diff(values) == 1).all()
-    return not (is_line or counts or median(np.abs(np.diff(values))) > ROUGHEST * values.max())
-
-
-def _as_name(column: Column) -> Column:
-    """`FEC` that does not count up, or `Temp-A`, may be the name of a cell."""
-    quantity, unit, name = column.label
-    if quantity in AGES and (name or quantity is Quantity.EQUIVALENT_FULL_CYCLES):
-        values = _known(column)
-        is_name = len(values) > 1 and (np.diff(values) > 0).mean() < 0.5
-        if is_name and quantity is Quantity.TIME and unit not in (None, "days", "day"):
-            return replace(column, label=column.label._replace(quantity=Quantity.OTHER))
-    else:
-        is_name = quantity is TEMPERATURE and bool(name) and not unit
-    return replace(column, label=Label(None, None, column.heading)) if is_name else column
-
-
-def _level(column: Column) -> float:
-    return float(np.abs(_known(column)[:3]).max()) or np.nan
-
-
-def _with_roles(columns: list[Column], is_rated: bool) -> list[Column]:
-    """What the numbers show that the headings do not. A column with only a name may be a cell."""
-    columns = list(map(_as_name, columns))
-    is_said = any(x.label.quantity in CAPACITIES for x in columns)
-    is_said |= (
-        sum(
-            x.label.quantity is Quantity.OTHER and bool(re.search("(?i)volt|current", x.heading))
-            for x in columns
-        )
-        > 1
-    )
-    bare = [
-        x for x in columns if x.label.quantity is None and any(x.label[1:]) and _looks_like_fade(x)
-    ]
-    with_unit = [x for x in bare if x.label.unit in CAPACITY_UNITS]
-    plain = [x for x in bare if x.label.unit is None and not is_said]
-    usual = median(np.array([_level(x) for x in with_unit or plain]))
-    plain = [x for x in plain if abs(np.log(_level(x) / usual)) < np.log(SAME_LEVEL)]
-    units = [x.label.unit for x in with_unit]
-    for unit, full in (("share", 1), ("percent", 100)) if not is_rated else ():
-        if all(abs(_known(x)[0] / full - 1) < AT_FULL_HEALTH for x in plain):
-            units.append(unit)
-    guessed = {x: x.label.unit for x in with_unit} | dict.fromkeys(plain, next(iter(units), None))
-    return [
-        replace(x, label=Label(Quantity.CAPACITY, guessed[x], x.label.name)) if x in guessed else x
-        for x in columns
-    ]
+    for block in _blocks(labelled(spread_values(table.columns, own))):
+        if (stack := find_stack(block, bool(own))) is None:
+            continue
+        stacks = [stack]
+        by, is_sure = column_of_tests(stack) if not own else (None, False)
+        if by is not None:
+            naming = [x for x in stack.naming if x is not by]
+            apart = Stack(labelled(spread(block, by, None)), naming, stack.rows)
+            stacks = [apart] if is_sure else [stack, apart]
+        if found := [x for each in stacks for x in _readings(each, bool(own)) if _has_ages(x)]:
+            yield found
 
 
 def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
@@ -129,8 +103,8 @@ def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
     quantities = [column.label.quantity for column in columns]
     age = next((x for x in AGES if x in quantities), None)
     places = [n for n, quantity in enumerate(quantities) if quantity is age] if age else []
-    between = (quantities[a:b] for a, b in itertools.pairwise(places))
-    if not all(set(some) & set(CAPACITIES) for some in between):
+    spans = [columns[a:b] for a, b in itertools.pairwise([*places, len(columns)])]
+    if len(spans) > 1 and not _are_alike(spans):
         places = places[:1]
     # What stands before the first age may stand before each.
     lead = 0
@@ -145,99 +119,162 @@ def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
         yield columns[first:end]
 
 
-def _by_name(block: list[Column]) -> Iterator[tuple[str, list[Column]]]:
-    """Each cell's columns. Beside a plain `Capacity`, a `CV capacity` is no cell."""
-    capacities = [x for x in block if x.label.quantity in CAPACITIES]
-    main = [x for x in capacities if x.label.quantity is not CHARGE_CAPACITY] or capacities
-    names = (
-        [""] if any(not x.label.name for x in main) else dict.fromkeys(x.label.name for x in main)
+def _are_alike(spans: list[list[Column]]) -> bool:
+    """Whether columns from one age to the next are tables of their own, and not one's further ages."""
+    held = [[x for x in span if x.label.quantity in CAPACITIES or x.measures] for span in spans]
+    if not all(held[:-1]):
+        return False
+    headings = {re.sub(r"[\W_]*\d+$", "", span[0].heading) for span in spans}
+    kinds = {
+        tuple(x.label.quantity for x in span if x.label.quantity is not Quantity.CELL)
+        for span in spans
+    }
+    are_named = all(
+        x[0].label.name == span[0].label.name for x, span in zip(held, spans, strict=True) if x
     )
-    ages = [x for x in block if x.label.quantity in AGES]
-    for name in names:
-        own = [x for x in block if x.label.name == name and x not in ages]
-        if len(names) == 1:
-            own += [x for x in block if not x.label.name and x not in (*ages, *own, *capacities)]
-        first = next(x for x in main if x in own)
-        alike = [x for x in main if x.label == first.label and x.heading == first.heading]
-        if len(alike) == 1:
-            yield name, [*ages, *own]
-        else:
-            yield from ((name, [*ages, column]) for column in alike)
+    return len(headings) == 1 or len(kinds) == 1 or are_named
 
 
-def _stacked(
-    name: str, own: list[Column], further: list[Column], block: list[Column]
-) -> Iterator[Part]:
-    """The cells that stand under each other in some columns."""
-    has_capacity = np.any([x.fields.notna() for x in own if x.label.quantity in CAPACITIES], axis=0)
-    rows = np.flatnonzero(_discharges(block) | ~has_capacity)
-    ages = [x.fields.iloc[rows] for x in own if x.label.quantity in AGES]
-    ages = pd.concat(ages, axis=1, ignore_index=True)[has_capacity[rows]].dropna(how="all")
-    others = [x for x in block if x.label.quantity not in (*AGES, *CAPACITIES)]
-    if not (naming := _naming_columns(others, ages)):
-        if len(ages) <= MOST_ROWS_PER_AGE * len(ages.drop_duplicates()) or _runs_on(own[0]):
-            yield Part(name, own, rows, further=further)
-        return
-    first, *rest = (_filled(column).iloc[rows] for column in naming)
-    names = first.str.cat(rest, sep=" ") if rest else first
-    shared = [
-        x for x in others if (x.texts.groupby(names.reindex(x.texts.index)).nunique() <= 2).all()
+def _as_health(column: Column, stack: Stack) -> Column:
+    """As what is left or as what is lost, whichever starts near its top and falls; or as a signal."""
+    quantity, is_bare = column.label.quantity, not parse_label(column.heading).quantity
+    if quantity not in CAPACITIES or not (is_bare or is_relative(column)):
+        return column
+    other = Quantity.HEALTH if quantity is Quantity.LOSS else Quantity.LOSS
+    turned = replace(column, label=column.label._replace(quantity=other))
+    ways = [column, turned] if is_relative(column) else [column]
+    curves = {x: stack.curves(x, amounts(x)) for x in ways}
+    ways = [x for x in ways if checks.starts_near_top(curves[x])]
+    is_turned = quantity is Quantity.LOSS and len(ways) > 1 and not checks.falls(curves[column])
+    is_turned = is_turned and 0.9 < np.median([x[0] for x in curves[ways[1]]] or [0]) / 100 < 1.1
+    signal = replace(column, label=column.label._replace(quantity=Quantity.OTHER))
+    return ways[is_turned] if ways else signal if is_bare else column
+
+
+def _readings(stack: Stack, is_mapped: bool) -> Iterator[Layout]:
+    block = (
+        stack.block
+        if is_mapped
+        else _without_voltages([_as_health(x, stack) for x in stack.block], stack)
+    )
+    capacities = best_first([x for x in block if x.label.quantity in CAPACITIES])
+    main = [x for x in capacities if x.label.quantity is not CHARGE_CAPACITY] or capacities
+    best = {x.label.name: x for x in reversed(main)}
+    alike = {(x.label, x.heading) for x in best.values()}
+    rivals = [x for x in block if x.label.quantity in CAPACITIES and (x.label, x.heading) in alike]
+    if not rivals:
+        yield from _of_signals(stack, block)
+    elif is_mapped and "" in best and len(best) > 1:
+        yield _layout(stack, block, [best[""]])
+    elif is_mapped or len(best) == 1 or len(rivals) > MOST_RIVALS:
+        yield _layout(stack, block, rivals)
+    else:
+        readings = [Reading(x, rivals, stack) for x in (rivals, *([x] for x in rivals))]
+        yield from (_layout(stack, block, x.health, rivals) for x in checks.sensible(readings))
+
+
+def _without_voltages(block: list[Column], stack: Stack) -> list[Column]:
+    """Beside columns that fade, one that has no unit and stands still at some volts is no cell."""
+    bare = [x for x in block if x.label[:2] == (Quantity.CAPACITY, None) and x.label.name]
+    volts = {x for x in bare if checks.may_be_voltage(stack.curves(x))}
+    if not volts or not any(_has_faded(stack.curves(x)) for x in bare if x not in volts):
+        return block
+    return [
+        replace(x, label=x.label._replace(quantity=Quantity.OTHER)) if x in volts else x
+        for x in block
     ]
-    for text, places in names.groupby(names.array, sort=False).indices.items():
-        if not has_capacity[rows[places]].any() or re.fullmatch(
-            r"(?i)mean|average|avg|total", str(text)
-        ):
-            continue
-        values = {x.heading: set(x.texts.iloc[rows[places]]) - {""} for x in shared}
-        facts = {heading: texts.pop() for heading, texts in values.items() if len(texts) == 1}
-        kept = [x for x in own if x not in naming and (x.heading not in facts or _is_signal(x))]
-        more = [x for x in further if x not in naming and x.heading not in facts]
-        yield Part(f"{text} {name}".strip(), kept, rows[places], facts, more)
 
 
-def _is_signal(column: Column) -> bool:
-    return isinstance(column.label.quantity, Signal)
+def _has_faded(curves: list[Array]) -> bool:
+    return any(x[-1] < (1 - checks.SAME_FADE) * x[0] for x in curves)
 
 
-def _runs_on(age: Column) -> bool:
-    """Whether an age mostly rises from row to row, as it does not within a cycle's records."""
-    return len(_known(age)) > 1 and bool((np.diff(_known(age)) > 0).mean() > 0.5)
+def _layout(
+    stack: Stack, block: list[Column], health: Sequence[Column], rivals: Sequence[Column] = ()
+) -> Layout:
+    """Each further column goes to the cell whose name it has, or to the only one."""
+    counts, chosen = Counter(x.label.name for x in health), set(health)
+    further = defaultdict[str, list[Column]](list)
+    shared: list[Column] = []
+    for column in (x for x in block if x not in chosen):
+        is_reading = column.label.quantity not in _NO_READINGS
+        owner = health[0].label.name if len(health) == 1 else _owner(column, counts)
+        (further[owner] if is_reading and owner is not None else shared).append(column)
+    cells = [(x.label.name, [x, *further[x.label.name]]) for x in health]
+    first, warnings = health[0], []
+    if len(health) == 1 and len(rivals) > 1 and first.label.name:
+        cells = [("", cells[0][1])]
+        if not any(x.label.quantity is Quantity.CELL for x in block):
+            warnings.append(
+                f"{first.heading!r} shows its health, and the other capacities are its signals"
+            )
+    is_bare = (
+        first.label[:2] == (Quantity.CAPACITY, None) and not parse_label(first.heading).quantity
+    )
+    if is_bare and all(checks.may_be_voltage(stack.curves(x)) for x in health):
+        warnings.append("it stands still as a voltage would, but was taken as capacity")
+    return Layout(stack, cells, shared, tuple(warnings))
 
 
-def _discharges(block: list[Column]) -> Array:
-    """All rows, or those of the discharges if each half cycle has one."""
-    for column in (x for x in block if x.label.quantity is Quantity.STATE):
-        if (is_discharge := column.texts.str.contains(DISCHARGING).to_numpy(bool)).any():
-            return is_discharge
-    return np.ones(len(block[0].fields), bool)
+def _owner(column: Column, names: Counter[str]) -> str | None:
+    """The longest name with which a column's own begins or ends."""
+    text = column.label.name
+    edges = [match.start() for match in re.finditer(r"(?<=[^\W_])[\W_]|$", text)][::-1]
+    starts = [match.end() for match in re.finditer(r"[\W_](?=[^\W_])", text)]
+    parts = (*(text[:n] for n in edges), *(text[n:] for n in starts), column.above)
+    return next((x for x in parts if x and names[x] == 1), None)
 
 
-def _filled(column: Column) -> pd.Series:
-    """A name may be written in the first of its rows alone."""
-    return column.texts.where(column.texts != "").ffill().fillna("")
+def _of_signals(stack: Stack, block: list[Column]) -> Iterator[Layout]:
+    """A table with no capacity, if it says of which cells it is or what it measures."""
+    readings = [
+        x
+        for x in block
+        if x.label.quantity not in (*_NO_READINGS, Quantity.UNWANTED) and len(x.known)
+    ]
+    shared = [x for x in block if x not in readings]
+    names = dict.fromkeys(
+        x.label.name for x in readings if x.measures or isinstance(x.label.quantity, Signal)
+    )
+    is_named = any(x.label.quantity is Quantity.CELL for x in block)
+    is_by_cycle = any(x.label.quantity in AGES[:2] for x in block)
+    if not readings or not (
+        is_named or (is_by_cycle and names) or any(x.measures for x in readings)
+    ):
+        return
+    if is_named or "" in names:
+        yield Layout(stack, [("", readings)], shared)
+    else:
+        owners = {x: _owner(x, Counter(names.keys())) for x in readings}
+        columns = defaultdict[str | None, list[Column]](list)
+        for column, owner in owners.items():
+            columns[owner].append(column)
+        yield Layout(stack, [(x, columns[x]) for x in names], shared + columns[None])
 
 
-def _naming_columns(candidates: Sequence[Column], ages: pd.DataFrame) -> list[Column]:
-    """Up to three columns that tell stacked cells apart; none if there is one cell."""
-
-    def repeats(columns: Sequence[Column]) -> float:
-        names = {f"name{n}": _filled(x) for n, x in enumerate(columns)}
-        return float(ages.assign(**names).duplicated().mean())
-
-    def may_name(column: Column) -> bool:
-        return 1 < _filled(column)[ages.index].nunique() <= max(len(ages) / 2, 2)
-
-    is_cell = [x for x in candidates if x.label.quantity is Quantity.CELL and may_name(x)]
-    has_repeats = ages.duplicated().sum() > max(1, MOST_REPEATED * len(ages))
-    if not has_repeats:
-        # A cell may move to another channel.
-        return [x for x in is_cell if not re.search("(?i)channel", x.heading)][:1]
-    unlikely = Quantity.STATE, Quantity.KIND, Quantity.CELL
-    others = [x for x in candidates if x.label.quantity not in unlikely and may_name(x)]
-    others.sort(key=lambda x: (bool(np.isfinite(x.numbers).any()), x.texts.nunique()))
-    for count in (1, 2, 3):
-        for columns in itertools.combinations([*is_cell, *others][:8], count):
-            if repeats(columns) <= MOST_REPEATED:
-                return list(columns)
-    # A cell whose own rows are at fault is then refused by its name.
-    return is_cell[:1] if is_cell and repeats(is_cell[:1]) < 1 - 1 / MOST_ROWS_PER_AGE else []
+def _has_ages(layout: Layout) -> bool:
+    """Where rows were counted for want of ages, whether they can be cycles."""
+    if all(x.heading != ROW_NUMBER for x in layout.of(*AGES)):
+        return True
+    stack, health = layout.stack, [columns[0] for _, columns in layout.cells]
+    for column in (x for x in stack.block if x not in health and x.heading != ROW_NUMBER):
+        steps = np.concatenate([np.zeros(0), *map(np.diff, stack.curves(column))])
+        is_index = column.label.quantity is not Quantity.UNWANTED or not re.search(
+            "(?i)rpt|c", column.heading
+        )
+        may_be_age = len(steps) and (steps > 0).all() and not (is_index and (steps == 1).all())
+        is_list = (
+            column.label.quantity is Quantity.CELL
+            and not stack.naming
+            and column.texts.nunique() > 1
+        )
+        if is_list or (may_be_age and not isinstance(column.label.quantity, Signal)):
+            return False
+    curves = [
+        curve
+        for x in health
+        if x.label.quantity in CAPACITIES
+        for curve in stack.curves(x, amounts(x))
+    ]
+    is_long = bool(curves) and max(map(len, curves)) >= FEWEST_COUNTED_ROWS
+    return is_long and checks.starts_near_top(curves) and all(map(looks_like_fade, curves))

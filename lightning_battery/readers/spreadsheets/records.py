@@ -2,26 +2,32 @@
 
 import itertools
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.ending import low_end
-from lightning_battery.cells.health.kinds import KINDS
+from lightning_battery.cells.health.kinds import AGEING, CHECK_UP
 from lightning_battery.cells.health.life import is_sparse, median
-from lightning_battery.cells.signals import CAPACITY_COLUMNS, SIGNALS
+from lightning_battery.cells.signals import SIGNALS, TIMES
 from lightning_battery.cells.units import AGE_COLUMNS, AH, PERCENT
 from lightning_battery.errors import InputError, listed
-from lightning_battery.readers.ages import MOST_REPEATED, age_column, by_age
-from lightning_battery.readers.named_table import column_name
-from lightning_battery.readers.options import ReadOptions
-from lightning_battery.readers.spreadsheets.layouts import Part
-from lightning_battery.readers.spreadsheets.measurements import Measurements
-from lightning_battery.readers.vocabulary import Quantity
+from lightning_battery.readers.ages import MOST_REPEATED, age_column, by_age, first_is_zero
+from lightning_battery.readers.facts import stated_facts, with_facts
+from lightning_battery.readers.formats.grids import Grid
+from lightning_battery.readers.joining import OF_CHECK_UPS
+from lightning_battery.readers.kinds import kind_of
+from lightning_battery.readers.options import ReadOptions, Role, Unreadable
+from lightning_battery.readers.spreadsheets.ages import SHORTEST_GAP_DAYS, UnitError
+from lightning_battery.readers.spreadsheets.columns import Column, Table
+from lightning_battery.readers.spreadsheets.layouts import Layout
+from lightning_battery.readers.spreadsheets.measurements import STAND_INS, Measurements
+from lightning_battery.readers.spreadsheets.uses import Uses
+from lightning_battery.readers.vocabulary import AGES, Quantity
 
-SHORTEST_GAP_DAYS = 0.005  # Rows that typically follow each other sooner are a cycler's records.
 _AMOUNTS = [signal.name for signal in SIGNALS.values() if signal.unit in ("Ah", "Wh")]
 _MASS = (
     r"(?i)(?:active\s*(?:mass|material)|\bmass)[^\d\n]{0,12}?(\d+(?:[.,]\d+)?)\s*(m?g)\b(?!\s*/)"
@@ -32,43 +38,111 @@ class NotFadeError(Exception):
     """The table turns out to hold a cycler's records."""
 
 
-def part_cells(part: Part, preamble: str, options: ReadOptions) -> list[Cell]:
-    """Its cells, under its name. There is more than one if a counter and a capacity start anew."""
-    measured = Measurements(part.columns, part.further, part.rows, options)
-    readings = measured.table()
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A cell of a table, what the table has of it, and the name under which it stands there."""
+
+    cell: Cell | Unreadable
+    role: Role = Role.CYCLES
+    name: str = ""
+
+
+def layout_cells(
+    layout: Layout, table: Table, grid: Grid, options: ReadOptions, where: str
+) -> tuple[list[Found], Uses]:
+    """The cells of a block, and what each of its columns was taken for."""
+    alike, ages = layout.alike_in_rows(), layout.of(*AGES)
+    facts = stated_facts(alike, grid.decimal, where)
+    is_alike = dict(zip(alike.index, (alike != "").to_numpy(bool), strict=True))
+    sizes, uses, found = _stated_mass(table.preamble), Uses(layout, list(alike)), []
+    for (own, columns), (stacked, rows) in itertools.product(
+        layout.cells, layout.stack.cells.items()
+    ):
+        name, stated = f"{stacked} {own}".strip(), set(alike.columns[is_alike[stacked]])
+        readings = [x for x in columns if x.heading not in stated and x not in layout.stack.naming]
+        if not any(x.fields.notna().to_numpy()[rows].any() for x in readings) and stacked:
+            continue
+        measured = Measurements(own, rows, options, grid.delimiter, warnings=list(layout.warnings))
+        try:
+            cells = _cells(
+                name, measured.table(readings or columns, ages), measured, layout.of(Quantity.KIND)
+            )
+        except InputError as error:
+            reason = f"{error} {uses.advice(error)}" if isinstance(error, UnitError) else error
+            found.append(
+                Found(
+                    Unreadable(
+                        name, f"{where}: for {name}, {reason}" if name else f"{where}: {reason}"
+                    )
+                )
+            )
+            continue
+        uses.ages |= dict.fromkeys(measured.ages)
+        for cell in cells:
+            cell = with_facts(with_facts(cell, measured.sizes | sizes), facts[stacked])
+            found.append(Found(cell, _role(cell, measured.health), name or _only_name(layout)))
+    return found, uses
+
+
+def _stated_mass(preamble: str) -> dict[str, Any]:
+    if not (found := re.search(_MASS, preamble)):
+        return {}
+    grams = float(found[1].replace(",", ".")) * (1e-3 if found[2].lower() == "mg" else 1)
+    return {"active_mass_g": grams} if grams else {}
+
+
+def _only_name(layout: Layout) -> str:
+    """That which a column gives in every row, if one does."""
+    names = (set(x.texts) - {""} for x in layout.of(Quantity.CELL))
+    return next((x.pop() for x in names if len(x) == 1), "")
+
+
+def _role(cell: Cell, health: Column | None) -> Role:
+    if health is None:
+        return Role.SIGNALS
+    if health.label.quantity in STAND_INS:
+        return Role.SECONDARY
+    return Role.SPARSE if is_sparse(cell.discharge_capacity_ah.index.to_numpy()) else Role.CYCLES
+
+
+def _cells(
+    name: str, readings: pd.DataFrame, measured: Measurements, kinds: list[Column]
+) -> list[Cell]:
+    """There is more than one if a counter and a capacity start anew."""
     column = age_column(readings) or "cycle"
     if column not in readings or (readings := readings.dropna(subset=column)).empty:
         raise InputError("has no age beside its capacities. Add cycles, days or dates.")
-    if (readings := readings[readings.filter(CAPACITY_COLUMNS).notna().any(axis=1)]).empty:
+    if (
+        readings := readings.dropna(
+            how="all", subset=readings.columns.difference(["cycle", *TIMES])
+        )
+    ).empty:
         raise InputError("has a header but no capacities. Export it again.")
-    steps = np.abs(np.diff(readings[column]))
+    steps = np.diff(np.unique(readings[column]))
     if column == "days" and len(steps) and median(steps) < SHORTEST_GAP_DAYS:
         raise NotFadeError
+    stated = _kinds(kinds, readings)
+    readings, stated = _with_check_ups_apart(readings, stated)
     runs, warnings = _runs(readings, column)
-    sizes = measured.sizes
-    if found := re.search(_MASS, preamble):
-        grams = float(found[1].replace(",", ".")) * (1e-3 if found[2].lower() == "mg" else 1)
-        sizes = {"active_mass_g": grams} | sizes if grams else sizes
     blank = Cell(
-        part.name,
+        name,
         readings,
         stated_capacity_ah=100.0 if measured.unit == PERCENT else None,
         notes=tuple(measured.notes),
         age_unit=AGE_COLUMNS[column],
         capacity_unit=measured.unit,
-        active_mass_g=sizes.get("active_mass_g"),
-        electrode_area_cm2=sizes.get("electrode_area_cm2"),
         warnings=(*measured.warnings, *warnings),
     )
-    return [_with_readings(blank, run, column, _kinds(part, run)) for run in runs]
+    return [_with_readings(blank, run, column, stated) for run in runs]
 
 
 def _runs(readings: pd.DataFrame, column: str) -> tuple[list[pd.DataFrame], list[str]]:
     """The readings as one record, or as one for each start of the counter, and a warning."""
+    whole, readings = readings, readings[readings["discharge_capacity_ah"].notna()]
     ages = readings[column].to_numpy()
     steps = np.diff(ages)
-    if not len(starts := _restarts(readings, ages)):
-        return [readings], []
+    if len(ages) < 2 or not len(starts := _restarts(readings, ages)):
+        return [whole], []
     runs = [readings.iloc[rows] for rows in np.split(np.arange(len(ages)), starts)]
     where = f"its {column} starts again at line {listed(readings.index[starts], 3)}"
     if np.mean([_goes_on(*pair) for pair in itertools.pairwise(runs)]) <= 0.5:
@@ -102,21 +176,33 @@ def _goes_on(earlier: pd.DataFrame, later: pd.DataFrame) -> bool:
     return abs(start - median(before[-count:])) < abs(start - median(before[:count]))
 
 
-def _kinds(part: Part, readings: pd.DataFrame) -> dict[int, str]:
-    stated = (
-        x.texts.reindex(readings.index) for x in part.columns if x.label.quantity is Quantity.KIND
-    )
-    if (words := next(stated, None)) is None or "cycle" not in readings:
-        return {}
-    pairs = zip(readings["cycle"], words.map(column_name), strict=True)
-    return {int(number): word for number, word in pairs if word in KINDS and number >= 0}
+def _kinds(columns: list[Column], readings: pd.DataFrame) -> pd.Series:
+    """By line, where one is stated."""
+    if not columns or "cycle" not in readings:
+        return pd.Series()
+    words = columns[0].texts.reindex(readings.index[readings["cycle"] >= 0])
+    return words.map({word: kind_of(word) for word in words.unique()}).dropna()
 
 
-def _with_readings(cell: Cell, readings: pd.DataFrame, column: str, kinds: dict[int, str]) -> Cell:
-    is_whole = column == "cycle" and not (readings[column] % 1).any()
-    if is_whole and readings.dropna(subset="discharge_capacity_ah")[column].min() == 0:
+def _with_check_ups_apart(
+    readings: pd.DataFrame, kinds: pd.Series
+) -> tuple[pd.DataFrame, pd.Series]:
+    """One that has the number of an ageing cycle becomes a signal of that cycle."""
+    if kinds.empty:
+        return readings, kinds
+    cycle = readings["cycle"][kinds.index]
+    lines = kinds.index[(kinds == CHECK_UP) & cycle.isin(cycle[kinds == AGEING])]
+    if lines.empty:
+        return readings, kinds
+    results = readings.loc[lines].filter(["cycle", *OF_CHECK_UPS]).rename(columns=OF_CHECK_UPS)
+    return pd.concat([readings.drop(lines), results]), kinds.drop(lines)
+
+
+def _with_readings(cell: Cell, readings: pd.DataFrame, column: str, stated: pd.Series) -> Cell:
+    if column == "cycle" and first_is_zero(readings):
         readings = readings.assign(cycle=readings["cycle"] + 1)
-        kinds = {number + 1: kind for number, kind in kinds.items()}
+    lines = stated.index.intersection(readings.index)
+    kinds = {max(int(readings["cycle"][line]), 1): stated[line] for line in lines}
     cycles, warnings = by_age(readings, column)
     cycles = cycles.drop(index=0, errors="ignore")  # A first charge, with no discharge.
     notes = list(cell.notes)

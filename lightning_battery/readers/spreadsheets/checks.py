@@ -1,0 +1,197 @@
+"""The tests that a reading of a table must pass to make sense as a whole.
+
+A table with several columns of capacity has a reading in which each is a cell, and one for each
+column in which that shows health and the others are signals. Each check in turn rules out those
+that fail it, unless all do.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.health.life import median
+from lightning_battery.cells.signals import AMOUNT, CHECK_UP
+from lightning_battery.readers.spreadsheets.columns import Column
+from lightning_battery.readers.spreadsheets.stacks import Stack
+from lightning_battery.readers.vocabulary import WORD, Quantity, parse_label, squeeze
+
+LOWEST_START = 0.5  # Of its top. Cells that wake up, as zinc cells do, gain up to a third.
+SAME_FADE = 0.05  # Two columns tell the same story if what is left of each differs by less.
+MULTIPLE_WITHIN = 1e-3  # Rounding apart, no two real cells keep their ratio so exactly.
+SAME_SIZE = 1.25  # Cells that are tested together differ by less.
+
+VOLTS = (0.8, 5)
+FEWEST_STEADY_READINGS = 20
+
+RATE = r"\d+c|c(?:o|over|by)?\d+"
+TEST = (
+    f"{CHECK_UP}|slow|fast|low|high|rate|reference|diag(?:nostic)?|age?ing|cycling|regular|reset|"
+    "hppc|pulse|p?ocv|standard|test|at|raw|corrected|total"
+)
+_PART = (
+    "neg(?:ative)?|pos(?:itive)?|anode|cathode|electrode|[np]e?|li|lithium|inventory|cv|cc|"
+    "plat(?:eau)?|shifted|irreversible"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One way to read the columns that hold capacities.
+
+    Attributes:
+        health: A column for each cell side by side.
+        rivals: All the columns in question, each with another name.
+        stack: Their rows.
+    """
+
+    health: Sequence[Column]
+    rivals: Sequence[Column]
+    stack: Stack
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.health) > 1
+
+    @cached_property
+    def curves(self) -> list[Array]:
+        return self.stack.curves(self.health[0])
+
+
+def starts_near_top(curves: Sequence[Array]) -> bool:
+    """Whether most do, as health does. A loss, a running sum and a resistance start low."""
+    starts = [
+        np.abs(x[:10][: len(x) // 3 + 1]).max() >= LOWEST_START * np.quantile(np.abs(x), 0.95)
+        for x in curves
+    ]
+    return not starts or bool(np.mean(starts) >= 0.5)
+
+
+def falls(curves: Sequence[Array]) -> bool:
+    """Whether most end lower than they began."""
+    return bool(curves) and bool(np.mean([x[-1] < x[0] for x in curves]) > 0.5)
+
+
+def may_be_voltage(curves: Sequence[Array]) -> bool:
+    """Whether all stand at a cell's voltage with no trend above their noise, as a cut-off does."""
+    for values in curves:
+        first, _, last = map(median, np.array_split(values, 3))
+        is_steady = abs(first - last) <= median(np.abs(np.diff(values))) < 0.002 * first
+        if len(values) < FEWEST_STEADY_READINGS or not (is_steady and VOLTS[0] < first < VOLTS[1]):
+            return False
+    return bool(curves)
+
+
+def is_multiple(column: Column, other: Column) -> bool:
+    """Whether one only restates the other."""
+    ratio = _ratios(column, other)
+    return len(ratio) > 2 and bool(np.ptp(ratio) < MULTIPLE_WITHIN * np.abs(ratio).max())
+
+
+def _ratios(column: Column, other: Column) -> Array:
+    both = np.abs(column.numbers * other.numbers) > 0
+    return column.numbers[both] / other.numbers[both]
+
+
+def _is_named_as(column: Column, words: str) -> bool:
+    """Whether its heading says `capacity`, and beside that only such words."""
+    text, amount = squeeze(column.label.name), f"(?:{AMOUNT})?"
+    has_amount = parse_label(column.heading).quantity or re.match(f"{AMOUNT}|.*q$", text)
+    return bool(has_amount and re.fullmatch(f"{amount}(?:{words})+{amount}", text))
+
+
+def _are_replicates(columns: Sequence[Column]) -> bool:
+    """Whether their names differ only in a number or a letter."""
+    words = (WORD.findall(x.label.name) for x in columns)
+    patterns = {tuple("#" if len(x) == 1 or x.isdigit() else x for x in own) for own in words}
+    return len(patterns) == 1 and not _are_rates(columns)
+
+
+def _are_rates(columns: Sequence[Column]) -> bool:
+    return all(re.fullmatch(f"{AMOUNT}?(?:at)?(?:{RATE})", squeeze(x.label.name)) for x in columns)
+
+
+def _may_be_one_cell(columns: Sequence[Column], stack: Stack) -> bool:
+    """Whether these could be check-ups: far apart, all in the same rows, and always in one order."""
+    values = np.array([x.numbers for x in columns])
+    values = values[:, np.isfinite(values).any(axis=0)]
+    order = np.diff(values[np.argsort(values[:, 0])], axis=0)
+    return stack.is_sparse and bool((order > 0).all())
+
+
+def _health_starts_near_top(reading: Reading) -> bool:
+    return reading.is_wide or starts_near_top(reading.curves)
+
+
+def _agrees_with_cell_column(reading: Reading) -> bool:
+    """A column that names the cells leaves none to stand side by side. One of samples may."""
+    named = [x for x in reading.stack.block if x.label.quantity is Quantity.CELL]
+    named = [x for x in named if x in reading.stack.naming or x.texts.nunique() == 1]
+    if not (reading.is_wide and named):
+        return True
+    is_of_groups = all(re.match("(?i)sample|name|specimen|probe", x.heading) for x in named)
+    return is_of_groups and _are_replicates(reading.health)
+
+
+def _are_no_multiples(reading: Reading) -> bool:
+    """The same capacity in other units, or times a voltage, is no other cell."""
+    first, *others = reading.health
+    sizes = (abs(np.log(np.abs(_ratios(x, first)[0]))) for x in others if is_multiple(x, first))
+    return not (
+        others and sum(x > np.log(SAME_SIZE) for x in sizes) == len(others)
+    ) or _are_replicates(reading.health)
+
+
+def _agrees_with_headings(reading: Reading) -> bool:
+    """They name cells, unless one is a plain `Capacity` or all name tests or parts of a cell."""
+    rivals = reading.rivals
+    if _are_rates(rivals):
+        return reading.is_wide or _may_be_one_cell(rivals, reading.stack)
+    is_plain = any(not x.label.name for x in rivals)
+    return reading.is_wide != (
+        is_plain or all(_is_named_as(x, f"{RATE}|{TEST}|{_PART}") for x in rivals)
+    )
+
+
+def _is_of_whole_cell(reading: Reading) -> bool:
+    return reading.is_wide or not _is_named_as(reading.health[0], _PART)
+
+
+def _has_most_readings(reading: Reading) -> bool:
+    """Cycles show health, and the check-ups beside them are a signal."""
+    return reading.is_wide or 2 * len(reading.health[0].known) > max(
+        len(x.known) for x in reading.rivals
+    )
+
+
+def _is_plainest(reading: Reading) -> bool:
+    return not reading.is_wide and not reading.health[0].label.name
+
+
+CHECKS: Sequence[Callable[[Reading], bool]] = (
+    _health_starts_near_top,
+    _agrees_with_cell_column,
+    _are_no_multiples,
+    _agrees_with_headings,
+    _is_of_whole_cell,
+    _has_most_readings,
+    _is_plainest,
+)
+
+
+def sensible(readings: Sequence[Reading]) -> Sequence[Reading]:
+    """Those that pass. Of some that give the same cells much the same fade, the largest capacity."""
+    for check in CHECKS:
+        if len(readings) > 1:
+            readings = list(filter(check, readings)) or readings
+    singles = [x for x in readings if not x.is_wide and x.curves]
+    if len(singles) < 2:
+        return readings
+    left = [median(np.array([x[-1] / (x[0] or np.nan) for x in each.curves])) for each in singles]
+    are_tests = all(_is_named_as(x.health[0], f"{RATE}|{TEST}") for x in singles)
+    if not (are_tests or _are_rates(readings[0].rivals) or np.ptp(left) < SAME_FADE):
+        return readings
+    return [*(x for x in readings if x.is_wide), max(singles, key=lambda x: x.curves[0][0])]

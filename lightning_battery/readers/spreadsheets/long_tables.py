@@ -1,0 +1,75 @@
+"""Tables in which a column says what each row measured. Each measurement gets its own columns."""
+
+import re
+from dataclasses import replace
+
+from lightning_battery.readers.column_map import ColumnMap
+from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name
+from lightning_battery.readers.spreadsheets.checks import RATE, TEST
+from lightning_battery.readers.spreadsheets.columns import Column
+from lightning_battery.readers.spreadsheets.headers import heading_label
+from lightning_battery.readers.spreadsheets.stacks import Stack
+from lightning_battery.readers.vocabulary import (
+    AGES,
+    CAPACITIES,
+    Label,
+    Quantity,
+    squeeze,
+)
+
+MOST_MEASUREMENTS = 50
+
+_VALUE = "(?i)values?|wert|reading|result"
+_WHAT = "(?i)variable|quantity|parameter|metric|measurement|signal|property"
+
+
+def spread(columns: list[Column], by: Column, own: ColumnMap | None) -> list[Column]:
+    """With each column of readings split into one for each text of `by`."""
+    result = [replace(by, label=Label(Quantity.MEASUREMENT))]
+    for column in (x for x in columns if x is not by):
+        is_kept = column.label.quantity in (*AGES, Quantity.CELL) or not len(column.known)
+        if is_kept or fact_name(column.heading) in (*NUMBERS, *TEXTS):
+            result.append(column)
+            continue
+        for text in filter(None, by.texts.unique()):
+            heading = text if re.fullmatch(_VALUE, column.heading) else f"{text} {column.heading}"
+            fields = column.fields.where(by.texts == text)
+            result.append(
+                replace(
+                    column, heading=heading, label=heading_label(heading, 0, own), fields=fields
+                )
+            )
+    return result
+
+
+def spread_values(columns: list[Column], own: ColumnMap | None) -> list[Column]:
+    """The same, by the column that a map names or that stands beside one of plain `value`s."""
+    has_values = not own and any(re.fullmatch(_VALUE, x.heading) for x in columns)
+    for column in columns:
+        is_by = has_values and re.fullmatch(_WHAT, column.heading)
+        if is_by or column.label.quantity is Quantity.MEASUREMENT:
+            return (
+                spread(columns, column, own)
+                if column.texts.nunique() <= MOST_MEASUREMENTS
+                else columns
+            )
+    return columns
+
+
+def column_of_tests(stack: Stack) -> tuple[Column | None, bool]:
+    """The one that tells a named cell's tests apart and not cells, if any; and whether it is sure."""
+    others = [x for x in stack.naming if x.label.quantity is not Quantity.CELL]
+    health = next((x for x in stack.block if x.label.quantity in CAPACITIES), None)
+    if len(others) != 1 or len(stack.naming) == 1 or not health:
+        return None, False
+    (column,), texts = others, set(others[0].texts) - {""}
+    if fact_name(column.heading) in (*NUMBERS, *TEXTS) or len(texts) > MOST_MEASUREMENTS:
+        return None, False
+    is_rate = re.search("(?i)rate", column.heading) or all(
+        re.fullmatch(RATE, squeeze(x)) for x in texts
+    )
+    if re.search("(?i)rpt|check|diag", column.heading) or (
+        not is_rate and all(re.fullmatch(f"(?:{RATE}|{TEST})+", squeeze(x)) for x in texts)
+    ):
+        return column, True
+    return (column if is_rate and stack.is_sparse else None), False
