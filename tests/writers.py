@@ -1,5 +1,7 @@
 """Simulated cells in the layouts of real files."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -197,7 +199,7 @@ LAYOUTS = {
 
 
 def write_export(path, t, vendor="arbin", without=()):
-    columns, separator, preamble = LAYOUTS[vendor]
+    path, (columns, separator, preamble) = Path(path), LAYOUTS[vendor]
     table = pd.DataFrame(columns(t)).drop(columns=list(without))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(preamble + table.to_csv(index=False, sep=separator), encoding="utf-8")

@@ -24,6 +24,8 @@ _RESULTS = {
     "mean_discharge_v": "mean_discharge_v",
 }
 
+LEAST_DEPTH = 0.2  # Of the largest. A smaller discharge in a check-up only moves the charge.
+
 USUAL_C_RATES = np.array([0.02, 0.05, 0.1, 0.2, 0.33, 0.5, 0.75, 1, 1.5, 2, 3, 4, 5, 7, 10, 20])
 """A rate is named after the nearest, so that cells of slightly different size share its name."""
 
@@ -33,6 +35,7 @@ def check_up_signals(table: Mapping[str, Array], kinds: Kinds, rating: float) ->
     is_test = (kinds.kind == CHECK_UP) | ((kinds.kind == RATE_TEST) & ~kinds.by_step)
     if not is_test.any() or any(signal.name in table for signal in CHECK_UP_CAPACITIES):
         return {}
+    is_test &= kinds.capacity_ah > LEAST_DEPTH * kinds.capacity_ah[is_test].max()
     rows = table["cycle"].searchsorted(kinds.cycle)
     current = np.abs(table.get("discharge_current_a", np.nan * table["cycle"])[rows])
     signals = {}
@@ -47,7 +50,7 @@ def check_up_signals(table: Mapping[str, Array], kinds: Kinds, rating: float) ->
 def _by_rate(kind: Array, is_test: Array, c_rate: Array) -> Iterator[tuple[str, Array]]:
     """How the names of each rate's signals begin, and which discharges give them."""
     if not (c_rate[is_test] > 0).all():
-        yield "checkup", kind == CHECK_UP
+        yield "checkup", is_test & (kind == CHECK_UP)
         yield "checkup_rate_test", is_test & (kind == RATE_TEST)
         return
     logs = np.sort(np.log(c_rate[is_test]))

@@ -54,7 +54,8 @@ _IN_RECORDS = {
         ["date", "cycle", "step", "state", "kind", "record", "channel", "discharge_is_positive"]
     ),
 }
-_AS_WRITTEN = {unit_name(x): x for x in "V mV A mA µA Ah mAh µAh Wh mWh mAh/g mAh/cm2 C K".split()}
+_SYMBOLS = "V", "mV", "A", "mA", "µA", "Ah", "mAh", "µAh", "Wh", "mWh", "mAh/g", "mAh/cm2", "C", "K"
+_AS_WRITTEN = {unit_name(symbol): symbol for symbol in _SYMBOLS}
 _USUAL_UNITS = {"voltage": "V", "current": "A", "time": "s", "step_time": "s"}
 
 Entries = Mapping[str, tuple[Any, str | None]]  # For each key of a map, its columns and its unit.

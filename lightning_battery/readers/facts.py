@@ -20,6 +20,7 @@ from lightning_battery.cells.signals import CAPACITY_COLUMNS
 from lightning_battery.cells.units import AH, PER_AREA, PER_GRAM
 from lightning_battery.errors import InputError, suggest
 from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name, fact_values
+from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.text import is_blank
 from lightning_battery.readers.named_table import NamedTable, column_name
 
@@ -93,9 +94,7 @@ def _parsed(heading: str, texts: pd.Series, decimal: str, source: object) -> lis
     if (fact := fact_name(heading)) in NUMBERS:
         numbers, is_guess = fact_values(heading, texts, decimal)
         if is_guess:
-            logger.warning(
-                "%s: its %s was taken as percent. Write a share, such as 0.5.", source, heading
-            )
+            logger.warning("%s: its %s was taken as percent.", as_given(str(source)), heading)
         return [None if np.isnan(x) else x for x in numbers.tolist()]
     if fact in (*_FLAGS, "outlier"):
         return [TRUTH.get(text.lower()) for text in texts]

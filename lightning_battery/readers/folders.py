@@ -123,7 +123,7 @@ def _table_sources(file: Path, table: FadeFile, folder: Path, origin: Path) -> I
         load = cell.fail if isinstance(cell, Unreadable) else partial(replace, cell)
         names = tuple(dict.fromkeys(filter(None, (found.name, cell.cell_id, *of_file))))
         is_nameless = is_one and not found.name and not of_file[-1]
-        link = Link(file, found.role, (*names, *[""] * is_nameless))
+        link = Link(file, found.role, (*names, *[""] * is_nameless), found.health)
         home, place = (origin, None) if is_one else (file, folder)
         name = cell_name(cell.cell_id or file.stem) if is_one else cell.cell_id
         yield Source(name, load, home, place, link=link, interpretations=(table.interpretation,))

@@ -14,10 +14,13 @@ from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers.vendors import identify
 from lightning_battery.readers.fact_headings import NUMBERS, fact_name
 from lightning_battery.readers.formats import limits
+from lightning_battery.readers.formats.archives import given_as
 from lightning_battery.readers.named_table import column_name
+from lightning_battery.readers.tables import is_cell_header
 from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Quantity, parse_label
 
 NAME = "DataFrame"  # What messages call it, and the name of its cell if it has no `cell_id`.
+MOST_LABELS = 1000  # A column with more distinct numbers holds readings.
 
 
 def _is_by_cycle(heading: str) -> bool:
@@ -56,27 +59,34 @@ def as_files(frame: pd.DataFrame) -> Iterator[dict[Path, str | None]]:
     age = next((names[name] for name in AGE_COLUMNS if name in names), None)
     is_cell_table = (
         age
-        and "discharge_capacity_ah" in names
+        and is_cell_header(["cell_id", *frame])
         and not cells[age].value_counts().median() > 1
         and ("cell_id" in names or frame[age].is_unique)
     )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        if is_cell_table:
-            facts.to_csv(folder / "cells.csv", float_format="%.15g")
-            frame.drop(columns=facts.columns).assign(cell_id=ids).to_csv(
-                folder / "cycles.csv", index=False
-            )
-            yield {folder / "cycles.csv": None}
-            return
-        if "cell_id" in names and cells.ngroups > 1 and identify(list(frame)) is None:
-            frame.assign(cell_id=ids).to_csv(path := folder / "rows0.csv", index=False)
-            yield {path: None}
-            return
         files: dict[Path, str | None] = {}
-        for number, (name, rows) in enumerate(cells):
-            rows.to_csv(path := folder / f"rows{number}.csv", index=False)
-            files[path] = str(name)
-        facts = facts.set_axis(pd.Index([path.stem for path in files], name="cell_id"))
-        facts.to_csv(folder / "cells.csv", float_format="%.15g")
-        yield files
+        if is_cell_table:
+            files[folder / "cycles.csv"] = None
+            _write(frame.drop(columns=facts.columns).assign(cell_id=ids), folder / "cycles.csv")
+            _write(facts.reset_index(), folder / "cells.csv")
+        elif cells.ngroups > 1 and identify(list(frame)) is None:
+            files[folder / "rows0.csv"] = None
+            _write(frame.assign(cell_id=ids), folder / "rows0.csv")
+        else:
+            for number, (name, rows) in enumerate(cells):
+                files[folder / f"rows{number}.csv"] = str(name)
+                _write(rows, folder / f"rows{number}.csv")
+            _write(facts.assign(cell_id=[path.stem for path in files]), folder / "cells.csv")
+        with given_as(folder.iterdir(), NAME):
+            yield files
+
+
+def _write(rows: pd.DataFrame, path: Path) -> None:
+    """As a label, 12.0 is 12."""
+    texts = {
+        str(name): rows[name].map(lambda x: repr(float(x)).removesuffix(".0"), na_action="ignore")
+        for name in rows.select_dtypes("float")
+        if not _is_by_cycle(str(name)) and rows[name].nunique() <= MOST_LABELS
+    }
+    rows.assign(**texts).to_csv(path, index=False)

@@ -17,7 +17,7 @@ from lightning_battery.cells.units import CAPACITY_SUFFIXES, CYCLES
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.options import Link, Role, Source
-from lightning_battery.readers.signals import free_name
+from lightning_battery.readers.signals import free_name, own_name
 from lightning_battery.readers.titles import parse_title
 
 logger = logging.getLogger(__name__)
@@ -116,7 +116,7 @@ def _load(load_cell: Callable[[], Cell], load_table: Callable[[], Cell], link: L
     cell = load_cell()
     try:
         table = load_table()
-        cycles = _merged(cell.cycles, _at_ages_of(cell, table, _signals(table, cell, link.role)))
+        cycles = _merged(cell.cycles, _at_ages_of(cell, table, _signals(table, cell, link)))
     except InputError as error:
         return replace(cell, warnings=(*cell.warnings, f"{link.file.name} was not joined: {error}"))
     own, other = vars(cell.stated_conditions), vars(table.stated_conditions)
@@ -135,16 +135,16 @@ def _load(load_cell: Callable[[], Cell], load_table: Callable[[], Cell], link: L
     )
 
 
-def _signals(table: Cell, cell: Cell, role: Role) -> pd.DataFrame:
+def _signals(table: Cell, cell: Cell, link: Link) -> pd.DataFrame:
     """The table's columns, under the names that they have beside the cell's own."""
     columns = table.cycles.drop(columns=[_HEALTH] if _stand_ins(table) else []).dropna(
         axis=1, how="all"
     )
     names = {name: name for name in columns if name not in TIMES}
-    if role <= Role.CHECK_UPS:
+    if link.role <= Role.CHECK_UPS:
         names = {x: OF_CHECK_UPS.get(x, f"checkup_{x.removeprefix('checkup_')}") for x in names}
     elif _HEALTH in names:
-        names[_HEALTH] = f"other_{_HEALTH}"
+        names[_HEALTH] = free_name(own_name(f"{link.health} ah"), ()).replace("_ah_2", "_2_ah")
     if table.capacity_unit != cell.capacity_unit:
         for name in names.keys() & {_HEALTH, *_STAND_INS}:
             own = names[name].removesuffix("ah") + CAPACITY_SUFFIXES[table.capacity_unit]

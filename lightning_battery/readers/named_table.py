@@ -99,6 +99,8 @@ class NamedTable:
         is_no_cell = np.asarray(ids.str.fullmatch(r"(?i)cell_id|```\w*"), bool)[codes]
         self.rows = table[(table != "").any(axis=1) & ~is_no_cell]
         self._drop_total()
+        if required[1:]:
+            self._drop_notes()
         for note in sheet.notes:
             logger.warning("%s: %s.", path, note)
         limits.check_cells(path, self.rows["cell_id"].nunique())
@@ -125,6 +127,15 @@ class NamedTable:
             path, line = self.sheet.path, ids.index[-1]
             logger.warning("%s: line %d, %r, is taken as a total and left out.", path, line, last)
             self.rows = self.rows.iloc[:-1]
+
+    def _drop_notes(self) -> None:
+        """Lines of words in the first field alone. Where only a name is needed, they are names."""
+        first = column_name(self.sheet.header[0])
+        if first in self.rows and (is_note := (self.rows != "").sum(axis=1) == 1).any():
+            is_note &= self.rows[first].str.contains(r"[^\W\d]\s")
+            for line in self.rows.index[is_note][:1]:
+                logger.info("%s: line %d is taken as a note.", self.sheet.path, line)
+            self.rows = self.rows[~is_note]
 
     def _warn_if_legacy(self, texts: Iterable[str], what: str) -> None:
         is_legacy = isinstance(self.sheet, TextSheet) and self.sheet.encoding == LEGACY

@@ -86,11 +86,13 @@ class Link:
         file: The table's.
         role: What it has.
         names: Those that the cell may have elsewhere, the likeliest first.
+        health: The heading of the column that shows its health, without its unit.
     """
 
     file: Path
     role: Role
     names: tuple[str, ...]
+    health: str = ""
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def as_signals(
         if known and converted is not None and known.name not in (*signals, *taken):
             signals[known.name] = converted
             continue
-        name = _own_name(heading)
+        name = own_name(heading)
         signals[free_name(name, signals)] = values
     return signals
 
@@ -56,7 +56,7 @@ def free_name(name: str, taken: Container[str]) -> str:
     return name
 
 
-def _own_name(heading: str) -> str:
+def own_name(heading: str) -> str:
     """`Thickness (µm)` is `thickness_um`."""
     text = unicodedata.normalize("NFKC", heading).lower()
     text = text.translate({ord("%"): " percent", ord("μ"): "u", ord("ω"): "ohm"})

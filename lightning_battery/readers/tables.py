@@ -34,7 +34,13 @@ from lightning_battery.readers.kinds import kind_of
 from lightning_battery.readers.named_table import NamedTable, column_name, named, trimmed
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.signals import as_signals
-from lightning_battery.readers.vocabulary import CAPACITIES, Label, parse_label
+from lightning_battery.readers.vocabulary import (
+    CAPACITIES,
+    TIME_UNITS,
+    Label,
+    Quantity,
+    parse_label,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -59,14 +65,16 @@ MISSPELT_LIKENESS = 0.92
 """Names that are less alike are often two signals, as mean_charge_v and mean_discharge_v are."""
 
 
-def _is_header(header: list[str]) -> bool:
+def is_cell_header(header: list[str]) -> bool:
+    """Whether it has a name, an age and a capacity under the headings of `cycles.csv`."""
     names = set(map(column_name, header))
-    return names >= set(_REQUIRED) and bool(names & set(AGE_COLUMNS))
+    has_other_cycles = "cycle" not in names and Label(Quantity.CYCLE) in map(parse_label, header)
+    return names >= set(_REQUIRED) and bool(names & set(AGE_COLUMNS)) and not has_other_cycles
 
 
 def is_cell_table(path: Path, own: ColumnMap | None) -> bool:
     """Whether a table has the columns that `cycles.csv` needs, and no map reads it otherwise."""
-    if (sheet := find_sheet(path, _is_header)) is None:
+    if (sheet := find_sheet(path, is_cell_header)) is None:
         return False
     labels = [own.label([x], 0) for x in sheet.header] if own and not own.is_of_records else []
     pairs = zip(map(column_name, sheet.header), labels, strict=False)
@@ -120,7 +128,13 @@ def _readings(
     ]
     columns = {"cycle": table.numbers("cycle", whole=True)}
     columns["discharge_capacity_ah"] = known[0][2]  # Even if it is empty.
-    columns |= as_signals([*known, *further])
+    times = [x for x in further if x[1][::2] == (Quantity.TIME, "") and x[1].unit in TIME_UNITS]
+    times = [x for x in times if "days" not in table.rows and _runs_with(x[2], columns["cycle"])][
+        :1
+    ]
+    columns |= as_signals(x for x in (*known, *further) if not (times and x is times[0]))
+    for _, label, values in times:
+        columns["days"] = values * TIME_UNITS[label.unit or ""]
     columns |= {name: table.numbers(name) for name in TIMES if name in table.rows}
     ages = [name for name in AGE_COLUMNS if name in table.rows]
     table.refuse(np.isnan([columns[name] for name in ages]).all(axis=0), ages[0], "its age")
@@ -135,6 +149,13 @@ def _readings(
             columns["date_s"] = (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
     table.refuse(columns["discharge_capacity_ah"] < 0, "discharge_capacity_ah", "it without a sign")
     return pd.DataFrame(columns, table.rows.index)
+
+
+def _runs_with(time: Array, cycle: Array) -> bool:
+    """Whether it is the time since the start, and not the length of each cycle."""
+    known = np.isfinite(time + cycle)
+    late = cycle[known] > np.median(cycle[known]) if known.any() else known
+    return bool(late.any() and np.median(time[known][late]) > 2 * np.median(time[known][~late]))
 
 
 def _stated_kinds(table: NamedTable, cycle: pd.Series) -> dict[str, dict[int, str]]:

@@ -48,7 +48,7 @@ class Title(NamedTuple):
 def parse_title(text: str) -> Title:
     """`EndOfChargeVoltage_Cell01` is of `End Of Charge Voltage`, and of `Cell01`."""
     text = re.sub(r"(?i)check[ _-]up", "checkup", text)
-    rest = without_unit(text)[0]
+    rest = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", without_unit(text)[0])
     pattern = f"{_SIGNAL}|{_CHECK_UPS}|{_OTHER_WORDS}"
     words = [x for x in WORD.finditer(rest) if re.fullmatch(pattern, squeeze(x[0]))]
     unit, cell = text[len(rest) :], rest

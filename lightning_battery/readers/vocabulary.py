@@ -137,7 +137,7 @@ _WHOLE_ONLY = {
 }
 _OTHER_WORDS = (
     "energy|voltage|volts?|potential|ewe|ecell|current|amps|power|impedance|acr|pressure|"
-    "thickness|mass|weight|area|life|chamber|ambient|humidity"
+    "thickness|mass|weight|area|life|chamber|ambient|humidity|swelling|expansion|force|inventory|lli|lam"
 )
 _RATING_WORDS = "nominal|rated|rating|theoretical|basis|initial"
 _STATISTICS = (

@@ -245,7 +245,7 @@ def test_a_long_export_in_pieces_gives_the_same_cell(vendor, monkeypatch):
     thinned, thin = [], pieces.thin
     monkeypatch.setattr(pieces, "thin", lambda rows: thinned.append(t := thin(rows)) or t)
     (cell,) = read_cells(path, keep_cycles=20)
-    assert 0 < len(thinned[0]) < 600 and cell.read_repairs == whole.read_repairs
+    assert 0 < len(thinned[0]) < 500 and cell.read_repairs == whole.read_repairs
     exact = whole.cycles.columns.difference(
         ["temperature_mean_c", "delta_q_variance_ah2", "delta_q_min_ah"]
     )

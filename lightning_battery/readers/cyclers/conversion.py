@@ -26,6 +26,7 @@ from lightning_battery.readers.signals import in_unit
 from lightning_battery.readers.vocabulary import RECORD_UNITS, Column
 
 MOST_BAD_ROWS = 0.01
+MOST_SEAMS = 0.1  # As a share of the rows, where whole blocks of them are out of place.
 SLOWEST_STEP_H = 700
 CAPACITIES = ("capacity", "charge_capacity", "discharge_capacity")
 DISCHARGING = r"(?i)^d$|^d_|dchg|disch|^dis$|^dch$|^ela$|放[电電]"
@@ -86,10 +87,9 @@ class Converter:
 
     def keep_records(self) -> None:
         """In LAND's, those rows stand in the records' own columns. Only records count on by one."""
-        number, voltage = (
-            to_numbers(self._raw(x), self.sheet.decimal) for x in ("record", "voltage")
-        )
-        is_read = np.isfinite(number + voltage)
+        needed = "record", "voltage", "current"
+        number, *others = (to_numbers(self._raw(x), self.sheet.decimal) for x in needed)
+        is_read = np.isfinite(number + sum(others))
         follows = np.append(False, (np.diff(number) == 1) & is_read[1:] & is_read[:-1])
         is_under_header = (
             self._raw("record")
@@ -197,6 +197,8 @@ class Converter:
         is_counted = counter is None or not (np.diff(counter[order]) < 0).any()
         is_whole = gaps[is_seam].max() <= 2 * usual and (gaps > 0).mean() > 0.5
         is_smoother = np.abs(np.diff(voltage[order])).sum() < np.abs(np.diff(voltage)).sum() - 0.01
+        # Two runs of a clock that started again would alternate row by row.
+        is_whole &= is_seam.sum() <= max(3 * falls, MOST_SEAMS * len(time))
         return order if is_counted and is_whole and is_smoother else None
 
     def _dates(self) -> tuple[Array, dict[bool, Array]]:

@@ -54,7 +54,9 @@ class Export:
     def is_levelled(self) -> bool:
         """Whether it has rows for each cycle and step among the records, as Neware and LAND allow."""
         has_cycle_header = any(row[:1] == ["Cycle"] and len(row) > 2 for row in self.sheet.above)
-        return self._is_indented or ("record" in self.columns and has_cycle_header)
+        return self._is_indented or (
+            {"record", "current"} <= set(self.columns) and has_cycle_header
+        )
 
     @property
     def _is_indented(self) -> bool:

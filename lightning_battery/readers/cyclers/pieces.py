@@ -78,11 +78,11 @@ def thin(rows: Rows) -> Rows:
     at_top, is_held = constant_voltage(rows, current > 0, starts)
     keep |= changes(at_top) | changes(is_held)
     keep |= changes(rows.time_s > rows.time_s[(starts - 1).clip(0)][step] + RESISTANCE_AT_S)
+    keep[:-1] |= keep[1:]
     # Each step lies far under the one before, so that its lowest voltage so far is its own.
     offset = (np.ptp(rows.voltage_v) + 1) * step
     lowest = np.minimum.accumulate(rows.voltage_v - offset) + offset
     keep |= changes(lowest // DELTA_Q_STEP_V) & (current < 0)
-    keep[:-1] |= keep[1:]
     keep[::KEPT_EVERY_ROWS] = keep[-1] = True
     for values in (rows.voltage_v, rows.temperature_c):
         for extreme in (np.minimum, np.maximum):

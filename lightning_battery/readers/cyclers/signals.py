@@ -19,7 +19,7 @@ SHORTEST_PULSE_S = 0.9  # Those of a cycler's own resistance check take millisec
 RESISTANCE_AT_S = 10  # Into a pulse, as in the HPPC test. A shorter one is read at its end.
 
 BASELINE_CYCLE = 10  # Of dQ(V), as in Severson et al. 2019.
-DELTA_Q_STEP_V = 0.02  # It is taken at the multiples of this, so that thinning can keep them.
+DELTA_Q_STEP_V = 0.02  # Thinning keeps a row for each such step too.
 
 
 def of_cycles(rows: Rows, runs: Runs, starts: Array) -> dict[str, Array]:
@@ -85,7 +85,7 @@ def _rest_voltages(rows: Rows, runs: Runs, is_flowing: Array, starts: Array) -> 
     resumes = np.flatnonzero(changes(is_flowing) & is_flowing)
     # A rest that the file cuts off has no end, and is given no length.
     end = np.append(resumes - 1, 0)[resumes.searchsorted(runs.last, "right")]
-    is_rest = ~is_flowing[(runs.last + 1).clip(max=len(rows) - 1)]
+    is_rest = ~is_flowing[(runs.last + 1).clip(max=len(rows) - 1)] & (end > runs.last + 1)
     is_rest &= rows.time_s[end] - rows.time_s[runs.last] >= SHORTEST_REST_S
     voltage = np.where(is_rest, rows.voltage_v[end], np.nan)
     cycle, by_size = starts.searchsorted(runs.last, "right") - 1, np.argsort(runs.size_ah)
@@ -125,7 +125,7 @@ def delta_q(
 ) -> pd.DataFrame:
     """The variance and minimum of Q(V) less that of the tenth cycle, by cycle from then on.
 
-    Every cycle gets them, so Q(V) is taken the quick way: along the lowest voltage so far.
+    Every cycle gets them, so Q(V) is taken the quick way: from the first row under each step.
     """
     low, high = window_v
     grid = DELTA_Q_STEP_V * np.arange(round(low / DELTA_Q_STEP_V) + 1, round(high / DELTA_Q_STEP_V))
@@ -135,7 +135,10 @@ def delta_q(
             continue
         voltage = np.minimum.accumulate(rows.voltage_v[span])
         if voltage[-1] <= low + SHORT_OF_CUTOFF * (high - low) and span.stop < len(rows):
-            curve = np.interp(grid, voltage[::-1], rows.discharged_ah[span].cumsum()[::-1])
+            steps = voltage // DELTA_Q_STEP_V
+            is_kept = np.append(True, steps[1:] != steps[:-1])[::-1]
+            capacity = rows.discharged_ah[span].cumsum()
+            curve = np.interp(grid, voltage[::-1][is_kept], capacity[::-1][is_kept])
             if baseline is None:
                 baseline = curve
             else:

@@ -11,8 +11,8 @@ import tempfile
 import threading
 import zipfile
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -67,6 +67,17 @@ def as_given(text: str) -> str:
     for unpacked, given in _origins.items():
         text = text.replace(unpacked, given)
     return text
+
+
+@contextmanager
+def given_as(paths: Iterable[Path], name: str) -> Iterator[None]:
+    """For as long as some scratch files stand for what the user gave, messages call them that."""
+    _origins.update(own := dict.fromkeys(map(str, paths), name))
+    try:
+        yield
+    finally:
+        for path in own:
+            del _origins[path]
 
 
 def unpack(path: Path) -> Path:

@@ -199,7 +199,7 @@ def find_text(path: Path, is_header: IsHeader) -> Sheet | None:
         found = sorted((x for x in DELIMITERS if x in line), key=line.count, reverse=True)
         for delimiter in found[:2] or [SPACES]:
             header = _split(line[1:-1] if quoted else line, delimiter)
-            if is_header(header):
+            if not _is_data(header) and is_header(header):
                 below = _split(lines[number], delimiter) if number < len(lines) else []
                 if named := with_units(header, below):
                     header, number = named, number + 1
@@ -211,6 +211,12 @@ def find_text(path: Path, is_header: IsHeader) -> Sheet | None:
                 layout = encoding, delimiter, number, max(map(len, rows), default=0), quoted
                 return TextSheet(path, header, decimal_mark(rows), [], [], *layout, above=above)
     return None
+
+
+def _is_data(fields: list[str]) -> bool:
+    return 2 * sum(bool(re.match(r"[-+.]?\d[\d.,eE+-]*$", x)) for x in fields) > sum(
+        map(bool, fields)
+    )
 
 
 def _check_width(path: Path, header: list[str], rows: list[list[str]], header_line: int) -> None:

@@ -32,10 +32,8 @@ TEST = (
     f"{CHECK_UP}|slow|fast|low|high|rate|reference|diag(?:nostic)?|age?ing|cycling|regular|reset|"
     "hppc|pulse|p?ocv|standard|test|at|raw|corrected|total"
 )
-_PART = (
-    "neg(?:ative)?|pos(?:itive)?|anode|cathode|electrode|[np]e?|li|lithium|inventory|cv|cc|"
-    "plat(?:eau)?|shifted|irreversible"
-)
+_OF_A_STEP = "(?:cc)?window|cv|plat(?:eau)?|shifted|irreversible"
+_PART = f"{_OF_A_STEP}|cc|neg(?:ative)?|pos(?:itive)?|anode|cathode|electrode|[np]e?|li|lithium|inventory"
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +101,11 @@ def _is_named_as(column: Column, words: str) -> bool:
     return bool(has_amount and re.fullmatch(f"{amount}(?:{words})+{amount}", text))
 
 
+def is_of_a_step(column: Column) -> bool:
+    """Whether it holds only part of a charge or a discharge, which never shows health."""
+    return _is_named_as(column, _OF_A_STEP)
+
+
 def _are_replicates(columns: Sequence[Column]) -> bool:
     """Whether their names differ only in a number or a letter."""
     words = (WORD.findall(x.label.name) for x in columns)
@@ -124,6 +127,10 @@ def _may_be_one_cell(columns: Sequence[Column], stack: Stack) -> bool:
 
 def _health_starts_near_top(reading: Reading) -> bool:
     return reading.is_wide or starts_near_top(reading.curves)
+
+
+def _health_changes(reading: Reading) -> bool:
+    return reading.is_wide or any(np.ptp(x) for x in reading.curves)
 
 
 def _agrees_with_cell_column(reading: Reading) -> bool:
@@ -173,6 +180,7 @@ def _is_plainest(reading: Reading) -> bool:
 
 CHECKS: Sequence[Callable[[Reading], bool]] = (
     _health_starts_near_top,
+    _health_changes,
     _agrees_with_cell_column,
     _are_no_multiples,
     _agrees_with_headings,

@@ -180,6 +180,9 @@ def _under(label: Label, above: Sequence[str]) -> Label:
         is_said = quantity in CAPACITIES or (not name and quantity not in (*AGES, Quantity.CELL))
         is_said |= quantity is Quantity.STATISTIC and " " not in name
         is_title = label.quantity and name and quantity in CAPACITIES
+        # A sheet named `Fade` holds capacities.
+        is_loss = "percent" in (unit, label.unit) or ("loss" in text.lower() and not label.unit)
+        is_said &= quantity is not Quantity.LOSS or is_loss
         if quantity and is_said and not is_title and label.quantity in _GENERAL:
             label = label._replace(quantity=quantity)
         label = label._replace(

@@ -69,6 +69,8 @@ def read_fade_file(path: Path, own: ColumnMap | None, options: ReadOptions) -> F
     names = {grid.name for grid in head if grid.name}
     if own and names and (missing := set(own.sheets) - names):
         raise InputError(f"{path}: has no sheet {listed(missing)}. Correct the map's sheets.")
+    if not names and (described := _describing(path, head)):
+        return described
     ways = [(x, by_rows) for x in ([own, None] if own else [None]) for by_rows in (False, True)]
     readers = (_Reader(path, x, by_rows, options) for x, by_rows in ways)
     if (reader := next((x for x in readers if x.finds_a_table(head)), None)) is None:
@@ -154,9 +156,8 @@ class _Reader:
             self.uses.setdefault(grid.name, []).append(uses)
             for each in cells:
                 name = each.cell.cell_id or (table.title if has_tables else "")
-                found.append(
-                    Found(replace(each.cell, cell_id=name), _role(each, title), each.name or name)
-                )
+                cell = replace(each.cell, cell_id=name)
+                found.append(Found(cell, _role(each, title), each.name or name, each.health))
         if grid.is_legacy and not all(x.cell.cell_id.isascii() for x in found):
             logger.warning("%s: is not UTF-8, so its names were read as Windows-1252.", self.path)
         source = f"read from {self.path.name}{sheet} (a per-cycle table)"

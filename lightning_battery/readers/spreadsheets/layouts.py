@@ -30,6 +30,8 @@ from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Quantity, par
 MOST_RIVALS = 30  # More columns of capacity than this are cells.
 FEWEST_COUNTED_ROWS = 10  # Fewer rows with no age are more likely a list of cells than cycles.
 
+LEAST_RISE = 0.1  # What has no known heading and gains this in every cell is no capacity.
+
 _NO_READINGS = *AGES, Quantity.CELL, Quantity.KIND, Quantity.STATE, Quantity.MEASUREMENT
 
 
@@ -66,7 +68,7 @@ class Layout:
             is_name = quantity is Quantity.CELL and self.stack.naming in ([column], [])
             is_signal = isinstance(quantity, Signal) and not (name and column in self.shared)
             if (
-                quantity in CAPACITIES
+                (quantity in CAPACITIES and (not name or column is self.cells[0][1][0]))
                 or is_name
                 or (quantity in AGES and quantity is not Quantity.DATE)
             ):
@@ -138,6 +140,9 @@ def _are_alike(spans: list[list[Column]]) -> bool:
 def _as_health(column: Column, stack: Stack) -> Column:
     """As what is left or as what is lost, whichever starts near its top and falls; or as a signal."""
     quantity, is_bare = column.label.quantity, not parse_label(column.heading).quantity
+    signal = replace(column, label=column.label._replace(quantity=Quantity.OTHER))
+    if quantity in CAPACITIES and checks.is_of_a_step(column):
+        return signal
     if quantity not in CAPACITIES or not (is_bare or is_relative(column)):
         return column
     other = Quantity.HEALTH if quantity is Quantity.LOSS else Quantity.LOSS
@@ -145,10 +150,11 @@ def _as_health(column: Column, stack: Stack) -> Column:
     ways = [column, turned] if is_relative(column) else [column]
     curves = {x: stack.curves(x, amounts(x)) for x in ways}
     ways = [x for x in ways if checks.starts_near_top(curves[x])]
+    if is_bare and stack.naming and all(x[-1] > (1 + LEAST_RISE) * x[0] for x in curves[column]):
+        ways = [x for x in ways if x is not column]  # Beside named cells, a heading names a signal.
     is_turned = quantity is Quantity.LOSS and len(ways) > 1 and not checks.falls(curves[column])
     is_turned = is_turned and 0.9 < np.median([x[0] for x in curves[ways[1]]] or [0]) / 100 < 1.1
-    signal = replace(column, label=column.label._replace(quantity=Quantity.OTHER))
-    return ways[is_turned] if ways else signal if is_bare else column
+    return ways[int(is_turned)] if ways else signal if is_bare else column
 
 
 def _readings(stack: Stack, is_mapped: bool) -> Iterator[Layout]:
@@ -202,9 +208,9 @@ def _layout(
         (further[owner] if is_reading and owner is not None else shared).append(column)
     cells = [(x.label.name, [x, *further[x.label.name]]) for x in health]
     first, warnings = health[0], []
-    if len(health) == 1 and len(rivals) > 1 and first.label.name:
+    if len(health) == 1 and first.label.name and (len(rivals) > 1 or stack.naming):
         cells = [("", cells[0][1])]
-        if not any(x.label.quantity is Quantity.CELL for x in block):
+        if len(rivals) > 1 and not any(x.label.quantity is Quantity.CELL for x in block):
             warnings.append(
                 f"{first.heading!r} shows its health, and the other capacities are its signals"
             )

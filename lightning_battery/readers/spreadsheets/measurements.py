@@ -21,7 +21,6 @@ from lightning_battery.readers.spreadsheets.amounts import (
     amounts,
     best_first,
     doubts,
-    is_relative,
     unit_of,
 )
 from lightning_battery.readers.spreadsheets.checks import is_multiple
@@ -78,17 +77,14 @@ class Measurements:
         clock = Ages(self.rows, capacity, self.unit == AH, self.options)
         times = clock.read(ages)
         self.ages, self.warnings = clock.used, self.warnings + clock.warnings
-        values = {"discharge_capacity_ah": capacity}
-        restated = [
-            x for x in own[1:] if x.label.quantity not in STAND_INS and _restates(x, own[0])
-        ]
+        values, taken = {"discharge_capacity_ah": capacity}, own[:1]
         for column in own:
-            if (signal := column.label.quantity) in STAND_INS and unit_of(column)[0] == self.unit:
-                assert isinstance(signal, Signal)
-                if signal.name not in values:
-                    values[signal.name] = amounts(column)[self.rows]
-                    restated.append(column)
-        further = [x for x in (*columns, *ages) if x not in (self.health, *restated, *self.ages)]
+            name = next((x.name for x in STAND_INS if x is column.label.quantity), None)
+            if name and name not in values and unit_of(column)[0] == self.unit:
+                values[name] = amounts(column)[self.rows]
+                taken.append(column)
+        taken += [x for x in own if any(_restates(x, other) for other in taken)]
+        further = [x for x in (*columns, *ages) if x not in (*taken, *self.ages)]
         values |= as_signals(self._labelled(further), values) | times
         if self.health:
             self._check_capacities(self.health, np.isfinite(list(times.values())).sum(axis=0) > 0)
@@ -169,6 +165,9 @@ class Measurements:
             yield heading, label, 100 * values if is_shown and label.unit == "percent" else values
 
 
-def _restates(column: Column, health: Column) -> bool:
-    """Whether it is health again, in other terms."""
-    return is_relative(column) or is_multiple(column, health)
+def _restates(column: Column, other: Column) -> bool:
+    """Whether it is the same capacity again, in other terms."""
+    kinds = {x.label.quantity if x.label.quantity in STAND_INS else None for x in (column, other)}
+    return len(kinds) == 1 and (
+        unit_of(column)[0] != unit_of(other)[0] or is_multiple(column, other)
+    )

@@ -26,7 +26,7 @@ from lightning_battery.readers.spreadsheets.columns import Column, Table
 from lightning_battery.readers.spreadsheets.layouts import Layout
 from lightning_battery.readers.spreadsheets.measurements import STAND_INS, Measurements
 from lightning_battery.readers.spreadsheets.uses import Uses
-from lightning_battery.readers.vocabulary import AGES, Quantity
+from lightning_battery.readers.vocabulary import AGES, Quantity, without_unit
 
 _AMOUNTS = [signal.name for signal in SIGNALS.values() if signal.unit in ("Ah", "Wh")]
 _MASS = (
@@ -40,11 +40,12 @@ class NotFadeError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A cell of a table, what the table has of it, and the name under which it stands there."""
+    """A cell of a table, with what its `Link` will say of it."""
 
     cell: Cell | Unreadable
     role: Role = Role.CYCLES
     name: str = ""
+    health: str = ""
 
 
 def layout_cells(
@@ -78,9 +79,14 @@ def layout_cells(
             )
             continue
         uses.ages |= dict.fromkeys(measured.ages)
+        heading = (
+            without_unit(measured.health.heading.replace(own, ""))[0] if measured.health else ""
+        )
         for cell in cells:
             cell = with_facts(with_facts(cell, measured.sizes | sizes), facts[stacked])
-            found.append(Found(cell, _role(cell, measured.health), name or _only_name(layout)))
+            found.append(
+                Found(cell, _role(cell, measured.health), name or _only_name(layout), heading)
+            )
     return found, uses
 
 

@@ -74,17 +74,22 @@ class Stack:
 
 
 def find_stack(block: list[Column], is_mapped: bool) -> Stack | None:
-    """None if the rows are a cycler's records."""
+    """None if the rows are a cycler's records, or each is another cell."""
     measured = [x for x in block if x.label.quantity in CAPACITIES]
     measured = measured or [x for x in block if x.label.quantity not in AGES and len(x.known)]
     if not measured:
         return None
     is_read = np.any([x.fields.notna().to_numpy() for x in measured], axis=0)
-    rows = np.flatnonzero(_discharges(block) | ~is_read)
+    is_note = sum(x.fields.notna().to_numpy() for x in block) < 2
+    is_note &= np.isnan([x.numbers for x in measured]).all(axis=0)
+    rows = np.flatnonzero((_discharges(block) | ~is_read) & ~is_note)
     columns = [x for x in block if x.label.quantity in AGES]
     ages = pd.concat([x.fields.iloc[rows] for x in columns], axis=1, ignore_index=True)
     ages = ages[is_read[rows]].dropna(how="all")
     named = [x for x in block if x.label.quantity is Quantity.CELL]
+    is_list = len(ages) > 2 and any(x.texts.iloc[rows].is_unique for x in named)
+    if is_list and not any(map(_runs_on, columns)):
+        return None
     naming = named if is_mapped and named[1:] else _naming_columns(block, ages, measured[0])
     is_fade = naming or len(ages) <= MOST_ROWS_PER_AGE * len(ages.drop_duplicates())
     return Stack(block, naming, rows) if is_fade or _runs_on(columns[0]) else None
