@@ -268,12 +268,8 @@ def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
     sources, seen = [], Counter[str]()
     found = joined([*finder.sources, *matr_sources(finder.batches, options.keep_cycles)])
     if not found and (links := [x.link for x in finder.sources if x.link]):
-        path = links[0].file
-        raise InputError(
-            as_given(
-                f"{path}: has no capacity. Give it with a table that has. Else {why_unknown(path, False)}"
-            )
-        )
+        path, advice = links[0].file, "Give it with a table that has one, or else"
+        raise InputError(as_given(f"{path}: has no capacity. {advice} {why_unknown(path, False)}"))
     limits.check_cells(paths[0] if paths else "", len(found))
     for source in _with_folders(_labelled(found)):
         seen[source.cell_id] += 1

@@ -52,7 +52,7 @@ class Export:
 
     @property
     def is_levelled(self) -> bool:
-        """Whether it has rows for each cycle and step among the records, as Neware and LAND allow."""
+        """Whether cycles and steps have rows among the records, as Neware and LAND allow."""
         has_cycle_header = any(row[:1] == ["Cycle"] and len(row) > 2 for row in self.sheet.above)
         return self._is_indented or (
             {"record", "current"} <= set(self.columns) and has_cycle_header

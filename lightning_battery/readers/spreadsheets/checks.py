@@ -33,7 +33,8 @@ TEST = (
     "hppc|pulse|p?ocv|standard|test|at|raw|corrected|total"
 )
 _OF_A_STEP = "(?:cc)?window|cv|plat(?:eau)?|shifted|irreversible"
-_PART = f"{_OF_A_STEP}|cc|neg(?:ative)?|pos(?:itive)?|anode|cathode|electrode|[np]e?|li|lithium|inventory"
+_ELECTRODE = "neg(?:ative)?|pos(?:itive)?|anode|cathode|electrode|[np]e?|li|lithium|inventory"
+_PART = f"{_OF_A_STEP}|cc|{_ELECTRODE}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ def _are_rates(columns: Sequence[Column]) -> bool:
 
 
 def _may_be_one_cell(columns: Sequence[Column], stack: Stack) -> bool:
-    """Whether these could be check-ups: far apart, all in the same rows, and always in one order."""
+    """Whether these could be check-ups: far apart, in the same rows, and always in one order."""
     values = np.array([x.numbers for x in columns])
     values = values[:, np.isfinite(values).any(axis=0)]
     order = np.diff(values[np.argsort(values[:, 0])], axis=0)
@@ -191,7 +192,7 @@ CHECKS: Sequence[Callable[[Reading], bool]] = (
 
 
 def sensible(readings: Sequence[Reading]) -> Sequence[Reading]:
-    """Those that pass. Of some that give the same cells much the same fade, the largest capacity."""
+    """Those that pass. Of some that give much the same fade, the largest capacity."""
     for check in CHECKS:
         if len(readings) > 1:
             readings = list(filter(check, readings)) or readings

@@ -1,8 +1,6 @@
 """The cells of a workbook or a text file of fade."""
 
 import logging
-import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -26,24 +24,22 @@ from lightning_battery.readers.options import ReadOptions, Role, Unreadable
 from lightning_battery.readers.spreadsheets.cell_lists import described_cells, is_of_facts
 from lightning_battery.readers.spreadsheets.columns import Table, find_tables
 from lightning_battery.readers.spreadsheets.layouts import Layout, layouts
-from lightning_battery.readers.spreadsheets.measurements import NO_UNIT
 from lightning_battery.readers.spreadsheets.records import (
     Found,
     NotFadeError,
     layout_cells,
+)
+from lightning_battery.readers.spreadsheets.sheets import (
+    Sheets,
+    continued,
+    with_names,
+    without_summaries,
 )
 from lightning_battery.readers.spreadsheets.uses import Uses, entries
 from lightning_battery.readers.titles import Title, parse_title
 from lightning_battery.readers.vocabulary import CAPACITIES, Quantity
 
 logger = logging.getLogger(__name__)
-
-_SUMMARY = (
-    r"(?i)summary|overview|average|\bmeans?\b|plot|chart|graph|compar|^all\b|^steps?\b|"
-    "汇总|übersicht"
-)
-
-Sheets = dict[str, list[Found]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +120,12 @@ class _Reader:
         sheets = self._sheets(wanted)
         if not named and not any(sheets.values()):
             sheets = self._sheets([x for x in grids if x.is_hidden])
-        sheets = sheets if named else _without_summaries(sheets)
+        sheets = sheets if named else without_summaries(sheets)
         if not any(sheets.values()):
             return None
         for grid in (x for x in wanted if x.name and not sheets.get(x.name)):
             sheets[grid.name] = described_cells(grid, grid.name, self.path)
-        cells, further = _named(self.path, sheets)
+        cells, further = with_names(self.path, sheets)
         limits.check_cells(self.path, len(cells))
         started = stated_start(x.rows for x in grids if not sheets.get(x.name))
         return FadeFile(cells, further, self._interpretation(grids, sheets), started)
@@ -161,7 +157,7 @@ class _Reader:
         if grid.is_legacy and not all(x.cell.cell_id.isascii() for x in found):
             logger.warning("%s: is not UTF-8, so its names were read as Windows-1252.", self.path)
         source = f"read from {self.path.name}{sheet} (a per-cycle table)"
-        return [_noted(x, source, grid) for x in (_continued(found) if has_tables else found)]
+        return [_noted(x, source, grid) for x in (continued(found) if has_tables else found)]
 
     def _interpretation(self, grids: list[Grid], sheets: Sheets) -> Interpretation:
         blocks = [x.keys() for name, uses in self.uses.items() if sheets.get(name) for x in uses]
@@ -218,90 +214,6 @@ def _noted(found: Found, source: str, grid: Grid) -> Found:
         found,
         cell=replace(cell, notes=(source, *cell.notes), read_repairs=grid.notes, warnings=warnings),
     )
-
-
-def _continued(found: list[Found]) -> list[Found]:
-    """Records that take up each other's count are one: a page, or a sheet, was full."""
-    read = [x.cell for x in found if isinstance(x.cell, Cell)]
-    if len(read) != len(found) or len({cell.cell_id for cell in read}) != 1 or len(read) < 2:
-        return found
-    cycles = pd.concat([cell.cycles for cell in read])
-    if not (cycles.index.is_unique and cycles.index.is_monotonic_increasing):
-        return found
-    warnings = tuple(x for cell in read for x in cell.warnings)
-    return [replace(found[0], cell=replace(read[0], cycles=cycles, warnings=warnings))]
-
-
-def _repeats(found: Found, other: Found) -> bool:
-    """Whether two records are the same but for their unit."""
-    if not (isinstance(found.cell, Cell) and isinstance(other.cell, Cell)):
-        return False
-    one, two = found.cell.discharge_capacity_ah, other.cell.discharge_capacity_ah
-    is_alike = found.role == other.role != Role.SIGNALS and one.index.equals(two.index)
-    return is_alike and np.allclose(one / one.max(), two / two.max(), atol=2e-3)
-
-
-def _without_summaries(sheets: Sheets) -> Sheets:
-    """Without the sheets that are named as summaries, and cells that an earlier sheet has too."""
-    detailed = {
-        name: cells
-        for name, cells in sheets.items()
-        if not re.search(_SUMMARY, name) or parse_title(name).names_a_signal
-    }
-    has_cells = any(x.role is not Role.SIGNALS for cells in detailed.values() for x in cells)
-    sheets = detailed if has_cells else sheets
-    # Bare numbers against time, beside capacities against cycles, are another figure's voltages.
-    read = [
-        x.cell
-        for cells in sheets.values()
-        for x in cells
-        if isinstance(x.cell, Cell) and x.role is not Role.SIGNALS
-    ]
-    if ages := {cell.age_unit for cell in read if NO_UNIT not in cell.notes}:
-        others = {x for x in read if x.age_unit not in ages}
-        sheets = {
-            name: [x for x in cells if x.cell not in others] for name, cells in sheets.items()
-        }
-    seen: dict[str, Found] = {}
-    kept: Sheets = {}
-    for name, cells in sorted(sheets.items(), key=lambda sheet: len(sheet[1])):
-        names = [x.cell.cell_id or name for x in cells]
-        pairs = list(zip(names, cells, strict=True))
-        kept[name] = [x for key, x in pairs if not (key in seen and _repeats(x, seen[key]))]
-        seen |= dict(pairs)
-    return {name: kept[name] for name in sheets}
-
-
-def _named(path: Path, sheets: Sheets) -> tuple[list[Found], list[Found]]:
-    """The cells, and what is only further to one. Each cell gets a name of its own."""
-    has_sheets = sum(map(bool, sheets.values())) > 1
-    pairs = [
-        (sheet, replace(x, name=x.name or parse_title(sheet).cell * has_sheets))
-        for sheet, cells in sheets.items()
-        for x in cells
-    ]
-    best = {x.name: x.role for _, x in sorted(pairs, key=lambda pair: -pair[1].role)}
-    is_further = {x: x.role is Role.SIGNALS or x.role > best[x.name] for _, x in pairs}
-    further = [x for _, x in pairs if is_further[x]]
-    pairs = [(sheet, x) for sheet, x in pairs if not is_further[x]]
-    if len(cells := _continued([x for _, x in pairs])) == 1:
-        return [replace(cells[0], cell=replace(cells[0].cell, cell_id=path.stem))], further
-    has_sheets = len({sheet for sheet, _ in pairs}) > 1
-    places = Counter(name for _, name in {(sheet, x.cell.cell_id) for sheet, x in pairs})
-    names = [
-        f"{sheet} {x.cell.cell_id}".strip()
-        if has_sheets and (places[x.cell.cell_id] > 1 or not x.cell.cell_id)
-        else x.cell.cell_id or path.stem
-        for sheet, x in pairs
-    ]
-    counts, seen, named = Counter(names), Counter[str](), list[Found]()
-    for name, (sheet, found) in zip(names, pairs, strict=True):
-        seen[name] += 1
-        cell = replace(found.cell, cell_id=f"{name}_{seen[name]}" if counts[name] > 1 else name)
-        if has_sheets and isinstance(cell, Cell):
-            cell = replace(cell, labels={"sheet": sheet, **cell.labels})
-        named.append(replace(found, cell=cell))
-    return named, further
 
 
 def joined_runs(

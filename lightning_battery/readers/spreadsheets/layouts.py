@@ -122,7 +122,7 @@ def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
 
 
 def _are_alike(spans: list[list[Column]]) -> bool:
-    """Whether columns from one age to the next are tables of their own, and not one's further ages."""
+    """Whether columns from one age to the next are tables of their own."""
     held = [[x for x in span if x.label.quantity in CAPACITIES or x.measures] for span in spans]
     if not all(held[:-1]):
         return False
@@ -138,7 +138,7 @@ def _are_alike(spans: list[list[Column]]) -> bool:
 
 
 def _as_health(column: Column, stack: Stack) -> Column:
-    """As what is left or as what is lost, whichever starts near its top and falls; or as a signal."""
+    """As what is left or what is lost, whichever starts near its top; or else as a signal."""
     quantity, is_bare = column.label.quantity, not parse_label(column.heading).quantity
     signal = replace(column, label=column.label._replace(quantity=Quantity.OTHER))
     if quantity in CAPACITIES and checks.is_of_a_step(column):

@@ -57,7 +57,7 @@ def spread_values(columns: list[Column], own: ColumnMap | None) -> list[Column]:
 
 
 def column_of_tests(stack: Stack) -> tuple[Column | None, bool]:
-    """The one that tells a named cell's tests apart and not cells, if any; and whether it is sure."""
+    """The one that may tell a named cell's tests apart, and whether it surely does."""
     others = [x for x in stack.naming if x.label.quantity is not Quantity.CELL]
     health = next((x for x in stack.block if x.label.quantity in CAPACITIES), None)
     if len(others) != 1 or len(stack.naming) == 1 or not health:

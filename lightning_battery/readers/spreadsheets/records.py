@@ -25,6 +25,7 @@ from lightning_battery.readers.spreadsheets.ages import SHORTEST_GAP_DAYS, UnitE
 from lightning_battery.readers.spreadsheets.columns import Column, Table
 from lightning_battery.readers.spreadsheets.layouts import Layout
 from lightning_battery.readers.spreadsheets.measurements import STAND_INS, Measurements
+from lightning_battery.readers.spreadsheets.stacks import MOST_RUN_AGAIN
 from lightning_battery.readers.spreadsheets.uses import Uses
 from lightning_battery.readers.vocabulary import AGES, Quantity, without_unit
 
@@ -170,7 +171,12 @@ def _restarts(readings: pd.DataFrame, ages: Array) -> Array:
     is_pasted_twice = readings.duplicated().sum() == pd.Series(ages).duplicated().sum() > 0
     # One row that was entered late, or an earlier stretch below a later one, repeats no age.
     among = (after >= before.min()) & (after <= before.max())
-    overlaps = np.isin(after, before).any() or among.sum() > max(2, len(before) / 2)
+    # Runs at other ages than each other still begin alike, as shuffled rows do not.
+    begin_alike = np.ptp(ages[[0, *starts]]) < np.ptp(ages) / len(ages)
+    is_repeated = pd.Series(ages).duplicated().mean() > (
+        0 if steps.max() <= 1 else MOST_RUN_AGAIN / 2
+    )
+    overlaps = is_repeated or (begin_alike and among.sum() > max(2, len(before) / 2))
     return starts if overlaps and not is_pasted_twice else starts[:0]
 
 
