@@ -35,6 +35,9 @@ def check_up_signals(table: Mapping[str, Array], kinds: Kinds, rating: float) ->
     is_test = (kinds.kind == CHECK_UP) | ((kinds.kind == RATE_TEST) & ~kinds.by_step)
     if not is_test.any() or any(signal.name in table for signal in CHECK_UP_CAPACITIES):
         return {}
+    # Between the pulses of an HPPC test, what was charged back is counted again.
+    pulsed = table["cycle"][table.get("checkup_resistance_ohm", 0 * table["cycle"]) > 0]
+    is_test = plain if (plain := is_test & ~np.isin(kinds.cycle, pulsed)).any() else is_test
     is_test &= kinds.capacity_ah > LEAST_DEPTH * kinds.capacity_ah[is_test].max()
     rows = table["cycle"].searchsorted(kinds.cycle)
     current = np.abs(table.get("discharge_current_a", np.nan * table["cycle"])[rows])

@@ -108,9 +108,12 @@ def _write_column_map(path: Path, files: list[Interpretation]) -> None:
     """That of the first file, with the columns that the others have for the same things."""
     if not files:
         raise InputError(f"{path}: was not written, as these files have no columns to name.")
+    own = common(files)
     with atomic(path) as scratch:
-        scratch.write_text(common(files).as_column_map(), "utf-8")
+        scratch.write_text(own.as_column_map(), "utf-8")
     logger.info("Wrote %s. Correct it, and give it to --column_map.", path)
+    if others := [x.path.name for x in files if not own.reads_as(x)]:
+        logger.warning("%s: does not fit %s, which need a map of their own.", path, listed(others))
 
 
 def _specific(cell: dict[str, Any]) -> list[str]:

@@ -50,7 +50,7 @@ def by_age(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]
         columns = _as_columns(readings)
     ages = columns[column]
     numbers = np.floor(ages + 0.5).astype(int)
-    if numbers[0] == 0 and 1 not in numbers and is_sparse(numbers):
+    if numbers[0] == 0 and 1 not in numbers and (is_sparse(numbers) or len(numbers) == 1):
         numbers[0] = 1  # The check-up before the first cycle.
     if unit != CYCLES or (ages % 1).any():
         numbers = numbers.clip(min=1)
@@ -93,9 +93,12 @@ def _with_check_ups_averaged(readings: pd.DataFrame, column: str) -> tuple[pd.Da
     if not (is_again := agree & readings[column].duplicated(keep=False)).any():
         return readings, []
     means = readings[is_again].groupby(column, as_index=False).mean()
-    ages = listed((f"{age:g}" for age in means[column]), 3)
+    differ = is_again & (capacity.transform("min") < capacity.transform("max"))
+    ages = listed((f"{age:g}" for age in readings[column][differ].unique()), 3)
     merged = pd.concat([readings[~is_again], means]).sort_values(column, kind="stable")
-    return merged, [f"its check-ups at {column} {ages} were repeated, and their means are used"]
+    return merged, [
+        f"its check-ups at {column} {ages} were repeated, and their means are used"
+    ] * bool(ages)
 
 
 def _with_one_of_each(readings: pd.DataFrame, column: str) -> tuple[pd.DataFrame, list[str]]:

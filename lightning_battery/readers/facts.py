@@ -41,7 +41,8 @@ _FIELDS = {
 
 def read_facts(path: Path) -> dict[str, Facts]:
     """What `cells.csv` says of each cell. A value that cannot be meant is refused."""
-    table = NamedTable(path, ["cell_id"], [x for x in (*NUMBERS, *TEXTS, *_FLAGS) if x != "soc"])
+    names = [x for x in (*NUMBERS, *TEXTS, *_FLAGS) if x != "soc"]
+    table = NamedTable(path, ["cell_id"], names, is_known=lambda x: fact_name(x) in NUMBERS)
     table.refuse(table.rows["cell_id"].duplicated(), "cell_id", "a name that no other line has")
     known = table.rows.drop(columns="cell_id")
     table.numbers("cycle_life", whole=True)

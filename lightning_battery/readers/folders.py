@@ -4,6 +4,7 @@ import filecmp
 import itertools
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -24,6 +25,8 @@ from lightning_battery.readers.named_table import cell_name, named
 from lightning_battery.readers.options import Link, ReadOptions, Role, Source, Unreadable
 from lightning_battery.readers.refusals import why_unknown
 from lightning_battery.readers.spreadsheets.files import FadeFile, joined_runs, read_fade_file
+from lightning_battery.readers.spreadsheets.records import Found
+from lightning_battery.readers.spreadsheets.sheets import continued_files
 from lightning_battery.readers.titles import parse_title
 
 logger = logging.getLogger(__name__)
@@ -49,6 +52,7 @@ def export_sources(
         alone: Whether the user named this very file, which is then a cell by itself.
     """
     opened, tables = _open_all(files, options, alone)
+    tables = _continued(tables)
     name = cell_name(folder.resolve().name)
     own = read_facts(path) if (opened or tables) and (path := named(folder, "cells.csv")) else {}
     facts = _facts_above(folder) | own if opened or tables else {}
@@ -109,6 +113,22 @@ def export_sources(
         yield replace(source, load=partial(described, source.load, its_facts))
 
 
+def _continued(tables: dict[Path, FadeFile]) -> dict[Path, FadeFile]:
+    """With the stacked tables that have the same columns as one, if they take up each other."""
+    alike = defaultdict[str, dict[Path, list[Found]]](dict)
+    for path, table in tables.items():
+        is_stacked = "cell" in table.interpretation.entries and not table.further
+        alike[str(table.interpretation if is_stacked else path)][path] = table.cells
+    kept = {
+        k: x
+        for files in alike.values()
+        for k, x in (continued_files(files) if len(files) > 1 else files).items()
+    }
+    return {
+        path: replace(table, cells=kept[path]) for path, table in tables.items() if path in kept
+    }
+
+
 def _has_cycles(table: FadeFile) -> bool:
     return any(x.role <= Role.SPARSE for x in table.cells)
 
@@ -139,8 +159,10 @@ def further_sources(folder: Path, files: Sequence[Path], options: ReadOptions) -
             logger.warning("%s", as_given(f"Passed over {error}"))
             continue
         found = list(_table_sources(path, table, folder, folder)) if table else []
-        if further := [x for x in found if x.link and x.link.role is not Role.CYCLES]:
-            yield from further
+        if further := {x: x.link for x in found if x.link and x.link.role is not Role.CYCLES}:
+            yield from (
+                replace(x, link=replace(link, may_stand_alone=False)) for x, link in further.items()
+            )
         elif table:
             passed.append(path.name)
     if passed:

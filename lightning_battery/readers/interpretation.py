@@ -37,6 +37,15 @@ class Interpretation:
             [*parts, *[f"not used: {listed(self.unused, MOST_NAMED)}"] * bool(self.unused)]
         )
 
+    def reads_as(self, other: "Interpretation") -> bool:
+        """Whether its map has all that says what the other's ages and health are."""
+        own = {key: (set(_columns(x)), unit) for key, (x, unit) in self.entries.items()}
+        return all(
+            key in own and unit == own[key][1] and set(_columns(columns)) <= own[key][0]
+            for key, (columns, unit) in other.entries.items()
+            if key not in (FURTHER, "sheets")
+        )
+
     def as_column_map(self) -> str:
         """The content of a YAML file."""
         unused = [f"# Not used: {' '.join(text.split())}" for text in self.unused]

@@ -4,7 +4,7 @@ import difflib
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,13 @@ from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.signals import Signal
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.formats import limits
+from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.delimited import TextSheet
 from lightning_battery.readers.formats.detection import find_sheet
 from lightning_battery.readers.formats.limits import CYCLE_NUMBER
 from lightning_battery.readers.formats.sheets import Sheet
 from lightning_battery.readers.formats.text import LEGACY, is_blank, to_numbers
-from lightning_battery.readers.vocabulary import parse_label
+from lightning_battery.readers.vocabulary import Quantity, parse_label
 
 logger = logging.getLogger(__name__)
 
@@ -60,6 +61,15 @@ def column_name(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
 
 
+def _names(header: list[str]) -> list[str]:
+    """A first column such as `Cell` stands for `cell_id`."""
+    names = list(map(column_name, header))
+    is_other = (
+        names[1:] and "cell_id" not in names and parse_label(header[0]).quantity is Quantity.CELL
+    )
+    return ["cell_id", *names[1:]] if is_other else names
+
+
 def _is_understood(heading: str) -> bool:
     """Whether it names a quantity with a unit, which is then no misspelling of another unit."""
     quantity, unit, more = parse_label(heading)
@@ -70,24 +80,34 @@ class NamedTable:
     """A CSV file with known column names, read as text."""
 
     def __init__(
-        self, path: Path, required: list[str], optional: list[str], likeness: float = 0.75
+        self,
+        path: Path,
+        required: list[str],
+        optional: list[str],
+        likeness: float = 0.75,
+        is_known: Callable[[str], bool] = lambda heading: False,
     ) -> None:
         """A heading is taken for a misspelling of one of `optional` from this `likeness` on."""
-        sheet = find_sheet(path, lambda header: set(required) <= set(map(column_name, header)))
+        sheet = find_sheet(path, lambda header: set(required) <= set(_names(header)))
         if sheet is None:
             raise InputError(f"{path}: has no header with {listed(required)}. Add those columns.")
         self.sheet: Sheet = sheet
-        names = list(map(column_name, sheet.header))
+        names = _names(sheet.header)
         wanted = [name for name in (*required, *optional) if name in names]
         if twice := [name for name in wanted if names.count(name) > 1]:
             raise InputError(f"{path}: has two columns named {twice[0]}. Remove one.")
         unknown = (
-            x for x in sheet.header if column_name(x) not in wanted and not _is_understood(x)
+            x
+            for x in sheet.header
+            if names[sheet.header.index(x)] not in wanted and not (is_known(x) or _is_understood(x))
         )
         for name in set(map(column_name, unknown)):
             if near := difflib.get_close_matches(name, set(optional) - set(wanted), 1, likeness):
                 logger.warning(
-                    "%s: column %s is not known. Is it meant as %s?", path, name, near[0]
+                    "%s: column %s is not known. Is it meant as %s?",
+                    as_given(str(path)),
+                    name,
+                    near[0],
                 )
         self._unused = [n for n, name in enumerate(names) if name not in wanted and sheet.header[n]]
         table = sheet.read([names.index(name) for name in wanted], text=True)

@@ -72,6 +72,9 @@ class Role(IntEnum):
     """What a table has of a cell. It is joined to one that comes earlier here, if there is one."""
 
     CYCLES = auto()
+    GUESSED = (
+        auto()
+    )  # Nothing says that it is capacity. Beside one that says so, it may be a signal.
     SPARSE = auto()  # Capacities far apart, which are check-ups if cycles lie in the same folder.
     CHECK_UPS = auto()
     SECONDARY = auto()  # Its capacity shows health only where there is no better one.
@@ -87,12 +90,14 @@ class Link:
         role: What it has.
         names: Those that the cell may have elsewhere, the likeliest first.
         health: The heading of the column that shows its health, without its unit.
+        may_stand_alone: Whether it is a cell if it finds no other.
     """
 
     file: Path
     role: Role
     names: tuple[str, ...]
     health: str = ""
+    may_stand_alone: bool = True
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from lightning_battery.readers.vocabulary import WORD, squeeze, without_unit
 
 _SIGNAL = (
     "voltages?|volts?|potential|ocv|eo[cd]v|energy|resistances?|impedance|dcir|acir|dcr|ir|"
-    "temperatures?|temp|thickness|swelling|expansion|pressure|force|efficiency|ce"
+    "temperatures?|temp|thickness|swelling|expansion|pressure|force|efficiency|ce|"
+    "acr|mass|weight|eis|hppc|v(?:avg|mean|min|max|end)"
 )
 _CHECK_UPS = f"{CHECK_UP}|diagnostics?"
 _OTHER_WORDS = (
@@ -35,6 +36,14 @@ class Title(NamedTuple):
     def names_a_signal(self) -> bool:
         """Whether it names a measurement other than capacity."""
         return self._has(_SIGNAL) and not self._has("capacity|capacities|cap|soh|retention")
+
+    @property
+    def names_capacity(self) -> bool:
+        return self._has("capacity|capacities|cap|discharge")
+
+    @property
+    def is_of_charge(self) -> bool:
+        return self._has("charge") and not (self._has("discharge|slow|fast") or self.names_a_signal)
 
     @property
     def is_of_check_ups(self) -> bool:

@@ -106,7 +106,7 @@ _PERIOD = "(?:days?|weeks?|months?|years?|hours?)"
 _NUMBER = "(?:index|idx|number|num|count|id|no|nr|n)"
 
 _PATTERNS: dict[Meaning, str] = {
-    Quantity.CYCLE: f"(?:total)?(?:cycles?|cyc|zyklus|zyklen){_NUMBER}?|{_NUMBER}(?:of)?cycles?",
+    Quantity.CYCLE: f"(?:total|age?ing)?(?:cycles?|cyc|zyklus|zyklen){_NUMBER}?|{_NUMBER}(?:of)?cycles?",
     Quantity.EQUIVALENT_FULL_CYCLES: "(?:efc|fec|fce)s?|"
     "(?:eq(?:uiv(?:alent)?)?(?:full)?|fullequivalent)cycles?|fullcycleequivalents?",
     Quantity.DISCHARGE_THROUGHPUT: f"{OUT}(?:ah|capacity)?throughput|"
@@ -121,24 +121,26 @@ _PATTERNS: dict[Meaning, str] = {
     Quantity.STATE: "(?:step|half(?:cycle)?)(?:type|name)?|type|state|status|mode|direction",
     **{signal: signal.headings for signal in SIGNALS.values()},
     Quantity.CAPACITY: f"{FORM}{AMOUNT}|{AMOUNT}{_WHOLE_CELL}|{_WHOLE_CELL}{AMOUNT}",
-    Quantity.HEALTH: f"{OUT}?{AMOUNT}?retention{OUT}?(?:rate|ratio)?|soh[cq]?|"
+    Quantity.HEALTH: f"{OUT}?{AMOUNT}?retention{OUT}?(?:rate|ratio)?|soh(?:[cq]|{AMOUNT})?|"
     "(?:stateof)?health|"
     f"{_RELATIVE}{OUT}?{AMOUNT}|{AMOUNT}{_RELATIVE}|qq0|cc0",
-    Quantity.LOSS: f"{AMOUNT}(?:loss|fade|change|degradation)|loss|fade|degradation",
+    Quantity.LOSS: f"{AMOUNT}(?:loss|fade|change|degradation)|loss|fade",
 }
 _WHOLE_ONLY = {
     Quantity.CYCLE: "n",
     Quantity.TIME: "t",
     Quantity.DATE: "start(?:ed)?|end(?:ed)?|measured(?:at|on)",
     Quantity.KIND: "kind",
-    Quantity.OTHER: "[uivep]|soc|dod|crate|ocv",
-    Quantity.UNWANTED: r"index|no|row|record|unnamed\d*|notes?|comments?|remarks?|"
+    Quantity.OTHER: "[uivep]|soc|dod|crate|ocv|soh[epr]",
+    Quantity.LOSS: "degradation",
+    Quantity.UNWANTED: r"index|uid|testid|no|row|record|unnamed\d*|notes?|comments?|remarks?|"
     f"(?:{CHECK_UP}|cu){_NUMBER}?",
 }
 _OTHER_WORDS = (
     "energy|voltage|volts?|potential|ewe|ecell|current|amps|power|impedance|acr|pressure|"
     "thickness|mass|weight|area|life|chamber|ambient|humidity|swelling|expansion|force|inventory|lli|lam"
 )
+_ALSO_FADE = "energy|power|resistance|impedance|voltage|mass|lithium"
 _RATING_WORDS = "nominal|rated|rating|theoretical|basis|initial"
 _STATISTICS = (
     "mean|avg|average|median|std|stdev|stddev|sd|sem|error|err|deviation|min|max|minimum|maximum|"
@@ -171,12 +173,14 @@ _TRANSLATIONS = CHINESE | {
     "库伦效率": "Efficiency",
     "平均": "Mean",
     "平均值": "Mean",
+    "放电能量": "Discharge energy",
+    "充电能量": "Charge energy",
 }
 
 _AMPERE_HOURS = r"[mµμu]?A[ .·]?hr?(?:\s*[/_ ·.]?\s*(?:[mk]?g|c?m)\^?[-\u2212]?[12]?)?"
 _UNIT = re.compile(
     rf"\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:^|[\s/_,]+(?:in\s+)?)"
-    rf"((?i:{_AMPERE_HOURS}|%|percent|pct)|(?<=[/_])\s*(?i:share|m?ah2|m?[vaw]|m?wh|[mk]?ohm|°?c|s|h|min|d))|(%))"
+    rf"((?i:{_AMPERE_HOURS}|%|percent|pct)|(?<=[/_])\s*(?i:share|m?ah2|m?[vaw]|m?w[ .]?h|[mk]?ohm|°?c|s|h|min|d))|(%))"
     r"(?:\.\d+)?$"
 )
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
@@ -272,6 +276,7 @@ def parse_label(text: str) -> Label:
     for quantity, pattern in (*_PATTERNS.items(), *_WHOLE_ONLY.items()):
         is_amount = quantity in amounts or (isinstance(quantity, Signal) and quantity.unit == "Ah")
         if (is_amount or not _is_amount(unit)) and re.fullmatch(pattern, whole):
+            unit = None if (quantity, unit) == (Quantity.HEALTH, "c") else unit  # As in `SOH_C`.
             return Label(quantity, unit or _implied_unit(quantity, whole))
 
     def has(pattern: str) -> bool:
@@ -281,8 +286,15 @@ def parse_label(text: str) -> Label:
         return Label(Quantity.STATISTIC, unit, rest.strip())
     is_energy = unit in SPELLINGS["Wh"]
     energies = [signal for signal in SIGNALS.values() if signal.unit == "Wh"]
-    if found := _within(rest, words, plain, energies if is_energy else amounts):
+    found = _within(rest, words, plain, energies if is_energy else amounts)
+    if found and found.quantity in (Quantity.HEALTH, Quantity.LOSS) and has(_ALSO_FADE):
+        return Label(Quantity.OTHER, unit, rest.strip())
+    if found and found.quantity in CAPACITIES and not unit and has(_RELATIVE):
+        return Label(Quantity.HEALTH, None, re.sub(f"(?i){_RELATIVE}", "", found.name).strip())
+    if found:
         return found._replace(unit=unit or found.unit)
+    if _is_amount(unit) and (way := re.fullmatch(r"(.*[A-Z\d])(ch|dc)", rest)):
+        return Label(CHARGE_CAPACITY if way[2] == "ch" else DISCHARGE_CAPACITY, unit, way[1])
     if not _is_amount(unit):
         if is_energy or has(_OTHER_WORDS):
             return Label(Quantity.OTHER, unit, rest.strip())
@@ -299,6 +311,8 @@ def _within(
     for length in range(len(words) - 1, 0, -1):
         for first in range(len(words) - length + 1):
             part = "".join(plain[first : first + length])
+            if re.match(r"(?i)c\s*/?\s*\d", text[words[first + length - 1].start() :]):
+                continue  # The `C` of `C/5` is no charge.
             named = next((x for x in quantities if re.fullmatch(_PATTERNS[x], part)), None)
             # `Q` or `QD` in a longer heading is part of a name.
             if named and (len(part) > 2 or part == "ce"):

@@ -213,7 +213,7 @@ def test_cells_csv_excludes_a_reference_and_marks_a_cell_off_test():
     ]
     assert "2 of 2 running cells are settled" in shown
     Path("lab/cells.csv").write_text(marks.replace("yes", "March"))
-    assert "line 3 has 'March' as its off_test" in refused("forecast", "lab")
+    assert "b: its off_test of 'March' is only a label" in ok("forecast", "lab").out
 
 
 def test_replay_scores_whose_values_are_known():

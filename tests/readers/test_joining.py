@@ -125,3 +125,54 @@ def test_every_reading_of_a_studys_signals_reaches_its_cell(study):
     rows = pd.read_csv(real("signals") / study / "signals.csv.gz").iloc[:, 2:]
     found = pd.concat(x.cycles for x in cells).drop(columns=plain[0].cycles.columns)
     assert sorted(found.sum()) == pytest.approx(sorted(rows.sum()))
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda: check_ups().assign(**{"Capacity (mAh)": [1100, 1080, 1050] * 2}),
+        lambda: check_ups().assign(**{"Capacity (mAh)": [50_000, 49_000, 48_000] * 2}),
+        lambda: check_ups(ages=(0, 1000, 2000)),
+        lambda: check_ups(age="Days", ages=(0, 30, 60)).assign(soc=0.5),
+    ],
+)
+def test_check_ups_that_cannot_be_of_a_cell_are_other_cells(other):
+    assert len(read_cells(folder(x=cycles(), rpt=other()))) == 4
+
+
+def test_health_comes_from_the_check_ups_beside_cycles_of_a_fixed_charge():
+    faded = check_ups().assign(**{"Capacity (mAh)": [2000, 1800, 1400] * 2})
+    cell, _ = read_cells(folder(x=cycles().assign(**{"Capacity (Ah)": 1.2}), rpt=faded))
+    assert (cell.state_of_health, cell.cycle_life) == (pytest.approx(0.7), pytest.approx(75, abs=1))
+
+
+def test_check_ups_that_are_only_numbered_are_placed_by_their_dates():
+    start = pd.Timestamp("2024-01-01")
+    rows = cycles().assign(Date=lambda x: start + pd.to_timedelta(x.pop("Days"), "D"))
+    tests = check_ups(ages=(1, 2, 3)).assign(
+        Date=list(start + pd.to_timedelta([0, 25, 50], "D")) * 2
+    )
+    cell, _ = read_cells(folder(x=rows, rpt=tests))
+    assert cell.cycles.checkup_capacity_ah.dropna().index.tolist() == [1, 50, 100]
+
+
+def test_a_file_for_each_check_up():
+    rows = check_ups("abc")
+    cells = read_cells(folder(**{f"RPT{age}": own for age, own in rows.groupby("Cycle")}))
+    assert [x.discharge_capacity_ah.tolist() for x in cells] == [
+        pytest.approx([2.1, 2.06, 2.03])
+    ] * 3
+
+
+def test_sheets_of_charge_and_of_unknown_quantities_are_no_cells():
+    def wide(values):
+        return pd.DataFrame({"Cycle": CYCLE, "Cell 1": values, "Cell 2": values**1.1})
+
+    fade = 2 - CYCLE / 400
+    sheets = {"Charge": wide(fade + 0.01), "Discharge": wide(fade), "Zq": wide(15 + CYCLE / 99)}
+    lists = {"Metadata": pd.DataFrame({"Cell": ["Cell 1"], "Nominal capacity (mAh)": [2100]})}
+    cell, _ = read_cells(book(**sheets, **lists))
+    assert cell.cycles.loc[99].to_dict() == pytest.approx(
+        {"discharge_capacity_ah": 1.7525, "charge_capacity_ah": 1.7625, "zq": 16}
+    )
+    assert cell.full_health_ah == 2.1

@@ -257,3 +257,48 @@ def test_free_text_in_cells_csv_is_a_label_with_a_note(heading):
     Path("lab/cells.csv").write_text(f"cell_id,{heading}\na,see the log book\n")
     (cell,) = read_cells("lab")
     assert cell.labels[heading] == "see the log book" and "only a label" in cell.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "count"),
+    [
+        ({"Capacity fade (%)": 100 - 100 * FADE, "Power fade (%)": 50 - 50 * FADE}, 1),
+        ({"SOH_R": 100 / FADE, "SOH_C": 100 * FADE}, 1),
+        (
+            {
+                "C/10 Capacity (Ah)": 2 * FADE,
+                "NE Capacity (Ah)": 3 * FADE**0.3,
+                "PE Capacity (Ah)": 4 * FADE**0.1,
+            },
+            1,
+        ),
+        ({"Q1": 3 * FADE, "Q2": 3.1 * FADE, "V1": 3.6 * FADE**0.1, "V2": 3.6 * FADE**0.2}, 2),
+        (
+            {
+                f"{x} {y} (Ah)": size * FADE
+                for x in "AB"
+                for y, size in (("slow", 2), ("fast", 1.8))
+            },
+            2,
+        ),
+        ({"C1ch_mAh": 730 * FADE**0.5, "C1dc_mAh": 720 * FADE}, 1),
+    ],
+)
+def test_measured_columns_are_no_cells(columns, count):
+    assert list(lives(headed(columns)).values()) == [667] * count
+
+
+def test_cycles_since_the_last_check_up_are_summed():
+    pd.DataFrame({"Cycles since last RPT": [0, *[100] * 9], "Capacity (Ah)": 2 * FADE}).to_csv(
+        "t.csv", index=False
+    )
+    assert lives("t.csv") == {"t": 667}
+
+
+def test_a_row_for_each_cell_keeps_its_conditions():
+    rows = [["SN1", 25, *(2 * FADE)], ["SN2", 45, *(2 * FADE**2)]]
+    header = ["Serial", "Temp (°C)", "BOL", *(f"{age} cycles" for age in AGES[1:])]
+    pd.DataFrame(rows, columns=header).to_csv("t.csv", index=False)
+    cells = read_cells("t.csv")
+    assert [(x.cell_id, x.conditions.temperature_c) for x in cells] == [("SN1", 25), ("SN2", 45)]
+    assert cells[0].cycle_life == 667

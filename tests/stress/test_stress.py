@@ -251,7 +251,7 @@ def test_bad_campaigns_get_reasons(shelf, caplog):
     with pytest.raises(InputError, match="all at one condition"):
         StressModel.fit(cycled([25], [1]), [HEAT])
     with pytest.raises(InputError, match="Did you mean 'temperature_c'"):
-        StressModel.fit(shelf, ["temperature"])
+        StressModel.fit(shelf, ["temprature"])
     in_days = replace(shelf[0], stated_conditions=Conditions(None, 35, 1, 1))
     with pytest.raises(InputError, match="mix cycles and days"):
         StressModel.fit([*cycled(), in_days], [HEAT])

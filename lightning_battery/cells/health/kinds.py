@@ -23,6 +23,7 @@ from lightning_battery.cells.health.life import (
     is_sparse,
     median,
 )
+from lightning_battery.cells.signals import CHECK_UP_CAPACITIES
 
 AGEING = "ageing"
 FORMATION = "formation"
@@ -44,6 +45,9 @@ LONGEST_STRETCH = 30
 
 SHALLOW = 0.5
 """Ageing cycles of under this share of the check-ups around them do not measure capacity."""
+
+FIXED_WITHIN = 2e-3  # Ageing cycles that all give the same within this take a fixed charge,
+FIXED_DEPTH = 0.85  # if that is under this share of a check-up.
 
 
 @dataclass(frozen=True, eq=False)
@@ -327,11 +331,34 @@ def classify(table: Mapping[str, Array], stated: Mapping[int, str], has_basis: b
         has_basis: Whether 100% health is stated for shallow ageing cycles.
     """
     kinds = _of_discharges(_Discharges(table), stated, has_basis)
+    if not (has_basis or kinds.from_check_ups) and (own := _by_stated_check_ups(kinds, table)):
+        return own
     counts = kinds.unplanned(table, stated)
     cycle, capacity = table["cycle"][counts], table["discharge_capacity_ah"][counts]
     is_like = (capacity > 0) & ~np.isin(cycle, kinds.unlike)
     kinds = replace(kinds, low_end=low_end(cycle, capacity, is_like))
     return kinds.with_dead(kinds.low_end.dead) if kinds.low_end else kinds
+
+
+def _by_stated_check_ups(kinds: Kinds, table: Mapping[str, Array]) -> Kinds | None:
+    """With health from a column of check-ups, if the ageing cycles are shallow or take a fixed charge."""
+    checked = next((table[x.name] for x in CHECK_UP_CAPACITIES if x.name in table), None)
+    if (
+        checked is None
+        or not (checked > 0).any()
+        or len(ageing := kinds.like[1]) < LASTING_READINGS
+    ):
+        return None
+    depth = median(ageing) / checked[checked > 0][0]
+    is_fixed = (np.abs(ageing / median(ageing) - 1) < FIXED_WITHIN).mean() > 0.9
+    if depth > (FIXED_DEPTH if is_fixed else SHALLOW):
+        return None
+    cycle = np.union1d(kinds.cycle, own := table["cycle"][checked > 0])
+    capacity, kind = np.zeros(len(cycle)), np.full(len(cycle), CHECK_UP, _NAMES)
+    rows, is_check_up = cycle.searchsorted(kinds.cycle), np.isin(cycle, own)
+    capacity[rows], kind[rows] = kinds.capacity_ah, kinds.kind
+    capacity[is_check_up], kind[is_check_up] = checked[checked > 0], CHECK_UP
+    return Kinds(cycle, capacity, kind, is_check_up, True, np.zeros(len(cycle), bool))
 
 
 def _of_discharges(found: _Discharges, stated: Mapping[int, str], has_basis: bool) -> Kinds:

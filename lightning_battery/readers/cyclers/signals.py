@@ -15,6 +15,7 @@ HOLD_VOLTAGE_SHARE = 0.003  # A hold keeps this close to the top of its charge: 
 HOLD_CURRENT_SHARE = 0.98  # It has begun once the current is under this share of what it was.
 
 SHORTEST_REST_S = 10
+STILL_SHARE = 1e-4  # Of a charge. A cycler's own resistance check moves less, and ends no rest.
 SHORTEST_PULSE_S = 0.9  # Those of a cycler's own resistance check take milliseconds.
 RESISTANCE_AT_S = 10  # Into a pulse, as in the HPPC test. A shorter one is read at its end.
 
@@ -82,11 +83,14 @@ def constant_voltage(rows: Rows, is_charging: Array, starts: Array) -> tuple[Arr
 def _rest_voltages(rows: Rows, runs: Runs, is_flowing: Array, starts: Array) -> dict[str, Array]:
     """At the end of the rest after a cycle's largest charge, and after its largest discharge."""
     runs = runs.above(PULSE)
-    resumes = np.flatnonzero(changes(is_flowing) & is_flowing)
-    # A rest that the file cuts off has no end, and is given no length.
-    end = np.append(resumes - 1, 0)[resumes.searchsorted(runs.last, "right")]
-    is_rest = ~is_flowing[(runs.last + 1).clip(max=len(rows) - 1)] & (end > runs.last + 1)
-    is_rest &= rows.time_s[end] - rows.time_s[runs.last] >= SHORTEST_REST_S
+    moved, slack = (rows.charged_ah + rows.discharged_ah).cumsum(), STILL_SHARE * runs.size_ah
+    began, resumes = (moved.searchsorted(moved[runs.last] + x) for x in (-slack, slack))
+    resting = np.append(0, np.flatnonzero(~is_flowing))
+    count = resting.searchsorted(resumes)
+    end = resting[(count - 1).clip(0)]
+    # A rest that the file cuts off may not be over.
+    is_rest = (count - resting.searchsorted(began, "right") > 1) & (resumes < len(rows))
+    is_rest &= rows.time_s[end] - rows.time_s[began] >= SHORTEST_REST_S
     voltage = np.where(is_rest, rows.voltage_v[end], np.nan)
     cycle, by_size = starts.searchsorted(runs.last, "right") - 1, np.argsort(runs.size_ah)
     signals = {}

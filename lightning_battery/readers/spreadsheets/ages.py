@@ -88,15 +88,26 @@ class Ages:
         ages: dict[str, Array] = {}
         for column, values in self._running(found).items():
             is_needed = not any(map(_varies, ages.values()))
-            for name, age in self._named(column, values, is_needed).items():
+            try:
+                named = self._named(column, values, is_needed)
+            except InputError as error:
+                faults.append(error)
+                continue
+            for name, age in named.items():
                 if name not in ages or (is_needed and not _varies(ages[name])):
                     ages[name] = age
                     self.used.append(column)
+        if not ages:
+            raise faults[0]
         return self._without_check_up_numbers(ages)
 
     def _running(self, found: dict[Column, Array]) -> dict[Column, Array]:
         """Those that run on in the order of the test; failing any, the running sum of the first."""
-        varying = [x for x, values in found.items() if _varies(values)]
+        varying = [
+            x
+            for x, values in found.items()
+            if x.is_since_last or (_varies(values) and not _is_flag(values))
+        ]
         leader = next((x for x in varying if not self._is_of_intervals(x, found[x])), None)
         if leader is None and varying:
             self.warnings.append(
@@ -121,11 +132,12 @@ class Ages:
     def _is_of_intervals(self, column: Column, values: Array) -> bool:
         """Whether it goes up and down, while capacity falls row by row and not with it."""
         both = np.isfinite(values + self.capacity)
-        if (
-            column.label.quantity in (Quantity.CYCLE, Quantity.DATE)
-            or _runs(values)
-            or both.sum() < 4
-        ):
+        if column.is_since_last:
+            return True
+        is_counter = (
+            column.label[::2] == (Quantity.CYCLE, "") or column.label.quantity is Quantity.DATE
+        )
+        if is_counter or _runs(values) or both.sum() < 4:
             return False
         if not (values[both] > 0).sum() >= both.sum() - 1 or not _varies(self.capacity[both]):
             return False
@@ -141,7 +153,7 @@ class Ages:
         numbers = column.numbers[self.rows]
         if column.heading == ROW_NUMBER:
             self.warnings.append("it has no cycles or times, so its rows were counted as cycles")
-            return np.where(np.isfinite(self.capacity), np.isfinite(self.capacity).cumsum(), np.nan)
+            return np.isfinite(self.capacity).cumsum().clip(1).astype(float)
         if quantity is Quantity.CYCLE or quantity is Quantity.EQUIVALENT_FULL_CYCLES:
             return self._checked(
                 column, numbers * (1000 if re.search(_THOUSANDS, column.heading) else 1)
@@ -232,6 +244,10 @@ def _holds_dates(column: Column) -> bool:
 def _varies(values: Array) -> bool:
     known = values[np.isfinite(values)]
     return bool(len(known) and np.ptp(known))
+
+
+def _is_flag(values: Array) -> bool:
+    return len(values) > 2 and bool(np.isin(values, (0, 1)).all())
 
 
 def _runs(values: Array) -> bool:

@@ -44,13 +44,15 @@ def amounts(column: Column) -> Array:
 def best_first(columns: Iterable[Column]) -> list[Column]:
     """By how well each would show health."""
 
-    def rank(column: Column) -> tuple[bool, bool, bool, int, int]:
+    def rank(column: Column) -> tuple[bool, bool, bool, int, bool, int]:
         quantity, unit = column.label.quantity, unit_of(column)[0]
         assert quantity is not None
         place = CAPACITIES.index(quantity)
         is_stand_in = place > CAPACITIES.index(Quantity.LOSS)
         is_unusable = unit is None or not len(column.known)
-        return is_unusable, quantity is CHARGE_CAPACITY, is_stand_in, _UNIT_ORDER.index(unit), place
+        is_share = not column.label.unit and column.known[:1].tolist() in ([1], [100])
+        is_charge = quantity is CHARGE_CAPACITY
+        return is_unusable, is_charge, is_stand_in, _UNIT_ORDER.index(unit), is_share, place
 
     return sorted(columns, key=rank)
 

@@ -15,6 +15,8 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.signals import AMOUNT, CHECK_UP
+from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name
+from lightning_battery.readers.spreadsheets.amounts import amounts, unit_of
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.spreadsheets.stacks import Stack
 from lightning_battery.readers.vocabulary import WORD, Quantity, parse_label, squeeze
@@ -29,10 +31,10 @@ FEWEST_STEADY_READINGS = 20
 
 RATE = r"\d+c|c(?:o|over|by)?\d+"
 TEST = (
-    f"{CHECK_UP}|slow|fast|low|high|rate|reference|diag(?:nostic)?|age?ing|cycling|regular|reset|"
+    f"{CHECK_UP}|slow|fast|low|med(?:ium)?|high|regu|aged|est(?:imated)?|rate|reference|diag(?:nostic)?|age?ing|cycling|regular|reset|"
     "hppc|pulse|p?ocv|standard|test|at|raw|corrected|total"
 )
-_OF_A_STEP = "(?:cc)?window|cv|plat(?:eau)?|shifted|irreversible"
+_OF_A_STEP = "(?:cc)?window|cv|plat(?:eau)?|shifted|irreversible|delta"
 _ELECTRODE = "neg(?:ative)?|pos(?:itive)?|anode|cathode|electrode|[np]e?|li|lithium|inventory"
 _PART = f"{_OF_A_STEP}|cc|{_ELECTRODE}"
 
@@ -57,7 +59,12 @@ class Reading:
 
     @cached_property
     def curves(self) -> list[Array]:
-        return self.stack.curves(self.health[0])
+        return self.stack.curves(self.health[0], amounts(self.health[0]))
+
+    @property
+    def is_grouped(self) -> bool:
+        """Whether each of its cells has several of the columns, one for each test."""
+        return 1 < len(self.health) < len(self.rivals)
 
 
 def starts_near_top(curves: Sequence[Array]) -> bool:
@@ -102,6 +109,17 @@ def _is_named_as(column: Column, words: str) -> bool:
     return bool(has_amount and re.fullmatch(f"{amount}(?:{words})+{amount}", text))
 
 
+def by_test(columns: Sequence[Column]) -> dict[str, dict[str, Column]]:
+    """From names such as `A1 slow` and `A1 fast`: each cell's columns by test. Empty for others."""
+    cells: dict[str, dict[str, Column]] = {}
+    for column in columns:
+        cell, _, test = column.label.name.replace("_", " ").rpartition(" ")
+        if not (cell and re.fullmatch(f"(?:{RATE}|{TEST})+", squeeze(test))):
+            return {}
+        cells.setdefault(column.label.name[: len(cell)], {})[test] = column
+    return cells if len(cells) > 1 and len({frozenset(x) for x in cells.values()}) == 1 else {}
+
+
 def is_of_a_step(column: Column) -> bool:
     """Whether it holds only part of a charge or a discharge, which never shows health."""
     return _is_named_as(column, _OF_A_STEP)
@@ -127,7 +145,8 @@ def _may_be_one_cell(columns: Sequence[Column], stack: Stack) -> bool:
 
 
 def _health_starts_near_top(reading: Reading) -> bool:
-    return reading.is_wide or starts_near_top(reading.curves)
+    curves = (reading.stack.curves(x, amounts(x)) for x in reading.health)
+    return all(map(starts_near_top, curves))
 
 
 def _health_changes(reading: Reading) -> bool:
@@ -137,11 +156,16 @@ def _health_changes(reading: Reading) -> bool:
 def _agrees_with_cell_column(reading: Reading) -> bool:
     """A column that names the cells leaves none to stand side by side. One of samples may."""
     named = [x for x in reading.stack.block if x.label.quantity is Quantity.CELL]
-    named = [x for x in named if x in reading.stack.naming or x.texts.nunique() == 1]
+    named = [x for x in named if x.texts.nunique() == 1]
+    named += [x for x in reading.stack.naming if fact_name(x.heading) not in (*NUMBERS, *TEXTS)]
     if not (reading.is_wide and named):
         return True
-    is_of_groups = all(re.match("(?i)sample|name|specimen|probe", x.heading) for x in named)
+    is_of_groups = all(not re.match("(?i)cell|batt|serial|barcode", x.heading) for x in named)
     return is_of_groups and _are_replicates(reading.health)
+
+
+def _cells_have_one_unit(reading: Reading) -> bool:
+    return len({unit_of(x)[0] for x in reading.health}) == 1
 
 
 def _are_no_multiples(reading: Reading) -> bool:
@@ -154,14 +178,18 @@ def _are_no_multiples(reading: Reading) -> bool:
 
 
 def _agrees_with_headings(reading: Reading) -> bool:
-    """They name cells, unless one is a plain `Capacity` or all name tests or parts of a cell."""
+    """They name cells, unless one is a plain `Capacity` or most name tests or parts of a cell."""
     rivals = reading.rivals
     if _are_rates(rivals):
         return reading.is_wide or _may_be_one_cell(rivals, reading.stack)
+    if (cells := list(by_test(rivals).values())) and len(cells[0]) > 1:
+        if not any(re.fullmatch(RATE, squeeze(test)) for test in cells[0]):
+            return reading.is_grouped
+        may_be = all(_may_be_one_cell(list(x.values()), reading.stack) for x in cells)
+        return reading.is_wide and (may_be or not reading.is_grouped)
     is_plain = any(not x.label.name for x in rivals)
-    return reading.is_wide != (
-        is_plain or all(_is_named_as(x, f"{RATE}|{TEST}|{_PART}") for x in rivals)
-    )
+    tests = sum(_is_named_as(x, f"{RATE}|{TEST}|{_PART}") for x in rivals)
+    return reading.is_wide != (is_plain or 2 * tests > len(rivals))
 
 
 def _is_of_whole_cell(reading: Reading) -> bool:
@@ -180,9 +208,10 @@ def _is_plainest(reading: Reading) -> bool:
 
 
 CHECKS: Sequence[Callable[[Reading], bool]] = (
+    _agrees_with_cell_column,
     _health_starts_near_top,
     _health_changes,
-    _agrees_with_cell_column,
+    _cells_have_one_unit,
     _are_no_multiples,
     _agrees_with_headings,
     _is_of_whole_cell,

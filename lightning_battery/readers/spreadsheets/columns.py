@@ -43,6 +43,7 @@ from lightning_battery.readers.vocabulary import (
 )
 
 _GENERAL = (None, Quantity.CAPACITY)
+_SINCE_LAST = "(?i)since.(the.)?(last|prev)|interval|between|(in|per).(block|set)"
 _GROUPED = r"[1-9]\d{0,2}([.,])\d{3}"
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -82,6 +83,11 @@ class Column:
     @cached_property
     def has_percent_format(self) -> bool:
         return _has_percentages(self.fields)
+
+    @property
+    def is_since_last(self) -> bool:
+        """Whether its heading says that it counts from the row before."""
+        return bool(re.search(_SINCE_LAST, self.heading))
 
     @cached_property
     def durations(self) -> Array | None:

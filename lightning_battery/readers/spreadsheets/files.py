@@ -21,9 +21,10 @@ from lightning_battery.readers.formats.grids import HEAD_ROWS, Grid, read_grids
 from lightning_battery.readers.formats.workbooks import stated_start
 from lightning_battery.readers.interpretation import Interpretation
 from lightning_battery.readers.options import ReadOptions, Role, Unreadable
+from lightning_battery.readers.spreadsheets.blocks import read_blocks
 from lightning_battery.readers.spreadsheets.cell_lists import described_cells, is_of_facts
 from lightning_battery.readers.spreadsheets.columns import Table, find_tables
-from lightning_battery.readers.spreadsheets.layouts import Layout, layouts
+from lightning_battery.readers.spreadsheets.layouts import Layout
 from lightning_battery.readers.spreadsheets.records import (
     Found,
     NotFadeError,
@@ -105,7 +106,7 @@ class _Reader:
         is_rated = self.options.nominal_capacity_ah is not None
         for table in find_tables(grid, self.own, self.by_rows):
             limits.check_cells(self.path, len(table.columns) // 2)
-            for found in layouts(table, self._title(grid), self.own, is_rated):
+            for found in read_blocks(table, self._title(grid), self.own, is_rated):
                 yield table, found
 
     def finds_a_table(self, grids: Sequence[Grid]) -> bool:
@@ -153,7 +154,8 @@ class _Reader:
             for each in cells:
                 name = each.cell.cell_id or (table.title if has_tables else "")
                 cell = replace(each.cell, cell_id=name)
-                found.append(Found(cell, _role(each, title), each.name or name, each.health))
+                health = each.health or title.measured or grid.name or self.path.stem
+                found.append(Found(cell, _role(each, title), each.name or name, health))
         if grid.is_legacy and not all(x.cell.cell_id.isascii() for x in found):
             logger.warning("%s: is not UTF-8, so its names were read as Windows-1252.", self.path)
         source = f"read from {self.path.name}{sheet} (a per-cycle table)"
@@ -197,13 +199,12 @@ def _ambiguous(where: str, readings: Sequence[Layout]) -> InputError:
 def _role(found: Found, title: Title) -> Role:
     if isinstance(found.cell, Unreadable) or found.role is Role.SIGNALS:
         return found.role
-    return (
-        Role.CHECK_UPS
-        if title.is_of_check_ups
-        else Role.SECONDARY
-        if title.is_of_signals
-        else found.role
-    )
+    if title.is_of_check_ups:
+        return Role.CHECK_UPS
+    if title.is_of_signals:
+        return Role.SECONDARY
+    is_guess = not found.health and not title.names_capacity and found.role is Role.CYCLES
+    return Role.GUESSED if is_guess else found.role
 
 
 def _noted(found: Found, source: str, grid: Grid) -> Found:

@@ -21,9 +21,10 @@ HEADER_ROWS = 200  # A header lies among the first of these.
 LABEL_ROWS = 3  # The most of names and units around it.
 
 NEW = r"(?i)bol|initial|fresh|start|pristine"
-COUNTED = r"(?i)^(cycle|day|week|month)\s*#?\s*(\d)"
+COUNTED = r"(?i)^(cycle|cyc|day|week|month)\s*#?\s*(\d)"
 """How people write an age of zero, and what they write before an age."""
 
+_COUNTS = r"\s*(cycle|day|week|month)s?"
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*\.? \d"
 
 Rows = list[list[Any]]
@@ -112,8 +113,8 @@ def _has_number(row: Sequence[Any]) -> bool:
 def _age_in(field: Any) -> float | None:
     """The number in `100`, `100th` or `Cycle 100 (mAh)`."""
     text = re.sub(COUNTED, r"\2", as_text(field))
-    found = re.fullmatch(r"(\d+(?:\.\d+)?)(?:st|nd|rd|th)?(?:\s*[(\[].*)?", text)
-    return float(found[1]) if found else None
+    found = re.fullmatch(rf"(?i)(\d+(?:\.\d+)?)(?:st|nd|rd|th)?(?:{_COUNTS})?(?:\s*[(\[].*)?", text)
+    return float(found[1]) if found else 0 if re.fullmatch(NEW, text) else None
 
 
 def upright(rows: Rows, own: ColumnMap | None) -> Rows:
@@ -128,11 +129,16 @@ def upright(rows: Rows, own: ColumnMap | None) -> Rows:
         # Numbers under headings of their own are a row of data that happens to rise.
         if any(len(set(map(as_text, filled(above[first:])))) > 2 for above in kept[:number]):
             break
-        word, cells = re.match(COUNTED, as_text(row[first])), kept[number + 1 :]
+        last, cells = as_text(filled(row)[-1]), kept[number + 1 :]
+        word = re.match(COUNTED, last) or re.search(f"(?i){_COUNTS}", last)
         # Cells that are named by numbers stand above a column of ages.
         if word or not any(is_value(cell[0]) or not cell[0] for cell in cells[:2]):
             corner = word[1] if word else row[0] if _age_places(row[:1], own) else "Cycle"
             unit = unit_within(f"{row[0]} {row[first]}")
+            if first > 1:  # What else stands before the ages describes the cells, so they stack.
+                header = [*row[:first], corner, f"Capacity ({unit})" if unit else "Capacity"]
+                pairs = ((x, pair) for x in cells for pair in zip(ages, x[first:], strict=False))
+                return [*kept[:number], header, *([*x[:first], *pair] for x, pair in pairs)]
             lines = [corner, *ages], *([as_text(cell[0]), *cell[first:]] for cell in cells)
             columns = itertools.zip_longest(*lines, fillvalue="")
             units = [[f"({unit})"]] if unit else []

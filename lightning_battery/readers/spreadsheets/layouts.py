@@ -1,6 +1,5 @@
-"""Which columns and rows of a table are one cell: the readings that it has, and the one taken."""
+"""Which columns of a block are one cell."""
 
-import itertools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,24 +10,15 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.signals import CHARGE_CAPACITY, Signal
-from lightning_battery.readers.column_map import ROW_NUMBER, ColumnMap
 from lightning_battery.readers.facts import alike_in_rows, is_measured
 from lightning_battery.readers.spreadsheets import checks
 from lightning_battery.readers.spreadsheets.amounts import amounts, best_first, is_relative
 from lightning_battery.readers.spreadsheets.checks import Reading
-from lightning_battery.readers.spreadsheets.columns import Column, Table
-from lightning_battery.readers.spreadsheets.long_tables import (
-    column_of_tests,
-    spread,
-    spread_values,
-)
-from lightning_battery.readers.spreadsheets.roles import looks_like_fade, under_title, with_roles
-from lightning_battery.readers.spreadsheets.stacks import Stack, find_stack
-from lightning_battery.readers.titles import Title
-from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Quantity, parse_label
+from lightning_battery.readers.spreadsheets.columns import Column
+from lightning_battery.readers.spreadsheets.stacks import Stack
+from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Label, Quantity, parse_label
 
 MOST_RIVALS = 30  # More columns of capacity than this are cells.
-FEWEST_COUNTED_ROWS = 10  # Fewer rows with no age are more likely a list of cells than cycles.
 
 LEAST_RISE = 0.1  # What has no known heading and gains this in every cell is no capacity.
 
@@ -65,7 +55,10 @@ class Layout:
         texts = {}
         for column in (*self.shared, *further):
             quantity, _, name = column.label
-            is_name = quantity is Quantity.CELL and self.stack.naming in ([column], [])
+            is_name = (
+                self.stack.naming in ([column], [])
+                and parse_label(column.heading).quantity is Quantity.CELL
+            )
             is_signal = isinstance(quantity, Signal) and not (name and column in self.shared)
             if (
                 (quantity in CAPACITIES and (not name or column is self.cells[0][1][0]))
@@ -77,64 +70,6 @@ class Layout:
                 texts[column.heading] = alike_in_rows(column.texts.iloc[rows], cell)
         table = pd.DataFrame(texts, range(len(places)))
         return table.set_axis(list(self.stack.cells)).loc[:, (table != "").any()]
-
-
-def layouts(
-    table: Table, title: Title, own: ColumnMap | None, is_rated: bool
-) -> Iterator[list[Layout]]:
-    """For each block of a table that has cells, the readings that make sense."""
-
-    def labelled(columns: list[Column]) -> list[Column]:
-        return under_title(columns, title) if own else with_roles(columns, title, is_rated)
-
-    for block in _blocks(labelled(spread_values(table.columns, own))):
-        if (stack := find_stack(block, bool(own))) is None:
-            continue
-        stacks = [stack]
-        by, is_sure = column_of_tests(stack) if not own else (None, False)
-        if by is not None:
-            naming = [x for x in stack.naming if x is not by]
-            apart = Stack(labelled(spread(block, by, None)), naming, stack.rows)
-            stacks = [apart] if is_sure else [stack, apart]
-        if found := [x for each in stacks for x in _readings(each, bool(own)) if _has_ages(x)]:
-            yield found
-
-
-def _blocks(columns: list[Column]) -> Iterator[list[Column]]:
-    """Tables that stand side by side, each with its own ages."""
-    quantities = [column.label.quantity for column in columns]
-    age = next((x for x in AGES if x in quantities), None)
-    places = [n for n, quantity in enumerate(quantities) if quantity is age] if age else []
-    spans = [columns[a:b] for a, b in itertools.pairwise([*places, len(columns)])]
-    if len(spans) > 1 and not _are_alike(spans):
-        places = places[:1]
-    # What stands before the first age may stand before each.
-    lead = 0
-    while (
-        places[1:]
-        and lead < places[0]
-        and quantities[places[0] - lead - 1] is quantities[places[1] - lead - 1] is not age
-    ):
-        lead += 1
-    edges = [0, *(place - lead for place in places[1:]), len(columns)] if places else []
-    for first, end in itertools.pairwise(edges):
-        yield columns[first:end]
-
-
-def _are_alike(spans: list[list[Column]]) -> bool:
-    """Whether columns from one age to the next are tables of their own."""
-    held = [[x for x in span if x.label.quantity in CAPACITIES or x.measures] for span in spans]
-    if not all(held[:-1]):
-        return False
-    headings = {re.sub(r"[\W_]*\d+$", "", span[0].heading) for span in spans}
-    kinds = {
-        tuple(x.label.quantity for x in span if x.label.quantity is not Quantity.CELL)
-        for span in spans
-    }
-    are_named = all(
-        x[0].label.name == span[0].label.name for x, span in zip(held, spans, strict=True) if x
-    )
-    return len(headings) == 1 or len(kinds) == 1 or are_named
 
 
 def _as_health(column: Column, stack: Stack) -> Column:
@@ -157,7 +92,8 @@ def _as_health(column: Column, stack: Stack) -> Column:
     return ways[int(is_turned)] if ways else signal if is_bare else column
 
 
-def _readings(stack: Stack, is_mapped: bool) -> Iterator[Layout]:
+def sensible_layouts(stack: Stack, is_mapped: bool) -> Iterator[Layout]:
+    """Those that pass the checks. A map leaves one."""
     block = (
         stack.block
         if is_mapped
@@ -175,8 +111,17 @@ def _readings(stack: Stack, is_mapped: bool) -> Iterator[Layout]:
     elif is_mapped or len(best) == 1 or len(rivals) > MOST_RIVALS:
         yield _layout(stack, block, rivals)
     else:
-        readings = [Reading(x, rivals, stack) for x in (rivals, *([x] for x in rivals))]
-        yield from (_layout(stack, block, x.health, rivals) for x in checks.sensible(readings))
+        tested = {k: max(x.values(), key=_size) for k, x in checks.by_test(rivals).items()}
+        ways = rivals, list(tested.values()) * (len(tested) < len(rivals)), *([x] for x in rivals)
+        for reading in checks.sensible([Reading(x, rivals, stack) for x in ways if x]):
+            names = {x: name for name, x in tested.items() if reading.is_grouped}
+            named = {x: replace(x, label=x.label._replace(name=name)) for x, name in names.items()}
+            health = [named.get(x, x) for x in reading.health]
+            yield _layout(stack, [named.get(x, x) for x in block], health, rivals)
+
+
+def _size(column: Column) -> float:
+    return float(np.median(column.known)) if len(column.known) else 0
 
 
 def _without_voltages(block: list[Column], stack: Stack) -> list[Column]:
@@ -205,6 +150,11 @@ def _layout(
     for column in (x for x in block if x not in chosen):
         is_reading = column.label.quantity not in _NO_READINGS
         owner = health[0].label.name if len(health) == 1 else _owner(column, counts)
+        if len(health) > 1 and owner and column.label.quantity in AGES:  # As in `2% FEC CE (%)`.
+            column, is_reading = (
+                replace(column, label=Label(Quantity.OTHER, column.label.unit)),
+                True,
+            )
         (further[owner] if is_reading and owner is not None else shared).append(column)
     cells = [(x.label.name, [x, *further[x.label.name]]) for x in health]
     first, warnings = health[0], []
@@ -224,7 +174,7 @@ def _layout(
 
 def _owner(column: Column, names: Counter[str]) -> str | None:
     """The longest name with which a column's own begins or ends."""
-    text = column.label.name
+    text = column.heading if column.label.quantity in AGES else column.label.name
     edges = [match.start() for match in re.finditer(r"(?<=[^\W_])[\W_]|$", text)][::-1]
     starts = [match.end() for match in re.finditer(r"[\W_](?=[^\W_])", text)]
     parts = (*(text[:n] for n in edges), *(text[n:] for n in starts), column.above)
@@ -244,11 +194,11 @@ def _of_signals(stack: Stack, block: list[Column]) -> Iterator[Layout]:
     )
     is_named = any(x.label.quantity is Quantity.CELL for x in block)
     is_by_cycle = any(x.label.quantity in AGES[:2] for x in block)
-    if not readings or not (
-        is_named or (is_by_cycle and names) or any(x.measures for x in readings)
-    ):
+    has_unit = any(x.label.unit for x in readings if x.label.quantity is not Quantity.STATISTIC)
+    is_known = is_by_cycle and (names or (has_unit and len(readings) > 1))
+    if not readings or not (is_named or is_known or any(x.measures for x in readings)):
         return
-    if is_named or "" in names:
+    if is_named or "" in names or not names:
         yield Layout(stack, [("", readings)], shared)
     else:
         owners = {x: _owner(x, Counter(names.keys())) for x in readings}
@@ -256,31 +206,3 @@ def _of_signals(stack: Stack, block: list[Column]) -> Iterator[Layout]:
         for column, owner in owners.items():
             columns[owner].append(column)
         yield Layout(stack, [(x, columns[x]) for x in names], shared + columns[None])
-
-
-def _has_ages(layout: Layout) -> bool:
-    """Where rows were counted for want of ages, whether they can be cycles."""
-    if all(x.heading != ROW_NUMBER for x in layout.of(*AGES)):
-        return True
-    stack, health = layout.stack, [columns[0] for _, columns in layout.cells]
-    for column in (x for x in stack.block if x not in health and x.heading != ROW_NUMBER):
-        steps = np.concatenate([np.zeros(0), *map(np.diff, stack.curves(column))])
-        is_index = column.label.quantity is not Quantity.UNWANTED or not re.search(
-            "(?i)rpt|c", column.heading
-        )
-        may_be_age = len(steps) and (steps > 0).all() and not (is_index and (steps == 1).all())
-        is_list = (
-            column.label.quantity is Quantity.CELL
-            and not stack.naming
-            and column.texts.nunique() > 1
-        )
-        if is_list or (may_be_age and not isinstance(column.label.quantity, Signal)):
-            return False
-    curves = [
-        curve
-        for x in health
-        if x.label.quantity in CAPACITIES
-        for curve in stack.curves(x, amounts(x))
-    ]
-    is_long = bool(curves) and max(map(len, curves)) >= FEWEST_COUNTED_ROWS
-    return is_long and checks.starts_near_top(curves) and all(map(looks_like_fade, curves))

@@ -3,17 +3,21 @@
 import re
 from dataclasses import replace
 
+import pandas as pd
+
 from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name
 from lightning_battery.readers.spreadsheets.checks import RATE, TEST
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.spreadsheets.headers import heading_label
+from lightning_battery.readers.spreadsheets.roles import UNIT_HEADING
 from lightning_battery.readers.spreadsheets.stacks import Stack
 from lightning_battery.readers.vocabulary import (
     AGES,
     CAPACITIES,
     Label,
     Quantity,
+    parse_label,
     squeeze,
 )
 
@@ -26,13 +30,22 @@ _WHAT = "(?i)variable|quantity|parameter|metric|measurement|signal|property"
 def spread(columns: list[Column], by: Column, own: ColumnMap | None) -> list[Column]:
     """With each column of readings split into one for each text of `by`."""
     result = [replace(by, label=Label(Quantity.MEASUREMENT))]
-    for column in (x for x in columns if x is not by):
-        is_kept = column.label.quantity in (*AGES, Quantity.CELL) or not len(column.known)
+    units = [x for x in columns if re.fullmatch(UNIT_HEADING, x.heading)]
+    for column in (x for x in columns if x not in (by, *units)):
+        is_index = parse_label(column.heading).quantity is Quantity.UNWANTED
+        is_kept = (
+            is_index or column.label.quantity in (*AGES, Quantity.CELL) or not len(column.known)
+        )
+        is_kept |= column.label.quantity in CAPACITIES and _is_alike_across(column, by)
         if is_kept or fact_name(column.heading) in (*NUMBERS, *TEXTS):
             result.append(column)
             continue
         for text in filter(None, by.texts.unique()):
             heading = text if re.fullmatch(_VALUE, column.heading) else f"{text} {column.heading}"
+            if units and re.fullmatch(_VALUE, column.heading):
+                heading += "".join(
+                    f" ({x})" for x in units[0].texts[by.texts == text].iloc[:1] if x
+                )
             fields = column.fields.where(by.texts == text)
             result.append(
                 replace(
@@ -40,6 +53,11 @@ def spread(columns: list[Column], by: Column, own: ColumnMap | None) -> list[Col
                 )
             )
     return result
+
+
+def _is_alike_across(column: Column, by: Column) -> bool:
+    """Whether every measurement's rows repeat the same readings."""
+    return len({tuple(x) for _, x in column.texts.groupby(by.texts)}) == 1
 
 
 def spread_values(columns: list[Column], own: ColumnMap | None) -> list[Column]:
@@ -58,6 +76,8 @@ def spread_values(columns: list[Column], own: ColumnMap | None) -> list[Column]:
 
 def column_of_tests(stack: Stack) -> tuple[Column | None, bool]:
     """The one that may tell a named cell's tests apart, and whether it surely does."""
+    if (column := _apart_within_a_check_up(stack)) is not None:
+        return column, True
     others = [x for x in stack.naming if x.label.quantity is not Quantity.CELL]
     health = next((x for x in stack.block if x.label.quantity in CAPACITIES), None)
     if len(others) != 1 or len(stack.naming) == 1 or not health:
@@ -73,3 +93,19 @@ def column_of_tests(stack: Stack) -> tuple[Column | None, bool]:
     ):
         return column, True
     return (column if is_rate and stack.is_sparse else None), False
+
+
+def _apart_within_a_check_up(stack: Stack) -> Column | None:
+    """As the state of charge of a pulse: rows at one age differ in it, and repeat one capacity."""
+    health = next((x for x in stack.block if x.label.quantity in CAPACITIES), None)
+    is_spread = any(x.label.quantity is Quantity.MEASUREMENT for x in stack.block)
+    if is_spread or not (health and stack.is_sparse and stack.cells):
+        return None
+    rows = next(iter(stack.cells.values()))
+    ages = pd.Series(stack.ages[rows])
+    capacities = pd.Series(health.numbers[rows]).groupby(ages).nunique()
+    if ages.duplicated(keep=False).mean() < 0.9 or capacities.max() > 1:
+        return None
+    count = ages.value_counts().max()
+    others = (x for x in stack.block if x.label.quantity not in (*AGES, *CAPACITIES))
+    return next((x for x in others if x.texts.iloc[rows].nunique() == count), None)

@@ -11,7 +11,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.signals import CHARGE_CAPACITY, CHECK_UP_CAPACITIES, Signal
 from lightning_battery.cells.units import AH, PER_AREA, PER_GRAM, PERCENT
-from lightning_battery.errors import listed
+from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.column_map import ROW_NUMBER
 from lightning_battery.readers.joining import STANDS_IN
 from lightning_battery.readers.options import ReadOptions
@@ -73,6 +73,8 @@ class Measurements:
         """Its readings with their ages, by line number. `Cell`'s names are those of the columns."""
         own = [x for x in columns if x.label.quantity in CAPACITIES]
         own = best_first(x for x in own if x.label.name == columns[0].label.name and self._has(x))
+        if not own and columns[0].label.quantity in CAPACITIES and not any(map(self._has, columns)):
+            raise InputError("has a header but no capacities. Export it again.")
         capacity = self._capacity(own) if own else np.full(len(self.rows), np.nan)
         clock = Ages(self.rows, capacity, self.unit == AH, self.options)
         times = clock.read(ages)

@@ -21,6 +21,7 @@ from lightning_battery.readers.vocabulary import (
     Quantity,
     parse_label,
     squeeze,
+    unit_name,
     without_unit,
 )
 
@@ -35,6 +36,7 @@ SAME_LEVEL = 5
 
 MOST_SIGNAL_FALL = 0.1  # Under a title such as `Temperature`, what falls by more is still capacity.
 
+UNIT_HEADING = "(?i)units?|einheit"
 _A_CELL = r"(?i)(cell|battery|sample|ch(annel)?)?\W?([a-z]?\d{0,4})"
 
 
@@ -43,7 +45,41 @@ def with_roles(columns: list[Column], title: Title, is_rated: bool) -> list[Colu
     capacities = (x.label for x in columns if x.label.quantity in CAPACITIES)
     discharged = {x.name for x in capacities if x.quantity is not CHARGE_CAPACITY}
     columns = [_by_texts(_as_name(x, discharged)) for x in columns]
-    return _with_capacities(under_title(columns, title), is_rated)
+    columns = _with_unit_column(_by_symbol(columns))
+    return of_charge(_with_capacities(under_title(columns, title), is_rated), title)
+
+
+def of_charge(columns: list[Column], title: Title) -> list[Column]:
+    """Under a title such as `Charge capacity`, columns that have only a name hold that."""
+    if not (title.is_of_charge and (title.names_capacity or title.measured.lower() == "charge")):
+        return columns
+    own = (x for x in columns if x.label.quantity in CAPACITIES)
+    bare = (x for x in own if parse_label(x.heading).quantity in (None, Quantity.CAPACITY))
+    charges = {x: replace(x, label=x.label._replace(quantity=CHARGE_CAPACITY)) for x in bare}
+    return [charges.get(x, x) for x in columns]
+
+
+def _with_unit_column(columns: list[Column]) -> list[Column]:
+    """A column `Unit` that says `mAh` throughout gives that of the capacities."""
+    texts = (set(x.texts) - {""} for x in columns if re.fullmatch(UNIT_HEADING, x.heading))
+    unit = next((unit_name(x.pop()) for x in texts if len(x) == 1), None)
+    if unit not in CAPACITY_UNITS:
+        return columns
+    bare = {x for x in columns if x.label.quantity in CAPACITIES and not x.label.unit}
+    return [replace(x, label=x.label._replace(unit=unit)) if x in bare else x for x in columns]
+
+
+def _by_symbol(columns: list[Column]) -> list[Column]:
+    """Beside `Q1` and `Q2`, `V1` and `R2` are signals of those cells."""
+    bare = (x for x in columns if x.label.quantity is None)
+    parts = {x: found for x in bare if (found := re.fullmatch(r"([A-Z])([ _]?\d+)", x.label.name))}
+    numbers = {found[2] for found in parts.values() if found[1] == "Q"}
+    signals = {
+        x: replace(x, label=Label(Quantity.OTHER, x.label.unit, f"Q{found[2]}"), measures=found[1])
+        for x, found in parts.items()
+        if found[1] != "Q" and found[2] in numbers
+    }
+    return [signals.get(x, x) for x in columns]
 
 
 def under_title(columns: list[Column], title: Title) -> list[Column]:
@@ -58,7 +94,8 @@ def under_title(columns: list[Column], title: Title) -> list[Column]:
         for x, own in names.items()
         if not own.quantity and own.unit not in CAPACITY_UNITS.keys() - {"percent", "c"}
     }
-    is_of_cell = re.fullmatch(_A_CELL, title.cell) or title.cell in (x.heading for x in names)
+    is_of_cell = re.fullmatch(_A_CELL, title.cell) and not (title.cell and len(names) > 1)
+    is_of_cell = is_of_cell or title.cell in (x.heading for x in names)
     if not is_of_cell or ("energy" not in title.measured.lower() and any(map(_fades, names))):
         return columns
     return [
@@ -95,8 +132,8 @@ def _as_name(column: Column, discharged: set[str]) -> Column:
     if quantity in AGES and (name or quantity is Quantity.EQUIVALENT_FULL_CYCLES):
         values = column.known
         is_name = len(values) > 1 and not written and (np.diff(values) > 0).mean() < 0.5
-        is_name = is_name and values.min() > values.max() / SAME_LEVEL
-    elif quantity is CHARGE_CAPACITY:
+        is_name = is_name and values.min() > values.max() / SAME_LEVEL and not column.is_since_last
+    elif quantity is CHARGE_CAPACITY is parse_label(column.heading).quantity:
         is_name = bool(name) and name not in discharged and not re.search(AMOUNT, squeeze(text))
         is_name = is_name and not column.above
     else:

@@ -1,7 +1,8 @@
 """The cells of a workbook's sheets: which are the same, and what each is called."""
 
+import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.readers.joining import mismatch
 from lightning_battery.readers.options import Role
 from lightning_battery.readers.spreadsheets.measurements import NO_UNIT
 from lightning_battery.readers.spreadsheets.records import (
@@ -76,6 +78,13 @@ def without_summaries(sheets: Sheets) -> Sheets:
     return {name: kept[name] for name in sheets}
 
 
+def _is_of(best: Found, found: Found) -> bool:
+    """Whether it is a lesser table of the same cell."""
+    if not (isinstance(best.cell, Cell) and isinstance(found.cell, Cell)):
+        return False
+    return found.role > best.role and not mismatch(best.cell, found.cell, found.role)
+
+
 def with_names(path: Path, sheets: Sheets) -> tuple[list[Found], list[Found]]:
     """The cells, and what is only further to one. Each cell gets a name of its own."""
     has_sheets = sum(map(bool, sheets.values())) > 1
@@ -84,8 +93,8 @@ def with_names(path: Path, sheets: Sheets) -> tuple[list[Found], list[Found]]:
         for sheet, cells in sheets.items()
         for x in cells
     ]
-    best = {x.name: x.role for _, x in sorted(pairs, key=lambda pair: -pair[1].role)}
-    is_further = {x: x.role is Role.SIGNALS or x.role > best[x.name] for _, x in pairs}
+    best = {x.name: x for _, x in sorted(pairs, key=lambda pair: -pair[1].role)}
+    is_further = {x: x.role is Role.SIGNALS or _is_of(best[x.name], x) for _, x in pairs}
     further = [x for _, x in pairs if is_further[x]]
     pairs = [(sheet, x) for sheet, x in pairs if not is_further[x]]
     if len(cells := continued([x for _, x in pairs])) == 1:
@@ -106,3 +115,30 @@ def with_names(path: Path, sheets: Sheets) -> tuple[list[Found], list[Found]]:
             cell = replace(cell, labels={"sheet": sheet, **cell.labels})
         named.append(replace(found, cell=cell))
     return named, further
+
+
+def continued_files(files: dict[Path, list[Found]]) -> dict[Path, list[Found]]:
+    """Where each has other ages of the same named cells, as a file for each check-up has, one."""
+    cells = defaultdict[str, list[Cell]](list)
+    for found in itertools.chain(*files.values()):
+        if not isinstance(found.cell, Cell) or not found.name:
+            return files
+        cells[found.name].append(found.cell)
+    tables = {name: pd.concat(x.cycles for x in own).sort_index() for name, own in cells.items()}
+    is_shared = 2 * sum(len(own) > 1 for own in cells.values()) > len(cells)
+    are_apart = (_are_apart(own) for own in cells.values())
+    if not is_shared or not all(are_apart):
+        return files
+    path, first = next(iter(files.items()))
+    note = f"read from {len(files)} files, each with other ages"
+    whole = (
+        replace(x[0], cell_id=k, cycles=tables[k], notes=(note, *x[0].notes[1:]))
+        for k, x in cells.items()
+    )
+    return {path: [replace(first[0], cell=cell, name=cell.cell_id) for cell in whole]}
+
+
+def _are_apart(cells: list[Cell]) -> bool:
+    spans = sorted((x.cycles.index[0], x.cycles.index[-1]) for x in cells)
+    is_alike = len({(x.age_unit, x.capacity_unit) for x in cells}) == 1
+    return is_alike and all(a[1] < b[0] for a, b in itertools.pairwise(spans))

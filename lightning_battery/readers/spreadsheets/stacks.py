@@ -12,6 +12,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import is_sparse
 from lightning_battery.readers.ages import AGREEING_SHARE, MOST_REPEATED
+from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.cyclers.conversion import DISCHARGING
 from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name
 from lightning_battery.readers.spreadsheets.columns import Column
@@ -56,7 +57,8 @@ class Stack:
     @cached_property
     def ages(self) -> Array:
         """Of all rows: the first that is a number in most of them, or else their positions."""
-        found = (x.numbers for age in AGES for x in self.block if x.label.quantity is age)
+        columns = (x for age in AGES for x in self.block if x.label.quantity is age)
+        found = (x.numbers for x in columns if not x.is_since_last)
         places = np.arange(len(self.block[0].fields), dtype=float)
         return next((x for x in found if np.isfinite(x).mean() > 0.9), places)
 
@@ -73,7 +75,7 @@ class Stack:
         return list(itertools.islice((x for x in curves if len(x) > 1), CHECKED_CELLS))
 
 
-def find_stack(block: list[Column], is_mapped: bool) -> Stack | None:
+def find_stack(block: list[Column], own: ColumnMap | None) -> Stack | None:
     """None if the rows are a cycler's records, or each is another cell."""
     measured = [x for x in block if x.label.quantity in CAPACITIES]
     measured = measured or [x for x in block if x.label.quantity not in AGES and len(x.known)]
@@ -84,15 +86,31 @@ def find_stack(block: list[Column], is_mapped: bool) -> Stack | None:
     is_note &= np.isnan([x.numbers for x in measured]).all(axis=0)
     rows = np.flatnonzero((_discharges(block) | ~is_read) & ~is_note)
     columns = [x for x in block if x.label.quantity in AGES]
-    ages = pd.concat([x.fields.iloc[rows] for x in columns], axis=1, ignore_index=True)
+    running = (x.fields.index.to_series() if x.is_since_last else x.fields for x in columns)
+    ages = pd.concat([x.iloc[rows] for x in running], axis=1, ignore_index=True)
     ages = ages[is_read[rows]].dropna(how="all")
     named = [x for x in block if x.label.quantity is Quantity.CELL]
     is_list = len(ages) > 2 and any(x.texts.iloc[rows].is_unique for x in named)
+    is_check_up = is_list and any(x.label.quantity in AGES and not x.label.name for x in columns)
+    if is_check_up and not any(map(_counts_up, columns)):
+        return Stack(block, named[:1], rows) if measured[0].label.quantity in CAPACITIES else None
     if is_list and not any(map(_runs_on, columns)):
         return None
-    naming = named if is_mapped and named[1:] else _naming_columns(block, ages, measured[0])
+    if own and named[1:]:
+        order = own.entries["cell"][0]
+        naming = sorted(
+            named, key=lambda x: [*order, x.heading.casefold()].index(x.heading.casefold())
+        )
+    else:
+        naming = _naming_columns(block, ages, measured[0])
     is_fade = naming or len(ages) <= MOST_ROWS_PER_AGE * len(ages.drop_duplicates())
     return Stack(block, naming, rows) if is_fade or _runs_on(columns[0]) else None
+
+
+def _counts_up(age: Column) -> bool:
+    """Whether it rises through the table, as it does where an `ID` only numbers the rows."""
+    values = age.known if len(age.known) else pd.factorize(age.fields)[0]
+    return bool((np.diff(values) > 0).all() and values[-1] > 2 * values[0])
 
 
 def _runs_on(age: Column) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from lightning_battery.cells.signals import CHARGE_CAPACITY, DISCHARGE_CAPACITY
 from lightning_battery.cells.units import PERCENT
 from lightning_battery.readers.column_map import FURTHER, Entries, key_of, map_text
 from lightning_battery.readers.spreadsheets.ages import UnitError
@@ -46,23 +47,25 @@ class Uses:
             for x in layout.of(Quantity.KIND, Quantity.STATE, Quantity.MEASUREMENT)
             if x.heading not in self.labels
         }
+        is_mixed = any(x[0].label.quantity is Quantity.CAPACITY for _, x in layout.cells)
         for _, (health, *others) in layout.cells:
-            is_health = health.label.quantity in CAPACITIES
-            keys[health] = _key(health) if is_health else further
+            keys[health] = _key(health) if health.label.quantity in CAPACITIES else further
+            if layout.cells[1:] and health.label.quantity is DISCHARGE_CAPACITY and is_mixed:
+                keys[health] = "capacity", _key(health)[1]
+            own = {keys[health]}
             for column in (x for x in others if x not in keys):
+                quantity, _, name = column.label
                 is_own = (
-                    is_health and column.label.name == health.label.name and len(layout.cells) == 1
+                    quantity in CAPACITIES and name == health.label.name and not layout.cells[1:]
                 )
-                is_read = len(column.known) and column.label.quantity is not Quantity.UNWANTED
-                keys[column] = (
-                    _key(column)
-                    if is_own and column.label.quantity in CAPACITIES
-                    else further
-                    if is_read
-                    else None
-                )
+                if is_own and _key(column)[0] not in {key[0] for key in own if key}:
+                    keys[column] = _key(column)
+                    own.add(_key(column))
+                else:
+                    is_restated = is_own and unit_of(column)[0] != unit_of(health)[0]
+                    keys[column] = further if _is_read(column) and not is_restated else None
         for column in (x for x in layout.shared if x not in keys):
-            keys[column] = further if column.label.quantity in AGES and len(column.known) else None
+            keys[column] = further if column.label.quantity in AGES and _is_read(column) else None
         labelled = (x for x, key in keys.items() if key is None and x.heading in self.labels)
         keys |= dict.fromkeys(labelled, further)
         return {x: key for x, key in keys.items() if x.fields.notna().any()}
@@ -74,6 +77,11 @@ class Uses:
         key = "capacity" if key == "loss" else key
         keys = self.keys() | {error.column: (key, error.example)}
         return f"State it with --column_map, in a file such as: {map_text(entries([keys]))}"
+
+
+def _is_read(column: Column) -> bool:
+    has_numbers = len(column.known) > 0 or column.durations is not None
+    return has_numbers and column.label.quantity is not Quantity.UNWANTED
 
 
 def _key(column: Column) -> Key:
@@ -97,21 +105,27 @@ def entries(blocks: Iterable[dict[Column, Key | None]]) -> Entries:
         for column, key in keys.items():
             if key and units.setdefault(key[0], key[1]) == key[1]:
                 columns[key[0]].setdefault(column.heading, column)
-    further = columns.pop(FURTHER, {})
-    taken = {heading for found in columns.values() for heading in found}
-    if further := {heading: x for heading, x in further.items() if heading not in taken}:
-        columns[FURTHER] = further
-    return {key: (_written(found), units[key]) for key, found in columns.items()}
+    for lesser in (
+        CHARGE_CAPACITY.key,
+        FURTHER,
+    ):  # Under another title, a cell's heading comes again.
+        own = columns.pop(lesser, {})
+        taken = {heading for key, found in columns.items() if key != FURTHER for heading in found}
+        if own := {heading: x for heading, x in own.items() if heading not in taken}:
+            columns[lesser] = own
+    return {key: (_written(found, key != FURTHER), units[key]) for key, found in columns.items()}
 
 
-def _written(columns: dict[str, Column]) -> Any:
+def _written(columns: dict[str, Column], may_be_cells: bool) -> Any:
     """A heading, a list of them, or for cells under other names than theirs, each by its name."""
     if len(columns) == 1:
         return next(iter(columns))
     named = {
         x.label.name: heading for heading, x in columns.items() if x.label.quantity in CAPACITIES
     }
-    is_renamed = len(named) == len(columns) and all(named) and list(named) != list(columns)
+    is_renamed = (
+        may_be_cells and len(named) == len(columns) and all(named) and list(named) != list(columns)
+    )
     return (
         named
         if is_renamed and not any(x.label.quantity in STAND_INS for x in columns.values())
