@@ -106,7 +106,8 @@ _PERIOD = "(?:days?|weeks?|months?|years?|hours?)"
 _NUMBER = "(?:index|idx|number|num|count|id|no|nr|n)"
 
 _PATTERNS: dict[Meaning, str] = {
-    Quantity.CYCLE: f"(?:total|age?ing)?(?:cycles?|cyc|zyklus|zyklen){_NUMBER}?|{_NUMBER}(?:of)?cycles?",
+    Quantity.CYCLE: f"(?:total|age?ing)?(?:cycles?|cyc|zyklus|zyklen){_NUMBER}?|"
+    f"{_NUMBER}(?:of)?cycles?",
     Quantity.EQUIVALENT_FULL_CYCLES: "(?:efc|fec|fce)s?|"
     "(?:eq(?:uiv(?:alent)?)?(?:full)?|fullequivalent)cycles?|fullcycleequivalents?",
     Quantity.DISCHARGE_THROUGHPUT: f"{OUT}(?:ah|capacity)?throughput|"
@@ -180,7 +181,8 @@ _TRANSLATIONS = CHINESE | {
 _AMPERE_HOURS = r"[mµμu]?A[ .·]?hr?(?:\s*[/_ ·.]?\s*(?:[mk]?g|c?m)\^?[-\u2212]?[12]?)?"
 _UNIT = re.compile(
     rf"\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:^|[\s/_,]+(?:in\s+)?)"
-    rf"((?i:{_AMPERE_HOURS}|%|percent|pct)|(?<=[/_])\s*(?i:share|m?ah2|m?[vaw]|m?w[ .]?h|[mk]?ohm|°?c|s|h|min|d))|(%))"
+    rf"((?i:{_AMPERE_HOURS}|%|percent|pct)|"
+    r"(?<=[/_])\s*(?i:share|m?ah2|m?[vaw]|m?w[ .]?h|[mk]?ohm|°?c|s|h|min|d))|(%))"
     r"(?:\.\d+)?$"
 )
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")

@@ -302,3 +302,10 @@ def test_a_row_for_each_cell_keeps_its_conditions():
     cells = read_cells("t.csv")
     assert [(x.cell_id, x.conditions.temperature_c) for x in cells] == [("SN1", 25), ("SN2", 45)]
     assert cells[0].cycle_life == 667
+
+
+def test_a_first_row_that_lacks_its_age_holds_no_names():
+    rows = pd.read_csv(stacked(capacity=2.001 * FADE))
+    rows.assign(cycle=rows.cycle.mask(rows.index == 0)).to_csv("t.csv", index=False)
+    first, second = read_cells("t.csv")
+    assert (first.cell_id, second.cycle_life) == ("a", 667) and "no age" in first.warnings[0]

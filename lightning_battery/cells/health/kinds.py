@@ -341,7 +341,7 @@ def classify(table: Mapping[str, Array], stated: Mapping[int, str], has_basis: b
 
 
 def _by_stated_check_ups(kinds: Kinds, table: Mapping[str, Array]) -> Kinds | None:
-    """With health from a column of check-ups, if the ageing cycles are shallow or take a fixed charge."""
+    """With health from a column of check-ups, if ageing cycles are shallow or of fixed charge."""
     checked = next((table[x.name] for x in CHECK_UP_CAPACITIES if x.name in table), None)
     if (
         checked is None

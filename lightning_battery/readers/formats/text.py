@@ -71,6 +71,8 @@ def to_numbers(values: pd.Series, decimal: str = ".") -> Array:
             values = values.mask(values == "").astype("float64[pyarrow]")
     if not pd.api.types.is_numeric_dtype(values):
         values = values.astype(TEXT).str.replace(_SPACES, " ", regex=True)
+        if values.str.contains("[\uff10-\uff19]", na=False).any():  # Full-width digits.
+            values = values.str.normalize("NFKC")
         values = values.str.strip(" \t\"'").str.replace("\u2212", "-")
         # A lone "1.234" in a decimal-comma file may be a slip, so it is not taken as thousands.
         mark, tail = (",", r"(\.\d*)?") if decimal == "." else (".", r",\d*")

@@ -86,10 +86,20 @@ def find_header(rows: Rows, own: ColumnMap | None) -> Header | None:
         below = (n for n in range(number + 1, len(rows)) if filled(rows[n]))
         for first in itertools.islice(below, LABEL_ROWS + 1):
             if found := [n for n in places if any(map(is_value, rows[first][n : n + 1]))]:
-                return Header(number, first, found[0])
+                return Header(number, _first_of_data(rows, number, first), found[0])
             if _age_places(rows[first], own) and not is_units(rows[first]):
                 break
     return None
+
+
+def _first_of_data(rows: Rows, header: int, first: int) -> int:
+    """A row that lacks its age still holds data, and no names, if it has a decimal number."""
+    has_reading = (
+        n
+        for n in range(header + 1, first)
+        if any(re.fullmatch(r"-?\d+[.,]\d{3,}", as_text(x)) for x in rows[n])
+    )
+    return next(has_reading, first)
 
 
 def with_row_numbers(rows: Rows) -> Rows:
@@ -97,17 +107,11 @@ def with_row_numbers(rows: Rows) -> Rows:
     for number, row in enumerate(rows[:HEADER_ROWS]):
         labels = (parse_label(as_text(field)) for field in row if isinstance(field, str))
         if any(x.quantity in CAPACITIES or "ah" in (x.unit or "") for x in labels):
-            first = next(
-                (n for n in range(number + 1, len(rows)) if _has_number(rows[n])), len(rows)
-            )
+            first = number + 1 + any(map(is_units, rows[number + 1 : number + 2]))
             counts = [*[""] * number, ROW_NUMBER, *[""] * (first - number - 1)]
-            counts += [str(n) if _has_number(x) else "" for n, x in enumerate(rows[first:], 1)]
+            counts += [str(n) if filled(x) else "" for n, x in enumerate(rows[first:], 1)]
             return [[count, *row] for count, row in zip(counts, rows, strict=True)]
     return []
-
-
-def _has_number(row: Sequence[Any]) -> bool:
-    return any(map(is_value, row))
 
 
 def _age_in(field: Any) -> float | None:

@@ -1,6 +1,7 @@
 """What a column's fields show of it, where its heading leaves that open."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -126,7 +127,7 @@ def looks_like_fade(values: Array) -> bool:
 def _as_name(column: Column, discharged: set[str]) -> Column:
     """`FEC` or `Week 1 build` that does not count up, `Temp-A` and `Fast charge` may name cells."""
     quantity, unit, name = column.label
-    text, written = without_unit(column.heading)
+    text, written = without_unit(unicodedata.normalize("NFKC", column.heading).rstrip(" -"))
     if quantity in (*AGES, *CAPACITIES) and fact_name(column.heading) in (*NUMBERS, *TEXTS):
         return replace(column, label=Label(Quantity.OTHER, unit, text))  # As `Charge rate` is.
     if quantity in AGES and (name or quantity is Quantity.EQUIVALENT_FULL_CYCLES):
