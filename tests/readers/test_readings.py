@@ -309,3 +309,13 @@ def test_a_first_row_that_lacks_its_age_holds_no_names():
     rows.assign(cycle=rows.cycle.mask(rows.index == 0)).to_csv("t.csv", index=False)
     first, second = read_cells("t.csv")
     assert (first.cell_id, second.cycle_life) == ("a", 667) and "no age" in first.warnings[0]
+
+
+def test_health_is_the_capacity_that_changes_and_is_read_most_often():
+    checked = np.where(AGES % 400, np.nan, 2.2 * FADE)
+    columns = {"ageing_cap": 2 * FADE, "slow_cap": checked, "reference_cap": 2.5}
+    assert [x.full_health_ah for x in read_cells(stacked(**columns))] == [2, 2]
+
+
+def test_columns_in_other_units_are_no_cells_side_by_side():
+    assert lives(headed({"x (Ah)": 2 * FADE, "y (%)": 100 * FADE**1.05})).keys() == {"t"}

@@ -162,3 +162,14 @@ def test_a_first_characterisation_has_no_life_with_its_labels_or_without():
 def test_health_comes_from_the_whole_discharges_among_cycles_of_a_minute():
     (cell,) = read_cells(real("faults") / "nda_v26.nda.zip")
     assert cell.state_of_health == pytest.approx(1.2595 / 1.8595, abs=1e-3)
+
+
+def test_energy_does_not_depend_on_how_often_a_straight_curve_is_logged():
+    cycle = [
+        step(3600, lambda t: 3.2 + t / 3600, 1, 600),
+        step(3600, lambda t: 4.1 - 1.1 * t / 3600, -1, 600),
+    ]
+    table = read_cells(written([cycle] * 3))[0].cycles
+    assert table.loc[2, ["charge_energy_wh", "discharge_energy_wh"]].tolist() == pytest.approx(
+        [3.7, 3.55], rel=1e-4
+    )
