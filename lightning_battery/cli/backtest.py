@@ -2,7 +2,9 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lightning_battery.cli.arguments import add_forecasting, read_options
 from lightning_battery.files import check_output
@@ -17,6 +19,9 @@ from lightning_battery.output.terminal import (
 )
 from lightning_battery.readers.fleet import Fleet
 
+if TYPE_CHECKING:
+    from lightning_battery.forecasting.replay import Backtest
+
 logger = logging.getLogger(__name__)
 
 
@@ -30,6 +35,22 @@ _BY_AGE: Columns = {
     "range_ratio": ("upper/lower", ".1f"),
     **_CALLS,
 }
+_RANKINGS: Columns = {"ranking": ("ranking", ".2f"), "retention_ranking": ("by retention", ".2f")}
+_BESIDE: Columns = {
+    "age": ("cycle", ".0f"),
+    **_RANKINGS,
+    "line_ranking": ("by a line", ".2f"),
+    "log_error": ("log error", ".0f"),
+    "line_log_error": ("of a line", ".0f"),
+}
+_SECOND: Columns = {
+    **whole_numbers("references"),
+    "drawn": ("drawn as", ""),
+    "log_error": ("log error", ".0f"),
+    "median_log_error": ("their median", ".0f"),
+    "in_range": ("in range %", ".0f"),
+    "ranking": ("ranking", ".2f"),
+}
 _BY_TARGET: Columns = {
     **whole_numbers("target", "cells"),
     **_CALLS,
@@ -38,7 +59,15 @@ _BY_TARGET: Columns = {
 }
 _IN_JSON = (
     *("advice", "trusted_from", "caveats", "finished", "median_life", "end_of_life", "coverage"),
-    *("health_bases", "table", "verdicts", "forecasts", "calls"),
+    *(
+        "health_bases",
+        "table",
+        "verdicts",
+        "forecasts",
+        "calls",
+        "early_ranking",
+        "second_campaign",
+    ),
 )
 
 
@@ -75,4 +104,16 @@ def run(args: Namespace) -> None:
         "have come off test. By cycle they are summed over the targets."
     )
     sentences = map(wrapped, [legend, *result.caveats, result.advice])
-    print(*(format_table(*table) for table in tables), *sentences, sep="\n\n")
+    first = (format_table(*table) for table in tables)
+    print(*first, *_beside_a_spreadsheet(result), *sentences, sep="\n\n")
+
+
+def _beside_a_spreadsheet(result: "Backtest") -> Iterator[str]:
+    title = (
+        "Beside a spreadsheet. A ranking is Spearman's correlation with the lives, and the line "
+        "runs through the last half of each record:"
+    )
+    yield f"{wrapped(title)}\n{format_table(*as_texts(result.table, _BESIDE))}"
+    if len(second := result.second_campaign):
+        title = "At the first two looks, had some of these cells finished before as references:"
+        yield f"{title}\n{format_table(*as_texts(second, _SECOND))}"

@@ -1,7 +1,7 @@
 """Forecasts that an engineer can act on."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -19,7 +19,6 @@ from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.forecasting import campaign
-from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.decisions.changes import read_previous
 from lightning_battery.forecasting.details import CellForecast, Origin, cell_forecasts
 from lightning_battery.forecasting.evidence import curves, notes
@@ -127,7 +126,7 @@ class Forecaster:
         with threadpool_limits(1):
             cut = partial(CellRecord.of, at_cycle=at_cycle, ensembles=self._curve_models)
             records = _read_records(cut, cells, options, workers)
-            named = _as_references(_read_records(CellRecord.of, reference, options, workers))
+            named = as_references(_read_records(CellRecord.of, reference, options, workers))
             names = campaign.group_names(records, columns) if columns else None
             result = self._forecast(records, named, not alone, end_of_life, coverage, workers)
             origin = Origin(
@@ -233,30 +232,6 @@ def _paths(cells: Cells | None) -> tuple[str, ...]:
     return paths_among(cells.paths if isinstance(cells, Fleet) else cells)
 
 
-def looks_back(
-    forecaster: Forecaster,
-    cells: Sequence[Cell],
-    ages: Iterable[int],
-    end_of_life: float,
-    coverage: float,
-    reference: Sequence[Cell] | None = None,
-    alone: bool = False,
-) -> Iterator[Forecast]:
-    """The lives and notes of `forecast` at each age, without its knees and anomalies.
-
-    What does not depend on the age is worked out once.
-    """
-    with threadpool_limits(1):
-        wholes = list(map(History.of, cells))
-        named = _as_references(map(CellRecord.of, reference or ()))
-        for age in ages:
-            records = [
-                CellRecord.of(cell, age, forecaster._curve_models, whole)
-                for cell, whole in zip(cells, wholes, strict=True)
-            ]
-            yield forecaster._forecast(records, named, not alone, end_of_life, coverage, None)
-
-
 def _read_records(
     record_of: Callable[[Cell], CellRecord],
     cells: Cells | None,
@@ -270,7 +245,8 @@ def _read_records(
     return list(map(record_of, read_for_forecast(cells, options, workers)))
 
 
-def _as_references(records: Iterable[CellRecord]) -> list[CellRecord]:
+def as_references(records: Iterable[CellRecord]) -> list[CellRecord]:
+    """Those that may serve as one."""
     return [record for record in records if len(record.history) and record.is_reference]
 
 

@@ -4,7 +4,7 @@ All cells are cut at each tenth of their median life, and forecast as `forecast`
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Unpack
 
@@ -18,20 +18,24 @@ from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.campaign import decide_all
-from lightning_battery.forecasting.details import cell_forecasts, life_quantiles, outcomes
+from lightning_battery.forecasting.details import cell_forecasts, life_quantiles
 from lightning_battery.forecasting.forecaster import (
     IN_DAYS,
     Forecaster,
     check_request,
-    looks_back,
     read_for_forecast,
 )
+from lightning_battery.forecasting.looks import looks_back, scored_rows
 from lightning_battery.forecasting.model.calibration import LOGITS
+from lightning_battery.forecasting.second_campaign import second_campaign
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells
 
 SCORED_LOOKS = 8
 """Errors are taken at the first so many looks. At later ones most cells are about to end."""
+
+RANKED_LOOKS = 4  # The early ranking is the mean over so many,
+SECOND_CAMPAIGN_LOOKS = 2  # and a second campaign is scored at so many.
 
 TARGETS = (0.7, 1.0, 1.4)
 """As multiples of the median life. Verdicts are asked for at every look before the target."""
@@ -43,17 +47,6 @@ TRUSTED_SHORTFALL_POINTS = 10  # By which its ranges may hold less than they sho
 
 TRUSTED_WRONG = 0.1
 """It must also bring a wrong verdict, over all targets, for at most this share of its cells."""
-
-
-_KEPT = [
-    "cell_id",
-    "last_cycle",
-    "cycle_life",
-    "survived",
-    "predicted_cycle_life",
-    "lower",
-    "upper",
-]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +63,7 @@ class Backtest:
         end_of_life: The share of health at which a life ends.
         coverage: The share of cells that the ranges aim to hold.
         health_bases: What 100% health is for the cells, each once.
+        second_forecasts: A row for each forecast with some finished cells as references.
     """
 
     forecasts: pd.DataFrame
@@ -80,6 +74,7 @@ class Backtest:
     end_of_life: float
     coverage: float
     health_bases: list[str]
+    second_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return f"{self.table}\n\n{self.verdicts}\n\n{self.advice}"
@@ -92,8 +87,10 @@ class Backtest:
         for age, look in self.forecasts.groupby("age"):
             is_wrong = [wrong for each in calls for wrong in each["wrong"][each["age"] == age]]
             counts = {"age": age, "called": len(is_wrong), "wrong": sum(is_wrong)}
-            rows.append(counts | scores.mean_scores(look, self.coverage))
-        table = pd.DataFrame(rows, columns=["age", "cells", *scores.FIGURES, "called", "wrong"])
+            figures = scores.mean_scores(look, self.coverage) | scores.beside_a_spreadsheet(look)
+            rows.append(counts | figures)
+        columns = ["age", "cells", *scores.FIGURES, "called", "wrong", *scores.RANKINGS]
+        table = pd.DataFrame(rows, columns=[*columns, "line_log_error"])
         return table[table["cells"] > 0].reset_index(drop=True)
 
     @cached_property
@@ -102,6 +99,18 @@ class Backtest:
         each = self.calls.groupby("target")
         rows = [{"target": target} | scores.verdict_scores(own, target) for target, own in each]
         return pd.DataFrame(rows, columns=["target", *scores.VERDICT_FIGURES])
+
+    @cached_property
+    def early_ranking(self) -> dict[str, float]:
+        """How the forecast, retention and a line rank the lives, over the first four looks."""
+        ages = self.forecasts["age"][self.forecasts["look"] <= RANKED_LOOKS]
+        means = self.table.loc[self.table["age"].isin(ages), scores.RANKINGS].mean()
+        return {str(name): float(value) for name, value in means.items()}
+
+    @cached_property
+    def second_campaign(self) -> pd.DataFrame:
+        """The first two looks, had 5 or 12 of the cells finished before. Empty with too few."""
+        return scores.second_campaign_scores(self.second_forecasts, self.coverage)
 
     @property
     def _early(self) -> pd.DataFrame:
@@ -162,8 +171,12 @@ def replay(
     shortest: int = 1,
     reference: Sequence[Cell] | None = None,
     alone: bool = False,
+    seed: int | None = None,
 ) -> Backtest | None:
-    """None if no cell has a life beyond `shortest`. Shorter lives are only references."""
+    """None if no cell has a life beyond `shortest`. Shorter lives are only references.
+
+    With a `seed` to draw its references, a second campaign is scored too.
+    """
     lives = np.array([x.age_unit != DAYS and (x.life_to(end_of_life) or 0) for x in cells])
     if not (lives > shortest).any():
         return None
@@ -177,8 +190,8 @@ def replay(
     forecasts, calls, codes = [], [], set()
     for (age, look), result in zip(looks.items(), results, strict=True):
         codes |= {note.code for cell in cell_forecasts(result) for note in cell.notes}
-        rows, quantiles = outcomes(result), life_quantiles(result)
-        rows = rows.loc[rows["survived"] > max(age, shortest), _KEPT].assign(look=look, age=age)
+        rows = scored_rows(result, max(age, shortest)).assign(look=look, age=age)
+        quantiles = life_quantiles(result)
         logits = [np.interp(life, quantiles[n], LOGITS) for n, life in rows["cycle_life"].items()]
         batches = [cells[n].batch or "" for n in rows.index]
         forecasts.append(rows.assign(batch=batches, logit=np.array(logits, float)))
@@ -197,6 +210,11 @@ def replay(
             "are those of the shortest-lived."
         )
     forecast_rows, call_rows = (pd.concat(parts, ignore_index=True) for parts in (forecasts, calls))
+    second = pd.DataFrame()
+    if seed is not None and not (alone or reference):
+        first = {age: look for age, look in looks.items() if look <= SECOND_CAMPAIGN_LOOKS}
+        request = end_of_life, coverage, shortest, seed
+        second = second_campaign(forecaster, cells, first, lives, *request) if first else second
     return Backtest(
         forecast_rows,
         call_rows,
@@ -206,6 +224,7 @@ def replay(
         end_of_life,
         coverage,
         sorted({cell.health_basis for cell in cells}),
+        second,
     )
 
 
@@ -240,7 +259,14 @@ def backtest(
     named = None if reference is None else list(read_for_forecast(reference, options))
     forecaster = forecaster or Forecaster.load()
     result = replay(
-        forecaster, campaign, end_of_life, coverage, target_life, reference=named, alone=alone
+        forecaster,
+        campaign,
+        end_of_life,
+        coverage,
+        target_life,
+        reference=named,
+        alone=alone,
+        seed=0,
     )
     if result is None or result._early.empty:
         raise InputError(

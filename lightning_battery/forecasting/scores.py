@@ -15,6 +15,15 @@ from lightning_battery.scores import row_scores
 
 FIGURES = ["log_error", "bias", "in_range", "interval_score", "range_ratio"]
 CLOSE_TO_PERCENT = 30
+FEWEST_RANKED = 5  # Lives, for a correlation.
+
+_RANKED_BY = {
+    "ranking": "predicted_cycle_life",
+    "retention_ranking": "retention",
+    "line_ranking": "line_life",
+}
+_BASELINES = {"line_log_error": "line_life", "median_log_error": "references_median"}
+RANKINGS = list(_RANKED_BY)
 VERDICT_FIGURES = ["cells", "called", "wrong", "wrong_calls", "cycles_saved", "testing_saved"]
 
 
@@ -29,6 +38,38 @@ def mean_scores(rows: pd.DataFrame, coverage: float) -> dict[str, float]:
     each = row_scores(rows, coverage)[FIGURES]
     cells = rows["cell_id"][each["in_range"].notna()].nunique()
     return {"cells": cells, **each.mean().to_dict(), "range_ratio": each["range_ratio"].median()}
+
+
+def beside_a_spreadsheet(rows: pd.DataFrame) -> dict[str, float]:
+    """Of one look: `RANKINGS`, which are Spearman's correlations with life, and baselines' errors.
+
+    What is the same for all cells ranks them at 0.
+    """
+    rows = rows[rows["cycle_life"].notna()]
+    lives = rows["cycle_life"]
+    can_rank = len(rows) >= FEWEST_RANKED and lives.nunique() > 1
+
+    def ranking(values: pd.Series) -> float:
+        return values.corr(lives, "spearman") if values.nunique() > 1 else 0
+
+    rankings = {x: ranking(rows[by]) if can_rank else np.nan for x, by in _RANKED_BY.items()}
+    baselines = {name: column for name, column in _BASELINES.items() if column in rows}
+    return rankings | {
+        x: 100 * np.log(rows[by] / lives).abs().mean() for x, by in baselines.items()
+    }
+
+
+def second_campaign_scores(rows: pd.DataFrame, coverage: float) -> pd.DataFrame:
+    """By the count of `references` and what was `drawn`: the means over draws and looks."""
+    keys, figures = (
+        ["references", "drawn"],
+        ["log_error", "in_range", "median_log_error", *RANKINGS[:2]],
+    )
+    looks = [
+        dict(zip(keys, key, strict=False)) | mean_scores(own, coverage) | beside_a_spreadsheet(own)
+        for key, own in (rows.groupby([*keys, "draw", "look"]) if len(rows) else ())
+    ]
+    return pd.DataFrame(looks, columns=[*keys, *figures]).groupby(keys, as_index=False).mean()
 
 
 def has_known_outcome(rows: pd.DataFrame, target: int | pd.Series) -> pd.Series:

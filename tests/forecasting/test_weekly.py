@@ -60,6 +60,7 @@ def test_three_weeks_of_growing_exports():
         "late": {"new"},
     }
     assert {k: x for k, x in found[1].items() if x} == {
+        "late": {"moved"},
         "dives": {"reversed", "ended"},
         "unplugged": {"settled"},
     }

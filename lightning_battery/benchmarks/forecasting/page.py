@@ -232,6 +232,7 @@ class BenchmarkPage:
         if self.replay:
             write_table(folder / "replay.csv", self.replay.replays.by_study)
             write_table(folder / "replay_calls.csv", self.replay.replays.calls)
+            write_table(folder / "replay_second_campaign.csv", self.replay.replays.second_campaign)
         write_table(folder / "results.csv", self.table)
         write_table(folder / "predictions.csv", self.rows)
         write_text(folder / "results.md", self.markdown())

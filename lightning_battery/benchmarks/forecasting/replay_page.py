@@ -18,6 +18,21 @@ _FIGURES = {
     "interval_score": ("interval score", ".2f"),
     "wrong_calls": ("wrong calls %", ".1f"),
     "testing_saved": ("testing saved %", ".0f"),
+    "ranking": ("early ranking", ".2f"),
+}
+_BESIDE = {
+    "ranking": ("early ranking", ".2f"),
+    "retention_ranking": ("by retention", ".2f"),
+    "line_ranking": ("by a line", ".2f"),
+    "log_error": ("log error", ".1f"),
+    "line_log_error": ("of a line", ".1f"),
+}
+_SECOND = {
+    "log_error": ("log error", ".1f"),
+    "median_log_error": ("of the references' median", ".1f"),
+    "in_range": ("in range %", ".0f"),
+    "ranking": ("ranking", ".2f"),
+    "retention_ranking": ("by retention", ".2f"),
 }
 
 
@@ -43,7 +58,7 @@ class ReplaySection:
         rows = []
         for figure, (label, spec) in _FIGURES.items():
             means = default.groupby("study")[figure].mean().dropna()
-            badness = -means if figure in ("in_range", "testing_saved") else means.abs()
+            badness = -means if figure in ("in_range", "testing_saved", "ranking") else means.abs()
             worst = (
                 f"{number(means[badness.idxmax()], spec)} ({badness.idxmax()})"
                 if len(means)
@@ -55,18 +70,45 @@ class ReplaySection:
         return ["replay", "default settings", "worst study", "alone"], rows
 
     def _by_study(self) -> str:
-        means = self.replays.by_study.groupby(["study", "setting"])[["cells", *_FIGURES]].mean()
+        figures = {name: x for name, x in _FIGURES.items() if name != "ranking"}
+        means = self.replays.by_study.groupby(["study", "setting"])[["cells", *figures]].mean()
         rows = [
             [
                 f"{name} (apart)" if name in self.apart else name,
                 number(own["cells"], ".0f"),
-                *(number(own[figure], spec) for figure, (_, spec) in _FIGURES.items()),
+                *(number(own[figure], spec) for figure, (_, spec) in figures.items()),
                 number(means.loc[(name, ALONE), "log_error"], ".1f"),
             ]
             for name, own in means.xs(DEFAULT, level="setting").iterrows()
         ]
-        labels = [label for label, _ in _FIGURES.values()]
+        labels = [label for label, _ in figures.values()]
         return markdown_table(["study", "cells", *labels, "log error alone"], rows)
+
+    def _beside_a_spreadsheet(self) -> str:
+        scores = self._usual(self.replays.by_study)
+        rows = [["mean", *(over_seeds(scores, x, spec) for x, (_, spec) in _BESIDE.items())]]
+        for name, own in scores.groupby("study")[list(_BESIDE)].mean().iterrows():
+            rows.append([str(name), *(number(own[x], spec) for x, (_, spec) in _BESIDE.items())])
+        return markdown_table(["study", *(label for label, _ in _BESIDE.values())], rows)
+
+    def _second_campaign(self) -> list[str]:
+        if self.replays.second_campaign.empty:
+            return []
+        rows = []
+        for (count, drawn), own in self._usual(self.replays.second_campaign).groupby(
+            ["references", "drawn"]
+        ):
+            errors = own.groupby("study")["log_error"].mean()
+            figures = (over_seeds(own, x, spec) for x, (_, spec) in _SECOND.items())
+            worst = f"{errors.max():.1f} ({errors.idxmax()})"
+            rows.append([f"{count}, as {drawn}", str(len(errors)), *figures, worst])
+        labels = (label for label, _ in _SECOND.values())
+        return [
+            "### A second campaign",
+            "Some cells are finished references, drawn singly or as whole conditions, three times "
+            "for each seed. The others are scored at the first two looks.",
+            markdown_table(["references", "studies", *labels, "worst log error"], rows),
+        ]
 
     def _by_look(self) -> str:
         looks = self._usual(self.replays.by_look)
@@ -148,6 +190,11 @@ class ReplaySection:
             f"{share}% were wrong.",
             markdown_table(*self.headline()),
             self._by_study(),
+            "### Beside a spreadsheet",
+            "A ranking is Spearman's correlation with the lives, over the first four looks. The "
+            "line runs through the last half of each record.",
+            self._beside_a_spreadsheet(),
+            *self._second_campaign(),
             "### By age",
             self._by_look(),
             "![Error, bias and coverage against age](plots/replay_age.png)",

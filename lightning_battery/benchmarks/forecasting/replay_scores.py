@@ -9,7 +9,7 @@ import pandas as pd
 
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.fitting.protocols import COVERAGE
-from lightning_battery.forecasting.replay import SCORED_LOOKS, Backtest
+from lightning_battery.forecasting.replay import RANKED_LOOKS, SCORED_LOOKS, Backtest
 
 DEFAULT = "default"
 ALONE = "alone"
@@ -24,6 +24,7 @@ class Replays:
 
     forecasts: pd.DataFrame
     calls: pd.DataFrame
+    second_campaign: pd.DataFrame
 
     @classmethod
     def of(cls, parts: Iterable[tuple[str, int, Mapping[str, Backtest]]]) -> "Replays | None":
@@ -33,13 +34,13 @@ class Replays:
         }
         if not keyed:
             return None
-        forecasts, calls = (
+        forecasts, calls, second = (
             pd.concat({key: getattr(keyed[key], table) for key in sorted(keyed)}, names=KEYS)
             .reset_index(KEYS)
             .reset_index(drop=True)
-            for table in ("forecasts", "calls")
+            for table in ("forecasts", "calls", "second_campaign")
         )
-        return cls(forecasts, calls)
+        return cls(forecasts, calls, second)
 
     def _errors(self, keys: list[str]) -> pd.DataFrame:
         groups = self.forecasts[self.forecasts["look"] <= SCORED_LOOKS].groupby(keys)
@@ -54,6 +55,18 @@ class Replays:
         return self._errors([*KEYS, "look"])
 
     @cached_property
+    def _beside_a_spreadsheet(self) -> pd.DataFrame:
+        """By `KEYS`: the early rankings, and a line's error over the scored looks."""
+        rows = self.forecasts[self.forecasts["look"] <= SCORED_LOOKS]
+        early = rows[rows["look"] <= RANKED_LOOKS].groupby([*KEYS, "look"])
+        looks = [
+            dict(zip(KEYS, key, strict=False)) | scores.beside_a_spreadsheet(x) for key, x in early
+        ]
+        rankings = pd.DataFrame(looks, columns=[*KEYS, *scores.RANKINGS]).groupby(KEYS).mean()
+        errors = 100 * np.log(rows["line_life"] / rows["cycle_life"]).abs()
+        return rankings.assign(line_log_error=errors.groupby([rows[key] for key in KEYS]).mean())
+
+    @cached_property
     def by_study(self) -> pd.DataFrame:
         """The errors over those looks, and the verdicts' figures as a mean over the targets."""
         rows = [
@@ -65,7 +78,7 @@ class Replays:
             verdicts[["called", "wrong"]].sum(),
             verdicts[["wrong_calls", "testing_saved"]].mean(),
         )
-        return self._errors(KEYS).join(means.join(sums), on=KEYS)
+        return self._errors(KEYS).join(means.join(sums).join(self._beside_a_spreadsheet), on=KEYS)
 
     @cached_property
     def chances(self) -> pd.DataFrame:

@@ -137,7 +137,8 @@ def _fold_rows(model: FadeModel, job: _Job) -> pd.DataFrame:
 
 def _replays(model: FadeModel, job: _Job, setting: str) -> tuple[str, int, dict[str, Backtest]]:
     with quiet_single_thread():
-        return setting, job.fold.seed, held_out_replays(model, job.held, alone=setting == ALONE)
+        seed = job.fold.seed
+        return setting, seed, held_out_replays(model, job.held, setting == ALONE, seed)
 
 
 def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.DataFrame:
@@ -145,7 +146,9 @@ def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.D
         return batterylife.split_rows(model.ensemble, splits).assign(seed=seed)
 
 
-def held_out_replays(model: FadeModel, held: Studies, alone: bool = False) -> dict[str, Backtest]:
+def held_out_replays(
+    model: FadeModel, held: Studies, alone: bool = False, seed: int | None = None
+) -> dict[str, Backtest]:
     """The replay of each study with lives beyond cycle 100, with default settings or `alone`."""
     forecaster = Forecaster(model.ensemble, None)
     replays = {
@@ -154,6 +157,7 @@ def held_out_replays(model: FadeModel, held: Studies, alone: bool = False) -> di
             [history.as_cell() for history in study],
             shortest=protocols.EARLY_CYCLES,
             alone=alone,
+            seed=seed,
         )
         for name, study in held.items()
     }

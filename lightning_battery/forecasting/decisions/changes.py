@@ -18,14 +18,18 @@ logger = logging.getLogger(__name__)
 CHANGES = {
     "reversed": "Reversed their verdict",
     "ended": "Ended",
+    "running_again": "Had ended, and are running again",
     "settled": "Newly settled",
     "unsettled": "No longer settled",
     "left_range": "Left their earlier range",
+    "moved": "Moved by over a fifth",
     "stopped_logging": "Stopped logging",
     "missing": "No longer there",
     "new": "New",
 }
 """Each kind of change, the weightiest first, and its heading."""
+
+NOTABLE_MOVE = 1.2  # The ratio of two lives of a cell, either way.
 
 _NEEDED = {"cell_id": TEXT, "finished": bool} | dict.fromkeys(
     ["last_cycle", "predicted_cycle_life", "lower", "upper"], float
@@ -94,9 +98,9 @@ def _comparable(previous: pd.DataFrame, table: pd.DataFrame, target: int | None)
 
 
 def _changes(now: Row, then: Row, has_run_on: bool) -> Iterator[tuple[str, str]]:
-    life = now["predicted_cycle_life"]
+    life, before = now["predicted_cycle_life"], then["predicted_cycle_life"]
     if pd.isna(life):
-        if pd.notna(then["predicted_cycle_life"]):
+        if pd.notna(before):
             yield "missing", "it has no forecast now"
         return
     verdicts = then.get("verdict"), now.get("verdict")
@@ -109,8 +113,12 @@ def _changes(now: Row, then: Row, has_run_on: bool) -> Iterator[tuple[str, str]]
         yield "settled", str(verdicts[1])
     if now["finished"] and not then["finished"]:
         yield "ended", f"at {life:.0f}"
-    if not then["finished"] and (life < then["lower"] or life > then["upper"]):
+    if then["finished"] and not now["finished"]:
+        yield "running_again", f"{life:.0f}, had ended at {before:.0f}"
+    elif not then["finished"] and (life < then["lower"] or life > then["upper"]):
         yield "left_range", f"{life:.0f}, was {then['lower']:.0f} to {then['upper']:.0f}"
+    elif now["finished"] == then["finished"] and max(life / before, before / life) > NOTABLE_MOVE:
+        yield "moved", f"{life:.0f}, was {before:.0f}"
     is_on_test = not (now["finished"] or now["off_test"])
     if is_on_test and has_run_on and now["last_cycle"] <= then["last_cycle"]:
         yield "stopped_logging", f"at {now['last_cycle']}"

@@ -1,0 +1,85 @@
+"""Forecasts of a campaign as it was at earlier ages, beside what then happened."""
+
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from lightning_battery.cells.cell import Cell
+from lightning_battery.forecasting import baselines
+from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.details import cell_forecasts, outcomes
+from lightning_battery.forecasting.evidence.records import CellRecord
+from lightning_battery.forecasting.forecaster import Forecaster, as_references
+from lightning_battery.forecasting.result import Forecast
+
+_KEPT = [
+    "cell_id",
+    "last_cycle",
+    "cycle_life",
+    "survived",
+    "predicted_cycle_life",
+    "lower",
+    "upper",
+]
+
+
+def looks_back(
+    forecaster: Forecaster,
+    cells: Sequence[Cell],
+    ages: Iterable[int],
+    end_of_life: float,
+    coverage: float,
+    reference: Sequence[Cell] | None = None,
+    alone: bool = False,
+) -> Iterator[Forecast]:
+    """The lives and notes of `forecast` at each age, without its knees and anomalies.
+
+    What does not depend on the age is worked out once.
+    """
+    with threadpool_limits(1):
+        named = as_references(map(CellRecord.of, reference or ()))
+        for records in _cut_at(forecaster, cells, ages):
+            yield forecaster._forecast(records, named, not alone, end_of_life, coverage, None)
+
+
+def looks_with_references(
+    forecaster: Forecaster,
+    cells: Sequence[Cell],
+    ages: Iterable[int],
+    draws: Sequence[Collection[int]],
+    end_of_life: float,
+    coverage: float,
+) -> Iterator[Forecast]:
+    """The same for each age and then each draw, whose cells stay whole as references."""
+    with threadpool_limits(1):
+        whole = {n: CellRecord.of(cells[n]) for n in set().union(*draws)}
+        for records, drawn in itertools.product(_cut_at(forecaster, cells, ages), draws):
+            others = [record for n, record in enumerate(records) if n not in drawn]
+            named = as_references(whole[n] for n in drawn)
+            yield forecaster._forecast(others, named, True, end_of_life, coverage, None)
+
+
+def _cut_at(
+    forecaster: Forecaster, cells: Sequence[Cell], ages: Iterable[int]
+) -> Iterator[list[CellRecord]]:
+    wholes = list(map(History.of, cells))
+    for age in ages:
+        yield [
+            CellRecord.of(cell, age, forecaster._curve_models, whole)
+            for cell, whole in zip(cells, wholes, strict=True)
+        ]
+
+
+def scored_rows(result: Forecast, beyond: int) -> pd.DataFrame:
+    """Those of the cells that lived beyond an age, with their `retention` and their `line_life`."""
+    rows = outcomes(result)
+    rows = rows.loc[rows["survived"] > beyond, _KEPT]
+    records = [cell.record for cell in cell_forecasts(result)]
+    histories = [record.history for n in rows.index if (record := records[n])]
+    return rows.assign(
+        retention=np.array([baselines.retention(x) for x in histories]),
+        line_life=np.array([baselines.straight_line(x, result.end_of_life) for x in histories]),
+    )
