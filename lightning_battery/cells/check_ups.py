@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from lightning_battery.cells.health.discharges import SAME_RATE
 from lightning_battery.cells.health.kinds import (
     AGEING,
     CHECK_UP,
     FORMATION,
     RATE_TEST,
-    SAME_RATE,
     Kinds,
 )
 from lightning_battery.cells.health.life import Array, median

@@ -85,7 +85,8 @@ def export_sources(
         )
         for cell_id, loader in loaders.items()
     ]
-    further = {path: table for path, table in tables.items() if not _has_cycles(table)}
+    has_any = bool(opened) or any(map(_has_cycles, tables.values()))
+    further = {p: x for p, x in tables.items() if not (_has_cycles(x) if has_any else x.cells)}
     tables = _own_cells(
         {p: x for p, x in tables.items() if p not in further}, opened, is_one and len(opened) > 1
     )

@@ -35,7 +35,10 @@ def why_unknown(path: Path, has_map: bool) -> str:
     """The cause and the fix, for a file that no reader takes."""
     if file_kind(path) in ARCHIVES:
         return "is an archive inside an archive. Unpack the outer one."
-    sheets = [[list(map(as_text, row)) for row in x.rows] for x in read_grids(path, HEAD_ROWS)]
+    grids = read_grids(path, HEAD_ROWS)
+    if lacking := next((text for grid in grids for text in grid.warnings), None):
+        return f"its {lacking}."
+    sheets = [[list(map(as_text, row)) for row in x.rows] for x in grids]
     if not any(any(row) for rows in sheets for row in rows) and file_kind(path) != "json":
         return "is empty, damaged or not a table. Export it again as CSV."
     rows = max(sheets, key=lambda rows: sum(map(_is_numeric, rows)), default=[])

@@ -10,6 +10,7 @@ from openpyxl import Workbook
 
 from lightning_battery import read_cells
 from tests import writers
+from tests.support import refused
 from tests.toy import ageing, toy_log
 
 PLAN = ageing(12, 100)
@@ -153,3 +154,9 @@ def test_formulas_with_no_stored_value_are_named():
     ]
     (cell,) = read_cells(saved(workbook({"Fade": rows})))
     assert "no stored value, which were left out, in A31, B31" in cell.warnings[0]
+
+
+@pytest.mark.parametrize("age", [lambda n: n, lambda n: f"={n}"])
+def test_a_table_of_such_formulas_alone_is_refused_for_them(age):
+    rows = [["Cycle", "Capacity (Ah)"], *([age(n), f"=2-{n}/100"] for n in range(1, 9))]
+    assert "no stored value" in refused("inspect", saved(workbook({"Data": rows})))

@@ -176,3 +176,11 @@ def test_sheets_of_charge_and_of_unknown_quantities_are_no_cells():
         {"discharge_capacity_ah": 1.7525, "charge_capacity_ah": 1.7625, "zq": 16}
     )
     assert cell.full_health_ah == 2.1
+
+
+def test_a_files_name_does_not_hide_its_fade():
+    rows = pd.DataFrame([["a", 2, 1.9, 1.5], ["b", 2, 1.8, 1.4]], columns=["Cell", 1, 100, 200])
+    assert len(read_cells(folder(all_cells=rows))) == 2
+    runs = {f"RPT{n}": one(cycles(), "a")[60 * n : 60 * n + 60] for n in range(2)}
+    (cell,) = read_cells(folder("runs", **runs), folders="cell")
+    assert cell.last_cycle == 120

@@ -1,6 +1,6 @@
 """Telling ageing cycles from formation, check-ups, rate tests, partial discharges and pulses."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.columns import TEXT
+from lightning_battery.cells.health.discharges import (
+    LONGEST_STRETCH,
+    Discharges,
+    largest_group,
+    stretches,
+)
 from lightning_battery.cells.health.ending import (
     LEAST_STEP_SHARE,
     STEP_TO_SCATTER,
@@ -35,13 +41,7 @@ DIPPED = "dip"
 KINDS = (AGEING, FORMATION, CHECK_UP, RATE_TEST, PARTIAL, PULSE, DIPPED)
 _NAMES = np.array(KINDS).dtype
 
-SAME_RATE = np.log(1.2)
-SAME_TEMPERATURE_C = 7
 SAME_CUTOFF = 0.15  # As a share of the voltage window.
-PULSE_S = 59  # Cycles of just one minute must not fall on either side by chance.
-LONGEST_STRETCH = 30
-"""More cycles in a row under other conditions are a phase of the test, and count as ageing."""
-
 
 SHALLOW = 0.5
 """Ageing cycles of under this share of the check-ups around them do not measure capacity."""
@@ -108,104 +108,7 @@ class Kinds:
         return pd.Series(self.kind, pd.Index(self.cycle, name="cycle"), TEXT, "kind")
 
 
-def stretches(marked: Array) -> Iterator[slice]:
-    """Each run of marked places."""
-    padded = np.concatenate([[False], marked, [False]])
-    edges = np.flatnonzero(padded[1:] != padded[:-1])
-    return map(slice, edges[::2], edges[1::2])
-
-
-def _largest_group(rates: Array) -> Array:
-    """Which of some log currents lie with the most others. Of equal groups the later one wins."""
-    ordered = np.sort(rates)
-    company = np.diff(
-        np.searchsorted(ordered, rates + SAME_RATE / 2 * np.array([[-1], [1]])), axis=0
-    )
-    centre = rates[len(rates) - 1 - company[0, ::-1].argmax()]
-    return np.abs(rates - centre) < SAME_RATE
-
-
-class _Discharges:
-    """The columns that tell discharges apart; NaN where they were not measured."""
-
-    def __init__(self, table: Mapping[str, Array]) -> None:
-        capacity = table["discharge_capacity_ah"]
-        is_discharge = np.isfinite(capacity) & (capacity > 0)
-
-        def column(*names: str) -> Array:
-            found = (table[name][is_discharge] for name in names if name in table)
-            return next(found, np.full(is_discharge.sum(), np.nan))
-
-        self.cycle, self.capacity = table["cycle"][is_discharge], capacity[is_discharge]
-        current = np.abs(column("discharge_current_a"))
-        self.current = np.where(current > 0, current, np.nan)
-        self.start_v, self.end_v = column("discharge_start_v"), column("discharge_end_v")
-        self.temperature = column("temperature_min_c", "temperature_mean_c")
-        self.is_pulse = 3600 * self.capacity < PULSE_S * self.current
-
-    @cached_property
-    def usual_rate(self) -> Array:
-        """At the rate of the ageing cycles, or at an unknown one."""
-        known = np.isfinite(self.current) & ~self.is_pulse
-        usual = ~self.is_pulse
-        if known.any():
-            rates = np.log(self.current[known])
-            group = _largest_group(rates)
-            # In a young record the slow first cycles still outnumber those that follow.
-            count = group.sum()
-            if group[:count].all() and count <= 10 and len(rates) - count >= 2:
-                faster = rates[count:] > rates[0]
-                group = ~group if faster.all() and _largest_group(rates[count:]).all() else group
-            # Where the rate changes at random, it marks nothing.
-            usual[known] = group | (group.mean() < 0.3 and len(rates) > 2 * LONGEST_STRETCH)
-        return _with_phases(usual, self.is_pulse)
-
-    @cached_property
-    def depth(self) -> Array:
-        """How far under the usual cut-off each one ends, as a share of the window."""
-        known = self.usual_rate & np.isfinite(self.start_v + self.end_v)
-        if not known.any():
-            return np.zeros(len(known))
-        window = max(np.nanmax(self.start_v) - np.nanmin(self.end_v[~self.is_pulse]), 0.05)
-        # Of two equally common cut-offs, the lower one is the whole discharge.
-        cutoff = np.sort(self.end_v[known])[(known.sum() - 1) // 2]
-        return np.where(np.isnan(self.end_v), 0, (cutoff - self.end_v) / window)
-
-    @cached_property
-    def starts_low(self) -> Array:
-        """Those that begin in the lower half of the usual window, as after a partial charge."""
-        known = self.usual_rate & np.isfinite(self.start_v + self.end_v)
-        return self.start_v < (median(self.start_v[known]) + median(self.end_v[known])) / 2
-
-    @cached_property
-    def is_fixed_charge(self) -> bool:
-        """Whether ageing cycles stop at a set charge: capacity stands while their voltage sinks."""
-        if np.isnan(self.end_v).all():
-            return False
-        capacity, end_v = self.capacity[self.usual_rate], self.end_v[self.usual_rate]
-        if len(capacity) < 10 or np.isnan(end_v).any():
-            return False
-        is_set = np.abs(capacity / median(capacity) - 1) < 5e-4
-        return bool(is_set.mean() > 0.7 and end_v[is_set][0] - median(end_v[is_set][-3:]) > 0.01)
-
-    @cached_property
-    def other_temperature(self) -> Array:
-        known = self.usual_rate & np.isfinite(self.temperature) & (self.temperature != 0)
-        if not known.any():
-            return known
-        is_other = np.abs(self.temperature - median(self.temperature[known])) > SAME_TEMPERATURE_C
-        return ~_with_phases(~(known & is_other), self.is_pulse)
-
-
-def _with_phases(usual: Array, is_pulse: Array) -> Array:
-    """Also count any long stretch of the others."""
-    usual = usual.copy()
-    for stretch in stretches(~usual & ~is_pulse):
-        usual[stretch] = stretch.stop - stretch.start > LONGEST_STRETCH
-    return usual
-
-
-def _by_conditions(found: _Discharges) -> tuple[Array, Array]:
+def _by_conditions(found: Discharges) -> tuple[Array, Array]:
     """The kinds, and which discharges are deeper than the ageing ones."""
     kind = np.full(len(found.cycle), AGEING, _NAMES)
     if np.isnan([found.current, found.end_v, found.temperature]).all():
@@ -290,7 +193,7 @@ def _stretch_kind(shares: Array) -> str:
     return RATE_TEST if np.ptp(shares) > 0.1 else PARTIAL if shares.max() < 0.7 else DIPPED
 
 
-def _whole_among_shallow(found: _Discharges) -> Array:
+def _whole_among_shallow(found: Discharges) -> Array:
     """The discharges that tower over the rest, if the test begins with such and returns to them."""
     capacity = found.capacity
     if len(capacity) < LONGEST_STRETCH or SHALLOW * capacity.max() < median(capacity):
@@ -307,13 +210,13 @@ def _whole_among_shallow(found: _Discharges) -> Array:
     return is_whole & is_design
 
 
-def _one_of_each_check_up(found: _Discharges, check_ups: Array) -> Array:
+def _one_of_each_check_up(found: Discharges, check_ups: Array) -> Array:
     """The discharges from which health is read: at one rate if that can be, and one a check-up."""
     rows = np.flatnonzero(check_ups)
     number = np.cumsum(np.diff(found.cycle[rows], prepend=found.cycle[rows[:1]]) >= SPARSE_CYCLES)
     is_like = np.ones(len(rows), bool)
     if len(rows) and np.isfinite(rates := np.log(found.current[rows])).all():
-        is_like = _largest_group(rates)
+        is_like = largest_group(rates)
         is_like |= len(set(number[is_like])) == 1 < len(set(number))
     chosen = np.zeros_like(check_ups)
     for each in set(number[is_like]):
@@ -330,7 +233,7 @@ def classify(table: Mapping[str, Array], stated: Mapping[int, str], has_basis: b
         stated: Kinds that overrule the others, by cycle number.
         has_basis: Whether 100% health is stated for shallow ageing cycles.
     """
-    kinds = _of_discharges(_Discharges(table), stated, has_basis)
+    kinds = _of_discharges(Discharges(table), stated, has_basis)
     if not (has_basis or kinds.from_check_ups) and (own := _by_stated_check_ups(kinds, table)):
         return own
     counts = kinds.unplanned(table, stated)
@@ -361,7 +264,7 @@ def _by_stated_check_ups(kinds: Kinds, table: Mapping[str, Array]) -> Kinds | No
     return Kinds(cycle, capacity, kind, is_check_up, True, np.zeros(len(cycle), bool))
 
 
-def _of_discharges(found: _Discharges, stated: Mapping[int, str], has_basis: bool) -> Kinds:
+def _of_discharges(found: Discharges, stated: Mapping[int, str], has_basis: bool) -> Kinds:
     kind, is_deep = _by_conditions(found)
     is_whole = _whole_among_shallow(found)
     kind[is_whole], is_deep = CHECK_UP, is_deep | is_whole

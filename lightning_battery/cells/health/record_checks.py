@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.health.discharges import stretches
 from lightning_battery.cells.health.ending import FEWEST_DEAD_CYCLES, LowEnd
-from lightning_battery.cells.health.kinds import AGEING, stretches
+from lightning_battery.cells.health.kinds import AGEING
 from lightning_battery.cells.health.life import LASTING_READINGS, Array, is_sparse, median, settle
 from lightning_battery.cells.notes import Code, Note, applicable
 from lightning_battery.cells.units import CYCLES

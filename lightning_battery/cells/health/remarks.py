@@ -5,7 +5,8 @@ import numpy as np
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health import record_checks
 from lightning_battery.cells.health.basis import EARLY_CYCLES, first_capacity
-from lightning_battery.cells.health.kinds import AGEING, KINDS, stretches
+from lightning_battery.cells.health.discharges import stretches
+from lightning_battery.cells.health.kinds import AGEING, KINDS
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.health.series import HealthSeries
 from lightning_battery.cells.notes import Code, Note, applicable

@@ -9,7 +9,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
-from lightning_battery.cells.health.kinds import SAME_TEMPERATURE_C
+from lightning_battery.cells.health.discharges import SAME_TEMPERATURE_C
 from lightning_battery.cells.survival import censored_ridge
 from lightning_battery.early_life.features import grid
 from lightning_battery.files import bundled

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lightning_battery.cells.health.kinds import SAME_TEMPERATURE_C
+from lightning_battery.cells.health.discharges import SAME_TEMPERATURE_C
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.notes import Code, Note, applicable, on_training
 from lightning_battery.forecasting.data.history import History

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.kinds import PULSE_S
+from lightning_battery.cells.health.discharges import PULSE_S
 from lightning_battery.readers.cyclers.curves import SHORT_OF_CUTOFF
 from lightning_battery.readers.cyclers.numbering import PULSE, Runs, flowing
 from lightning_battery.readers.cyclers.rows import Rows, changes

@@ -9,9 +9,9 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.readers.facts import stated_facts, with_facts
 from lightning_battery.readers.formats.grids import Grid
 from lightning_battery.readers.options import Role
-from lightning_battery.readers.spreadsheets.headers import LABEL_ROWS, as_text
+from lightning_battery.readers.spreadsheets.headers import LABEL_ROWS, as_text, upright
 from lightning_battery.readers.spreadsheets.records import Found
-from lightning_battery.readers.vocabulary import Quantity, parse_label
+from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Quantity, parse_label
 
 _TITLE = r"(?i)facts|meta|conditions|cells$|cell.?(info|list)|samples|matrix|design"
 
@@ -28,7 +28,12 @@ def described_cells(grid: Grid, title: str, path: Path) -> list[Found]:
         if is_of_facts(title)
         else []
     )
+    if upright(rows, None) is not rows:  # Its rows are cells, but its columns ages.
+        return []
     for number, header in enumerate(rows[:LABEL_ROWS]):
+        plain = {x.quantity for x in map(parse_label, header) if not x.name}
+        if plain & set(AGES[:2]) and plain & set(CAPACITIES):
+            return []
         names = [x for x in header if parse_label(x).quantity is Quantity.CELL]
         if (
             not names

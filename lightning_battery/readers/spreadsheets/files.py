@@ -23,7 +23,7 @@ from lightning_battery.readers.interpretation import Interpretation
 from lightning_battery.readers.options import ReadOptions, Role, Unreadable
 from lightning_battery.readers.spreadsheets.blocks import read_blocks
 from lightning_battery.readers.spreadsheets.cell_lists import described_cells, is_of_facts
-from lightning_battery.readers.spreadsheets.columns import Table, find_tables
+from lightning_battery.readers.spreadsheets.columns import Column, Table, find_tables
 from lightning_battery.readers.spreadsheets.layouts import Layout
 from lightning_battery.readers.spreadsheets.records import (
     Found,
@@ -168,14 +168,8 @@ class _Reader:
         }
         passed = [x for x in grids if x.rows and x.name and not sheets.get(x.name)]
         names = [f"{'hidden ' * x.is_hidden}sheet {x.name!r}" for x in passed]
-        if said := [
-            *(
-                text
-                for text, x in unused.items()
-                if len(x.known) and x.label.quantity is not Quantity.UNWANTED
-            ),
-            *names,
-        ]:
+        measured = (x for x, column in unused.items() if _holds_readings(column))
+        if said := [*measured, *names]:
             where = as_given(str(self.path))
             logger.info(
                 "%s: not taken as cells, unless a --column_map names them: %s.", where, listed(said)
@@ -183,6 +177,10 @@ class _Reader:
         read = [x.name for x in grids if x.name and sheets.get(x.name)]
         chosen = {"sheets": (read, None)} if passed or len(read) > 1 else {}
         return Interpretation(self.path, {**entries(blocks), **chosen}, [*unused, *names])
+
+
+def _holds_readings(column: Column) -> bool:
+    return len(column.known) > 0 and column.label.quantity is not Quantity.UNWANTED
 
 
 def _ambiguous(where: str, readings: Sequence[Layout]) -> InputError:
@@ -208,8 +206,9 @@ def _role(found: Found, title: Title) -> Role:
 
 
 def _noted(found: Found, source: str, grid: Grid) -> Found:
-    if not isinstance(cell := found.cell, Cell):
-        return found
+    if isinstance(cell := found.cell, Unreadable):
+        reason = " ".join([cell.reason, *(f"Its {text}." for text in grid.warnings)])
+        return replace(found, cell=replace(cell, reason=reason))
     warnings = (*cell.warnings, *grid.warnings)
     return replace(
         found,
