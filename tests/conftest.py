@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import contextmanager
 
@@ -9,6 +10,8 @@ from lightning_battery.readers.store import write_store
 from tests.support import BRIEFLY, ok
 
 os.environ |= {"WANDB_MODE": "offline", "WANDB_ERROR_REPORTING": "false", "HF_HUB_OFFLINE": "1"}
+# At the default threshold, searching torch's objects for garbage takes up to a tenth of the time.
+gc.set_threshold(100_000)
 settings.register_profile(
     "quick",
     max_examples=25,
