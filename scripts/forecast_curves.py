@@ -38,9 +38,9 @@ def curve_ensemble(a123: str, horizon: int) -> Predictor:
     return fit("ensemble.yaml", a123, settings)
 
 
-def without_curves(cells: list[Cell]) -> list[Cell]:
+def capacity_only(cells: list[Cell]) -> list[Cell]:
     """The same cells with capacity alone."""
-    return [replace(cell, curves=None) for cell in cells]
+    return [replace(x, curves=None, cycles=x.cycles[["discharge_capacity_ah"]]) for x in cells]
 
 
 def later_cells(
@@ -52,9 +52,9 @@ def later_cells(
         "alone, capacity only": untyped.forecast(test, at_cycle=age, alone=True).table,
         "alone, with the ensemble": typed.forecast(test, at_cycle=age, alone=True).table,
         "41 references, capacity only": untyped.forecast(
-            without_curves(test), at_cycle=age, reference=train
+            capacity_only(test), at_cycle=age, reference=capacity_only(train)
         ).table,
-        "41 references, their curves": untyped.forecast(test, at_cycle=age, reference=train).table,
+        "41 references, all signals": untyped.forecast(test, at_cycle=age, reference=train).table,
         "41 references and the ensemble": typed.forecast(test, at_cycle=age, reference=train).table,
     }
 
@@ -62,8 +62,8 @@ def later_cells(
 def first_campaign(_: Forecaster, untyped: Forecaster, age: int, cells: list[Cell]) -> Tables:
     """The whole study as each other's references, without the ensemble that has seen a third."""
     return {
-        "capacity only": untyped.forecast(without_curves(cells), at_cycle=age).table,
-        "their curves": untyped.forecast(cells, at_cycle=age).table,
+        "capacity only": untyped.forecast(capacity_only(cells), at_cycle=age).table,
+        "all signals": untyped.forecast(cells, at_cycle=age).table,
     }
 
 

@@ -66,7 +66,7 @@ def test_what_a_forecast_offers(fleet):
     result = Forecaster.load().forecast(fleet[0], by="cell_id")
     offered = (
         "table curves groups plot end_of_life coverage target_life by reference_weights look_back"
-        " health_at changes to_html"
+        " health_at changes to_html reasons signals plot_signal"
     )
     assert {name for name in names(result) if name[0] != "_"} == set(offered.split())
     assert {"table", "comparisons", "survival", "plot"} <= names(result.groups)

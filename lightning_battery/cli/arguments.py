@@ -108,4 +108,7 @@ def add_forecasting(parser: argparse.ArgumentParser) -> None:
     add("--reference", nargs="+", action="extend", metavar="CELLS", help=more)
     add("--alone", action="store_true", help="use no references, not even the other CELLS")
     add("--target_life", type=count, metavar="N", help="give chances and verdicts for this life")
+    add("--expected_life", type=count, metavar="N", help="roughly how long such cells last")
+    facts = "columns of cells.csv that may tell lives apart, and hold no hindsight"
+    add("--covariates", nargs="+", action="extend", metavar="COLUMN", help=facts)
     add("--ckpt_path", metavar="F", help="a checkpoint; by default the bundled forecaster")

@@ -90,6 +90,8 @@ def run(args: Namespace) -> None:
         alone=args.alone,
         coverage=args.coverage,
         target_life=args.target_life,
+        expected_life=args.expected_life,
+        covariates=args.covariates,
     )
     if args.out:
         write_table(

@@ -84,6 +84,8 @@ def _forecast(args: Namespace) -> Any:
         coverage=args.coverage,
         by=args.by,
         target_life=args.target_life,
+        expected_life=args.expected_life,
+        covariates=args.covariates,
         health_at=args.health_at,
         previous=args.previous,
         workers=args.workers,

@@ -1,4 +1,4 @@
-"""Adding to a forecast what a campaign needs: dates, chances, groups, knees and changes."""
+"""Adding what a campaign needs: dates, chances, groups, ranks, reasons, knees and changes."""
 
 import logging
 from collections.abc import Sequence
@@ -9,13 +9,16 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.columns import TEXT
-from lightning_battery.cells.flags import plain_name
 from lightning_battery.cells.notes import joined, joined_codes
-from lightning_battery.errors import InputError, listed, suggest
+from lightning_battery.errors import InputError, listed
 from lightning_battery.forecasting.decisions import anomalies, changes, datasheet, verdicts
 from lightning_battery.forecasting.decisions.groups import compare_groups
+from lightning_battery.forecasting.decisions.measured_groups import with_measured
+from lightning_battery.forecasting.decisions.ranks import rank_cells
 from lightning_battery.forecasting.decisions.verdicts import Decision
 from lightning_battery.forecasting.details import cell_forecasts, life_quantiles
+from lightning_battery.forecasting.evidence.covariates import label_column
+from lightning_battery.forecasting.evidence.reasons import PARTS
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.result import Forecast
 
@@ -23,13 +26,8 @@ logger = logging.getLogger(__name__)
 
 
 def group_names(records: Sequence[CellRecord], by: Sequence[str]) -> list[str | None]:
-    """Each cell's group. A column is found whatever its case and punctuation."""
-    labels = [{plain_name(key): text for key, text in x.labels.items()} for x in records]
-    columns = [[own.get(plain_name(column), "") for own in labels] for column in by]
-    for column, texts in zip(by, columns, strict=True):
-        if not any(texts):
-            known = sorted({name for record in records for name in record.labels})
-            raise InputError(f"No cell has a {column!r} to be grouped by. {suggest(column, known)}")
+    """Each cell's group."""
+    columns = [label_column(records, column, "to be grouped by") for column in by]
     names = [" / ".join(texts) if all(texts) else None for texts in zip(*columns, strict=True)]
     if not any(names):
         raise InputError(f"No cell has all of {listed(by)}. Group by fewer columns.")
@@ -70,7 +68,7 @@ def with_decisions(
     ]
     if any(dates):
         table["end_date"] = pd.array(dates, TEXT)
-    quantiles: Array = life_quantiles(result) if target or names else np.empty((0, 0))
+    quantiles, kinds = life_quantiles(result), np.array([cell.kind for cell in cells])
     if target:
         decisions = decide_all(result, quantiles, target)
         table["chance_of_target"] = np.array([d.chance if d else np.nan for d in decisions], float)
@@ -83,9 +81,10 @@ def with_decisions(
         table["group"] = pd.array(names, TEXT)
         rows = np.flatnonzero(table["group"].notna() & lives.notna())
         marks = table["finished"].to_numpy()[rows], np.array([x.is_outlier for x in records])[rows]
-        groups = compare_groups(
-            list(table["group"][rows]), quantiles[rows], *marks, result.coverage, target
-        )
+        own, coverage = list(table["group"][rows]), result.coverage
+        groups = compare_groups(own, quantiles[rows], *marks, coverage, target, kinds[rows])
+        if own:
+            groups = with_measured(groups, own, [records[n].history for n in rows], coverage)
     odd = (
         anomalies.departures(records, names or [None] * len(records)),
         anomalies.shared_steps(records),
@@ -101,7 +100,23 @@ def with_decisions(
     table["age_unit"] = [record.history.units[0] for record in records]
     if target:
         table["target_life"] = target
+    table = table.join(rank_cells(quantiles, kinds, result.coverage).astype(float))
     return replace(result, table=table, _cells=cells, target_life=target, groups=groups)
+
+
+def with_reasons(result: Forecast) -> Forecast:
+    """Add the parts of each running cell's life, and the signals that moved it by a cycle."""
+    table, cells = result.table.copy(), cell_forecasts(result)
+    for part, (column, _) in PARTS.items():
+        table[column] = [
+            sum(x for (own, _), x in cell.parts.items() if own == part) if cell.parts else np.nan
+            for cell in cells
+        ]
+    table["signals_used"] = [
+        "; ".join(f"{name} {cycles:+.0f}" for name, cycles in cell.signals if abs(cycles) >= 1)
+        for cell in cells
+    ]
+    return replace(result, table=table)
 
 
 def with_datasheet(result: Forecast, age: int | None) -> Forecast:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Note
+from lightning_battery.forecasting.evidence.findings import SignalEvidence
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.model.calibration import LOGITS
 from lightning_battery.forecasting.model.distribution import LifeDistribution
@@ -27,6 +28,8 @@ class CellForecast:
         distribution: None if there is nothing left to forecast, or nothing to forecast from.
         references: The names and weights of those that moved its life, the largest first.
         explained: The share of the variance of its life that they removed.
+        kind: A number that the cells of its kind share.
+        parts: The cycles that add up to its life, by part and signal; empty if it has ended.
     """
 
     notes: list[Note]
@@ -34,6 +37,13 @@ class CellForecast:
     distribution: LifeDistribution | None = None
     references: list[tuple[str, float]] = field(default_factory=list)
     explained: float = 0.0
+    kind: int = 0
+    parts: dict[tuple[str, str], float] = field(default_factory=dict)
+
+    @property
+    def signals(self) -> list[tuple[str, float]]:
+        """The cycles that each signal added to its life, the largest in size first."""
+        return [(name, cycles) for (_, name), cycles in self.parts.items() if name]
 
     def curve(self, end_of_life: float, coverage: float) -> Array:
         """(cycles, 4): cycle, health, and the band's lower and upper edge."""
@@ -55,6 +65,8 @@ class Origin:
         is_alone: Whether no references were used.
         checkpoint: Its path; None for the bundled one.
         at_cycle: The age at which the records were cut, if they were.
+        expected_life: As it was given.
+        covariates: The same.
     """
 
     made: datetime = field(default_factory=lambda: datetime.now().astimezone())
@@ -64,6 +76,8 @@ class Origin:
     is_alone: bool = False
     checkpoint: str | None = None
     at_cycle: int | None = None
+    expected_life: int | None = None
+    covariates: tuple[str, ...] = ()
 
 
 def cell_forecasts(forecast: "Forecast") -> list[CellForecast]:
@@ -74,6 +88,11 @@ def cell_forecasts(forecast: "Forecast") -> list[CellForecast]:
 def origin(forecast: "Forecast") -> Origin:
     """When it was made, and from what."""
     return forecast._origin
+
+
+def signal_evidence(forecast: "Forecast") -> SignalEvidence | None:
+    """What the references say of each signal; None if none has come further than the cells."""
+    return forecast._signals
 
 
 def life_quantiles(forecast: "Forecast") -> Array:

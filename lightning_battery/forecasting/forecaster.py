@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from statistics import mode
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.columns import TEXT
-from lightning_battery.cells.health.life import END_OF_LIFE, HIGHEST_LEVEL, LOWEST_LEVEL
+from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.health.remarks import on_end
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.cells.units import DAYS
@@ -22,11 +23,15 @@ from lightning_battery.forecasting import campaign
 from lightning_battery.forecasting.decisions.changes import read_previous
 from lightning_battery.forecasting.details import CellForecast, Origin, cell_forecasts
 from lightning_battery.forecasting.evidence import curves, notes
-from lightning_battery.forecasting.evidence.curves import CurveSources
+from lightning_battery.forecasting.evidence.covariates import read_covariates
+from lightning_battery.forecasting.evidence.findings import SignalEvidence
+from lightning_battery.forecasting.evidence.measured import Evidence
 from lightning_battery.forecasting.evidence.predict import CellPrediction, predict_cells
+from lightning_battery.forecasting.evidence.reasons import CURVES, STATED_LIFE
 from lightning_battery.forecasting.evidence.records import CellRecord, Ensembles
 from lightning_battery.forecasting.model.distribution import LifeDistribution, Likelihood
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
+from lightning_battery.forecasting.request import Request, check_request
 from lightning_battery.forecasting.result import Forecast
 from lightning_battery.readers.fleet import Fleet
 from lightning_battery.readers.options import ReadKeywords, ReadOptions, Unreadable
@@ -53,9 +58,6 @@ IN_DAYS = Note(
     "not forecast: its age is in days, and `forecast` knows only cycling. Use `extrapolate`",
 )
 
-OLDER = 1.05
-"""A running reference of so many times the cell's age has outlived it by more than chance."""
-
 STATED_LIFE_SPREAD = 0.03
 """A life that is stated beyond the record fixes the curve to about this, as a logarithm."""
 
@@ -71,8 +73,7 @@ class Forecaster:
         self, ensemble: FadeEnsemble, curve_models: Ensembles | None = curves.bundled_ensemble
     ) -> None:
         """Use `Forecaster.load`."""
-        # In single precision the last digits would depend on the size of the batch.
-        self._ensemble = copy.deepcopy(ensemble).cpu().double().eval()
+        self._ensemble = copy.deepcopy(ensemble).cpu().float().eval()
         self._fingerprints = set(ensemble.provenance.fingerprints)
         self._curve_models = curve_models
         self._checkpoint: str | None = None
@@ -98,6 +99,8 @@ class Forecaster:
         health_at: int | None = None,
         previous: StrPath | Forecast | None = None,
         workers: int | None = None,
+        expected_life: int | None = None,
+        covariates: str | Sequence[str] | None = None,
         **reading: Unpack[ReadKeywords],
     ) -> Forecast:
         """Forecast each cell. One that has no usable discharge gets only a `note`.
@@ -114,11 +117,14 @@ class Forecaster:
             health_at: Give each cell's health at this age.
             previous: An earlier forecast or its JSON file, to say what has changed.
             workers: The cores that read large exports and forecast large fleets; all by default.
+            expected_life: Roughly how long such cells last, in place of what is typical.
+            covariates: Columns of `cells.csv` that count as far as references bear them out.
             **reading: The options of `read_cells`, such as `nominal_capacity_ah`.
         """
         check_request(end_of_life, at_cycle, coverage, target_life, alone and reference is not None)
         if health_at is not None and health_at < 1:
             raise InputError(f"health_at is {health_at}. Give a number of cycles.")
+        request = Request.of(end_of_life, coverage, alone, expected_life, covariates, workers)
         source = previous.table if isinstance(previous, Forecast) else previous
         earlier = None if source is None else read_previous(source, end_of_life)
         options, columns = ReadOptions(**reading), [by] if isinstance(by, str) else by or []
@@ -128,7 +134,7 @@ class Forecaster:
             records = _read_records(cut, cells, options, workers)
             named = as_references(_read_records(CellRecord.of, reference, options, workers))
             names = campaign.group_names(records, columns) if columns else None
-            result = self._forecast(records, named, not alone, end_of_life, coverage, workers)
+            result = self._forecast(records, named, request)
             origin = Origin(
                 inputs=_paths(cells),
                 references=_paths(reference),
@@ -136,60 +142,70 @@ class Forecaster:
                 is_alone=alone,
                 checkpoint=self._checkpoint,
                 at_cycle=at_cycle,
+                expected_life=expected_life,
+                covariates=request.covariates,
             )
             result = replace(result, by=" / ".join(columns) or None, _origin=origin)
-            result = campaign.with_decisions(result, names, target_life)
+            result = campaign.with_reasons(campaign.with_decisions(result, names, target_life))
             return campaign.with_changes(campaign.with_datasheet(result, health_at), earlier)
 
     def _forecast(
-        self,
-        records: list[CellRecord],
-        named: list[CellRecord],
-        is_mutual: bool,
-        end_of_life: float,
-        coverage: float,
-        workers: int | None,
+        self, records: list[CellRecord], named: list[CellRecord], request: Request
     ) -> Forecast:
-        usable = [record for record in records if len(record.history)]
-        mutual = [n for n, record in enumerate(usable) if is_mutual and record.is_reference]
+        usable, end_of_life = [x for x in records if len(x.history)], request.end_of_life
+        mutual = [n for n, x in enumerate(usable) if x.is_reference and not request.is_alone]
         histories = [record.history for record in usable], [record.history for record in named]
-        predictions = iter(predict_cells(self._ensemble, *histories, mutual, end_of_life, workers))
-        everyone, rows, cells = [*usable, *named], [], []
+        everyone = [*usable, *named]
+        covariates = read_covariates(everyone, request.covariates)
+        evidence = Evidence([record.signals for record in everyone], covariates, request.pace)
+        predictions = predict_cells(
+            self._ensemble, *histories, mutual, end_of_life, request.workers, evidence
+        )
+        rows, cells, each = [], [], iter(predictions)
         for record in records:
             if len(record.history):
-                row, cell = self._cell(record, next(predictions), everyone, end_of_life, coverage)
+                row, cell = self._cell(record, next(each), everyone, request)
             else:
                 reason = IN_DAYS if record.history.units[0] == DAYS else NO_DISCHARGE
                 row, cell = NO_FORECAST, CellForecast([reason, *record.remarks], record)
             rows.append({"cell_id": record.history.cell_id, "end_of_life": end_of_life} | row)
             cells.append(cell)
         table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-        return Forecast(table, end_of_life, coverage, cells)
+        found = [x.move.findings for x in predictions if x.move and x.move.findings]
+        signals = SignalEvidence.of(mode(found), everyone) if found else None
+        return Forecast(table, end_of_life, request.coverage, cells, _signals=signals)
 
     def _cell(
         self,
         record: CellRecord,
         prediction: CellPrediction,
         everyone: Sequence[CellRecord],
-        end_of_life: float,
-        coverage: float,
+        request: Request,
     ) -> tuple[dict[str, Any], CellForecast]:
         """One cell's row, and what lies behind it."""
-        history, observed = record.history, record.history.life(end_of_life)
-        distribution, sources = _with_evidence(record, prediction, everyone)
-        references = []
+        history, end_of_life = record.history, request.end_of_life
+        observed = history.life(end_of_life)
+        distribution, read_curves = _with_evidence(record, prediction)
+        references, parts = [], {}
         if observed is not None:
             life = lower = upper = float(observed)
             remarks = [on_end(history, end_of_life)]
         else:
-            assert distribution is not None
-            life, lower, upper = map(float, distribution.lives(end_of_life, coverage))
+            assert distribution and prediction.distribution and prediction.reasons
+            life, lower, upper = map(float, distribution.lives(end_of_life, request.coverage))
+            compared = life
+            if distribution is not prediction.distribution:
+                compared = float(np.exp(prediction.distribution.log_band(end_of_life)[0]))
+            last = CURVES if record.ensemble else STATED_LIFE
+            parts = prediction.reasons.in_cycles(request.typical_life, compared, life, last)
             references = [(everyone[n].history, w) for n, w in prediction.weights.items()]
             remarks = notes.on_range(lower, upper, prediction)
-            remarks += notes.on_running(record, prediction, sources, end_of_life)
+            remarks += notes.on_running(record, prediction, read_curves, end_of_life)
             remarks += notes.on_conditions(history, references)
         is_running = observed is None
-        was_trained_on = is_running and history.fingerprint in self._fingerprints
+        was_trained_on = is_running and bool(
+            record.whole.rounded_fingerprints() & self._fingerprints
+        )
         remarks += notes.on_any(record, self._ensemble.provenance, was_trained_on)
         remarks = [x for x in remarks if is_running or x.code != Code.UNEXPLAINED_END]
         row = {
@@ -204,7 +220,8 @@ class Forecaster:
             "in_distribution": not any(note.code.effects.flags for note in remarks),
         }
         weights = [(other.cell_id, weight) for other, weight in references]
-        return row, CellForecast(remarks, record, distribution, weights, prediction.explained)
+        behind = distribution, weights, prediction.explained, prediction.kind, parts
+        return row, CellForecast(remarks, record, *behind)
 
 
 def with_unread(result: Forecast, unread: Sequence[Unreadable]) -> Forecast:
@@ -219,6 +236,7 @@ def with_unread(result: Forecast, unread: Sequence[Unreadable]) -> Forecast:
         end_of_life=result.end_of_life,
         note_codes=str(Code.NOT_READ),
         references_used="",
+        signals_used="",
         off_test=False,
         knee_observed=False,
         **({"target_life": result.target_life} if result.target_life else {}),
@@ -251,31 +269,18 @@ def as_references(records: Iterable[CellRecord]) -> list[CellRecord]:
 
 
 def _with_evidence(
-    record: CellRecord, prediction: CellPrediction, everyone: Sequence[CellRecord]
-) -> tuple[LifeDistribution | None, CurveSources]:
-    """The distribution after all that is known of its life, and what read the curves."""
+    record: CellRecord, prediction: CellPrediction
+) -> tuple[LifeDistribution | None, bool]:
+    """The distribution after all that is known of its life, and whether the ensemble counted."""
     distribution, history = prediction.distribution, record.history
-    if distribution is None:
-        return None, CurveSources()
-    if life := history.life():
-        if life > history.age + 1:
-            stated = Likelihood(np.log(life), STATED_LIFE_SPREAD, history.limit)
-            distribution, _ = distribution.update(stated, 0)
-        return distribution, CurveSources()
-    fitted = None
-    if record.curve_features:
-        others = (everyone[n] for n in prediction.ranked)
-        known = [
-            (x.curve_features, x.history.life(), x.history.age) for x in others if x.curve_features
-        ]
-        # That a cell of the same age is still running says nothing, and would only blur the fit.
-        lives = [
-            (features, life or age, life is not None)
-            for features, life, age in known
-            if life or age > OLDER * history.age
-        ]
-        fitted = curves.reference_likelihood(record.curve_features, lives, history.limit)
-    return curves.with_curves(distribution, history, record.ensemble, fitted)
+    life = history.life()
+    if distribution and life and life > history.age + 1:
+        stated = Likelihood(np.log(life), STATED_LIFE_SPREAD, history.limit)
+        return distribution.update(stated, 0)[0], False
+    if distribution and record.ensemble:
+        regressed = prediction.move.regressed if prediction.move else 0
+        return curves.with_ensemble(distribution, history, record.ensemble, regressed)
+    return distribution, False
 
 
 def read_for_forecast(
@@ -289,26 +294,3 @@ def read_for_forecast(
 def with_early_curves(options: ReadOptions) -> ReadOptions:
     """The options that keep no more of the curves than a forecast reads."""
     return replace(options, keep_cycles=curves.HORIZONS[-1])
-
-
-def check_request(
-    end_of_life: float,
-    at_cycle: int | None,
-    coverage: float,
-    target_life: int | None,
-    is_both: bool,
-) -> None:
-    """Refuse settings that make no sense. `is_both` is asking for references and for none."""
-    if target_life is not None and target_life < 1:
-        raise InputError(f"target_life is {target_life}. Give a number of cycles.")
-    if not LOWEST_LEVEL <= end_of_life <= HIGHEST_LEVEL:
-        raise InputError(
-            f"end_of_life is {end_of_life:g}. Give a share from {LOWEST_LEVEL} to {HIGHEST_LEVEL}, "
-            "such as 0.8."
-        )
-    if not 0 < coverage < 1:
-        raise InputError(f"coverage is {coverage:g}. Give a share between 0 and 1, such as 0.9.")
-    if at_cycle is not None and at_cycle < 1:
-        raise InputError(f"at_cycle is {at_cycle}. Give a cycle from 1 on.")
-    if is_both:
-        raise InputError("`alone` uses no references, but some are named. Leave one of them out.")

@@ -13,6 +13,7 @@ from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.details import cell_forecasts, outcomes
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.forecaster import Forecaster, as_references
+from lightning_battery.forecasting.request import Request
 from lightning_battery.forecasting.result import Forecast
 
 _KEPT = [
@@ -30,10 +31,8 @@ def looks_back(
     forecaster: Forecaster,
     cells: Sequence[Cell],
     ages: Iterable[int],
-    end_of_life: float,
-    coverage: float,
+    request: Request,
     reference: Sequence[Cell] | None = None,
-    alone: bool = False,
 ) -> Iterator[Forecast]:
     """The lives and notes of `forecast` at each age, without its knees and anomalies.
 
@@ -42,7 +41,7 @@ def looks_back(
     with threadpool_limits(1):
         named = as_references(map(CellRecord.of, reference or ()))
         for records in _cut_at(forecaster, cells, ages):
-            yield forecaster._forecast(records, named, not alone, end_of_life, coverage, None)
+            yield forecaster._forecast(records, named, request)
 
 
 def looks_with_references(
@@ -50,8 +49,7 @@ def looks_with_references(
     cells: Sequence[Cell],
     ages: Iterable[int],
     draws: Sequence[Collection[int]],
-    end_of_life: float,
-    coverage: float,
+    request: Request,
 ) -> Iterator[Forecast]:
     """The same for each age and then each draw, whose cells stay whole as references."""
     with threadpool_limits(1):
@@ -59,7 +57,7 @@ def looks_with_references(
         for records, drawn in itertools.product(_cut_at(forecaster, cells, ages), draws):
             others = [record for n, record in enumerate(records) if n not in drawn]
             named = as_references(whole[n] for n in drawn)
-            yield forecaster._forecast(others, named, True, end_of_life, coverage, None)
+            yield forecaster._forecast(others, named, request)
 
 
 def _cut_at(

@@ -22,11 +22,11 @@ from lightning_battery.forecasting.details import cell_forecasts, life_quantiles
 from lightning_battery.forecasting.forecaster import (
     IN_DAYS,
     Forecaster,
-    check_request,
     read_for_forecast,
 )
 from lightning_battery.forecasting.looks import looks_back, scored_rows
 from lightning_battery.forecasting.model.calibration import LOGITS
+from lightning_battery.forecasting.request import Request, check_request
 from lightning_battery.forecasting.second_campaign import second_campaign
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells
@@ -172,11 +172,14 @@ def replay(
     reference: Sequence[Cell] | None = None,
     alone: bool = False,
     seed: int | None = None,
+    expected_life: int | None = None,
+    covariates: str | Sequence[str] | None = None,
 ) -> Backtest | None:
     """None if no cell has a life beyond `shortest`. Shorter lives are only references.
 
     With a `seed` to draw its references, a second campaign is scored too.
     """
+    request = Request.of(end_of_life, coverage, alone, expected_life, covariates)
     lives = np.array([x.age_unit != DAYS and (x.life_to(end_of_life) or 0) for x in cells])
     if not (lives > shortest).any():
         return None
@@ -186,7 +189,7 @@ def replay(
     for look in range(1, MOST_LOOKS + 1):
         if (age := round(look * median / 10)) and (look <= SCORED_LOOKS or age < max(targets)):
             looks.setdefault(age, look)
-    results = looks_back(forecaster, cells, looks, end_of_life, coverage, reference, alone)
+    results = looks_back(forecaster, cells, looks, request, reference)
     forecasts, calls, codes = [], [], set()
     for (age, look), result in zip(looks.items(), results, strict=True):
         codes |= {note.code for cell in cell_forecasts(result) for note in cell.notes}
@@ -213,8 +216,8 @@ def replay(
     second = pd.DataFrame()
     if seed is not None and not (alone or reference):
         first = {age: look for age, look in looks.items() if look <= SECOND_CAMPAIGN_LOOKS}
-        request = end_of_life, coverage, shortest, seed
-        second = second_campaign(forecaster, cells, first, lives, *request) if first else second
+        if first:
+            second = second_campaign(forecaster, cells, first, lives, request, shortest, seed)
     return Backtest(
         forecast_rows,
         call_rows,
@@ -237,6 +240,8 @@ def backtest(
     alone: bool = False,
     coverage: float = 0.9,
     target_life: int | None = None,
+    expected_life: int | None = None,
+    covariates: str | Sequence[str] | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Backtest:
     """Replay a finished campaign, to learn how far to trust the forecasts of such cells.
@@ -249,6 +254,8 @@ def backtest(
         alone: Use no references at all.
         coverage: The share of cells that the ranges should hold.
         target_life: That of the verdicts; by default 0.7, 1 and 1.4 times the median life.
+        expected_life: As for `Forecaster.forecast`.
+        covariates: The same.
         **reading: The options of `read_cells`.
     """
     check_request(end_of_life, None, coverage, target_life, alone and reference is not None)
@@ -267,6 +274,8 @@ def backtest(
         reference=named,
         alone=alone,
         seed=0,
+        expected_life=expected_life,
+        covariates=covariates,
     )
     if result is None or result._early.empty:
         raise InputError(

@@ -12,8 +12,9 @@ from lightning_battery.files import StrPath, write_text
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.decisions.groups import Groups
 from lightning_battery.forecasting.details import CellForecast, Origin, outcomes
+from lightning_battery.forecasting.evidence.findings import SIGNAL_COLUMNS, SignalEvidence
 from lightning_battery.forecasting.report.page import campaign_html
-from lightning_battery.forecasting.report.plots import campaign_figure, fade_figure
+from lightning_battery.forecasting.report.plots import campaign_figure, fade_figure, signal_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +47,7 @@ class Forecast:
     health_at: int | None = None
     changes: pd.DataFrame | None = None
     _origin: Origin = field(default_factory=Origin)
+    _signals: SignalEvidence | None = None
 
     def __repr__(self) -> str:
         return f"{self._title}\n{self._brief.to_string(max_rows=30)}"
@@ -81,6 +83,18 @@ class Forecast:
         return pd.DataFrame(rows, columns=["cell_id", "reference", "weight"])
 
     @cached_property
+    def reasons(self) -> pd.DataFrame:
+        """For each running `cell_id`, the `cycles` of each `part` and `signal`. They add up."""
+        cells = zip(self.table["cell_id"], self._cells, strict=True)
+        rows = [(name, *key, cycles) for name, cell in cells for key, cycles in cell.parts.items()]
+        return pd.DataFrame(rows, columns=["cell_id", "part", "signal", "cycles"])
+
+    @property
+    def signals(self) -> pd.DataFrame:
+        """How far the references bear out each `signal`, the best first. Empty without any."""
+        return self._signals.table if self._signals else pd.DataFrame(columns=SIGNAL_COLUMNS)
+
+    @cached_property
     def look_back(self) -> scores.LookBack | None:
         """With `at_cycle`, how the forecasts fared; None if no record shows what then happened."""
         rows = outcomes(self)
@@ -92,6 +106,14 @@ class Forecast:
         if path:
             write_text(path, page)
         return page
+
+    def plot_signal(self, signal: str | None = None) -> "Figure":
+        """The references' lives against a signal; by default the one that they bear out best."""
+        if not (names := self.signals["signal"].tolist()):
+            raise InputError("No reference has come further than the cells. Give finished ones.")
+        if signal is not None and signal not in names:
+            raise InputError(f"The references have no {signal!r}. {suggest(signal, names)}")
+        return signal_figure(self, names.index(signal or names[0]))
 
     def plot(self, cell_id: str | None = None) -> "Figure":
         """All records and forecasts, by group; or one cell's, with its band."""

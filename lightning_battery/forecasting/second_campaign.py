@@ -12,6 +12,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.forecasting.looks import looks_with_references, scored_rows
+from lightning_battery.forecasting.request import Request
 
 REFERENCE_COUNTS = (5, 12)
 DRAWS = 3  # Of each count and each kind.
@@ -58,8 +59,7 @@ def second_campaign(
     cells: Sequence[Cell],
     looks: Mapping[int, int],
     lives: Array,
-    end_of_life: float,
-    coverage: float,
+    request: Request,
     shortest: int,
     seed: int,
 ) -> pd.DataFrame:
@@ -70,15 +70,14 @@ def second_campaign(
         cells: The whole campaign.
         looks: The number of each, by its age.
         lives: (cells,), 0 where there is none.
-        end_of_life: The health at which those end.
-        coverage: That of the ranges.
+        request: The settings of each forecast.
         shortest: Only longer lives are drawn or scored.
         seed: Of the draws.
     """
     if not (draws := list(draw_references(cells, lives > shortest, seed))):
         return pd.DataFrame()
     drawn = [draw.cells for draw in draws]
-    results = looks_with_references(forecaster, cells, looks, drawn, end_of_life, coverage)
+    results = looks_with_references(forecaster, cells, looks, drawn, request)
     parts = []
     cases = itertools.product(looks.items(), enumerate(draws))
     for ((age, look), (number, draw)), result in zip(cases, results, strict=True):

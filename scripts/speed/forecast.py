@@ -16,7 +16,7 @@ from commands import CLI, ROOT, checked_out, measure
 from lightning_battery import Cell
 from lightning_battery.readers.store import write_store
 
-EARLIER = "868d883"
+EARLIER = "838d43b"
 
 
 def fleet(count: int, seed: int = 0) -> Iterator[Cell]:

@@ -71,7 +71,15 @@ def test_nothing_after_the_stop_of_a_campaign_moves_it(model):
 @pytest.mark.parametrize("alone", [False, True])
 def test_nothing_after_a_look_of_the_replay_moves_it(model, alone):
     def calls(cut):
-        cells = [scrambled(cell, cut) for cell in study()]
+        cells = [fading(f"c{n}", n, power=2, stated_life=n) for n in range(300, 860, 80)]
+        for cell in cells:
+            cell.cycles["mean_discharge_v"] = (
+                3.7 - 0.01 * (cell.cycles.index / cell.stated_life) ** 2
+            )
+            later = cell.cycles.loc[cut + 1 :]
+            cell.cycles.loc[cut + 1 :] = later * np.random.default_rng(0).uniform(
+                0.6, 1.1, later.shape
+            )
         return held_out_replays(model, {"s": cells}, alone)["s"].calls
 
     before, after = calls(10_000), calls(162)

@@ -16,7 +16,6 @@ from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.sampler import EpisodeSampler
 from lightning_battery.forecasting.data.similarity import shortlist
 from lightning_battery.forecasting.data.studies import hold_out
-from lightning_battery.forecasting.evidence.curves import CurveFeatures, _ridge_estimate
 from lightning_battery.forecasting.fitting import protocols
 from lightning_battery.forecasting.model.calibration import (
     PROBABILITIES,
@@ -141,31 +140,11 @@ def test_a_stated_life_is_warped_with_its_record(seed, monkeypatch):
     assert copy.stated_life == pytest.approx(replace(copy, stated_life=None).life(), rel=0.02)
 
 
-def test_the_features_of_curves_do_not_depend_on_the_cells_size(fleet):
-    cell = fleet[0]
-    curves = replace(cell.curves, capacity_ah=8 * cell.curves.capacity_ah)
-    larger = replace(cell, curves=curves, stated_capacity_ah=8 * cell.nominal_capacity_ah)
-    assert CurveFeatures.of(larger).features[100] == pytest.approx(
-        CurveFeatures.of(cell).features[100]
-    )
-
-
 def test_a_reference_leaves_the_shortlist_without_a_jump():
     distances = np.array([[1, 0, 3, 3.001, 9], [2, 2, 2, 2, 2], [5, 7, np.inf, np.inf, np.inf]])
     columns, weights = shortlist(distances, 3)
     assert columns[0].tolist() == [1, 0, 2]
     assert weights == pytest.approx(np.array([[1, 1, 0], [1, 1, 1], [1, 1, 0]]), abs=0.002)
-
-
-def test_running_references_keep_the_curve_fit_from_the_short_lived():
-    random = np.random.default_rng(0)
-    x = random.normal(size=(120, 3))
-    x -= x.mean(axis=0)
-    y = 6.5 + 0.2 * x[:, 0] + random.normal(0, 0.15, 120)
-    stop, at = np.quantile(y, 0.4), np.array([1.0, 0, 0])
-    log_life, spread = _ridge_estimate(x, np.minimum(y, stop), y < stop, at)
-    assert log_life == pytest.approx(6.7, abs=0.07)
-    assert spread == pytest.approx(0.15, abs=0.05)
 
 
 def test_each_baseline_is_right_where_its_law_holds():

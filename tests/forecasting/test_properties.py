@@ -141,3 +141,30 @@ def test_cells_that_have_not_faded_do_not_narrow_each_other(forecast, count):
     together, alone = (forecast(cells, alone=x).table for x in (False, True))
     widths = [np.log(table.upper / table.lower).mean() for table in (together, alone)]
     assert widths[0] > 0.8 * widths[1]
+
+
+@each_source
+@settings(max_examples=4)
+@given(every=st.integers(2, 5), first=st.integers(0, 1), share=st.floats(0.15, 0.6))
+def test_logging_less_often_moves_a_forecast_little(forecast, source, every, first, share):
+    cells = study(source)
+    age = round(share * np.median([cell.cycle_life for cell in cells]))
+    thinned = [replace(cell, cycles=cell.cycles.iloc[first::every]) for cell in cells]
+    before, after = (forecast(x, at_cycle=age).table[LIVES[0]] for x in (cells, thinned))
+    assert np.abs(np.log(after / before)).median() < 0.12
+
+
+@pytest.mark.parametrize("life", [100, 300, 3000, 10_000])
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_range_holds_on_any_time_scale(forecast, life, power):
+    table = forecast(fading("a", life, round(0.3 * life), power)).table
+    assert table.lower[0] < life < table.upper[0]
+
+
+@pytest.mark.parametrize("expected", [150, 6000])
+def test_an_expected_life_counts_until_the_record_overrules_it(forecast, expected):
+    young = forecast(fading("a", expected, expected // 20, 3), expected_life=expected).table
+    assert young[LIVES[0]][0] == pytest.approx(expected, rel=0.4)
+    assert young.typical_life[0] == expected
+    old = forecast(fading("a", 1000, 700, 2), expected_life=expected).table
+    assert old[LIVES[0]][0] == pytest.approx(1000, rel=0.15)

@@ -13,9 +13,10 @@ from lightning_battery.benchmarks.forecasting.baselines import baseline_forecast
 from lightning_battery.benchmarks.forecasting.page import BenchmarkPage
 from lightning_battery.benchmarks.forecasting.replay_scores import ALONE, DEFAULT, Replays
 from lightning_battery.benchmarks.jobs import run_missing, with_progress
+from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
-from lightning_battery.forecasting.data.features import FEATURES
-from lightning_battery.forecasting.data.studies import Studies, hold_out
+from lightning_battery.forecasting.data.features import TRAINED_FEATURES
+from lightning_battery.forecasting.data.studies import Studies, hold_out, stream_studies
 from lightning_battery.forecasting.fitting import protocols
 from lightning_battery.forecasting.fitting.folds import Fold, cross_calibrate, held_out_rows
 from lightning_battery.forecasting.fitting.run import ForecasterExperiment
@@ -40,7 +41,7 @@ class _Job:
     def file_name(self) -> str:
         fold, data = self.fold, self.fold.data
         variation = data.steps_per_epoch, data.batch_size, data.retold_share, data.invented_share
-        model = max(NETWORKS), list(FEATURES), fold.settings
+        model = max(NETWORKS), TRAINED_FEATURES, fold.settings
         digest = hashlib.sha256(repr((model, fold.trainer_options, fold.seed, variation)).encode())
         for study in data.studies.values():
             for history in study:
@@ -95,8 +96,9 @@ def benchmark_forecaster(
             cross_calibrate([models[job.file_name] for job in round_], [job.held for job in round_])
         scorings += [partial(_fold_rows, models[job.file_name], job) for job in round_]
     rows = pd.concat(with_progress(scorings, "Scores", workers, cluster))
+    cells = {name: list(x) for name, x in stream_studies(data.cells, data.options).items()}
     replays = [
-        partial(_replays, models[job.file_name], job, setting)
+        partial(_replays, models[job.file_name], _held_cells(job, cells), job.fold.seed, setting)
         for setting in (DEFAULT, ALONE)
         for round_ in rounds
         for job in round_
@@ -135,10 +137,17 @@ def _fold_rows(model: FadeModel, job: _Job) -> pd.DataFrame:
         return held_out_rows(model, job.held, fold.seed, baselines).assign(seed=fold.seed)
 
 
-def _replays(model: FadeModel, job: _Job, setting: str) -> tuple[str, int, dict[str, Backtest]]:
+def _held_cells(job: _Job, studies: dict[str, list[Cell]]) -> dict[str, list[Cell]]:
+    """As they were read, with all their signals."""
+    names = {name: {history.cell_id for history in study} for name, study in job.held.items()}
+    return {name: [x for x in studies[name] if x.cell_id in own] for name, own in names.items()}
+
+
+def _replays(
+    model: FadeModel, held: dict[str, list[Cell]], seed: int, setting: str
+) -> tuple[str, int, dict[str, Backtest]]:
     with quiet_single_thread():
-        seed = job.fold.seed
-        return setting, seed, held_out_replays(model, job.held, setting == ALONE, seed)
+        return setting, seed, held_out_replays(model, held, setting == ALONE, seed)
 
 
 def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.DataFrame:
@@ -147,14 +156,14 @@ def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.D
 
 
 def held_out_replays(
-    model: FadeModel, held: Studies, alone: bool = False, seed: int | None = None
+    model: FadeModel, held: dict[str, list[Cell]], alone: bool = False, seed: int | None = None
 ) -> dict[str, Backtest]:
     """The replay of each study with lives beyond cycle 100, with default settings or `alone`."""
     forecaster = Forecaster(model.ensemble, None)
     replays = {
         name: replay(
             forecaster,
-            [history.as_cell() for history in study],
+            study,
             shortest=protocols.EARLY_CYCLES,
             alone=alone,
             seed=seed,

@@ -62,6 +62,18 @@ class MeasurementNoise:
         return noise + wander + odd - self.recovery * growth * tired
 
 
+def logged_less_often(study: Sequence[History], random: np.random.Generator) -> list[History]:
+    """The study with only every second to fifth reading, but for records of check-ups."""
+    every = random.integers(2, 6)
+    kept = slice(random.integers(every), None, every)
+    return [
+        x
+        if is_sparse(x.cycle) or len(x) < 3 * every
+        else replace(x, cycle=x.cycle[kept], health=x.health[kept], stated_life=x.life())
+        for x in study
+    ]
+
+
 def augment(study: Sequence[History], random: np.random.Generator) -> list[History]:
     """The study as another lab might have run it: warped in time, noisier, or read less often."""
     bend, lab = random.lognormal(0, 0.2), MeasurementNoise.draw(random)

@@ -68,6 +68,7 @@ class _Records:
         self.above = (packed.mean_levels(cells, rows, BINS) - now[..., None]) * depth[..., None]
         self.start = (packed.level[np.minimum(first + 1, rows)] - now) * depth
         self.early_health = packed.level[np.minimum(first + 4, rows)]
+        self.first_health = now + self.above[..., :3].mean(axis=-1) / depth
         self.lost = np.maximum(self.above.max(axis=-1), 0)
         self.extent = np.ptp(self.above, axis=-1) + NOISE_FLOOR
         self.span = np.maximum(packed.time[rows] - packed.time[first], 1)
@@ -114,6 +115,7 @@ FADE_FEATURES: dict[str, Callable[[_Records], Array]] = {
     "unread_age_share": lambda x: 3 * (x.first_cycle - 1) / x.age,
     "lost_linear": lambda x: 20 * x.lost,
     "early_health": lambda x: 10 * (x.early_health - 1),
+    "first_eighth_health": lambda x: 10 * (x.first_health - 1),
 }
 
 NOISE_FEATURES: dict[str, Callable[[_Records], Array]] = {
@@ -125,6 +127,14 @@ NOISE_FEATURES: dict[str, Callable[[_Records], Array]] = {
 
 FEATURES = FADE_FEATURES | NOISE_FEATURES
 """An episode holds them all, and each network takes its own."""
+
+BY_READING = (
+    *("lost_since_start", "first_drop", "early_health", "log_reading_gap", "log_readings"),
+    *("log_scatter", "log_recoveries"),
+)
+"""These change when a lab logs less often. Only the networks of released checkpoints take them."""
+
+TRAINED_FEATURES = tuple(name for name in FEATURES if name not in BY_READING)
 
 
 def columns(names: Iterable[str]) -> list[int]:

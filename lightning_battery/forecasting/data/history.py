@@ -4,9 +4,8 @@ import hashlib
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
-from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.health.kinds import AGEING, by_capacity
 from lightning_battery.cells.health.series import HealthSeries
@@ -68,24 +67,6 @@ class History(HealthSeries):
             units=(cell.age_unit, cell.capacity_unit),
         )
 
-    def as_cell(self) -> Cell:
-        """A cell with these discharges and nothing else."""
-        capacity = {"discharge_capacity_ah": self.health * self.full_health_ah}
-        is_partial = self.full_health_ah != self.rating_ah
-        return Cell(
-            self.cell_id,
-            pd.DataFrame(capacity, pd.Index(self.cycle, name="cycle")),
-            stated_capacity_ah=self.rating_ah,
-            stated_life=self.stated_life,
-            charge_policy=self.charge_policy,
-            batch=self.batch,
-            simulated=self.simulated,
-            stated_conditions=self.conditions,
-            age_unit=self.units[0],
-            capacity_unit=self.units[1],
-            basis_capacity_ah=self.full_health_ah if is_partial else None,
-        )
-
     @property
     def readings(self) -> bytes:
         """The measurements as bytes. Those of a record that goes on begin with these."""
@@ -95,7 +76,17 @@ class History(HealthSeries):
     @property
     def fingerprint(self) -> str:
         """Recognises a cell by its first twenty readings, whatever it is called."""
-        return hashlib.sha256(self.readings[: 20 * 8]).hexdigest()[:16]
+        return self._digest(self.health[:20] * self.full_health_ah)
+
+    def rounded_fingerprints(self) -> set[str]:
+        """Its `fingerprint`, and those of tables that give its capacity to fewer digits."""
+        capacity = self.health[:20] * self.full_health_ah
+        size = int(np.log10(capacity.max()) // 1)
+        return {self._digest(capacity.round(digits - size)) for digits in (3, 4, 5, 6, 15)}
+
+    def _digest(self, capacity: Array) -> str:
+        rows = np.column_stack([self.cycle[: len(capacity)], capacity]).astype(np.float32)
+        return hashlib.sha256(rows.tobytes()).hexdigest()[:16]
 
     def without_steps(self) -> "History":
         """Without the cycles that steps in capacity give away as unlike."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from torch import Tensor
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import LOWEST_LEVEL
 from lightning_battery.errors import InputError
+from lightning_battery.forecasting.data.augmentation import logged_less_often
 from lightning_battery.forecasting.data.episodes import (
     ALWAYS_KNOWN,
     CONDITIONS,
@@ -33,8 +35,11 @@ WEEKLY_SHARE = 0.7  # These ages are spread evenly over a campaign, as weekly lo
 CAMPAIGN_MEDIAN_LIVES = 1.2  # The length of that campaign.
 
 LOG_DEPTH_SD = 0.25  # Training varies the depth of fade,
-LOG_PACE_SD = 0.3  # the time scale,
 FEATURE_NOISE_SD = 0.15  # and the features.
+
+LOG_PACE_SDS = (0.3, 0.3, 0.3, 0.3, 1.3)
+"""Each episode's time scale is varied by one of these. Most labs' cells last about as long as the
+public ones, but a range must also hold those that last 100 cycles or 10,000."""
 
 LATER = 1.02  # A forecast at so many times the age should be nearly the same.
 LEVELS = 3  # Each episode is asked for its life to its limit, and to other levels at random.
@@ -73,7 +78,8 @@ class Batch(NamedTuple):
         log_duration: log(the cycles that this took / age).
         observed: Where it is false the record ended first, and the true duration is longer.
         valid: Whether the outcome says anything.
-        later: For training, the same cells a few cycles later, if any references are of their age.
+        later: For training, the same cells a few cycles later and logged less often, if any
+            references are of their age.
     """
 
     episodes: Episodes
@@ -89,7 +95,7 @@ class EpisodeSampler:
 
     def __init__(self, studies: Sequence[Sequence[History]], weights: Sequence[float]) -> None:
         self.packed = packed = PackedHistories([history for study in studies for history in study])
-        self.sizes = np.array([len(study) for study in studies])
+        self._studies, self.sizes = studies, np.array([len(study) for study in studies])
         self.offsets = self.sizes.cumsum() - self.sizes
         self.weights = np.array(weights) / np.sum(weights)
         is_finished = np.isfinite(packed.cycle_life)
@@ -97,6 +103,11 @@ class EpisodeSampler:
         self._median_lives = np.array(
             [np.median(x) for x in np.split(self._ends, self.offsets[1:])]
         )
+
+    @cached_property
+    def _thinned(self) -> PackedHistories:
+        random = np.random.default_rng(0)
+        return PackedHistories([x for y in self._studies for x in logged_less_often(y, random)])
 
     def draw(
         self,
@@ -108,20 +119,17 @@ class EpisodeSampler:
     ) -> Batch:
         """`count` episodes with up to so many references each, `augmented` for training."""
         packed, indices = self.packed, self.draw_indices(random, count, references, cut)
-        depth, pace = (
-            random.lognormal(0, spread * augmented, (count, 1))
-            for spread in (LOG_DEPTH_SD, LOG_PACE_SD)
-        )
+        depth = random.lognormal(0, LOG_DEPTH_SD * augmented, (count, 1))
+        pace = random.lognormal(0, random.choice(LOG_PACE_SDS, (count, 1)))
         episodes, later = collate(packed, indices, depth, pace), None
         if augmented:
             noise = _Noise.draw(random, count)
             episodes = noise.added_to(episodes)
             if not references or cut is Cut.SAME_AGE:
                 age = packed.cycle[indices.rows] * LATER + 0.5
-                moved = indices._replace(
-                    rows=packed.row_at(indices.cells, age), cuts=np.maximum(indices.cuts, age)
-                )
-                later = noise.added_to(collate(packed, moved, depth, pace))
+                rows, cuts = self._thinned.row_at(indices.cells, age), np.maximum(indices.cuts, age)
+                moved = indices._replace(rows=rows, cuts=cuts)
+                later = noise.added_to(collate(self._thinned, moved, depth, pace))
 
         cells, now, age = indices.cells, packed.level[indices.rows], packed.cycle[indices.rows]
         level = now - (now - LOWEST_LEVEL + 0.01) * random.random((count, LEVELS)) ** 1.5

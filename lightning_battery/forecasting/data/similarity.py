@@ -35,6 +35,21 @@ def same_kind(packed: PackedHistories, cells: Array, others: Array | slice) -> A
     return same_size & same_units & same_chemistry & ~(low | high)
 
 
+def kinds(packed: PackedHistories) -> Array:
+    """(cells,) a number for each kind: all that are of the `same_kind` as one cell of it.
+
+    That cell is of middling size, among those of which most is known.
+    """
+    known = -packed.may_be_one_chemistry.sum(axis=1)[packed.chemistry]
+    known = 2 * known + np.isfinite(packed.window_v[:, 0])
+    order = np.lexsort([*packed.window_v.T, packed.chemistry, packed.log_rating])
+    found = np.full(len(packed), -1)
+    while len(left := order[found[order] < 0]):
+        best = left[known[left] == known[left].max()]
+        found[left[same_kind(packed, best[[len(best) // 2]], left)]] = found.max() + 1
+    return found
+
+
 class Traits(NamedTuple):
     """What `dissimilarity` compares. The cells' axes come last, which makes its sums fast.
 

@@ -1,11 +1,13 @@
 """Reading whole studies, and dividing them into folds."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.readers.named_table import named
@@ -46,23 +48,31 @@ def _study_paths(path: Path) -> list[Path]:
     return [path]
 
 
-def read_studies(paths: str | list[str], options: ReadOptions) -> Studies:
-    """Each path is a study, or a folder of studies."""
+def stream_studies(paths: str | list[str], options: ReadOptions) -> dict[str, Iterable[Cell]]:
+    """The cells of each, which are read as they are asked for. A path is a study, or has some."""
     given = dict.fromkeys(map(Path, [paths] if isinstance(paths, str) else paths))
     found = [study for path in given for study in _study_paths(path)]
     names = [path.resolve().name for path in found]
+    return {
+        name if names.count(name) == 1 else str(path): readable(stream_cells(path, options))
+        for path, name in zip(found, names, strict=True)
+    }
+
+
+def read_studies(paths: str | list[str], options: ReadOptions) -> Studies:
+    """The same as histories."""
     studies: Studies = {}
-    for path, name in zip(found, names, strict=True):
-        cells = readable(stream_cells(path, options))
+    for name, cells in stream_studies(paths, options).items():
         histories = [History.of(cell, with_steps=True) for cell in cells]
         if short := [h.cell_id for h in histories if len(h) < FEWEST_READINGS]:
             logger.warning("Left out, with under three discharges: %s.", listed(short))
         if usable := [history for history in histories if len(history) >= FEWEST_READINGS]:
-            studies[name if names.count(name) == 1 else str(path)] = usable
+            studies[name] = usable
     if (count := sum(map(len, studies.values()))) < FEWEST_CELLS:
         raise InputError(
-            f"{listed(given)}: has {count} cells with a record of fade, and training needs "
-            f"{FEWEST_CELLS}. Add cells, or forecast with the bundled model."
+            f"{listed([paths] if isinstance(paths, str) else paths)}: has {count} cells with a "
+            f"record of fade, and training needs {FEWEST_CELLS}. Add cells, or forecast with the "
+            "bundled model."
         )
     return studies
 

@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.forecasting.decisions.draws import KindErrors, draw_lives
+from lightning_battery.forecasting.decisions.ranks import rank_table
 from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN
-from lightning_battery.forecasting.model.shared_error import (
-    REPLICATE_LOG_LIFE_SD,
-    error_correlation,
-)
+from lightning_battery.forecasting.model.shared_error import REPLICATE_LOG_LIFE_SD
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,8 +53,10 @@ class Groups:
         table: A row for each, longest-lived first: its median and its B10 life, by which a tenth
             have ended, with their ranges. Those leave out `early_failures` and other `outliers`.
             With a target, `chance_at_median` and `chance_at_b10` say whether those reach it.
+            Then come its rank with a range, and the health that was `measured`.
         comparisons: For each pair the `chance` that the median of `group` exceeds that of `other`,
-            and whether that makes them `different`, allowing for the number of pairs.
+            and whether that makes them `different`, allowing for the number of pairs. The same
+            of their measured health: `health_difference` and `health_differs`.
         survival: By `group` and `cycle`, the share of its cells that is expected to be `surviving`.
     """
 
@@ -85,20 +86,6 @@ class Groups:
         from lightning_battery.forecasting.decisions.groups_plot import groups_figure
 
         return groups_figure(self)
-
-
-def draw_lives(quantiles: Array, random: np.random.Generator) -> Array:
-    """(draws, cells) from (cells, logits), with errors that the cells share."""
-    from scipy.special import logit, ndtr
-
-    lower, upper = quantiles[:, np.searchsorted(LOGITS, (-3, 3))].T
-    correlation = error_correlation(np.log(upper / lower))
-    shared = np.sqrt(correlation) * random.normal(size=DRAWS)
-    lives = np.empty((DRAWS, len(quantiles)), np.float32)
-    for cell, own in enumerate(quantiles):
-        error = shared + np.sqrt(1 - correlation) * random.normal(size=DRAWS)
-        lives[:, cell] = np.interp(logit(ndtr(error)), LOGITS, own)
-    return lives
 
 
 def _median_and_b10(lives: Array, random: np.random.Generator) -> tuple[Array, Array]:
@@ -156,8 +143,13 @@ def _survival(name: str, quantiles: Array, lives: Array) -> pd.DataFrame:
     return pd.DataFrame({"group": name, "cycle": cycles, "surviving": surviving})
 
 
+def holm(risks: pd.Series, coverage: float) -> pd.Series:
+    """Which pairs differ. Like groups show any difference at most 1 - `coverage` of the time."""
+    risks = risks.sort_values(kind="stable")
+    return (risks * np.arange(len(risks), 0, -1)).cummax() < 1 - coverage
+
+
 def _comparisons(medians: dict[str, Array], coverage: float) -> pd.DataFrame:
-    """By Holm's method: like groups show any difference with a chance of at most 1 - `coverage`."""
     from scipy.special import ndtr
 
     rows = []
@@ -168,9 +160,8 @@ def _comparisons(medians: dict[str, Array], coverage: float) -> pd.DataFrame:
         tail = min(ndtr(-abs(log_ratio.mean()) / log_ratio.std()), 1 / DRAWS)
         rows.append((one, other, chance, 2 * max(min(chance, 1 - chance), tail)))
     pairs = pd.DataFrame(rows, columns=["group", "other", "chance", "risk"])
-    risks = pairs.pop("risk").sort_values(kind="stable")
-    adjusted = (risks * np.arange(len(risks), 0, -1)).cummax()
-    return pairs.assign(different=adjusted < 1 - coverage)
+    risks = pairs.pop("risk")
+    return pairs.assign(different=holm(risks, coverage))
 
 
 def compare_groups(
@@ -180,15 +171,18 @@ def compare_groups(
     outliers: Array,
     coverage: float,
     target: int | None = None,
+    kinds: Array | None = None,
 ) -> Groups:
-    """From each cell's group, the (cells, logits) quantiles of its life, and its two marks."""
+    """From each cell's group, the (cells, logits) quantiles of its life, its marks and its kind."""
     random, labels = np.random.default_rng(0), np.array(names, object)
+    kinds = np.zeros(len(names), int) if kinds is None else kinds
+    shared = KindErrors.draw(quantiles, kinds, DRAWS, random)
     edges = [0.5, (1 - coverage) / 2, (1 + coverage) / 2]
     rows, medians, curves, chances = [], {}, [], []
     for name in sorted(set(names)):
         members = np.flatnonzero(labels == name)
         members = members[np.lexsort(quantiles[members].T)]
-        lives = draw_lives(quantiles[members], random)
+        lives = draw_lives(quantiles[members], shared.take(members), random, is_group=True)
         curves.append(_survival(name, quantiles[members], lives))
         is_early = early_failures(quantiles[members])
         is_outlier = outliers[members] & ~is_early
@@ -209,6 +203,9 @@ def compare_groups(
     table = pd.DataFrame(rows, columns=COLUMNS)
     if target:
         table[["chance_at_median", "chance_at_b10"]] = np.reshape(chances, (-1, 2))
+    if medians:
+        drawn = np.column_stack(list(medians.values()))
+        table = table.join(rank_table(table["median_life"].to_numpy(), drawn, coverage))
     table = table.sort_values("median_life", ascending=False, kind="stable", ignore_index=True)
     comparisons = _comparisons({name: medians[name] for name in table["group"]}, coverage)
     empty = pd.DataFrame(columns=["group", "cycle", "surviving"])

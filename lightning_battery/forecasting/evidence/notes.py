@@ -9,7 +9,6 @@ from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.notes import Code, Note, applicable, on_training
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
-from lightning_battery.forecasting.evidence.curves import CurveSources
 from lightning_battery.forecasting.evidence.predict import CellPrediction
 from lightning_battery.forecasting.evidence.records import CellRecord
 
@@ -17,6 +16,8 @@ LITTLE_FADE = 0.015  # Under this loss of health, cells of very different lives 
 
 DISAGREEMENT = np.log(3)
 """References disagree once their residuals have three times the variance that was expected."""
+
+LEAST_LISTED_MOVE = 0.005  # Signals are named as a source once one moves the life by this share.
 
 TOO_WIDE = 3  # A range whose ends are this many times apart decides nothing.
 INFORMED = 0.5  # Where references remove this share of the variance, more of them would add little.
@@ -78,7 +79,7 @@ def on_conditions(history: History, references: Sequence[tuple[History, float]])
 
 
 def on_running(
-    record: CellRecord, prediction: CellPrediction, curves: CurveSources, end_of_life: float
+    record: CellRecord, prediction: CellPrediction, read_curves: bool, end_of_life: float
 ) -> list[Note]:
     """The warnings, then the sources."""
     history = record.history
@@ -87,9 +88,12 @@ def on_running(
         f"its health was last read at cycle {history.age}, so it may have ended since; "
         "the forecast starts there"
     )
+    moves = prediction.move.signals.values() if prediction.move else ()
+    has_signals = any(abs(move) > LEAST_LISTED_MOVE for move in moves)
     little_fade = (
-        "too little fade to tell from capacity: the forecast rests on its curves"
-        if any(curves)
+        f"too little fade to tell from capacity: the forecast rests {basis}, and on its "
+        + ("curves" if read_curves else "signals")
+        if read_curves or has_signals
         else f"too little fade to tell: the forecast rests {basis}"
     )
     disagree = len(prediction.weights) > 1 and prediction.log_residual_variance_ratio > DISAGREEMENT
@@ -109,25 +113,24 @@ def on_running(
         (history.peak < end_of_life, Code.STILL_RISING, rising),
     )
     is_ahead = prediction.references and not prediction.weights
-    sources = _on_sources(prediction, curves)
+    sources = _on_sources(prediction, has_signals, read_curves)
     return [*warnings, sources, *applicable((is_ahead, Code.NO_REFERENCE_AHEAD, behind))]
 
 
-def _on_sources(prediction: CellPrediction, curves: CurveSources) -> Note:
-    def sentence(references: str, with_curves: str) -> str:
-        readers = ["read by the bundled ensemble"] if curves.ensemble else []
-        if curves.references:
-            readers.append(f"compared with those of {with_curves}")
-        sources = ["its own fade", references] if prediction.weights else ["its own fade"]
-        if readers:
-            sources.append(f"its discharge curves ({' and '.join(readers)})")
-        *first, last = sources
+def _on_sources(prediction: CellPrediction, has_signals: bool, read_curves: bool) -> Note:
+    def sentence(references: str) -> str:
+        sources = {
+            "its own fade": True,
+            references: bool(prediction.weights),
+            "its signals": has_signals,
+            "its discharge curves (read by the bundled ensemble)": read_curves,
+        }
+        *first, last = (source for source, counts in sources.items() if counts)
         return f"drew on {', '.join(first)} and {last}" if first else f"drew on {last}"
 
     used, weighed = len(prediction.weights), prediction.references
     counted = (f"{used} of " if used < weighed else "") + count(weighed, "reference")
-    text = sentence(counted, count(curves.references, "reference"))
-    return Note(Code.SOURCES, text, sentence("references", "references"))
+    return Note(Code.SOURCES, sentence(counted), sentence("references"))
 
 
 def on_any(record: CellRecord, provenance: Provenance, was_trained_on: bool) -> list[Note]:

@@ -11,12 +11,9 @@ from lightning_battery.cells.flags import OFF_TEST, USE_AS_REFERENCE, flag
 from lightning_battery.cells.health.remarks import on_record
 from lightning_battery.cells.notes import Note
 from lightning_battery.forecasting.data.history import History
-from lightning_battery.forecasting.evidence.curves import (
-    CurveFeatures,
-    bundled_horizon,
-    ensemble_likelihood,
-)
+from lightning_battery.forecasting.evidence.curves import bundled_horizon, ensemble_likelihood
 from lightning_battery.forecasting.evidence.diagnostics import Diagnostics
+from lightning_battery.forecasting.evidence.signals import Signals, read_signals
 from lightning_battery.forecasting.model.distribution import Likelihood
 
 if TYPE_CHECKING:
@@ -35,7 +32,7 @@ class CellRecord:
         last_cycle: Its last discharge of any kind.
         remarks: What was left out of its history, and why.
         health_basis: What 100% health is.
-        curve_features: What its discharge curves show.
+        signals: All else that was measured, up to the cut.
         ensemble: The bundled ensemble's likelihood, if the cell is of its type.
         labels: What it can be grouped by.
         dates: (cycles, 2), cycle numbers and their dates in seconds, where the files have them.
@@ -43,7 +40,7 @@ class CellRecord:
         is_reference: Whether it may serve as one.
         is_off_test: Whether it has been taken off test.
         others: (cycles, 2) numbers and health of the discharges that are left out, by kind.
-        diagnostics: Its other signals, up to the cut.
+        diagnostics: What its page draws.
     """
 
     history: History
@@ -51,7 +48,7 @@ class CellRecord:
     last_cycle: int
     remarks: list[Note]
     health_basis: str
-    curve_features: CurveFeatures | None
+    signals: Signals
     ensemble: Likelihood | None
     labels: dict[str, str]
     dates: Array
@@ -87,7 +84,7 @@ class CellRecord:
             last_cycle=int(cell.classified.cycle.max(initial=0)),
             remarks=on_record(cell),
             health_basis=cell.health_basis,
-            curve_features=CurveFeatures.of(cell) if len(history) else None,
+            signals=read_signals(cell) if len(history) else {},
             ensemble=likelihood,
             labels=_labels(cell),
             dates=_dates(cell),

@@ -95,6 +95,11 @@ class ReferencePool:
         distance = dissimilarity(Traits.of(self.packed, own, self.packed.last[own]), self._traits)
         return np.where(is_reference[self.cells], distance[0], np.inf)
 
+    def stand_ins(self, cell: int) -> Array:
+        """Those of `cells` that are this cell under another name, or at another age."""
+        copies = self._copies[cell]
+        return copies[np.isin(copies, self.cells)] if len(copies) else copies
+
     def _suspects(self) -> Iterator[Array]:
         """For each cell, the other `cells` that share its name or nearly an early reading."""
         keys = np.column_stack([self._probes[:, :INDEXED_PROBES], self._ids]).T

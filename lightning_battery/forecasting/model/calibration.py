@@ -20,6 +20,9 @@ LOGITS = np.linspace(-6, 6, 49)
 PROBABILITIES = 1 / (1 + np.exp(-LOGITS))
 MEDIAN = len(LOGITS) // 2
 
+BAND = np.searchsorted(LOGITS, (0, -3, 3))  # The median, and about the ends of a 90% range,
+BAND_SDS = 3.34  # which lie so many standard deviations apart in a normal distribution.
+
 COVARIATES = 4
 """A constant, what references explain, the share of the forecast life that has passed, the loss."""
 

@@ -12,7 +12,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import LOWEST_LEVEL
 from lightning_battery.forecasting.data.episodes import KNOTS
-from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN, PROBABILITIES
+from lightning_battery.forecasting.model.calibration import BAND, LOGITS, MEDIAN, PROBABILITIES
 
 TAIL_FREEDOM = 4
 """A likelihood is a Student's t, so that it gives way once the record contradicts it."""
@@ -69,11 +69,11 @@ class LifeDistribution:
     log_rates: Array
 
     def _curves_at(self, logits: Array) -> Array:
-        """(len(logits), knots)."""
-        place = np.interp(logits, LOGITS, np.arange(len(LOGITS)))
-        below = np.minimum(place.astype(int), len(LOGITS) - 2)
+        """(len(logits), knots). Beyond `LOGITS` they go on as they end."""
+        place = (logits - LOGITS[0]) / (LOGITS[1] - LOGITS[0])
+        below = place.astype(int).clip(0, len(LOGITS) - 2)
         low, high = self.log_rates[below], self.log_rates[below + 1]
-        return low + (place - below)[:, None] * (high - low)
+        return (low + (place - below)[:, None] * (high - low)).clip(*LOG_RATES)
 
     def _band_curves(self, coverage: float) -> Array:
         edge = np.log((1 + coverage) / (1 - coverage))
@@ -90,6 +90,10 @@ class LifeDistribution:
     def lives(self, level: float, coverage: float) -> Band:
         """The cycle at which health passes a level under `health`."""
         return Band(*self._lives(self._band_curves(coverage), level))
+
+    def log_band(self, level: float) -> Array:
+        """(`BAND`,): the logarithms of the median life to a level, and of the ends of a range."""
+        return np.log(self._lives(self.log_rates[BAND], level))
 
     def passing(self, levels: Array, coverage: float) -> Band:
         """The cycles at which health passes some levels up to `health`."""
@@ -127,11 +131,18 @@ class LifeDistribution:
         density = (1 + miss**2 / TAIL_FREEDOM) ** (-(TAIL_FREEDOM + 1) / 2)
         mass = np.cumsum(density / np.cosh(logits / 2) ** (2 * prior_weight))
         moved = np.interp(PROBABILITIES, mass / mass[-1], logits)
-
-        # Further down, the rates follow the new median but keep their own spread.
-        beyond = (KNOTS - (self.health - likelihood.level + EVIDENCE_REACH / 2)).clip(min=0)
-        tie, updated = np.exp(-beyond / EVIDENCE_REACH), self._curves_at(moved)
-        shifted = self.log_rates - self.log_rates[MEDIAN] + updated[MEDIAN]
         narrowing = np.ptp(np.interp([-3, 3], LOGITS, moved)) / 6
         share = max(1 - narrowing**2, min(abs(moved[MEDIAN]) / 3, 1))
-        return replace(self, log_rates=tie * updated + (1 - tie) * shifted), float(share)
+        return self._with_quantiles_at(moved, likelihood.level), float(share)
+
+    def moved(self, log_life: float, stretch: float, level: float) -> "LifeDistribution":
+        """With another median life to a level, and its range stretched about that."""
+        middle = np.interp(log_life, np.log(self.life_quantiles(level)), LOGITS)
+        return self._with_quantiles_at(middle + stretch * LOGITS, level)
+
+    def _with_quantiles_at(self, logits: Array, level: float) -> "LifeDistribution":
+        """Under the level, the rates follow the new median but keep their own spread."""
+        beyond = (KNOTS - (self.health - level + EVIDENCE_REACH / 2)).clip(min=0)
+        tie, updated = np.exp(-beyond / EVIDENCE_REACH), self._curves_at(logits)
+        shifted = self.log_rates - self.log_rates[MEDIAN] + updated[MEDIAN]
+        return replace(self, log_rates=tie * updated + (1 - tie) * shifted)

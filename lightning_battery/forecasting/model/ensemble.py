@@ -10,10 +10,10 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.data.episodes import Episodes
-from lightning_battery.forecasting.data.features import FEATURES, LOST, NOISE_FLOOR, columns
+from lightning_battery.forecasting.data.features import LOST, NOISE_FLOOR, TRAINED_FEATURES, columns
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.model import calibration
-from lightning_battery.forecasting.model.fade_rates import LOGISTIC_VARIANCE, FadeRates
+from lightning_battery.forecasting.model.fade_rates import LOGISTIC_VARIANCE, FadeRates, step_widths
 from lightning_battery.forecasting.model.first_network import FirstNetwork
 from lightning_battery.forecasting.model.network import FadeNetwork
 from lightning_battery.runs import checkpoints
@@ -61,7 +61,7 @@ class FadeEnsemble(nn.Module):
         members: int,
         width: int,
         edition: int = max(NETWORKS),
-        features: Sequence[str] = tuple(FEATURES),
+        features: Sequence[str] = TRAINED_FEATURES,
     ) -> None:
         super().__init__()
         self.members = nn.ModuleList(NETWORKS[edition](width, features) for _ in range(members))
@@ -98,6 +98,15 @@ class FadeEnsemble(nn.Module):
         """(episodes, logits, knots): the log fade rates of each calibrated quantile."""
         z = calibration.calibrated_z(self.calibration.cpu().numpy(), prediction.covariates)
         return prediction.rates.at(torch.from_numpy(z).to(self.calibration)).cpu().numpy()
+
+    def log_durations(self, prediction: Prediction, drop: Array) -> Array:
+        """(episodes, `BAND`): log(the cycles that it takes to lose so much / age), calibrated."""
+        z = calibration.calibrated_z(self.calibration.cpu().numpy(), prediction.covariates)
+        logits, drops = (
+            torch.from_numpy(x).to(self.calibration)
+            for x in (z[:, calibration.BAND], drop[:, None])
+        )
+        return prediction.rates.log_duration(logits, step_widths(drops))[0].cpu().double().numpy()
 
     def remoteness(self, features: Tensor) -> Array:
         """(records,): the distance to the nearest prototype."""

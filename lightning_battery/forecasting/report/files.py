@@ -19,7 +19,7 @@ def write_forecast(path: Path, forecast: "Forecast") -> None:
     write_table(
         path,
         forecast.table,
-        document=lambda: _with_listed_references(forecast),
+        document=lambda: _with_lists(forecast),
         sheets=lambda: _sheets(forecast),
         page=forecast.to_html,
     )
@@ -34,21 +34,26 @@ def write_groups(path: Path, forecast: "Forecast") -> None:
     write_table(path, table, document=lambda: lives | vars(forecast.groups))
 
 
-def _with_listed_references(forecast: "Forecast") -> pd.DataFrame:
+def _with_lists(forecast: "Forecast") -> pd.DataFrame:
     used = [
         [{"cell_id": name, "weight": weight} for name, weight in cell.references]
         for cell in cell_forecasts(forecast)
     ]
-    return forecast.table.assign(references_used=used)
+    signals = [
+        [{"signal": name, "cycles": cycles} for name, cycles in cell.signals]
+        for cell in cell_forecasts(forecast)
+    ]
+    return forecast.table.assign(references_used=used, signals_used=signals)
 
 
 def _sheets(forecast: "Forecast") -> dict[str, pd.DataFrame]:
-    """Of the cells, the groups, the curves, and what it was made from."""
+    """Of the cells, the groups, the curves, the signals, and what it was made from."""
     about = [*(("Answer", text) for text in answer(forecast)), *facts(forecast).items()]
     return {
         "cells": forecast.table,
         "groups": forecast.groups.table if forecast.groups else pd.DataFrame(columns=GROUP_COLUMNS),
         "curves": forecast.curves,
+        **({"signals": forecast.signals} if len(forecast.signals) else {}),
         **({} if forecast.changes is None else {"changes": forecast.changes}),
         "about": pd.DataFrame(about, columns=["topic", "text"]),
     }

@@ -8,7 +8,8 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.units import DAYS, FULL_CYCLES
-from lightning_battery.forecasting.details import CellForecast, cell_forecasts
+from lightning_battery.forecasting.decisions.ranks import best_count
+from lightning_battery.forecasting.details import CellForecast, cell_forecasts, signal_evidence
 from lightning_battery.forecasting.evidence.diagnostics import thinned
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.report import summary
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 RECORD_POINTS = 300  # So that the page of a thousand cells can still be sent by mail.
 CURVE_POINTS = 50
+MOST_SIGNALS = 12
 
 
 def _columns(rows: Array, most: int, *decimals: int) -> list[list[float]]:
@@ -74,7 +76,7 @@ def _drawing(plot: FadePlot, record: CellRecord) -> dict[str, Any]:
 
 def _notes(cell: CellForecast) -> list[str]:
     weights = ", ".join(f"{name} {weight:.0%}" for name, weight in cell.references)
-    texts = [note.text for note in cell.notes]
+    texts = [*([summary.why(cell)] if cell.parts else []), *(note.text for note in cell.notes)]
     return [*texts, f"references used: {weights}"] if weights else texts
 
 
@@ -104,6 +106,16 @@ def _cells(forecast: "Forecast", plots: list[FadePlot | None]) -> list[dict[str,
     ]
 
 
+def _best_signal(forecast: "Forecast") -> dict[str, Any] | None:
+    """The references' lives against it."""
+    if not (evidence := signal_evidence(forecast)) or evidence.table.empty:
+        return None
+    return {
+        "label": summary.signal_label(forecast, 0),
+        "points": evidence.points(0).to_dict("records"),
+    }
+
+
 def campaign_html(forecast: "Forecast") -> str:
     """The page. Plotly is inlined, so it needs no network."""
     groups, plots = forecast.groups, FadePlot.of_all(forecast)
@@ -118,6 +130,7 @@ def campaign_html(forecast: "Forecast") -> str:
         "unit": summary.age_unit(forecast),
         "frame": {"cycles": [0, round(right)], "health": [round(100 * x, 1) for x in health]},
         "cells": cells,
+        "signal": _best_signal(forecast),
         "groups": [
             [name, *_healths(survival[name][["cycle", "surviving"]].to_numpy(float))]
             for name in (groups.table["group"] if groups else ())
@@ -142,5 +155,8 @@ def campaign_html(forecast: "Forecast") -> str:
         units=[data["unit"], *units],
         groups=groups.table.to_dict("records") if groups else [],
         pairs=groups.telling_pairs().to_dict("records") if groups else [],
+        signals=forecast.signals.head(MOST_SIGNALS).to_dict("records"),
+        best_cells=best_count(forecast.table["rank"].count()),
+        best_groups=best_count(len(groups.table) if groups else 0),
         data=data,
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.basis import basis_sentence
-from lightning_battery.forecasting.details import cell_forecasts
-from lightning_battery.forecasting.report.summary import age_unit
+from lightning_battery.forecasting.details import cell_forecasts, signal_evidence
+from lightning_battery.forecasting.report.summary import age_unit, signal_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,6 +131,23 @@ def campaign_figure(forecast: "Forecast") -> "Figure":
     axes.set_title(basis_sentence(table["health_basis"]), fontsize="small")
     axes.set(xlabel=age_unit(forecast).capitalize(), ylabel="Health (%)")
     axes.set(xlim=(0, right), ylim=(100 * bottom, 100 * top))
+    return figure
+
+
+def signal_figure(forecast: "Forecast", row: int) -> "Figure":
+    """The references' lives against the signal in one row of `Forecast.signals`."""
+    from lightning_battery.output.plots import literal, new_figure, plain_log
+
+    evidence = signal_evidence(forecast)
+    assert evidence
+    figure, (axes,) = new_figure(1)
+    for is_finished, points in evidence.points(row).groupby("finished"):
+        face, label = ("C0", "finished") if is_finished else ("none", "running, as forecast")
+        axes.scatter(points["value"], points["life"], facecolor=face, edgecolor="C0", label=label)
+    axes.set(xlabel=literal(signal_label(forecast, row)), yscale="log")
+    axes.set_ylabel(f"Life of the references ({age_unit(forecast)})")
+    plain_log(axes.yaxis)
+    axes.legend(frameon=False)
     return figure
 
 

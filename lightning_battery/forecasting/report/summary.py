@@ -13,14 +13,18 @@ from lightning_battery.cells.notes import SIMULATED, Code, summaries
 from lightning_battery.cells.units import CYCLES, PERCENT
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.changes import CHANGES
+from lightning_battery.forecasting.decisions.ranks import best_count
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
-from lightning_battery.forecasting.details import cell_forecasts, origin
+from lightning_battery.forecasting.details import CellForecast, cell_forecasts, origin
+from lightning_battery.forecasting.evidence.reasons import PARTS, TYPICAL
 from lightning_battery.output.terminal import chance, lives_end
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
 
 MOST_SHARED_STEPS = 3
+
+FEWEST_LEADERS, MOST_LEADERS = 3, 10  # The cells that are named as being ahead.
 
 LEADS = 0.7  # With a lesser chance of outlasting the next, a group is not said to lead.
 
@@ -56,13 +60,52 @@ def answer(forecast: "Forecast") -> list[str]:
     if 2 * sum(noted(forecast, Code.CHECK_RATING)) > len(forecast.table):
         return ["No answer yet: most capacities do not fit their rating. Check it, and its unit."]
     early = _too_early(forecast)
-    sentences = (
-        early,
-        _lives(forecast, bool(early)),
-        _best(forecast),
-        _target(forecast, bool(early)),
+    lives, best = _lives(forecast, bool(early)), (_best(forecast), _measured(forecast))
+    leading = (early, *best, _ahead(forecast), lives) if early else (lives, *best)
+    return list(filter(None, [*leading, _target(forecast, bool(early)), _signals(forecast)]))
+
+
+def _ahead(forecast: "Forecast") -> str:
+    ranked = forecast.table.dropna(subset="rank").sort_values("rank", kind="stable")
+    if len(ranked) < 2:
+        return ""
+    count = best_count(len(ranked))
+    leaders = ranked.head(np.clip(count, FEWEST_LEADERS, MOST_LEADERS))[: len(ranked) - 1]
+    names = [f"{x.cell_id} ({chance(x.chance_among_best)})" for x in leaders.itertuples()]
+    best = f"among the best {count}" if count > 1 else "the best"
+    return f"Ahead so far, with the chance of ending {best} of {len(ranked)}: {', '.join(names)}."
+
+
+def _measured(forecast: "Forecast") -> str:
+    """Of the two leading groups."""
+    if forecast.groups is None or forecast.groups.comparisons.empty:
+        return ""
+    one, other = (forecast.groups.table.iloc[n] for n in (0, 1))
+    differs = forecast.groups.comparisons["health_differs"][0]
+    return (
+        f"As measured at {one['measured_age']} {age_unit(forecast)}, {one['group']} has "
+        f"{one['measured_health']:.1%} health and {other['group']} {other['measured_health']:.1%}"
+        + (": they differ." if differs else ", which their cells cannot tell from chance.")
     )
-    return list(filter(None, sentences))
+
+
+def _signals(forecast: "Forecast") -> str:
+    if (signals := forecast.signals).empty:
+        return ""
+    names = signals["signal"][signals["borne_out"]]
+    if names.empty:
+        return "The references bear out no one signal beyond capacity."
+    return f"Beyond capacity, the references bear out {listed(names)}."
+
+
+def why(cell: CellForecast) -> str:
+    """The parts of a running cell's life."""
+    terms = [
+        f"{cycles:+.0f} for {signal or PARTS[part][1]}"
+        for (part, signal), cycles in cell.parts.items()
+        if part != TYPICAL and abs(cycles) >= 0.5
+    ]
+    return ", ".join([f"why this life: {cell.parts[TYPICAL, '']:.0f} is typical", *terms])
 
 
 def _too_early(forecast: "Forecast") -> str:
@@ -130,6 +173,13 @@ def _target(forecast: "Forecast", is_too_early: bool) -> str:
     return f"{text} {count} of {len(on_test)} running cells are settled, and can come off test."
 
 
+def signal_label(forecast: "Forecast", row: int) -> str:
+    """What one row of `Forecast.signals` is of."""
+    name, feature, age = forecast.signals[["signal", "feature", "age"]].iloc[row]
+    forms = {"level": f"{name} at {age}", "change": f"relative change of {name} by {age}"}
+    return forms.get(feature, name)
+
+
 def changes(forecast: "Forecast") -> dict[str, list[str]]:
     """The cells that have changed, with how, under the heading of each kind of change."""
     found: dict[str, list[str]] = {}
@@ -189,5 +239,7 @@ def facts(forecast: "Forecast") -> dict[str, str]:
         "Threshold": lives_end(forecast.end_of_life).removesuffix("."),
         "Ranges": f"They aim to hold {in_percent(forecast.coverage)} of cells",
         "References": "None" if made.is_alone else f"The other cells of each one's kind{named}",
+        **({"Expected life": str(made.expected_life)} if made.expected_life else {}),
+        **({"Covariates": ", ".join(made.covariates)} if made.covariates else {}),
         "Model": made.checkpoint or "The bundled forecaster",
     }

@@ -6,6 +6,7 @@ import pandas as pd
 
 from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
+from lightning_battery.forecasting.decisions.ranks import best_count
 from lightning_battery.forecasting.details import cell_forecasts
 from lightning_battery.forecasting.report import summary
 from lightning_battery.output.terminal import (
@@ -60,7 +61,11 @@ def _cells(result: "Forecast") -> str:
     if result.target_life:
         columns["chance_of_target"] = "chance", chance
     else:
-        columns |= {"remaining_cycles": ("left", ".0f"), "references": ("refs", ".0f")}
+        columns["remaining_cycles"] = "left", ".0f"
+    if table["rank"].count() > 1:
+        columns["rank"] = "rank", ".0f"
+    if not result.target_life:
+        columns["references"] = "refs", ".0f"
     flagged = ~table["in_distribution"] & table["predicted_cycle_life"].notna()
     status = summary.statuses(result) + flagged.map({True: ", FLAGGED", False: ""})
     shown = table.assign(status=status).head(MOST_ROWS)
@@ -91,7 +96,7 @@ def _remarks(result: "Forecast") -> str:
 
 
 def _groups(result: "Forecast") -> list[str]:
-    if result.groups is None:
+    if result.groups is None or result.groups.table.empty:
         return []
     table = result.groups.table
     counts = ["cells"] if result.target_life else ["cells", "finished"]
@@ -100,10 +105,21 @@ def _groups(result: "Forecast") -> list[str]:
         columns[f"{key}_life"] = heading, ".0f"
         columns |= {f"{key}_{end}": (end, ".0f") for end in ("lower", "upper")}
         columns[f"chance_at_{key}"] = "chance", chance
+    ranks: Columns = {
+        "group": ("group", ""),
+        "rank": ("rank", ".0f"),
+        "rank_lower": ("from", ".0f"),
+        "rank_upper": ("to", ".0f"),
+        "chance_among_best": (f"among best {best_count(len(table))}", chance),
+        "measured_health": (f"health at {table['measured_age'].max()}", ".1%"),
+        "measured_lowest": ("lowest", ".1%"),
+        "measured_highest": ("highest", ".1%"),
+    }
     pairs = result.groups.telling_pairs()
     sentences = [
         f"Group {pair.group} outlasts {pair.other} with a chance of {chance(pair.chance)}: "
-        + ("they differ." if pair.different else "it cannot be told whether they differ.")
+        + ("they differ." if pair.different else "it cannot be told whether their lives differ.")
+        + (" Their measured health differs." if pair.health_differs else "")
         for pair in pairs.itertuples()
     ]
     if len(pairs) > 3:
@@ -116,6 +132,5 @@ def _groups(result: "Forecast") -> list[str]:
     elif len(pairs) == 1:
         sentences = []  # The answer has said it.
     lines = [*_rest(table, "groups", "--groups"), *summary.group_caveats(result), *sentences]
-    return [
-        "\n".join([format_table(*as_texts(table.head(MOST_ROWS), columns)), *map(wrapped, lines)])
-    ]
+    lives, places = (format_table(*as_texts(table.head(MOST_ROWS), x)) for x in (columns, ranks))
+    return ["\n".join([lives, *map(wrapped, lines)]), places if len(table) > 1 else ""]

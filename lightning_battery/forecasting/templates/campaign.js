@@ -101,6 +101,16 @@ function drawSurvival() {
   draw("survival", traces, { title: capitalised(data.unit) }, { title: "Cells above the threshold (%)", range: [-2, 102] }, options);
 }
 
+function drawBestSignal({ label, points }) {
+  const traces = [true, false].map((finished) => {
+    const own = points.filter((point) => point.finished === finished);
+    const [x, y, text] = [own.map((point) => point.value), own.map((point) => point.life), own.map((point) => literal(point.cell_id))];
+    const marker = { color: COLOURS[0], size: 8, symbol: finished ? "circle" : "circle-open" };
+    return { name: finished ? "finished" : "running, as forecast", x, y, text, marker, mode: "markers", hovertemplate: "%{text}: %{y:.0f}<extra></extra>" };
+  });
+  draw("best-signal", traces, { title: literal(label), exponentformat: "e" }, { title: `Life (${data.unit})`, rangemode: "tozero" });
+}
+
 function drawFade(cell) {
   const series = (name, [x, y], color) => line(name, aged(cell, x), y, color);
   const [cycles, best, lower, upper] = cell.curve;
@@ -162,6 +172,7 @@ function pick(number) {
 function drawAll(isWhole = false) {
   drawOverview(isWhole);
   if (data.groups.length) drawSurvival();
+  if (data.signal) drawBestSignal(data.signal);
   showPicked();
 }
 

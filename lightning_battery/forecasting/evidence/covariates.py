@@ -1,0 +1,49 @@
+"""Columns of `cells.csv` that a user has named."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.flags import plain_name
+from lightning_battery.errors import InputError, suggest
+from lightning_battery.forecasting.evidence.records import CellRecord
+
+UNKNOWN = ("", "-", "na", "n/a", "nan", "none", "null")
+MOST_CATEGORIES = 12  # More are names, and a dozen references could not bear them out.
+
+
+def label_column(records: Sequence[CellRecord], column: str, purpose: str) -> list[str]:
+    """Each cell's text, or an empty one. A column is found whatever its case and punctuation."""
+    wanted = plain_name(column)
+    texts = [
+        {plain_name(key): text for key, text in record.labels.items()}.get(wanted, "")
+        for record in records
+    ]
+    if not any(texts):
+        known = sorted({name for record in records for name in record.labels})
+        raise InputError(f"No cell has a {column!r} {purpose}. {suggest(column, known)}")
+    return texts
+
+
+def read_covariates(records: Sequence[CellRecord], columns: Sequence[str]) -> dict[str, Array]:
+    """(cells,) numbers by name; NaN where unknown. A column of words gives one for each word."""
+    found: dict[str, Array] = {}
+    for column in columns if records else ():
+        texts = pd.Series(label_column(records, column, "to be a covariate")).str.strip()
+        is_known = ~texts.str.lower().isin(UNKNOWN).to_numpy()
+        numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float)
+        is_word = is_known & ~np.isfinite(numbers)
+        if not is_word.any():
+            found[column] = numbers
+            continue
+        words = sorted(set(texts[is_known]))
+        if 2 * is_word.sum() <= is_known.sum() or len(words) > MOST_CATEGORIES:
+            row = int(is_word.argmax())
+            raise InputError(
+                f"{records[row].history.cell_id}: its {column} is {texts[row]!r}. A covariate is a "
+                f"plain number or empty, or else one of up to {MOST_CATEGORIES} words."
+            )
+        found |= {f"{column}={x}": np.where(is_known, texts == x, np.nan) for x in words}
+    return found
