@@ -50,7 +50,7 @@ def thinned(cell: Cell, every: int) -> Cell:
 
 
 def rescaled(cell: Cell, factor: float) -> Cell:
-    """By capacity alone, with every fourth cycle counted as one, or with each counted as several."""
+    """By capacity alone, with only every fourth cycle counted, or each counted as several."""
     capacity = cell.discharge_capacity_ah.iloc[:: max(round(1 / factor), 1)]
     cycle = pd.Index(np.ceil(capacity.index * factor).astype(int), name="cycle")
     life = cell.stated_life and round(cell.stated_life * factor)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtri
 
 from lightning_battery import Forecaster, read_cells
-from lightning_battery.forecasting.decisions import groups
+from lightning_battery.forecasting.decisions import draws, groups
 from lightning_battery.forecasting.model import shared_error
 from lightning_battery.forecasting.model.calibration import PROBABILITIES
 from tests import writers
@@ -49,6 +49,9 @@ def test_many_running_cells_do_not_average_their_shared_error_away(monkeypatch):
         (row,) = compare(["a"] * 100, [1000] * 100, spread=0.2).table.itertuples()
         return np.log(row.median_upper / row.median_lower) / (2 * 1.645)
 
+    assert width() == pytest.approx((0.2**2 - 0.08**2 / 2) ** 0.5, rel=0.05)
+    for name, value in {"LEAST_OWN_SD": 1, "MOST_OWN_SHARE": 1, "GROUP_SHARE": 0}.items():
+        monkeypatch.setattr(draws, name, value)
     assert width() == pytest.approx(0.2 * 0.6**0.5, rel=0.1)
     monkeypatch.setattr(shared_error, "CORRELATION_BY_RANGE_RATIO", {1.5: 0, 10: 0})
     assert width() < 0.04

@@ -46,7 +46,8 @@ def test_a_feature_that_this_version_lacks_is_named():
         Forecaster.load("later.ckpt")
 
 
-def test_episodes_ask_for_the_life_to_each_records_own_limit():
+def test_episodes_ask_for_the_life_to_each_records_own_limit(monkeypatch):
+    monkeypatch.setattr("lightning_battery.forecasting.data.sampler.LOG_PACE_SDS", [0])
     history = replace(History.of(fading("a", 400, 900, seed=0)), limit=0.7)
     batch = EpisodeSampler([[history]], [1]).draw(np.random.default_rng(0), 50)
     is_valid, episodes = batch.valid[:, 0], batch.episodes

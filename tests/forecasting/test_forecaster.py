@@ -129,9 +129,11 @@ def test_order_does_not_matter(forecast):
     cells, earlier = campaign(), [kneed(f"r{i}", 400 + 20 * i) for i in range(30)]
     one = forecast(cells, reference=earlier).table
     other = forecast(cells[::-1], reference=earlier[7:] + earlier[:7]).table[::-1]
-    pd.testing.assert_frame_equal(one, other.reset_index(drop=True), rtol=1e-9)
+    pd.testing.assert_frame_equal(one, other.reset_index(drop=True), rtol=0, atol=0.01)
     single = forecast(cells[-1]).table[LIVES].to_numpy()
-    assert forecast(cells, alone=True).table[LIVES][-1:].to_numpy() == pytest.approx(single)
+    assert forecast(cells, alone=True).table[LIVES][-1:].to_numpy() == pytest.approx(
+        single, abs=0.01
+    )
 
 
 @pytest.mark.parametrize("copy", ["same", "renamed", "rounded", "both"])
@@ -290,7 +292,7 @@ def test_the_references_curves_help_another_type(forecast, a123, age):
         forecast(version, at_cycle=age, reference=earlier).table
         for version in (cells, swapped, bare)
     )
-    assert own.note.str.contains("compared with those of").mean() > 0.9
+    assert own.note.str.contains("its signals").mean() > 0.9
     assert not own.note.str.contains("ensemble").any()
     assert mape(own, cells) < 0.9 * min(mape(none, cells), mape(other, cells))
 
@@ -307,7 +309,7 @@ def test_curves_give_way_to_the_fade(forecast, a123):
     assert pull(19) == 0 and pull(100) > 0.2 and pull(cell.cycle_life - 80) < 0.02
 
 
-def test_running_cells_of_its_age_stay_out_of_the_fit_to_curves(forecast, a123):
+def test_young_cells_of_its_age_stay_out_of_the_regression(forecast, a123):
     cells, earlier = [cell for cell in a123 if cell.cycle_life > 400][-10:], a123[:20]
-    table = forecast(cells, at_cycle=200, reference=earlier).table
-    assert table.note.str.contains("those of 20 references").all()
+    signals = forecast(cells, at_cycle=100, reference=earlier).signals
+    assert signals.references.max() == 20

@@ -144,14 +144,16 @@ def test_cells_that_have_not_faded_do_not_narrow_each_other(forecast, count):
 
 
 @each_source
-@settings(max_examples=4)
-@given(every=st.integers(2, 5), first=st.integers(0, 1), share=st.floats(0.15, 0.6))
+@settings(max_examples=3)
+@given(every=st.integers(2, 5), first=st.integers(0, 1), share=st.floats(0.1, 0.2))
 def test_logging_less_often_moves_a_forecast_little(forecast, source, every, first, share):
-    cells = study(source)
-    age = round(share * np.median([cell.cycle_life for cell in cells]))
+    cells, moves = study(source), []
     thinned = [replace(cell, cycles=cell.cycles.iloc[first::every]) for cell in cells]
-    before, after = (forecast(x, at_cycle=age).table[LIVES[0]] for x in (cells, thinned))
-    assert np.abs(np.log(after / before)).median() < 0.12
+    for look in (1, 2, 3):
+        age = round(look * share * np.median([cell.cycle_life for cell in cells]))
+        before, after = (forecast(x, at_cycle=age).table[LIVES[0]] for x in (cells, thinned))
+        moves += np.abs(np.log(after / before)).tolist()
+    assert np.median(moves) < 0.07
 
 
 @pytest.mark.parametrize("life", [100, 300, 3000, 10_000])

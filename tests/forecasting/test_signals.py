@@ -177,7 +177,7 @@ def test_wrong_covariates_are_refused(forecast):
     young = labelled(campaign()[0], ["0.9", "0.91", "", "n/a", "0,92", "0.93"])
     with pytest.raises(InputError, match="n1074: its First CE is '0,92'"):
         forecast(young, covariates="First CE")
-    with pytest.raises(InputError, match="No cell has a 'first' to be a covariate.*First CE"):
+    with pytest.raises(InputError, match=r"No cell has a 'first' to be a covariate.*First CE"):
         forecast(young, covariates="first")
     assert "alone" in refused("forecast", "simulated", "--alone", "--covariates", "batch")
 

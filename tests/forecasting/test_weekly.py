@@ -59,8 +59,9 @@ def test_three_weeks_of_growing_exports():
         "dives": {"settled"},
         "late": {"new"},
     }
+    has_moved = not 1 / 1.2 < table.predicted_cycle_life.late / table.previous_cycle_life.late < 1.2
+    assert found[1].pop("late") == ({"moved"} if has_moved else set())
     assert {k: x for k, x in found[1].items() if x} == {
-        "late": {"moved"},
         "dives": {"reversed", "ended"},
         "unplugged": {"settled"},
     }

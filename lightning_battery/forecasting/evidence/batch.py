@@ -13,15 +13,16 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.evidence.signals import CHANGE, HEALTH
 
-NETWORK_SHARE = 0.5  # Of the departure that the network sees, so much is kept.
+NETWORK_SHARE = 0.85  # Of the departure that the network sees, so much is kept;
+TELLING_LOSS_SD = 0.15  # and half of that where the logarithms of the losses have this SD.
 
-LOSS_POWER = 0.7  # Beside it, a life goes with the loss so far to minus this power,
+LOSS_POWER = 0.9  # Beside it, a life goes with the loss so far to minus this power,
 LOSS_FLOOR = 0.05  # once this is added to the loss. Smaller ones say little.
 
 STEADY = {
     "mean_discharge_v": (0.45, 0.001),
     "cv_capacity_ah": (-0.2, 0.03),
-    "checkup_slow_capacity_ah": (0.6, 0.003),
+    "checkup_slow_capacity_ah": (0.6, 0.005),
     "checkup_lithium_inventory_share": (0.6, 0.003),
     "checkup_lithium_inventory_percent": (0.6, 0.003),
     "checkup_capacity_ah": (0.3, 0.003),
@@ -53,7 +54,7 @@ def departures(expected: Array, features: Mapping[str, Array], weights: Array) -
     """How far the log of each life should move: by its fade as `HEALTH`, and by each other signal.
 
     Args:
-        expected: (cells,) the log of the life that each is given alone.
+        expected: (cells,) the log of the life that the network gives each.
         features: (cells, features) by signal.
         weights: (cells,) how far each counts as one of the batch.
     """
@@ -66,7 +67,8 @@ def departures(expected: Array, features: Mapping[str, Array], weights: Array) -
         return found, float(np.sqrt(known @ found**2 / total))
 
     loss = np.log((-features[HEALTH][:, CHANGE]).clip(min=0) + LOSS_FLOOR)
-    fade, spread = apart(NETWORK_SHARE * expected - LOSS_POWER * loss)
+    share = NETWORK_SHARE / (1 + (apart(loss)[1] / TELLING_LOSS_SD) ** 2)
+    fade, spread = apart(share * expected - LOSS_POWER * loss)
     moves = {HEALTH: fade - apart(np.where(np.isnan(loss), np.nan, expected))[0]}
     for name in (name for name in STEADY if name in features):
         (weight, noise), (change, scatter) = STEADY[name], apart(features[name][:, CHANGE])

@@ -89,25 +89,35 @@ def compare(
         pool: Those that others may draw on.
         kinds: Of all.
         cells: Their positions.
-        lives: (all,) what the network gives them.
+        lives: (all,) what the network gives them; NaN for the others.
         explained: (all,) the share of the variance of that which references removed.
     """
     moves = {cell: Move(lives.log_life[cell]) for cell in cells}
     shares = batch.openness(lives.spread) * (1 - explained)
-    alike = defaultdict[tuple[int, ...], list[int]](list)
-    for cell in cells:
-        alike[kinds[cell], *pool.stand_ins(cell)].append(cell)
-    for (kind, *stand_ins), positions in alike.items():
-        own, others = np.array(positions), pool.cells[kinds[pool.cells] == kind]
-        others = others[~np.isin(others, stand_ins)]
+    for own, others in _campaigns(pool, kinds, cells):
         if len(np.union1d(others, own[:1])) < 2:
             continue
         others = others[measured.lots[others].argsort()]
         for some, age in _by_age(own, measured.ages[own]):
-            _beside_its_batch(measured, some, others, age, shares, moves)
+            _beside_its_batch(measured, some, others, age, lives.log_life, shares, moves)
         for some, age in _by_age(own, measured.ages[own].clip(max=_latest_age(measured, others))):
             _beside_references(measured, some, others, age, lives.spread, moves)
     return moves
+
+
+def _campaigns(
+    pool: ReferencePool, kinds: Array, cells: Sequence[int]
+) -> Iterator[tuple[Array, Array]]:
+    """Some cells, and all that they may be compared with. A copy of one must not tell its life."""
+    alike = defaultdict[int, list[int]](list)
+    for cell in cells:
+        if len(stand_ins := pool.stand_ins(cell)):
+            others = np.setdiff1d(pool.cells[kinds[pool.cells] == kinds[cell]], stand_ins)
+            yield np.array([cell]), np.union1d(others, [cell])
+        else:
+            alike[kinds[cell]].append(cell)
+    for kind, own in alike.items():
+        yield np.array(own), pool.cells[kinds[pool.cells] == kind]
 
 
 def _by_age(cells: Array, ages: Array) -> Iterator[tuple[Array, float]]:
@@ -128,6 +138,7 @@ def _beside_its_batch(
     cells: Array,
     others: Array,
     age: float,
+    forecasts: Array,
     shares: Array,
     moves: dict[int, Move],
 ) -> None:
@@ -136,7 +147,10 @@ def _beside_its_batch(
     if not len(nearest := nearest[weights[nearest] > 0.01]):
         return
     peers, weights = others[nearest], np.append(np.zeros(len(cells)), weights[nearest])
-    expected = measured.lives.log_life[np.concatenate([cells, peers])]
+    rows, alone = np.concatenate([cells, peers]), measured.lives.log_life
+    # A named reference has no forecast, and is taken to be moved by the others as the cells are.
+    moved = alone[rows] + np.mean(forecasts[cells] - alone[cells])
+    expected = np.where(np.isnan(forecasts[rows]), moved, forecasts[rows])
     found = batch.departures(expected, measured.features(cells, peers, age), weights)
     for name, departures in found.items():
         for cell, departure in zip(cells, shares[cells] * departures[: len(cells)], strict=True):
@@ -227,7 +241,9 @@ def _beside_references(
     del owed[HEALTH]
     for row, cell in enumerate(cells):
         ratio = (opinion.spread[row] / max(spreads[cell], 1e-6)) ** 2
-        weight = regression.count / (regression.count + 1) / (1 + ratio)
+        # The regression has not seen what the cell did after that age.
+        seen = min(age / measured.ages[cell], 1) ** 0.5
+        weight = seen * regression.count / (regression.count + 1) / (1 + ratio)
         move = moves[cell]
         apart = opinion.log_life[row] - move.log_life
         # The variance is that of a mixture, so a range widens where the two disagree.

@@ -55,6 +55,7 @@ class CellPrediction:
         further: The share of their weight that lies on finished or older ones.
         weights: Of those that moved its life, the largest first. They sum to about 1.
         explained: The share of the variance of its life that they removed.
+        explained_to_limit: The same of its life to its limit, whatever was asked for.
         of_other_kind: Whether any of them is of another kind.
         log_residual_variance_ratio: Of their residuals, over what was expected.
         is_out_of_distribution: Whether the record is unlike those of training.
@@ -68,6 +69,7 @@ class CellPrediction:
     further: float
     weights: dict[int, float]
     explained: float
+    explained_to_limit: float
     of_other_kind: bool
     log_residual_variance_ratio: float
     is_out_of_distribution: bool
@@ -119,11 +121,11 @@ def _compared(
 ) -> Iterator[CellPrediction]:
     """The networks' predictions, each moved by the comparison with its kind, with its reasons."""
     packed, explained = pool.packed, np.zeros(len(pool.packed))
-    bands, running = np.zeros((len(packed), 3)), []
+    bands, running = np.full((len(packed), 3), np.nan), []
     for cell, prediction in enumerate(predictions):
         own, limit = prediction.distribution, packed.limit[cell]
         if own and own.health > limit and measured.is_running[cell] and prediction.references:
-            bands[cell], explained[cell] = own.log_band(limit), prediction.explained
+            bands[cell], explained[cell] = own.log_band(limit), prediction.explained_to_limit
             running.append(cell)
     kind, lives = kinds(packed), Guesses(bands[:, 0], np.diff(bands)[:, 1] / BAND_SDS)
     moves = compare(measured, pool, kind, running, lives, explained)
@@ -214,6 +216,7 @@ def _predict_batch(
             float(further[i]),
             {int(indices.references[i, j]): float(weights[i, j]) for j in used},
             float(prediction.explained[i]),
+            float(prediction.explained_to_limit[i]),
             bool(is_foreign[i].any()),
             float(prediction.log_residual_variance_ratio[i]),
             bool(is_remote[i]),

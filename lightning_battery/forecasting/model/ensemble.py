@@ -29,7 +29,8 @@ class Prediction(NamedTuple):
         rates: Before calibration, with the members' disagreement in their spread.
         duration: (episodes,), the median time to the limit by those rates, over the age.
         covariates: (episodes, covariates), by which they are calibrated.
-        explained: (episodes,), the share of the variance of the life that references removed.
+        explained_to_limit: (episodes,), the share of its variance that references removed.
+        explained: (episodes,), the same of the life that was asked for.
         influence: (episodes, references), each one's weight in that life.
         log_residual_variance_ratio: (episodes,), of the references' residuals over that expected.
     """
@@ -37,6 +38,7 @@ class Prediction(NamedTuple):
     rates: FadeRates
     duration: Array
     covariates: Array
+    explained_to_limit: Array
     explained: Array
     influence: Array
     log_residual_variance_ratio: Array
@@ -86,13 +88,15 @@ class FadeEnsemble(nn.Module):
 
         usual = rates.times_by_knot(episodes.health - episodes.limit)
         asked = rates.times_by_knot(episodes.health - end_of_life) if end_of_life else usual
-        lost = NOISE_FLOOR * episodes.features[:, 0, LOST].sinh()
-        known = (explained * usual).sum(-1) / usual.sum(-1), usual.sum(-1), lost
+        faded = NOISE_FLOOR * episodes.features[:, 0, LOST].sinh()
+        known = (explained * usual).sum(-1) / usual.sum(-1), usual.sum(-1), faded
         shares = asked / asked.sum(-1, keepdim=True)
         about_life = (explained * shares).sum(-1), (influence * shares[:, None]).sum(-1), log_ratio
-        x = calibration.covariates(*(values.cpu().numpy() for values in known))
-        duration = usual.sum(-1).cpu().numpy()
-        return Prediction(rates, duration, x, *(values.cpu().numpy() for values in about_life))
+        explained_to_limit, duration, lost = (values.cpu().numpy() for values in known)
+        x = calibration.covariates(explained_to_limit, duration, lost)
+        return Prediction(
+            rates, duration, x, explained_to_limit, *(values.cpu().numpy() for values in about_life)
+        )
 
     def quantile_rates(self, prediction: Prediction) -> Array:
         """(episodes, logits, knots): the log fade rates of each calibrated quantile."""
