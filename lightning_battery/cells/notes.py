@@ -50,6 +50,7 @@ class Code(StrEnum):
     REFERENCES_OF_OTHER_KIND = auto()
     REFERENCES_AT_OTHER_CONDITIONS = auto()
     NO_REFERENCE_AHEAD = auto()
+    ODD_SIGNAL = auto()
     VERDICT_WITHHELD = auto()
     # Other conditions
     OUTSIDE_TESTED_RANGE = auto()
@@ -110,6 +111,7 @@ EFFECTS = {
     ),
     Code.STRAY_CYCLE: _doubt("Check the cycle numbers", "its cycle numbers are in doubt"),
     Code.DEPARTS_FROM_REPLICATES: Effects("Unlike their replicates", is_grave=True),
+    Code.ODD_SIGNAL: Effects("A signal lies far from the others', so check it", is_grave=True),
     Code.READER: Effects("Their files were read with an assumption, which their notes give"),
     Code.ABRUPT_END: Effects("Their records end abruptly"),
     Code.FAR_FROM_FULL_HEALTH: Effects("Began far from 100% health, so check the rating"),

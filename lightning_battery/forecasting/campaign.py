@@ -68,7 +68,7 @@ def with_decisions(
     ]
     if any(dates):
         table["end_date"] = pd.array(dates, TEXT)
-    quantiles, kinds = life_quantiles(result), np.array([cell.kind for cell in cells])
+    quantiles: Array = life_quantiles(result) if target or names else np.empty((0, 0))
     if target:
         decisions = decide_all(result, quantiles, target)
         table["chance_of_target"] = np.array([d.chance if d else np.nan for d in decisions], float)
@@ -82,7 +82,8 @@ def with_decisions(
         rows = np.flatnonzero(table["group"].notna() & lives.notna())
         marks = table["finished"].to_numpy()[rows], np.array([x.is_outlier for x in records])[rows]
         own, coverage = list(table["group"][rows]), result.coverage
-        groups = compare_groups(own, quantiles[rows], *marks, coverage, target, kinds[rows])
+        kinds = np.array([cells[n].kind for n in rows])
+        groups = compare_groups(own, quantiles[rows], *marks, coverage, target, kinds)
         if own:
             groups = with_measured(groups, own, [records[n].history for n in rows], coverage)
     odd = (
@@ -100,8 +101,14 @@ def with_decisions(
     table["age_unit"] = [record.history.units[0] for record in records]
     if target:
         table["target_life"] = target
-    table = table.join(rank_cells(quantiles, kinds, result.coverage).astype(float))
     return replace(result, table=table, _cells=cells, target_life=target, groups=groups)
+
+
+def with_ranks(result: Forecast) -> Forecast:
+    """Add each cell's rank with its range, and its chance of being among the best."""
+    kinds = np.array([cell.kind for cell in cell_forecasts(result)])
+    ranks = rank_cells(life_quantiles(result), kinds, result.coverage)
+    return replace(result, table=result.table.join(ranks.astype(float)))
 
 
 def with_reasons(result: Forecast) -> Forecast:

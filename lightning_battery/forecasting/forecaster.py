@@ -23,7 +23,7 @@ from lightning_battery.forecasting import campaign
 from lightning_battery.forecasting.decisions.changes import read_previous
 from lightning_battery.forecasting.details import CellForecast, Origin, cell_forecasts
 from lightning_battery.forecasting.evidence import curves, notes
-from lightning_battery.forecasting.evidence.covariates import read_covariates
+from lightning_battery.forecasting.evidence.covariates import check_covariates, read_covariates
 from lightning_battery.forecasting.evidence.findings import SignalEvidence
 from lightning_battery.forecasting.evidence.measured import Evidence
 from lightning_battery.forecasting.evidence.predict import CellPrediction, predict_cells
@@ -135,6 +135,7 @@ class Forecaster:
             named = as_references(_read_records(CellRecord.of, reference, options, workers))
             names = campaign.group_names(records, columns) if columns else None
             result = self._forecast(records, named, request)
+            check_covariates(request.covariates, set(result.signals["signal"]))
             origin = Origin(
                 inputs=_paths(cells),
                 references=_paths(reference),
@@ -146,8 +147,9 @@ class Forecaster:
                 covariates=request.covariates,
             )
             result = replace(result, by=" / ".join(columns) or None, _origin=origin)
-            result = campaign.with_reasons(campaign.with_decisions(result, names, target_life))
-            return campaign.with_changes(campaign.with_datasheet(result, health_at), earlier)
+            result = campaign.with_decisions(result, names, target_life)
+            result = campaign.with_ranks(campaign.with_datasheet(result, health_at))
+            return campaign.with_changes(campaign.with_reasons(result), earlier)
 
     def _forecast(
         self, records: list[CellRecord], named: list[CellRecord], request: Request

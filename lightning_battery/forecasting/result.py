@@ -110,7 +110,10 @@ class Forecast:
     def plot_signal(self, signal: str | None = None) -> "Figure":
         """The references' lives against a signal; by default the one that they bear out best."""
         if not (names := self.signals["signal"].tolist()):
-            raise InputError("No reference has come further than the cells. Give finished ones.")
+            raise InputError(
+                "No signal beside capacity was compared. The cells must share one with finished or "
+                "older references."
+            )
         if signal is not None and signal not in names:
             raise InputError(f"The references have no {signal!r}. {suggest(signal, names)}")
         return signal_figure(self, names.index(signal or names[0]))

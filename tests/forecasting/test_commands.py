@@ -21,6 +21,8 @@ COLUMNS += (
     "finished references in_distribution note end_of_life note_codes references_used off_test"
 )
 COLUMNS += " health_basis age_unit knee_cycle knee_lower knee_upper knee_observed"
+COLUMNS += " rank rank_lower rank_upper chance_among_best typical_life from_own_fade from_batch"
+COLUMNS += " from_references from_signals signals_used"
 
 
 def study(name, life, power, **options):

@@ -170,7 +170,33 @@ def test_a_column_of_the_cell_table_counts_only_when_it_is_named(forecast, text)
     pd.testing.assert_frame_equal(forecast(young, reference=old).table, blind.table)
     named = forecast(young, reference=old, covariates="first_ce")
     assert log_error(named) < 0.75 * log_error(blind)
-    assert named.signals.signal[0].startswith("first_ce")
+    assert named.signals.signal.tolist() == ["first_ce"]
+    assert named.table.from_signals[0] < -30 and named.table.from_signals[5] > 30
+
+
+def test_a_covariate_that_cannot_count_is_named(forecast, caplog):
+    forecast(labelled(campaign()[0], "123456"), covariates="First CE")
+    assert "First CE did not count" in caplog.text
+
+
+@pytest.mark.parametrize("column", ["thickness_mm", "mean_discharge_v"])
+def test_one_cells_bad_sensor_is_named_and_harms_no_other(forecast, column):
+    young, old = campaign(column=column, rate=-30)
+    before = forecast(young, reference=old).table
+    young[0] = swelling("n500", 500, 100, column, -30)
+    young[0].cycles.loc[85:, column] = -9999
+    after = forecast(young, reference=old).table
+    assert after.note_codes.str.contains("odd_signal").tolist() == [True, *[False] * 5]
+    assert after.from_signals[0] == 0 and column in after.note[0]
+    assert after[LIFE][1:].to_numpy() == pytest.approx(before[LIFE][1:].to_numpy(), rel=0.04)
+
+
+def test_a_covariate_in_another_unit_is_not_used(forecast):
+    young, old = map(without, campaign())
+    texts = [f"{80 + np.log(x):.2f}" for x in (*NEW, *OLD)]
+    young, old = labelled(young, ["0.86", *texts[1:6]]), labelled(old, texts[6:])
+    table = forecast(young, reference=old, covariates="first_ce").table
+    assert "odd_signal" in table.note_codes[0] and table.from_signals[0] == 0
 
 
 def test_wrong_covariates_are_refused(forecast):
@@ -228,7 +254,7 @@ def test_the_plot_has_each_references_life_against_the_signal(forecast):
     assert lives == pytest.approx(OLD, abs=2) and "thickness_mm" in axes.get_xlabel()
     with pytest.raises(InputError, match="thickness_mm"):
         result.plot_signal("thickness")
-    with pytest.raises(InputError, match="Give finished ones"):
+    with pytest.raises(InputError, match="must share one with finished"):
         forecast(young).plot_signal()
 
 

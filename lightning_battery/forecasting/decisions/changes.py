@@ -6,14 +6,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.columns import TEXT
 from lightning_battery.errors import InputError, brief, listed
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.decisions.verdicts import FALLS_SHORT, REACHES
-from lightning_battery.forecasting.evidence.reasons import PARTS, TYPICAL
+from lightning_battery.forecasting.evidence.reasons import PARTS
 
 logger = logging.getLogger(__name__)
 
@@ -101,25 +100,11 @@ def _comparable(previous: pd.DataFrame, table: pd.DataFrame, target: int | None)
 
 def _cause(now: Row, then: Row) -> str:
     """The part that did most to move a life; empty where either run has no parts."""
-    moves = {}
-    for column, name in PARTS.values():
-        if not all(
-            isinstance(x.get(column), float | int) and pd.notna(x[column]) for x in (now, then)
-        ):
-            return ""
-        moves[name] = _log_part(now, column) - _log_part(then, column)
-    sign = np.sign(now["predicted_cycle_life"] - then["predicted_cycle_life"])
-    return f"; mostly by {max(moves, key=lambda name: sign * moves[name])}"
-
-
-def _log_part(row: Row, column: str) -> float:
-    """A part in cycles grows with the life. This, the logarithm of its factor, does not."""
-    from scipy.special import exprel
-
-    typical = row[PARTS[TYPICAL][0]]
-    if column == PARTS[TYPICAL][0]:
-        return float(np.log(typical))
-    return float(row[column] / typical / exprel(np.log(row["predicted_cycle_life"] / typical)))
+    columns = {name: column for column, name in PARTS.values()}
+    parts = pd.DataFrame([now, then], columns=list(columns.values()))
+    parts = parts.apply(pd.to_numeric, errors="coerce").set_axis(list(columns), axis=1)
+    moves = parts.iloc[0] - parts.iloc[1]
+    return f"; mostly by {(moves * moves.sum()).idxmax()}" if moves.notna().all() else ""
 
 
 def _changes(now: Row, then: Row, has_run_on: bool) -> Iterator[tuple[str, str]]:
@@ -138,13 +123,13 @@ def _changes(now: Row, then: Row, has_run_on: bool) -> Iterator[tuple[str, str]]
         yield "settled", str(verdicts[1])
     if now["finished"] and not then["finished"]:
         yield "ended", f"at {life:.0f}"
-    why = _cause(now, then)
     if then["finished"] and not now["finished"]:
         yield "running_again", f"{life:.0f}, had ended at {before:.0f}"
     elif not then["finished"] and (life < then["lower"] or life > then["upper"]):
-        yield "left_range", f"{life:.0f}, was {then['lower']:.0f} to {then['upper']:.0f}{why}"
+        earlier = f"{before:.0f} in a range of {then['lower']:.0f} to {then['upper']:.0f}"
+        yield "left_range", f"{life:.0f}, was {earlier}{_cause(now, then)}"
     elif now["finished"] == then["finished"] and max(life / before, before / life) > NOTABLE_MOVE:
-        yield "moved", f"{life:.0f}, was {before:.0f}{why}"
+        yield "moved", f"{life:.0f}, was {before:.0f}{_cause(now, then)}"
     is_on_test = not (now["finished"] or now["off_test"])
     if is_on_test and has_run_on and now["last_cycle"] <= then["last_cycle"]:
         yield "stopped_logging", f"at {now['last_cycle']}"

@@ -18,13 +18,13 @@ LIKE_AGE_SHARE = 0.95  # A cell of this share of an age counts as having reached
 def with_measured(
     groups: Groups, names: Sequence[str], histories: Sequence[History], coverage: float
 ) -> Groups:
-    """With their health at the greatest age that half of each group has reached, by Welch's test.
+    """With their health at the greatest age that half of each group has lived to, by Welch's test.
 
     A cell that ended before then counts at its last health.
     """
     from scipy.special import stdtr
 
-    ages = pd.Series([history.age for history in histories], names)
+    ages = pd.Series([min(x.age, x.life() or x.age) for x in histories], names)
     age = int(ages.groupby(level=0).quantile(0.5, interpolation="higher").min())
     health = [
         np.interp(age, x.cycle, x.settled) if x.age >= LIKE_AGE_SHARE * age or x.life() else np.nan

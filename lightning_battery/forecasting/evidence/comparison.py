@@ -16,10 +16,11 @@ from lightning_battery.forecasting.evidence import batch
 from lightning_battery.forecasting.evidence.measured import Measured
 from lightning_battery.forecasting.evidence.references import ReferencePool
 from lightning_battery.forecasting.evidence.regression import Inputs, Regression
-from lightning_battery.forecasting.evidence.signals import FEATURES, HEALTH
+from lightning_battery.forecasting.evidence.scaling import implausible, standardised
+from lightning_battery.forecasting.evidence.signals import FEATURES, HEALTH, LEVEL
 
 AGE_STEP = 1.05  # Cells whose ages lie in one such step are compared together.
-MOST_PEERS = 300  # So many give a batch's mean and spread well enough.
+MOST_PEERS = 120  # So many give a batch's mean and spread well enough.
 MOST_REFERENCES = 50  # Finished ones in a regression, and as many running ones.
 
 EARLY_SHARE = 0.25
@@ -27,9 +28,9 @@ FINISHED_SHARE = 0.5
 """Old cells are compared as they were at these shares of their kind's median life, or of that of
 its finished cells if that is later. Then the cells that have since faded can bear signals out."""
 
-LEAST_PRECISION = 1.0  # A running reference counts once its log life has gained so much of it.
-
-MOST_SDS = 4  # No feature lies further out, so that one odd cell cannot tilt a fit.
+KNOWN_LIFE_SD = 0.1
+"""A running reference of this spread adds half as much to a regression's weight as a life does.
+Forecasts share their errors, so many vague ones are not as good as one that is known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,7 @@ class Move:
         stretch: Of its range.
         batch: The move that is owed to the fade of cells of its age.
         signals: That owed to each signal and covariate.
+        odd: Those that were not used, as its values are implausible.
         regressed: The regression's weight, from 0 to 1.
         findings: Of that.
     """
@@ -70,6 +72,7 @@ class Move:
     stretch: float = 1.0
     batch: float = 0.0
     signals: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    odd: set[str] = field(default_factory=set)
     regressed: float = 0.0
     findings: Findings | None = None
 
@@ -151,7 +154,8 @@ def _beside_its_batch(
     # A named reference has no forecast, and is taken to be moved by the others as the cells are.
     moved = alone[rows] + np.mean(forecasts[cells] - alone[cells])
     expected = np.where(np.isnan(forecasts[rows]), moved, forecasts[rows])
-    found = batch.departures(expected, measured.features(cells, peers, age), weights)
+    features = _without_faults(measured.features(cells, peers, age), cells, moves)
+    found = batch.departures(expected, features, weights)
     for name, departures in found.items():
         for cell, departure in zip(cells, shares[cells] * departures[: len(cells)], strict=True):
             moves[cell].log_life += departure
@@ -164,33 +168,41 @@ def _beside_its_batch(
 def _references(measured: Measured, others: Array, age: float) -> tuple[Array, Guesses]:
     """Those that have come further than an age, with what their records since then say.
 
-    For a running one that is its forecast now, divided by its forecast then. So it counts as having
-    lived so long, and for more the more it has faded.
+    For a running one that is its forecast now, divided by its forecast then, so it counts for more
+    the more it has faded. One that has only lasted counts too, or the short-lived set the level.
     """
     lives, is_running = measured.lives, measured.is_running[others]
     is_further = np.where(is_running, measured.ages[others], np.exp(lives.log_life[others])) > age
     is_further &= measured.packed.cycle[measured.packed.first[others]] <= age
-    chosen = [others[is_further & (is_running == x)][:MOST_REFERENCES] for x in (False, True)]
-    finished, running = chosen
+    finished, running = (others[is_further & (is_running == x)][:MOST_REFERENCES] for x in (0, 1))
     log_life, spread = lives.log_life[finished], np.zeros(len(finished))
     if len(running):
         then, precision = measured.alone(running, age), lives.spread[running].clip(min=0.01) ** -2
-        gained = (precision - then.spread.clip(min=0.01) ** -2).clip(min=1e-9)
+        lasted = precision * (1 - age / measured.ages[running])
+        gained = np.maximum(precision - then.spread.clip(min=0.01) ** -2, lasted)
         moved = (lives.log_life[running] - then.log_life) * precision / gained
-        counts = gained > LEAST_PRECISION
-        finished = np.append(finished, running[counts])
-        log_life = np.append(log_life, (then.log_life + moved)[counts])
-        spread = np.append(spread, gained[counts] ** -0.5)
-    return finished, Guesses(log_life, spread)
+        log_life, spread = (
+            np.append(log_life, then.log_life + moved),
+            np.append(spread, gained**-0.5),
+        )
+    return np.append(finished, running), Guesses(log_life, spread)
 
 
-def _standardised(values: Array, sample: slice) -> Array:
-    """By the rows of a sample, each of whose columns has some. One over decades is like its log."""
-    values = np.arcsinh(values / (2 * np.nanmedian(np.abs(values[sample]), axis=0) + 1e-30))
-    values = values - np.nanmedian(values[sample], axis=0)
-    robust, plain = np.nanmedian(np.abs(values[sample]), axis=0), np.nanstd(values[sample], axis=0)
-    spread = np.maximum(1.4826 * robust, 0.7 * plain) + 1e-9
-    return MOST_SDS * np.tanh(values / spread / MOST_SDS)
+def _without_faults(
+    features: dict[str, Array], cells: Array, moves: dict[int, Move]
+) -> dict[str, Array]:
+    """A cell lacks what is implausible beside the others, whose rows follow those of `cells`."""
+    sound = {}
+    for name, values in features.items():
+        is_odd = implausible(values[:, LEVEL], slice(len(cells), None)) & (name != HEALTH)
+        sound[name] = np.where(is_odd[:, None], np.nan, values)
+        for cell in cells[is_odd[: len(cells)]]:
+            moves[cell].odd.add(name)
+    return sound
+
+
+def _varies(values: Array) -> bool:
+    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def _beside_references(
@@ -209,13 +221,15 @@ def _beside_references(
     own, sample = slice(len(cells)), slice(len(cells), None)
     known = slice(len(cells), len(cells) + len(references))
 
-    signals = measured.features(cells, rows[sample], age)
+    signals = _without_faults(measured.features(cells, rows[sample], age), cells, moves)
     columns = {(name, x): signals[name][:, n] for name in signals for n, x in enumerate(FEATURES)}
-    columns |= {(name, "covariate"): x[rows] for name, x in measured.covariates.items()}
-    columns = {
-        key: x for key, x in columns.items() if len(np.unique(x[known][~np.isnan(x[known])])) > 1
-    }
+    for (name, feature), facts in measured.covariates.items():
+        columns[name, feature] = _without_faults({name: facts[rows, None]}, cells, moves)[name][
+            :, 0
+        ]
+    columns = {key: x for key, x in columns.items() if _varies(x[known])}
     values = np.reshape(list(columns.values()), (len(columns), len(rows))).T
+    scaled = np.reshape([standardised(x, sample) for x in columns.values()], values.T.shape).T
 
     expected = measured.alone(rows, age).log_life
     prior = batch.departures(expected, signals, np.arange(len(rows)) >= len(cells))
@@ -225,7 +239,7 @@ def _beside_references(
     inputs = Inputs(
         expected + sum(prior.values()),
         np.nan_to_num(conditions - usual) * is_stated,
-        _standardised(values, sample) if columns else values,
+        scaled,
         measured.replicates[rows],
     )
     regression = Regression.fit(inputs.take(known), lives)
@@ -233,6 +247,7 @@ def _beside_references(
     now = Guesses(*(x[references] for x in measured.lives))
     findings = Findings(age, references, now, list(columns), values[known], regression.chances)
 
+    count = (KNOWN_LIFE_SD**2 / (KNOWN_LIFE_SD**2 + now.spread**2)).sum()
     owed = defaultdict[str, Array](lambda: np.zeros(len(cells)))
     for (name, _), part in zip(columns, parts.T, strict=True):
         owed[name] += part
@@ -243,7 +258,7 @@ def _beside_references(
         ratio = (opinion.spread[row] / max(spreads[cell], 1e-6)) ** 2
         # The regression has not seen what the cell did after that age.
         seen = min(age / measured.ages[cell], 1) ** 0.5
-        weight = seen * regression.count / (regression.count + 1) / (1 + ratio)
+        weight = seen * count / (count + 1) / (1 + ratio)
         move = moves[cell]
         apart = opinion.log_life[row] - move.log_life
         # The variance is that of a mixture, so a range widens where the two disagree.

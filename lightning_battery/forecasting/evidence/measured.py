@@ -27,12 +27,12 @@ class Evidence(NamedTuple):
 
     Attributes:
         signals: Those of each; or none at all.
-        covariates: (cells,) by name; NaN where unknown.
+        covariates: (cells,) by column and feature; NaN where unknown.
         pace: The typical life over the one that is expected.
     """
 
     signals: Sequence[Signals] = ()
-    covariates: Mapping[str, Array] = {}
+    covariates: Mapping[tuple[str, str], Array] = {}
     pace: float = 1
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from lightning_battery.cells.health.discharges import SAME_TEMPERATURE_C
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.notes import Code, Note, applicable, on_training
+from lightning_battery.errors import listed
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.evidence.predict import CellPrediction
@@ -103,7 +104,10 @@ def on_running(
     foreign = "some of its references are of another size, chemistry, unit or voltage window"
     rising = f"it is under {in_percent(end_of_life)} health, and is taken to be still waking up"
     behind = "no reference has come further than it, so they only show who is ahead"
+    odd = sorted(prediction.move.odd) if prediction.move else []
+    implausible = f"its {listed(odd)} lies far from that of the others, and was not used"
     warnings = applicable(
+        (odd, Code.ODD_SIGNAL, implausible),
         (record.last_cycle > history.age + UNREAD_CYCLES, Code.NO_RECENT_HEALTH, unread),
         (record.is_off_test, Code.OFF_TEST, off_test),
         (prediction.is_out_of_distribution, Code.OUT_OF_DISTRIBUTION, remote),

@@ -71,7 +71,6 @@ class Regression:
         mean: (terms,)
         covariance: (terms, terms)
         noise: Its variance.
-        count: What the references are worth, in finished ones.
         chances: (features,) that each tells lives apart, were it the only one that might.
     """
 
@@ -81,7 +80,6 @@ class Regression:
     mean: Array
     covariance: Array
     noise: float
-    count: float
     chances: Array
 
     @classmethod
@@ -131,7 +129,7 @@ class Regression:
         plain = RIDGES.min() == RIDGES
         chances = expit(logsumexp(with_one[plain], axis=0) - logsumexp(evidence[plain]) + odds)
         posterior = mean, squares - np.outer(mean, mean), float(total @ noise)
-        return cls(centre, level, groups, *posterior, float(weights.sum()), chances)
+        return cls(centre, level, groups, *posterior, chances)
 
     @property
     def slope(self) -> float:

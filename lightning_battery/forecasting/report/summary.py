@@ -16,6 +16,7 @@ from lightning_battery.forecasting.decisions.changes import CHANGES
 from lightning_battery.forecasting.decisions.ranks import best_count
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
 from lightning_battery.forecasting.details import CellForecast, cell_forecasts, origin
+from lightning_battery.forecasting.evidence.batch import STEADY
 from lightning_battery.forecasting.evidence.reasons import PARTS, TYPICAL
 from lightning_battery.output.terminal import chance, lives_end
 
@@ -82,10 +83,13 @@ def _measured(forecast: "Forecast") -> str:
         return ""
     one, other = (forecast.groups.table.iloc[n] for n in (0, 1))
     differs = forecast.groups.comparisons["health_differs"][0]
+    is_reversed = differs and one["measured_health"] < other["measured_health"]
+    is_reversed &= forecast.groups.comparisons["chance"][0] > LEADS
     return (
         f"As measured at {one['measured_age']} {age_unit(forecast)}, {one['group']} has "
         f"{one['measured_health']:.1%} health and {other['group']} {other['measured_health']:.1%}"
-        + (": they differ." if differs else ", which their cells cannot tell from chance.")
+        + (": they differ." if differs else "; their cells are too few or too alike to say more.")
+        + (" The forecast expects that order to turn." if is_reversed else "")
     )
 
 
@@ -94,7 +98,8 @@ def _signals(forecast: "Forecast") -> str:
         return ""
     names = signals["signal"][signals["borne_out"]]
     if names.empty:
-        return "The references bear out no one signal beyond capacity."
+        steady = " Those of steady sign count all the same." * any(signals["signal"].isin(STEADY))
+        return f"The references bear out no single signal beyond capacity.{steady}"
     return f"Beyond capacity, the references bear out {listed(names)}."
 
 
@@ -176,8 +181,9 @@ def _target(forecast: "Forecast", is_too_early: bool) -> str:
 def signal_label(forecast: "Forecast", row: int) -> str:
     """What one row of `Forecast.signals` is of."""
     name, feature, age = forecast.signals[["signal", "feature", "age"]].iloc[row]
-    forms = {"level": f"{name} at {age}", "change": f"relative change of {name} by {age}"}
-    return forms.get(feature, name)
+    when = f"{age} {age_unit(forecast)}"
+    forms = {"level": f"{name} at {when}", "change": f"relative change of {name} in {when}"}
+    return (forms | {"value": name}).get(feature, f"{name} {feature}")
 
 
 def changes(forecast: "Forecast") -> dict[str, list[str]]:

@@ -95,6 +95,19 @@ def _remarks(result: "Forecast") -> str:
     return "\n".join([wrapped(ends), *lines])
 
 
+def _measured_differences(pairs: pd.DataFrame) -> list[str]:
+    """A sentence on the pairs whose measured health differs, the widest apart first."""
+    apart = pairs[pairs["health_differs"]].sort_values(
+        "health_difference", key=abs, ascending=False
+    )
+    names = [
+        " over ".join([x.group, x.other] if x.health_difference > 0 else [x.other, x.group])
+        for x in apart.itertuples()
+    ]
+    text = f"Measured health differs in {len(names)} of {len(pairs)} pairs: {listed(names, 3)}."
+    return [text] if names else []
+
+
 def _groups(result: "Forecast") -> list[str]:
     if result.groups is None or result.groups.table.empty:
         return []
@@ -110,7 +123,7 @@ def _groups(result: "Forecast") -> list[str]:
         "rank": ("rank", ".0f"),
         "rank_lower": ("from", ".0f"),
         "rank_upper": ("to", ".0f"),
-        "chance_among_best": (f"among best {best_count(len(table))}", chance),
+        "chance_among_best": (f"chance of top {best_count(len(table))}", chance),
         "measured_health": (f"health at {table['measured_age'].max()}", ".1%"),
         "measured_lowest": ("lowest", ".1%"),
         "measured_highest": ("highest", ".1%"),
@@ -129,6 +142,7 @@ def _groups(result: "Forecast") -> list[str]:
             for outcome, is_different in (("outlasts", True), ("cannot be told from", False))
             if len(others := best["other"][best["different"] == is_different])
         ]
+        sentences += _measured_differences(result.groups.comparisons)
     elif len(pairs) == 1:
         sentences = []  # The answer has said it.
     lines = [*_rest(table, "groups", "--groups"), *summary.group_caveats(result), *sentences]
