@@ -147,7 +147,7 @@ def signal_figure(forecast: "Forecast", row: int) -> "Figure":
     axes.set(xlabel=literal(signal_label(forecast, row)), yscale="log")
     axes.set_ylabel(f"Life of the references ({age_unit(forecast)})")
     plain_log(axes.yaxis)
-    axes.legend(frameon=False)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
     return figure
 
 
