@@ -80,3 +80,18 @@ def test_groups_are_compared_by_what_was_measured_too(forecast):
 def test_lone_cells_are_never_said_to_differ_as_measured(forecast):
     cells = [fading(name, life, 300, batch=name) for name, life in (("a", 500), ("b", 900))]
     assert not forecast(cells, by="batch").groups.comparisons.health_differs[0]
+
+
+@pytest.mark.parametrize("gap", [0.006, 0.01, 0.014, 0.018, 0.03])
+def test_measured_health_differs_as_by_welchs_test(forecast, gap):
+    health = {
+        "a": 0.9 + gap + np.linspace(-0.012, 0.012, 5),
+        "b": 0.9 + np.linspace(-0.008, 0.008, 3),
+    }
+    cells = [
+        fading(f"{name}{x}", 60 / (1 - x), 300, batch=name)
+        for name, own in health.items()
+        for x in own
+    ]
+    risk = stats.ttest_ind(*health.values(), equal_var=False).pvalue
+    assert forecast(cells, by="batch").groups.comparisons.health_differs[0] == (risk < 0.1)

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from scipy import stats
 
 from lightning_battery import Forecaster, InputError, read_cells
 from lightning_battery.cells.survival import Guesses
-from lightning_battery.forecasting.evidence import regression
+from lightning_battery.forecasting.evidence import comparison, regression
 from lightning_battery.forecasting.evidence.regression import Inputs, Regression
 from lightning_battery.forecasting.evidence.signals import PackedSignal, binned, read_signals
 from tests.fades import fading, write_tables
@@ -326,3 +327,36 @@ def test_cells_that_the_model_was_trained_on_are_known_with_more_digits(forecast
     cells = read_cells(real("a123"), keep_cycles=1)
     codes = forecast(cells, at_cycle=15, alone=True).table.note_codes
     assert codes.str.contains("in_training_set").mean() > 0.95
+
+
+def test_a_range_widens_where_the_regression_and_the_network_disagree(forecast, monkeypatch):
+    cell, old = fading("a", 800, 100, power=7), without(campaign()[1])
+
+    def lives(life, spread):
+        opinion = Guesses(np.log([life]), np.array([spread]))
+        monkeypatch.setattr(Regression, "predict", lambda fit, _: (opinion, fit.chances[None] * 0))
+        return np.log(forecast(cell, reference=old).table[LIVES].to_numpy()[0])
+
+    own = lives(800, 1e3)
+    spread = np.ptp(own) / 3.29
+    agreed, apart = (lives(np.exp(own[0] + x * spread), spread) for x in (0, 3))
+    assert agreed == pytest.approx(own, abs=0.01)
+    assert apart[0] - own[0] == pytest.approx(3 * spread * 12 / 13 / 2, rel=0.05)
+    assert np.ptp(apart) > 1.4 * np.ptp(own)
+
+
+@pytest.mark.parametrize(("spread", "gained"), [(0.5, 2), (0.1, 96)])
+def test_a_running_reference_counts_by_what_it_has_shown_since(spread, gained):
+    """Of precisions 4 then and 100 now, 96 are new. With none, it has lasted twice as long."""
+    packed = SimpleNamespace(cycle=np.array([1]), first=np.array([0]))
+    measured = SimpleNamespace(packed=packed, is_running=np.array([True]), ages=np.array([200]))
+    measured.lives = Guesses(np.array([7.0]), np.array([spread]))
+    measured.alone = lambda *_: Guesses(np.array([6.5]), np.array([0.5]))
+    _, lives = comparison._references(measured, np.array([0]), 100)
+    assert lives.spread[0] == pytest.approx(gained**-0.5)
+    assert lives.log_life[0] == pytest.approx(6.5 + 0.5 / spread**2 / gained)
+
+
+def test_a_cell_near_its_end_is_not_moved_by_its_batch(forecast):
+    cells = [fading(f"c{life}", life, 380) for life in (400, 2000, 2200, 2400)]
+    assert forecast(cells).table[LIFE][0] == pytest.approx(400, abs=5)
