@@ -14,7 +14,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.evidence.signals import CHANGE, HEALTH
 
 NETWORK_SHARE = 0.85  # Of the departure that the network sees, so much is kept;
-TELLING_LOSS_SD = 0.15  # and half of that where the logarithms of the losses have this SD.
+TELLING_LOSS_SD = 0.08  # and half of that where the logarithms of the losses have this SD.
 
 LOSS_POWER = 0.9  # Beside it, a life goes with the loss so far to minus this power,
 LOSS_FLOOR = 0.05  # once this is added to the loss. Smaller ones say little.
