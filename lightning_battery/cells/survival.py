@@ -25,23 +25,7 @@ class Guesses(NamedTuple):
     spread: Array
 
 
-class RidgeFit(NamedTuple):
-    """The outcome of `censored_ridge`.
-
-    Attributes:
-        lives: Each cell's own, or else what is expected of it.
-        spread: Of the errors.
-        penalty: The one with the least leave-one-out error.
-    """
-
-    lives: Guesses
-    spread: float
-    penalty: float
-
-
-def censored_ridge(
-    x: Array, y: Array, finished: Array, rounds: int, hints: Guesses | None = None
-) -> RidgeFit:
+def _censored_ridge(x: Array, y: Array, finished: Array, rounds: int, hints: Guesses) -> Guesses:
     """A log-normal model of life, in which a running cell gets what the others' fit expects of it.
 
     Args:
@@ -57,23 +41,22 @@ def censored_ridge(
     shrink = sizes**2 / (sizes**2 + PENALTIES[:, None])
     leverage = 1 / len(y) + shrink @ (left**2).T
     filled, doubt = y, np.zeros(len(y))
-    for _ in range(1 if finished.all() else rounds):
+    for _ in range(rounds):
         centred = filled - filled.mean()
         left_out = (centred - (shrink * (centred @ left)) @ left.T) / (1 - leverage)
         best = (left_out**2).mean(axis=1).argmin()
         spread = np.sqrt((left_out[best] ** 2 + doubt).mean() + LEAST_SPREAD**2)
-        expected, width = filled - left_out[best], spread
-        if hints:
-            width = np.hypot(spread, FEATURES_DOUBT * np.isfinite(hints.spread))
-            share = width**2 / (width**2 + hints.spread**2)
-            expected = expected + share * (hints.log_life - expected)
-            width = width * np.sqrt(1 - share)
+        expected = filled - left_out[best]
+        width = np.hypot(spread, FEATURES_DOUBT * np.isfinite(hints.spread))
+        share = width**2 / (width**2 + hints.spread**2)
+        expected = expected + share * (hints.log_life - expected)
+        width = width * np.sqrt(1 - share)
         # The mean and the variance of a normal distribution that is cut off at the age.
         bound = ((y - expected) / width).clip(min=-20)
         excess = np.sqrt(2 / np.pi) / erfcx(bound / np.sqrt(2))
         filled = np.where(finished, y, expected + width * excess)
         doubt = ~finished * width**2 * (1 + bound * excess - excess**2).clip(0, 1)
-    return RidgeFit(Guesses(filled, np.sqrt(doubt)), float(spread), float(PENALTIES[best]))
+    return Guesses(filled, np.sqrt(doubt))
 
 
 def is_young(lives: Array, ages: Array) -> Array:
@@ -119,4 +102,4 @@ def likely_lives(
         return Guesses(np.log(lives), np.zeros(len(lives)))
     spread = x.std(axis=0)
     x = (x - x.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    return censored_ridge(x, y, finished, 100, stretched_records(fades, lives, level)).lives
+    return _censored_ridge(x, y, finished, 100, stretched_records(fades, lives, level))

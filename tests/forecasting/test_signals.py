@@ -14,7 +14,7 @@ from scipy import stats
 
 from lightning_battery import Forecaster, InputError, read_cells
 from lightning_battery.cells.survival import Guesses
-from lightning_battery.forecasting.evidence import comparison, regression
+from lightning_battery.forecasting.evidence import opinion, regression
 from lightning_battery.forecasting.evidence.regression import Inputs, Regression
 from lightning_battery.forecasting.evidence.signals import PackedSignal, binned, read_signals
 from tests.fades import fading, write_tables
@@ -333,8 +333,8 @@ def test_a_range_widens_where_the_regression_and_the_network_disagree(forecast, 
     cell, old = fading("a", 800, 100, power=7), without(campaign()[1])
 
     def lives(life, spread):
-        opinion = Guesses(np.log([life]), np.array([spread]))
-        monkeypatch.setattr(Regression, "predict", lambda fit, _: (opinion, fit.chances[None] * 0))
+        said = Guesses(np.log([life]), np.array([spread]))
+        monkeypatch.setattr(Regression, "predict", lambda fit, _: (said, fit.chances[None] * 0))
         return np.log(forecast(cell, reference=old).table[LIVES].to_numpy()[0])
 
     own = lives(800, 1e3)
@@ -352,7 +352,7 @@ def test_a_running_reference_counts_by_what_it_has_shown_since(spread, gained):
     measured = SimpleNamespace(packed=packed, is_running=np.array([True]), ages=np.array([200]))
     measured.lives = Guesses(np.array([7.0]), np.array([spread]))
     measured.alone = lambda *_: Guesses(np.array([6.5]), np.array([0.5]))
-    _, lives = comparison._references(measured, np.array([0]), 100)
+    _, lives = opinion._references(measured, np.array([0]), 100)
     assert lives.spread[0] == pytest.approx(gained**-0.5)
     assert lives.log_life[0] == pytest.approx(6.5 + 0.5 / spread**2 / gained)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lightning_battery.forecasting.evidence.comparison import Findings
+from lightning_battery.forecasting.evidence.opinion import Findings
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.evidence.signals import HEALTH
 

@@ -9,14 +9,19 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.survival import Guesses
 from lightning_battery.forecasting.data.episodes import EpisodeIndices, collate
 from lightning_battery.forecasting.data.packed import PackedHistories
+from lightning_battery.forecasting.evidence.scaling import implausible
 from lightning_battery.forecasting.evidence.signals import (
     HEALTH,
+    LEVEL,
     PackedSignal,
     Signals,
     binned,
 )
 from lightning_battery.forecasting.model.calibration import BAND_SDS
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
+
+AGE_STEP = 1.05  # Cells whose ages lie in one such step are compared together.
+MOST_PEERS = 120  # So many give a batch's mean and spread well enough.
 
 BATCH_SIZE = 1024  # Of cells alone.
 LEAST_DROP = 1e-4  # What a cell that is at a level has still to lose.
@@ -84,10 +89,18 @@ class Measured:
         median, lower, upper = np.concatenate(parts).T
         return Guesses(median, (upper - lower) / BAND_SDS)
 
-    def features(self, cells: Array, others: Array, age: float) -> dict[str, Array]:
-        """By signal, (cells + others, `FEATURES`), at an age or as far as both sides have it."""
-        both, found = np.concatenate([cells, others]), {}
+    def features(
+        self, cells: Array, others: Array, age: float
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """By signal, (cells + others, `FEATURES`), at an age or as far as both sides have it.
+
+        Values that are implausible beside the others' are unknown. Gives which `cells` had any.
+        """
+        both, found, odd = np.concatenate([cells, others]), {}, {}
         for name, signal in self._signals.items():
             if reach := min(age, signal.reach(cells), signal.reach(others)):
-                found[name] = signal.features(both, reach)
-        return found
+                values = signal.features(both, reach)
+                is_odd = implausible(values[:, LEVEL], slice(len(cells), None)) & (name != HEALTH)
+                found[name] = np.where(is_odd[:, None], np.nan, values)
+                odd[name] = is_odd[: len(cells)]
+        return found, odd
