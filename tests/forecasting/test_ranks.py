@@ -95,3 +95,10 @@ def test_measured_health_differs_as_by_welchs_test(forecast, gap):
     ]
     risk = stats.ttest_ind(*health.values(), equal_var=False).pvalue
     assert forecast(cells, by="batch").groups.comparisons.health_differs[0] == (risk < 0.1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_groups_of_two_unlike_cells_overflow_nothing():
+    names, marks = [str(n // 2) for n in range(40)], np.zeros((2, 40), bool)
+    table = groups.compare_groups(names, log_normal([100, 5000] * 20, 0.5), *marks, 0.9).table
+    assert (table.b10_lower < table.median_life).all()

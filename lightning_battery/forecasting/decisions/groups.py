@@ -115,7 +115,7 @@ def _weibull_b10(lives: Array, random: np.random.Generator) -> Array:
     )
     standard = np.log(random.exponential(size=(DRAWS, min(max(cells, 2), 500))))
     pivot = (standard.mean(axis=1) - np.log(-np.log(0.9))) / standard.std(axis=1, ddof=1)
-    return np.exp(logs.mean(axis=1) - scatter * pivot)
+    return np.exp(logs.mean(axis=1) - (scatter * pivot).clip(min=-MOST_SCATTER))
 
 
 def early_failures(quantiles: Array) -> Array:
