@@ -15,7 +15,8 @@ from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.notes import Code, Note, note_columns
 from lightning_battery.cells.units import DAYS, YEAR_DAYS
 from lightning_battery.errors import InputError, listed, suggest
-from lightning_battery.forecasting.forecaster import Forecaster, check_request, read_for_forecast
+from lightning_battery.forecasting.forecaster import Forecaster, read_for_forecast
+from lightning_battery.forecasting.request import check_request
 from lightning_battery.readers.fact_headings import fact_name
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.options import ReadKeywords, ReadOptions

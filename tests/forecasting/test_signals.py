@@ -227,7 +227,7 @@ def test_the_parts_add_up(forecast, level):
 def test_cells_of_one_age_are_the_batch_and_finished_ones_the_references(forecast):
     young = [fading(f"c{life}", life, 200) for life in (500, 800, 1200)]
     batch = forecast(young).table
-    assert batch.from_batch.abs().max() > 20 and batch.from_references.abs().max() < 5
+    assert batch.from_batch.abs().max() > max(20, 10 * batch.from_references.abs().max())
     told = forecast(young[1], reference=[fading(f"r{n}", 400 + n, power=3) for n in range(5)]).table
     assert told.from_references[0] < -50 and abs(told.from_batch[0]) < 1
 

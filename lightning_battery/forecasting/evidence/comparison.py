@@ -55,7 +55,9 @@ class Move:
         apart = opinion.lives.log_life[row] - self.log_life
         # The variance is that of a mixture, so a range widens where the two disagree.
         disagreement = weight * (1 - weight) * (apart / spread) ** 2
-        self.stretch = float(np.sqrt(1 - weight + weight * min(ratio, 1) + disagreement))
+        # Forecasts share their errors, so no number of them knows more than the surest does.
+        left = min(max(ratio, (opinion.findings.lives.spread.min() / spread) ** 2), 1)
+        self.stretch = float(np.sqrt(1 - weight + weight * left + disagreement))
         self.log_life += weight * apart
         self.batch *= 1 - weight
         self.signals = {name: (1 - weight) * part for name, part in self.signals.items()}
