@@ -22,6 +22,8 @@ DIP = 0.06  # Health that later rises by this much was in a dip. A rest brings b
 STEEP_FADE = 0.02
 """Readings that each lose this share are no bad ones, and a median would lag far behind them."""
 
+MAD_TO_SD = 1.4826  # For a normal distribution.
+
 SPARSE_CYCLES = 5  # Readings that are typically this far apart are check-ups, and each one counts.
 
 

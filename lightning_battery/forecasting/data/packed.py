@@ -18,7 +18,7 @@ PROFILE_AGES = np.geomspace(5, 20_000, 19)
 """The ages at which two records are compared, each about 1.6 times the last."""
 
 SHALLOWEST = 0.2  # Hardly any cell in training has a lower depth of discharge.
-_CYCLE_STRETCH = 2.0**25  # Keys of different cells lie this far apart, so one search serves all.
+CYCLE_STRETCH = 2.0**25  # Keys of different cells lie this far apart, so one search serves all.
 _HEALTH_STRETCH = 16.0
 
 
@@ -106,8 +106,8 @@ class PackedHistories:
             series[:, first : first + len(history)] = _causal_series(history)
         self.time, self.level, self._area, self.scatter, self.rises = series
         owner = np.repeat(np.arange(len(histories), dtype=np.int32), lengths)
-        self._cycle_key = owner * _CYCLE_STRETCH + self.cycle
-        self._time_key = owner * _CYCLE_STRETCH + self.time
+        self._cycle_key = owner * CYCLE_STRETCH + self.cycle
+        self._time_key = owner * CYCLE_STRETCH + self.time
         self._health_key = owner * _HEALTH_STRETCH - self.lasting.clip(0, _HEALTH_STRETCH / 2)
 
         self.start = np.array([np.median(h.health[h.cycle < h.cycle[0] + 5]) for h in histories])
@@ -137,13 +137,13 @@ class PackedHistories:
 
     def row_at(self, cells: Array, cycle: Array) -> Array:
         """The last reading up to `cycle`, or else the first."""
-        key = cells * _CYCLE_STRETCH + np.minimum(cycle, _CYCLE_STRETCH - 1)
+        key = cells * CYCLE_STRETCH + np.minimum(cycle, CYCLE_STRETCH - 1)
         row = np.searchsorted(self._cycle_key, key, "right") - 1
         return row.clip(self.first[cells], self.last[cells])
 
     def row_at_time(self, cells: Array, time: Array) -> Array:
         """The first reading whose `time` is not before that, or else the last."""
-        row = np.searchsorted(self._time_key, cells * _CYCLE_STRETCH + time - 1e-3)
+        row = np.searchsorted(self._time_key, cells * CYCLE_STRETCH + time - 1e-3)
         return row.clip(self.first[cells], self.last[cells])
 
     def row_under(self, cells: Array, level: Array) -> Array:
@@ -164,7 +164,7 @@ class PackedHistories:
         first = self.first[cells][..., None]
         span = self.time[rows][..., None] - self.time[first]
         edges = self.time[first] + span * np.linspace(0, 1, bins + 1)
-        row = np.searchsorted(self._time_key, cells[..., None] * _CYCLE_STRETCH + edges) - 1
+        row = np.searchsorted(self._time_key, cells[..., None] * CYCLE_STRETCH + edges) - 1
         row = row.clip(first, np.maximum(rows[..., None] - 1, first))
         after = np.minimum(row + 1, rows[..., None])
         time, level = self.time[row], self.level[row]

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import settle
+from lightning_battery.cells.health.life import MAD_TO_SD, settle
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.cells.units import DAY_S
-from lightning_battery.forecasting.decisions.groups import MAD_TO_SD
 from lightning_battery.forecasting.evidence import diagnostics
 from lightning_battery.forecasting.evidence.records import CellRecord
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.health.life import MAD_TO_SD
 from lightning_battery.forecasting.decisions.draws import KindErrors, draw_lives
 from lightning_battery.forecasting.decisions.ranks import rank_table
 from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN
@@ -30,8 +31,6 @@ FEWEST_FOR_B10 = 10  # With fewer cells, the B10 life is that of a log-normal di
 NORMAL_DECILE_SDS = 1.2816
 B10_TO_MEAN_ERROR = 1.709  # The ratio of their standard errors, for normal log lives.
 MEDIAN_TO_MEAN_ERROR = 1.253
-
-MAD_TO_SD = 1.4826
 
 EARLY_FAILURE_RATIO = 3  # Of the group's median to the life of an early failure, at least.
 EARLY_FAILURE_SDS = 5  # With fewer, the ordinary early tail of Weibull lives would flatter B10.

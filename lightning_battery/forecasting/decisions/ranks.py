@@ -24,9 +24,8 @@ def best_count(count: int) -> int:
 
 def rank_table(medians: Array, lives: Array, coverage: float) -> pd.DataFrame:
     """`COLUMNS`, from each one's median life and the (draws, cells) of them. The longest is 1."""
-    from scipy.stats import rankdata
-
-    rank, drawn = rankdata(-medians, "min"), rankdata(-lives, "min", axis=1)
+    rank = pd.Series(medians).rank(method="min", ascending=False).to_numpy(int)
+    drawn = pd.DataFrame(lives).rank(axis=1, method="min", ascending=False).to_numpy(int)
     edges = (1 - coverage) / 2, (1 + coverage) / 2
     lower, upper = np.quantile(drawn, edges, axis=0, method="nearest")
     chance = (drawn <= best_count(len(medians))).mean(axis=0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import median
+from lightning_battery.cells.health.life import MAD_TO_SD, median
 
 MOST_SDS = 4  # No feature lies further out, so that one odd cell cannot tilt a fit.
 
@@ -25,7 +25,7 @@ def _spread(known: Array) -> float:
     """Like the SD of values in order, but for the outer tenths."""
     edge = -(-len(known) // 10) if len(known) >= FEWEST_TO_JUDGE else 0
     inner = known.clip(known[edge], known[-1 - edge]).std()
-    return max(1.4826 * median(np.abs(known - median(known))), 0.8 * inner)
+    return max(MAD_TO_SD * median(np.abs(known - median(known))), 0.8 * inner)
 
 
 def implausible(values: Array, sample: slice) -> Array:

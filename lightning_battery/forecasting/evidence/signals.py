@@ -8,6 +8,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.signals import DISCHARGE_CAPACITY, TIMES
+from lightning_battery.forecasting.data.packed import CYCLE_STRETCH
 
 HEALTH = DISCHARGE_CAPACITY.name
 
@@ -34,8 +35,6 @@ LEVEL, CHANGE = range(len(FEATURES))
 
 LEAST_REACH = 0.5
 """A cell lacks a signal that stops under this share of the age at which cells are compared."""
-
-_STRETCH = 2.0**25  # Cycles of different cells lie this far apart, so one search serves all.
 
 Signals = dict[str, Array]
 """(2, bins), cycles and values, by the name of the column."""
@@ -101,9 +100,9 @@ class PackedSignal:
     """One signal of many cells, laid end to end. At least one of them has it."""
 
     def __init__(self, cells: Sequence[Signals], name: str) -> None:
-        parts = [x[name] + [[n * _STRETCH], [0]] for n, x in enumerate(cells) if name in x]
+        parts = [x[name] + [[n * CYCLE_STRETCH], [0]] for n, x in enumerate(cells) if name in x]
         self._keys, self._values = np.concatenate(parts, axis=1)
-        offsets = np.arange(len(cells) + 1) * _STRETCH
+        offsets = np.arange(len(cells) + 1) * CYCLE_STRETCH
         rows = np.searchsorted(self._keys, offsets)
         ends = self._keys.take([rows[:-1], rows[1:] - 1], mode="clip") - offsets[:-1]
         self._first, self._last = np.where(np.diff(rows) > 0, ends, np.nan)
@@ -118,7 +117,7 @@ class PackedSignal:
         first, last = self._first[cells], np.minimum(self._last[cells], age)
         last = np.where((last >= LEAST_REACH * age) & (last >= first), last, np.nan)
         times = first[:, None] + (last - first)[:, None] * np.linspace(0, 1, POINTS)
-        curve = np.interp(cells[:, None] * _STRETCH + times, self._keys, self._values)
+        curve = np.interp(cells[:, None] * CYCLE_STRETCH + times, self._keys, self._values)
         level = np.where(np.isnan(last), np.nan, curve[:, -2:].mean(axis=1))
         size = np.abs(curve).mean(axis=1) * np.where(last > first, last - first, np.nan) / age
         return np.column_stack([level, (level - curve[:, 0]) / size])
