@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from lightning_battery import Forecaster, InputError, read_cells
+from lightning_battery.cells.cell import Curves
 from lightning_battery.cells.survival import Guesses
 from lightning_battery.forecasting.evidence import opinion, regression
 from lightning_battery.forecasting.evidence.regression import Inputs, Regression
@@ -360,3 +361,12 @@ def test_a_running_reference_counts_by_what_it_has_shown_since(spread, gained):
 def test_a_cell_near_its_end_is_not_moved_by_its_batch(forecast):
     cells = [fading(f"c{life}", life, 380) for life in (400, 2000, 2200, 2400)]
     assert forecast(cells).table[LIFE][0] == pytest.approx(400, abs=5)
+
+
+def test_curves_that_only_a_report_keeps_move_no_signal():
+    cell, voltage = fading("a", 500, 300), np.linspace(4, 3, 50)
+    capacity = cell.discharge_capacity_ah
+    curves = Curves(voltage, capacity.index.to_numpy(), np.outer(capacity, 4 - voltage))
+    whole, early = (read_signals(replace(cell, curves=x)) for x in (curves, curves.until(100)))
+    assert len(early) == 3
+    np.testing.assert_equal(whole, early)

@@ -9,6 +9,7 @@ from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.signals import DISCHARGE_CAPACITY, TIMES
 from lightning_battery.forecasting.data.packed import CYCLE_STRETCH
+from lightning_battery.forecasting.evidence.curves import HORIZONS
 
 HEALTH = DISCHARGE_CAPACITY.name
 
@@ -70,8 +71,10 @@ def _with_ratios(table: dict[str, Array]) -> dict[str, Array]:
 
 
 def _of_curves(cell: Cell) -> Signals:
-    if not (curves := cell.curves):
+    """Of the early ones alone, which are all that most readings of a cell keep."""
+    if not cell.curves:
         return {}
+    curves = cell.curves.until(HORIZONS[-1])
     is_sound = np.isfinite(curves.capacity_ah).all(axis=1) & (curves.capacity_ah[:, -1] > 0)
     is_sound &= np.isin(curves.cycle, cell.health.cycle)
     cycle, capacity = curves.cycle[is_sound], curves.capacity_ah[is_sound].astype(float)
