@@ -358,6 +358,16 @@ def test_a_running_reference_counts_by_what_it_has_shown_since(spread, gained):
     assert lives.log_life[0] == pytest.approx(6.5 + 0.5 / spread**2 / gained)
 
 
+@pytest.mark.parametrize(
+    ("life", "doubt", "trust"),
+    [(300, 0, 3 / 4), (500, 0, 3 / 4), (500, 0.1, 3 / 5), (500 * np.e, 0, 0.2888)],
+)
+def test_references_are_trusted_as_far_as_they_lived_as_long(life, doubt, trust):
+    lives = Guesses(np.log([500] * 3), np.full(3, doubt))
+    findings = opinion.Findings(100, np.arange(3), lives, [], np.empty((3, 0)), np.empty(0))
+    assert findings.trust(np.log(life), spread=0.5) == pytest.approx(trust, abs=1e-4)
+
+
 def test_a_cell_near_its_end_is_not_moved_by_its_batch(forecast):
     cells = [fading(f"c{life}", life, 380) for life in (400, 2000, 2200, 2400)]
     assert forecast(cells).table[LIFE][0] == pytest.approx(400, abs=5)

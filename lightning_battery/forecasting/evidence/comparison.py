@@ -51,7 +51,7 @@ class Move:
         ratio = (opinion.lives.spread[row] / spread) ** 2
         # The regression has not seen what the cell did after they were compared.
         seen = min(opinion.findings.age / age, 1) ** 0.5
-        weight = float(seen * opinion.trust / (1 + ratio))
+        weight = float(seen * opinion.findings.trust(self.log_life, spread) / (1 + ratio))
         apart = opinion.lives.log_life[row] - self.log_life
         # The variance is that of a mixture, so a range widens where the two disagree.
         disagreement = weight * (1 - weight) * (apart / spread) ** 2

@@ -46,6 +46,16 @@ class Findings:
     values: Array
     chances: Array
 
+    def trust(self, log_life: float, spread: float) -> float:
+        """From 0 to 1, for a cell with this forecast: by how many such lives are known.
+
+        The first lives to be known are the shortest, and say little of a cell that outlasts them.
+        """
+        known = KNOWN_LIFE_SD**2 / (KNOWN_LIFE_SD**2 + self.lives.spread**2)
+        beyond = (log_life - self.lives.log_life).clip(min=0) / spread
+        count = float(known @ np.exp(-(beyond**2) / 2))
+        return count / (count + 1)
+
 
 class Opinion(NamedTuple):
     """What the regression says of each cell.
@@ -54,14 +64,12 @@ class Opinion(NamedTuple):
         lives: To its limit.
         signals: (cells,) how far each signal and covariate moved the log of that.
         odd: (cells,) whether each was passed over as implausible.
-        trust: From 0 to 1, by how many lives are known.
-        findings: For the reader.
+        findings: Of the references.
     """
 
     lives: Guesses
     signals: dict[str, Array]
     odd: dict[str, Array]
-    trust: float
     findings: Findings
 
 
@@ -139,6 +147,5 @@ def second_opinion(measured: Measured, cells: Array, others: Array, age: float) 
         owed[name] += regression.slope * part[own]
     del owed[HEALTH]
     now = Guesses(*(x[references] for x in measured.lives))
-    count = (KNOWN_LIFE_SD**2 / (KNOWN_LIFE_SD**2 + now.spread**2)).sum()
     findings = Findings(age, references, now, list(columns), values[known], regression.chances)
-    return Opinion(found, dict(owed), odd, count / (count + 1), findings)
+    return Opinion(found, dict(owed), odd, findings)
