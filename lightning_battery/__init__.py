@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from lightning_battery.errors import InputError
     from lightning_battery.forecasting.forecaster import Forecaster
     from lightning_battery.forecasting.replay import backtest
+    from lightning_battery.qualification.plan import plan
+    from lightning_battery.qualification.qualify import qualify
     from lightning_battery.readers.sources import read_cells
     from lightning_battery.stress.model import StressModel
 
@@ -26,6 +28,8 @@ __all__ = [
     "StressModel",
     "backtest",
     "fit",
+    "plan",
+    "qualify",
     "read_cells",
 ]
 __version__ = "0.3.0"
@@ -41,6 +45,8 @@ _HOMES = {
     "backtest": "forecasting.replay",
     "fit": "early_life.estimator",
     "Predictor": "early_life.predictor",
+    "plan": "qualification.plan",
+    "qualify": "qualification.qualify",
     "read_cells": "readers.sources",
 }
 __getattr__ = on_first_use(__name__, _HOMES)

@@ -1,5 +1,6 @@
 """Cells with fade curves whose lives are known by construction."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,16 @@ def fading(name, life, age=None, power=1.0, every=1, seed=None, **facts):
     capacity = 2 * (1 - 0.2 * (cycle / life) ** power + noise)
     table = pd.DataFrame({"discharge_capacity_ah": capacity}, pd.Index(cycle, name="cycle"))
     return Cell(name, table, **({"stated_capacity_ah": 2.0} | facts))
+
+
+def ageing(name, life, resistance=10_000, age=None, **facts):
+    """With its energy, and a check-up every 50 cycles. It has 50% more ohms at `resistance` + 1."""
+    cell = fading(name, life, age, **facts)
+    done = cell.cycles.index.to_numpy() - 1
+    ohms = np.where(done % 50, np.nan, 0.02 * (1 + 0.5 * done / resistance))
+    energy = cell.cycles.discharge_capacity_ah * (3.6 - 0.05 * done / life)
+    signals = {"discharge_energy_wh": energy, "checkup_resistance_ohm": ohms}
+    return replace(cell, cycles=cell.cycles.assign(**signals))
 
 
 def write_tables(folder, cells):

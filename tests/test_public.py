@@ -27,6 +27,8 @@ STABLE = {
         "StressModel": "fit predict curves suggest plot effects held_out factors end_of_life",
         "backtest": "",
         "fit": "",
+        "plan": "",
+        "qualify": "",
         "read_cells": "",
     },
     ".models": {
@@ -66,7 +68,7 @@ def test_what_a_forecast_offers(fleet):
     result = Forecaster.load().forecast(fleet[0], by="cell_id")
     offered = (
         "table curves groups plot end_of_life coverage target_life by reference_weights look_back"
-        " health_at changes to_html reasons signals plot_signal"
+        " health_at changes to_html reasons signals plot_signal limits settling"
     )
     assert {name for name in names(result) if name[0] != "_"} == set(offered.split())
     assert {"table", "comparisons", "survival", "plot"} <= names(result.groups)

@@ -21,9 +21,8 @@ from lightning_battery.cells.health.kinds import Kinds, classify
 from lightning_battery.cells.health.life import END_OF_LIFE, Array, median
 from lightning_battery.cells.health.numbering import sound_rows
 from lightning_battery.cells.health.series import HealthSeries
-from lightning_battery.cells.signals import INPUTS, SIGNALS, TIMES, Ageing
+from lightning_battery.cells.signals import INPUTS, TIMES
 from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, PERCENT
-from lightning_battery.errors import InputError, choose
 
 GRID_POINTS = 1000  # Voltages on which a discharge curve is sampled.
 WHOLE_DEPTH = 0.85
@@ -261,22 +260,11 @@ class Cell:
         cycle, capacity = self.classified.like
         health = capacity / self.full_health_ah
         return HealthSeries(
-            cycle=cycle[cycle > 0], health=health[cycle > 0], stated_life=self.stated_life
+            cycle=cycle[cycle > 0],
+            health=health[cycle > 0],
+            full_value=self.full_health_ah,
+            stated_life=self.stated_life,
         )
-
-    def health_of(self, signal: str, limit: float) -> HealthSeries:
-        """The same of another column, whose `limit` is a share of its start: over 1 for a rise."""
-        cycle, values = self.arrays["cycle"], choose(self.readings, signal, "signal")
-        rises, known = limit > 1, SIGNALS.get(signal)
-        if known and known.ageing and known.ageing is not (Ageing.RISES if rises else Ageing.FALLS):
-            raise InputError(f"{signal} {known.ageing} with age, so its limit cannot be {limit:g}.")
-        is_read = (values > 0) & (cycle > 0)
-        # A result of check-ups has no reading on a like discharge.
-        if (is_like := is_read & np.isin(cycle, self.classified.like[0])).any():
-            is_read = is_like
-        cycle, values = cycle[is_read], 1 / values[is_read] if rises else values[is_read]
-        health = values / first_capacity(cycle, values)
-        return HealthSeries(cycle=cycle, health=health, limit=min(limit, 1 / limit), rises=rises)
 
     @property
     def signals(self) -> list[str]:

@@ -9,21 +9,22 @@ import pandas as pd
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health import remarks
 from lightning_battery.cells.health.kinds import PARTIAL
-from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.health.repairs import repair
+from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.notes import Code, Note, joined_codes
 from lightning_battery.cells.signals import CAPACITY_COLUMNS
 from lightning_battery.cells.units import AH, CAPACITY_SUFFIXES, CYCLES
 from lightning_battery.errors import listed
 
 
-def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict[str, Any]:
+def describe(cell: Cell, horizon: int, limits: Limits) -> dict[str, Any]:
     """What was read, and what a model with this horizon would see repaired."""
     capacity = cell.discharge_capacity_ah
-    like = cell.like_capacity_ah
+    like, series = cell.like_capacity_ah, limits.series(cell)
+    ending = limits.ending(series)
     notes = [
         *(Note(Code.READER, text) for text in cell.notes),
-        *remarks.on_record(cell, end_of_life),
+        *remarks.with_lives(cell, limits, series),
     ]
     kinds = cell.kinds.reindex(capacity.index, fill_value=PARTIAL)
     if paused := remarks.pauses(cell):
@@ -36,8 +37,10 @@ def describe(cell: Cell, horizon: int, end_of_life: float = END_OF_LIFE) -> dict
     return {
         "cell_id": cell.cell_id,
         "cycles": len(cell.cycles),
-        "cycle_life": cell.life_to(end_of_life),
-        "end_of_life": end_of_life,
+        "cycle_life": ending.life,
+        "limited_by": ending.limited_by,
+        **limits.columns,
+        **limits.figures(series),
         "age_unit": cell.age_unit,
         "capacity_unit": cell.capacity_unit,
         "health_basis": cell.health_basis,

@@ -30,6 +30,8 @@ class Code(StrEnum):
     OFF_TEST = auto()
     DEPARTS_FROM_REPLICATES = auto()
     STEPPED_TOGETHER = auto()
+    LIMIT_NOT_MEASURED = auto()
+    LATE_FIRST_READING = auto()
     # Its life
     FINISHED = auto()
     STATED_LIFE = auto()
@@ -51,6 +53,7 @@ class Code(StrEnum):
     REFERENCES_AT_OTHER_CONDITIONS = auto()
     NO_REFERENCE_AHEAD = auto()
     ODD_SIGNAL = auto()
+    SIGNAL_NOT_SCORED = auto()
     VERDICT_WITHHELD = auto()
     # Other conditions
     OUTSIDE_TESTED_RANGE = auto()
@@ -110,6 +113,16 @@ EFFECTS = {
         "The record contradicts the stated life", "its stated life is in doubt"
     ),
     Code.STRAY_CYCLE: _doubt("Check the cycle numbers", "its cycle numbers are in doubt"),
+    Code.LIMIT_NOT_MEASURED: _doubt(
+        "A signal with a limit was not measured, so their lives may be shorter",
+        "one of its limits was not measured",
+    ),
+    Code.SIGNAL_NOT_SCORED: Effects(
+        "Forecasts of such a signal were never scored, so their ranges may not hold", is_grave=True
+    ),
+    Code.LATE_FIRST_READING: Effects(
+        "A signal was first read late, so its 100% is not a new cell's"
+    ),
     Code.DEPARTS_FROM_REPLICATES: Effects("Unlike their replicates", is_grave=True),
     Code.ODD_SIGNAL: Effects("A signal lies far from the others', so check it", is_grave=True),
     Code.READER: Effects("Their files were read with an assumption, which their notes give"),

@@ -2,10 +2,13 @@
 
 import argparse
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE
+from lightning_battery.cells.limits import Limits, as_shares
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import readable, stream_cells
 
@@ -54,7 +57,7 @@ def add_cells(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
 def read_options(args: argparse.Namespace, keep_cycles: int | None = None) -> ReadOptions:
     """What the reading flags ask for."""
     window = tuple(args.voltage_window_v) if args.voltage_window_v else None
-    return ReadOptions(
+    options = ReadOptions(
         args.nominal_capacity_ah,
         window,
         args.column_map,
@@ -63,6 +66,7 @@ def read_options(args: argparse.Namespace, keep_cycles: int | None = None) -> Re
         keep_cycles,
         health_basis=args.health_basis,
     )
+    return options.for_limits(limits_of(args)) if "limit" in args else options
 
 
 def cells_of(args: argparse.Namespace, keep_cycles: int) -> Iterator[Cell]:
@@ -76,10 +80,43 @@ def add_spreading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler to use instead")
 
 
-def add_end_of_life(parser: argparse.ArgumentParser, levels: str = "0.6 to 0.95") -> None:
-    """The health at which a life ends."""
-    text = f"{levels} (default {END_OF_LIFE})"
-    parser.add_argument("--end_of_life", type=float, default=END_OF_LIFE, metavar="H", help=text)
+def _limit(text: str) -> tuple[str, float]:
+    name, _, level = (part.strip() for part in text.rpartition("="))
+    with suppress(ValueError):
+        if name:
+            return name, float(level.removesuffix("%")) / (100 if level.endswith("%") else 1)
+    raise argparse.ArgumentTypeError(f"{text!r} is not SIGNAL=LEVEL, such as energy=0.8")
+
+
+def add_limits(parser: argparse.ArgumentParser, levels: str = "0.6 to 0.95") -> None:
+    """What ends a life."""
+    add = parser.add_argument_group("end of life").add_argument
+    text = f"{levels} of capacity; {END_OF_LIFE} unless a --limit is given"
+    add("--end_of_life", type=float, metavar="H", help=text)
+    text = "such as energy=0.8 or resistance=1.5; may be repeated, and the first passed counts"
+    add("--limit", type=_limit, action="append", default=[], metavar="SIGNAL=LEVEL", help=text)
+    text = "end a life where a limit is passed for good (default), or at the first reading beyond"
+    add("--crossing", choices=["lasting", "first"], default="lasting", help=text)
+
+
+def limit_arguments(args: argparse.Namespace) -> dict[str, Any]:
+    """Those flags as the keywords of the functions."""
+    shares = as_shares(args.limit)
+    return {"end_of_life": args.end_of_life, "limits": shares, "crossing": args.crossing}
+
+
+def limits_of(args: argparse.Namespace) -> Limits:
+    """What they ask for."""
+    return Limits.of(**limit_arguments(args))
+
+
+def add_specification(parser: argparse.ArgumentParser, confidence: str) -> None:
+    """What `qualify` and `plan` share, with the default confidence in words."""
+    add, columns = parser.add_argument, "columns of cells.csv, or `folder`, that tell designs apart"
+    add("--reliability", type=float, help="the share that must reach the target (default 0.9)")
+    add("--confidence", type=float, help=f"(default {confidence})")
+    add("--shape", type=float, metavar="B", help="a Weibull shape that is taken as known")
+    add("--by", nargs="+", action="extend", metavar="COLUMN", help=columns)
 
 
 def add_coverage(parser: argparse.ArgumentParser) -> None:
@@ -102,7 +139,7 @@ def add_outputs(parser: argparse.ArgumentParser, kinds: str) -> None:
 def add_forecasting(parser: argparse.ArgumentParser) -> None:
     """What `forecast` and `backtest` share."""
     add_cells(parser)
-    add_end_of_life(parser)
+    add_limits(parser)
     add_coverage(parser)
     add, more = parser.add_argument, "more cells to draw on, which get no row"
     add("--reference", nargs="+", action="extend", metavar="CELLS", help=more)

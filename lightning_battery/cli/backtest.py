@@ -6,7 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lightning_battery.cli.arguments import add_forecasting, read_options
+from lightning_battery.cli.arguments import (
+    add_forecasting,
+    limit_arguments,
+    limits_of,
+    read_options,
+)
 from lightning_battery.files import check_output
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import (
@@ -60,6 +65,8 @@ _BY_TARGET: Columns = {
 _IN_JSON = (
     *("advice", "trusted_from", "caveats", "finished", "median_life", "end_of_life", "coverage"),
     *(
+        "limits",
+        "crossing",
         "health_bases",
         "table",
         "verdicts",
@@ -84,7 +91,7 @@ def run(args: Namespace) -> None:
     options = with_early_curves(read_options(args))
     result = backtest(
         Fleet(args.cells, options),
-        args.end_of_life,
+        **limit_arguments(args),
         forecaster=Forecaster.load(args.ckpt_path),
         reference=Fleet(args.reference, options) if args.reference else None,
         alone=args.alone,
@@ -100,7 +107,7 @@ def run(args: Namespace) -> None:
         logger.info("Wrote %s.", args.out)
     tables = as_texts(result.table, _BY_AGE), as_texts(result.verdicts, _BY_TARGET)
     legend = (
-        f"{lives_end(result.end_of_life, result.health_bases)} The median life is "
+        f"{lives_end(limits_of(args), result.health_bases)} The median life is "
         f"{result.median_life:.0f} cycles. The log error and the bias are close to percent, and a "
         "positive bias is too long. A verdict is a cell's first for a target, at which it would "
         "have come off test. By cycle they are summed over the targets."

@@ -16,6 +16,8 @@ from lightning_battery.errors import InputError, near
 COMMANDS = {
     "forecast": "give each cell's fade curve and life, at any age",
     "backtest": "replay a finished campaign, to see how far to trust `forecast`",
+    "qualify": "say whether each design meets its specification",
+    "plan": "say how many cells a test needs, and for how long",
     "extrapolate": "give the life at other conditions, or in years of use",
     "suggest": "choose the conditions to put on test next",
     "fit": "train a model, and write its checkpoint, scores and report",

@@ -12,8 +12,9 @@ from lightning_battery.cells.units import FULL_CYCLES
 from lightning_battery.cli.arguments import (
     add_cells,
     add_coverage,
-    add_end_of_life,
+    add_limits,
     count,
+    limit_arguments,
     read_options,
 )
 from lightning_battery.output.terminal import (
@@ -39,7 +40,7 @@ def add_campaign(parser: ArgumentParser, table: str, nargs: str) -> None:
     add = parser.add_argument
     add(table, type=Path, required=True, metavar="TABLE", help="a name and the factors in each row")
     add("--factors", nargs="+", action="extend", metavar="COLUMN", help="by default the table's")
-    add_end_of_life(parser)
+    add_limits(parser)
     add(
         "--at_cycle", type=count, metavar="N", help="cut each of CELLS at this age, for a look back"
     )
@@ -60,14 +61,15 @@ def fit(cells: list[Cell], factors: list[str], args: Namespace) -> "StressModel"
     from lightning_battery.forecasting.forecaster import Forecaster
     from lightning_battery.stress.model import StressModel
 
-    settings = {"at_cycle": args.at_cycle, "coverage": args.coverage}
+    settings = {"at_cycle": args.at_cycle, "coverage": args.coverage, **limit_arguments(args)}
     forecaster = Forecaster.load(args.ckpt_path)
-    return StressModel.fit(cells, factors, args.end_of_life, forecaster=forecaster, **settings)
+    return StressModel.fit(cells, factors, forecaster=forecaster, **settings)
 
 
 def lives_text(table: pd.DataFrame, health_at: int | None = None) -> str:
     """The rows, and each of their `notes` once."""
     table = table.head(MOST_SHOWN)
+    has_several_limits = "limits" in table and " " in table["limits"].iloc[0]
     optional: Columns = {
         "years": ("years", ".1f"),
         "health_at": (f"at {health_at}", ".1%"),
@@ -77,6 +79,7 @@ def lives_text(table: pd.DataFrame, health_at: int | None = None) -> str:
         "name": ("name", ""),
         **whole_numbers("life", "lower", "upper"),
         **{name: x for name, x in optional.items() if name in table and table[name].notna().any()},
+        **({"limited_by": ("limited by", "")} if has_several_limits else {}),
         "chance_of_best": ("best", lambda value: "<1%" if value == 0 else chance(value)),
         "unit": ("unit", ""),
         "range": ("range", ""),

@@ -11,6 +11,7 @@ from lightning_battery.cli.arguments import (
     add_outputs,
     add_spreading,
     count,
+    limit_arguments,
     read_options,
 )
 from lightning_battery.errors import InputError
@@ -66,18 +67,18 @@ def run(args: Namespace) -> None:
 def _forecast(args: Namespace) -> Any:
     """Forecast cells as they are read. Those that could not be read come last, with the reason."""
     from lightning_battery.forecasting.forecaster import (
-        IN_DAYS,
         Forecaster,
         with_early_curves,
         with_unread,
     )
+    from lightning_battery.forecasting.rows import IN_DAYS
 
     unread: list[Unreadable] = []
     early, spreading = with_early_curves(read_options(args)), (args.workers, args.cluster)
     draws_all_curves = any(out.suffix.lower() == ".html" for out in args.out)
     result = Forecaster.load(args.ckpt_path).forecast(
         Fleet(args.cells, read_options(args) if draws_all_curves else early, *spreading, unread),
-        args.end_of_life,
+        **limit_arguments(args),
         reference=Fleet(args.reference, early, *spreading) if args.reference else None,
         at_cycle=args.at_cycle,
         alone=args.alone,

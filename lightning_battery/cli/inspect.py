@@ -11,12 +11,13 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.description import cycle_table, describe
-from lightning_battery.cells.health.life import check_end_of_life
+from lightning_battery.cells.limits import Limits, signal_columns
 from lightning_battery.cells.units import PER_AREA, PER_GRAM
 from lightning_battery.cli.arguments import (
     add_cells,
-    add_end_of_life,
     add_horizon,
+    add_limits,
+    limits_of,
     read_options,
 )
 from lightning_battery.errors import InputError, listed
@@ -27,6 +28,7 @@ from lightning_battery.output.terminal import (
     Columns,
     as_texts,
     format_table,
+    limit_columns,
     lives_end,
     remark_lines,
     wrapped,
@@ -55,7 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_cells(parser)
     add = parser.add_argument
     add("--json", action="store_true", help="print JSON")
-    add_end_of_life(parser, "a share of health")
+    add_limits(parser, "a share")
     add("--plot", type=Path, metavar="F.png", help="draw fade, dQ curves and signals")
     add("--cycles", type=Path, metavar="F.csv", help="write each cycle's kind and signals")
     add("--write_column_map", type=Path, metavar="F.yaml", help="write how the columns were read")
@@ -63,7 +65,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    check_end_of_life(args.end_of_life)
+    limits = limits_of(args)
     check_output(args.plot, (".png", ".svg", ".pdf"), args.cells)
     check_output(args.cycles, (".csv",), args.cells)
     check_output(args.write_column_map, (".yaml", ".yml"), args.cells)
@@ -79,7 +81,7 @@ def run(args: Namespace) -> None:
         raise InputError(
             f"{args.cycles}: would be read in place of the files beside it. Rename it."
         )
-    descriptions, tables = [], []
+    descriptions, tables, series, signals = [], [], [], set[str]()
     drawn: list[Cell] = []
     options = read_options(args, args.horizon)
     sources = find_cells(args.cells, options)
@@ -87,12 +89,16 @@ def run(args: Namespace) -> None:
     texts = {x: str(x) for x in dict.fromkeys(chain(*readings.values()))}
     for cell in readable(load_each(sources, options)):
         columns = {x.path.name: texts[x] for x in readings[cell.cell_id]}
-        descriptions.append(describe(cell, args.horizon, args.end_of_life) | {"columns": columns})
+        descriptions.append(describe(cell, args.horizon, limits) | {"columns": columns})
+        signals.update(signal_columns(cell))
+        series.append(limits.series(cell))
         if args.cycles:
             tables.append(cycle_table(cell))
         if args.plot and len(drawn) < MOST_SHOWN:
             drawn.append(replace(cell, traces={}))
-    print(to_json(descriptions) if args.json else _text(descriptions), end="")
+    limits.check([signals])
+    ends = lives_end(limits, (x["health_basis"] for x in descriptions), series)
+    print(to_json(descriptions) if args.json else _text(descriptions, limits, ends), end="")
     if args.cycles:
         write_table(args.cycles, pd.concat(tables))
     if args.write_column_map:
@@ -101,7 +107,7 @@ def run(args: Namespace) -> None:
         from lightning_battery.output import plots
         from lightning_battery.output.cell_plots import fade_and_signals
 
-        plots.save(fade_and_signals(drawn, args.horizon, args.end_of_life), args.plot)
+        plots.save(fade_and_signals(drawn, args.horizon, limits), args.plot)
 
 
 def _write_column_map(path: Path, files: list[Interpretation]) -> None:
@@ -126,7 +132,12 @@ def _specific(cell: dict[str, Any]) -> list[str]:
     ]
 
 
-def _text(cells: list[dict[str, Any]]) -> str:
+def _limited_columns(limits: Limits) -> Columns:
+    lives = {"cycle_life": _COLUMNS["cycle_life"], "limited_by": ("limited by", "")}
+    return {x: _COLUMNS[x] for x in ("cell_id", "cycles")} | limit_columns(limits) | lives
+
+
+def _text(cells: list[dict[str, Any]], limits: Limits, ends: str) -> str:
     details = [
         (cell["cell_id"], line)
         for cell in cells
@@ -139,10 +150,10 @@ def _text(cells: list[dict[str, Any]]) -> str:
     ]
     table = pd.DataFrame(cells)
     capacities = table["discharge_capacity_ah"].str
-    rows = format_table(*as_texts(table.assign(first=capacities[0], last=capacities[-1]), _COLUMNS))
-    ends = wrapped(lives_end(cells[0]["end_of_life"], table["health_basis"]))
+    shown = _COLUMNS if limits.are_of_capacity else _limited_columns(limits)
+    rows = format_table(*as_texts(table.assign(first=capacities[0], last=capacities[-1]), shown))
     files = dict.fromkeys(pair for cell in cells for pair in cell["columns"].items())
     columns = remark_lines(((name, f"read as {text}") for name, text in files), len(files), "files")
     return "\n".join(
-        [rows, "", ends, *columns[:MOST_READINGS], *remark_lines(details, len(cells)), ""]
+        [rows, "", wrapped(ends), *columns[:MOST_READINGS], *remark_lines(details, len(cells)), ""]
     )

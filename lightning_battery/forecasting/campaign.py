@@ -9,15 +9,21 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.columns import TEXT
+from lightning_battery.cells.labels import label_column
 from lightning_battery.cells.notes import joined, joined_codes
 from lightning_battery.errors import InputError, listed
-from lightning_battery.forecasting.decisions import anomalies, changes, datasheet, verdicts
+from lightning_battery.forecasting.decisions import (
+    anomalies,
+    changes,
+    datasheet,
+    settling,
+    verdicts,
+)
 from lightning_battery.forecasting.decisions.groups import compare_groups
 from lightning_battery.forecasting.decisions.measured_groups import with_measured
 from lightning_battery.forecasting.decisions.ranks import rank_cells
 from lightning_battery.forecasting.decisions.verdicts import Decision
 from lightning_battery.forecasting.details import cell_forecasts, life_quantiles
-from lightning_battery.forecasting.evidence.covariates import label_column
 from lightning_battery.forecasting.evidence.reasons import PARTS
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.result import Forecast
@@ -27,7 +33,8 @@ logger = logging.getLogger(__name__)
 
 def group_names(records: Sequence[CellRecord], by: Sequence[str]) -> list[str | None]:
     """Each cell's group."""
-    columns = [label_column(records, column, "to be grouped by") for column in by]
+    labels = [record.labels for record in records]
+    columns = [label_column(labels, column, "to be grouped by") for column in by]
     names = [" / ".join(texts) if all(texts) else None for texts in zip(*columns, strict=True)]
     if not any(names):
         raise InputError(f"No cell has all of {listed(by)}. Group by fewer columns.")
@@ -41,7 +48,7 @@ def decide_all(forecast: Forecast, quantiles: Array, target: int) -> list[Decisi
     return [
         verdicts.decide(
             own,
-            cell.record.history.age,
+            cell.age,
             cell.explained,
             len(cell.references),
             cell.notes,
@@ -63,12 +70,12 @@ def with_decisions(
     lives = table["predicted_cycle_life"]
     is_off_test = np.array([record.is_off_test for record in records], bool)
     dates = [
-        verdicts.end_date(record.dates, life) if life > 0 else None
+        verdicts.as_date(verdicts.seconds_at(record.dates, np.array(life)))
         for record, life in zip(records, lives.mask(is_off_test & ~table["finished"]), strict=True)
     ]
     if any(dates):
         table["end_date"] = pd.array(dates, TEXT)
-    quantiles: Array = life_quantiles(result) if target or names else np.empty((0, 0))
+    quantiles = life_quantiles(result)
     if target:
         decisions = decide_all(result, quantiles, target)
         table["chance_of_target"] = np.array([d.chance if d else np.nan for d in decisions], float)
@@ -85,7 +92,8 @@ def with_decisions(
         kinds = np.array([cells[n].kind for n in rows])
         groups = compare_groups(own, quantiles[rows], *marks, coverage, target, kinds)
         if own:
-            groups = with_measured(groups, own, [records[n].history for n in rows], coverage)
+            histories = [cells[n].by_limit[0].history for n in rows]
+            groups = with_measured(groups, own, histories, coverage)
     odd = (
         anomalies.departures(records, names or [None] * len(records)),
         anomalies.shared_steps(records),
@@ -102,6 +110,28 @@ def with_decisions(
     if target:
         table["target_life"] = target
     return replace(result, table=table, _cells=cells, target_life=target, groups=groups)
+
+
+def with_settling(result: Forecast) -> Forecast:
+    """With a target, add by when half and nine tenths of the cells on test should be settled."""
+    table = result.table
+    is_on_test = table["predicted_cycle_life"].notna() & ~table["finished"] & ~table["off_test"]
+    if not result.target_life or not is_on_test.any():
+        return result
+    cells = [cell_forecasts(result)[row] for row in np.flatnonzero(is_on_test)]
+    found = settling.settling(
+        np.array([cell.quantiles for cell in cells]),
+        np.array([cell.kind for cell in cells]),
+        table["last_cycle"][is_on_test].to_numpy(),
+        (table["verdict"][is_on_test] != verdicts.KEEP_TESTING).to_numpy(bool),
+        [cell.record.dates for cell in cells if cell.record],
+        result.target_life,
+    )
+    columns = {}
+    for name, row in zip(settling.SHARES, found.to_dict("records"), strict=True):
+        columns[f"{name}_settled_by"] = row["age"]
+        columns |= {f"{name}_settled_on": row["date"]} if pd.notna(row["date"]) else {}
+    return replace(result, table=table.assign(**columns), settling=found)
 
 
 def with_ranks(result: Forecast) -> Forecast:
@@ -127,13 +157,13 @@ def with_reasons(result: Forecast) -> Forecast:
 
 
 def with_datasheet(result: Forecast, age: int | None) -> Forecast:
-    """Add each cell's knee, and its health at an age if one is given."""
-    cells = [(x.record.history, x.distribution) for x in cell_forecasts(result) if x.record]
-    knees = [datasheet.knee(*cell, result.coverage) for cell in cells]
+    """Add each cell's knee, and its health at an age if one is given, by the leading limit."""
+    cells = [cell.by_limit[0] for cell in cell_forecasts(result)]
+    knees = [datasheet.knee(x.history, x.distribution, result.coverage) for x in cells]
     names = ["knee_cycle", "knee_lower", "knee_upper", "knee_observed"]
     table = result.table.join(pd.DataFrame(knees, columns=names))
     if age:
-        healths = [datasheet.health_at(*cell, age, result.coverage) for cell in cells]
+        healths = [datasheet.health_at(x, age, result.coverage) for x in cells]
         names = ["health_at", "health_at_lower", "health_at_upper"]
         table = table.join(pd.DataFrame(healths, columns=names, dtype=float))
     return replace(result, table=table, health_at=age)

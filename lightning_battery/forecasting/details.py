@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.notes import Note
 from lightning_battery.forecasting.evidence.findings import SignalEvidence
+from lightning_battery.forecasting.evidence.limit_forecast import LimitForecast
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.model.calibration import LOGITS
-from lightning_battery.forecasting.model.distribution import LifeDistribution
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
@@ -25,16 +26,18 @@ class CellForecast:
     Attributes:
         notes: Its warnings and sources.
         record: None if the cell could not be read.
-        distribution: None if there is nothing left to forecast, or nothing to forecast from.
-        references: The names and weights of those that moved its life, the largest first.
-        explained: The share of the variance of its life that they removed.
-        kind: A number that the cells of its kind share.
-        parts: The cycles that add up to its life, by part and signal; empty if it has ended.
+        by_limit: Its life to each limit.
+        quantiles: (logits,) of its life to the first; NaN where there is no forecast.
+        references: As in the `LimitForecast` of the likeliest limit.
+        explained: The same.
+        kind: The same.
+        parts: The same.
     """
 
     notes: list[Note]
     record: CellRecord | None = None
-    distribution: LifeDistribution | None = None
+    by_limit: list[LimitForecast] = field(default_factory=list)
+    quantiles: Array = field(default_factory=lambda: np.full(len(LOGITS), np.nan))
     references: list[tuple[str, float]] = field(default_factory=list)
     explained: float = 0.0
     kind: int = 0
@@ -45,12 +48,15 @@ class CellForecast:
         """The cycles that each signal added to its life, the largest in size first."""
         return [(name, cycles) for (_, name), cycles in self.parts.items() if name]
 
-    def curve(self, end_of_life: float, coverage: float) -> Array:
-        """(cycles, 4): cycle, health, and the band's lower and upper edge."""
-        if self.distribution is None:
-            return np.empty((0, 4))
-        cycles = self.distribution.curve_cycles(end_of_life, coverage)
-        return np.column_stack([cycles, *self.distribution.fade(cycles, coverage)])
+    @property
+    def measured(self) -> list[LimitForecast]:
+        """Those of `by_limit` whose signal was read."""
+        return [x for x in self.by_limit if len(x.history)]
+
+    @property
+    def age(self) -> int:
+        """Up to which all of those were."""
+        return min((x.history.age for x in self.measured), default=0)
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,11 @@ def cell_forecasts(forecast: "Forecast") -> list[CellForecast]:
     return forecast._cells
 
 
+def limits_of(forecast: "Forecast") -> Limits:
+    """What ends its lives."""
+    return forecast._limits
+
+
 def origin(forecast: "Forecast") -> Origin:
     """When it was made, and from what."""
     return forecast._origin
@@ -97,23 +108,18 @@ def signal_evidence(forecast: "Forecast") -> SignalEvidence | None:
 
 def life_quantiles(forecast: "Forecast") -> Array:
     """(cells, logits): the distribution of each life; NaN where there is no forecast."""
-    quantiles = np.empty((len(forecast._cells), len(LOGITS)))
-    for own, row, cell in zip(quantiles, forecast.table.itertuples(), forecast._cells, strict=True):
-        own[:] = (
-            cell.distribution.life_quantiles(forecast.end_of_life)
-            if cell.distribution and not row.finished
-            else row.predicted_cycle_life
-        )
-    return quantiles
+    return np.reshape([cell.quantiles for cell in forecast._cells], (-1, len(LOGITS)))
 
 
 def outcomes(forecast: "Forecast") -> pd.DataFrame:
     """The rows of the cells that ran on after the cut, with their `cycle_life` or `survived`."""
     facts = {}
     for position, cell in enumerate(forecast._cells):
-        if (record := cell.record) and len(record.history) and record.whole.age > record.last_cycle:
-            life = record.whole.life(forecast.end_of_life)
-            if life is None or life > record.last_cycle:
-                facts[position] = life or np.nan, life or record.whole.age
+        wholes = [x.whole for x in cell.by_limit]
+        last = cell.record.last_cycle if cell.record and cell.measured else np.inf
+        if any(x.age > last for x in wholes):
+            life, _, age = forecast._limits.ending(wholes)
+            if life is None or life > last:
+                facts[position] = life or np.nan, life or age
     known = pd.DataFrame(facts.values(), list(facts), ["cycle_life", "survived"], float)
     return forecast.table.join(known, how="inner")

@@ -8,6 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.limits import Limits
 from lightning_battery.forecasting import baselines
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.details import cell_forecasts, outcomes
@@ -39,8 +40,8 @@ def looks_back(
     What does not depend on the age is worked out once.
     """
     with threadpool_limits(1):
-        named = as_references(map(CellRecord.of, reference or ()))
-        for records in _cut_at(forecaster, cells, ages):
+        named = as_references(CellRecord.of(x, limits=request.limits) for x in reference or ())
+        for records in _cut_at(forecaster, cells, ages, request.limits):
             yield forecaster._forecast(records, named, request)
 
 
@@ -53,20 +54,22 @@ def looks_with_references(
 ) -> Iterator[Forecast]:
     """The same for each age and then each draw, whose cells stay whole as references."""
     with threadpool_limits(1):
-        whole = {n: CellRecord.of(cells[n]) for n in set().union(*draws)}
-        for records, drawn in itertools.product(_cut_at(forecaster, cells, ages), draws):
+        whole = {n: CellRecord.of(cells[n], limits=request.limits) for n in set().union(*draws)}
+        for records, drawn in itertools.product(
+            _cut_at(forecaster, cells, ages, request.limits), draws
+        ):
             others = [record for n, record in enumerate(records) if n not in drawn]
             named = as_references(whole[n] for n in drawn)
             yield forecaster._forecast(others, named, request)
 
 
 def _cut_at(
-    forecaster: Forecaster, cells: Sequence[Cell], ages: Iterable[int]
+    forecaster: Forecaster, cells: Sequence[Cell], ages: Iterable[int], limits: Limits
 ) -> Iterator[list[CellRecord]]:
     wholes = list(map(History.of, cells))
     for age in ages:
         yield [
-            CellRecord.of(cell, age, forecaster._curve_models, whole)
+            CellRecord.of(cell, age, forecaster._curve_models, whole, limits)
             for cell, whole in zip(cells, wholes, strict=True)
         ]
 
@@ -75,9 +78,7 @@ def scored_rows(result: Forecast, beyond: int) -> pd.DataFrame:
     """Those of the cells that lived beyond an age, with their `retention` and their `line_life`."""
     rows = outcomes(result)
     rows = rows.loc[rows["survived"] > beyond, _KEPT]
-    records = [cell.record for cell in cell_forecasts(result)]
-    histories = [record.history for n in rows.index if (record := records[n])]
-    return rows.assign(
-        retention=np.array([baselines.retention(x) for x in histories]),
-        line_life=np.array([baselines.straight_line(x, result.end_of_life) for x in histories]),
-    )
+    each = [cell_forecasts(result)[n].measured for n in rows.index]
+    lines = [min(baselines.straight_line(x.history, x.limit.level) for x in own) for own in each]
+    retention = [baselines.retention(own[0].history) for own in each]
+    return rows.assign(retention=np.array(retention), line_life=np.array(lines))

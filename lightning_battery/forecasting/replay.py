@@ -3,7 +3,7 @@
 All cells are cut at each tenth of their median life, and forecast as `forecast` would have then.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Unpack
@@ -12,21 +12,19 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.health.life import END_OF_LIFE, in_percent
+from lightning_battery.cells.health.series import Crossing
+from lightning_battery.cells.limits import USUAL, Limits, signal_columns
 from lightning_battery.cells.notes import EFFECTS
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.campaign import decide_all
 from lightning_battery.forecasting.details import cell_forecasts, life_quantiles
-from lightning_battery.forecasting.forecaster import (
-    IN_DAYS,
-    Forecaster,
-    read_for_forecast,
-)
+from lightning_battery.forecasting.forecaster import Forecaster, read_for_forecast
 from lightning_battery.forecasting.looks import looks_back, scored_rows
 from lightning_battery.forecasting.model.calibration import LOGITS
 from lightning_battery.forecasting.request import Request, check_request
+from lightning_battery.forecasting.rows import IN_DAYS
 from lightning_battery.forecasting.second_campaign import second_campaign
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells
@@ -60,10 +58,12 @@ class Backtest:
         caveats: Why the figures may flatter the forecaster.
         finished: How many cells have a life.
         median_life: Of those.
-        end_of_life: The share of health at which a life ends.
+        end_of_life: The share of health at which a life ends; NaN if capacity has no limit.
         coverage: The share of cells that the ranges aim to hold.
         health_bases: What 100% health is for the cells, each once.
         second_forecasts: A row for each forecast with some finished cells as references.
+        limits: The share of 100% at which a life ends, by signal.
+        crossing: The rule by which it does.
     """
 
     forecasts: pd.DataFrame
@@ -75,6 +75,8 @@ class Backtest:
     coverage: float
     health_bases: list[str]
     second_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    limits: dict[str, float] = field(default_factory=dict)
+    crossing: Crossing = "lasting"
 
     def __repr__(self) -> str:
         return f"{self.table}\n\n{self.verdicts}\n\n{self.advice}"
@@ -165,7 +167,7 @@ class Backtest:
 def replay(
     forecaster: Forecaster,
     cells: Sequence[Cell],
-    end_of_life: float = END_OF_LIFE,
+    limits: Limits = USUAL,
     coverage: float = 0.9,
     target_life: int | None = None,
     shortest: int = 1,
@@ -179,8 +181,8 @@ def replay(
 
     With a `seed` to draw its references, a second campaign is scored too.
     """
-    request = Request.of(end_of_life, coverage, alone, expected_life, covariates)
-    lives = np.array([x.age_unit != DAYS and (x.life_to(end_of_life) or 0) for x in cells])
+    request = Request.of(limits, coverage, alone, expected_life, covariates)
+    lives = np.array([x.age_unit != DAYS and (limits.life(x) or 0) for x in cells])
     if not (lives > shortest).any():
         return None
     median = float(np.median(lives[lives > shortest]))
@@ -224,17 +226,21 @@ def replay(
         caveats,
         finished,
         median,
-        end_of_life,
+        limits.end_of_life,
         coverage,
         sorted({cell.health_basis for cell in cells}),
         second,
+        limits.shares,
+        limits.crossing,
     )
 
 
 def backtest(
     cells: Cells,
-    end_of_life: float = END_OF_LIFE,
+    end_of_life: float | None = None,
     *,
+    limits: Mapping[str, float] | None = None,
+    crossing: Crossing = "lasting",
     forecaster: Forecaster | None = None,
     reference: Cells | None = None,
     alone: bool = False,
@@ -249,6 +255,8 @@ def backtest(
     Args:
         cells: Cells, paths or DataFrames. Those that never finished count as far as they ran.
         end_of_life: As for `Forecaster.forecast`.
+        limits: The same.
+        crossing: The same.
         forecaster: The bundled one by default.
         reference: More cells to draw on at every look. They stay whole.
         alone: Use no references at all.
@@ -258,9 +266,11 @@ def backtest(
         covariates: The same.
         **reading: The options of `read_cells`.
     """
-    check_request(end_of_life, None, coverage, target_life, alone and reference is not None)
-    options = ReadOptions(**reading)
+    ends = Limits.of(end_of_life, limits, crossing)
+    check_request(ends, None, coverage, target_life, alone and reference is not None)
+    options = ReadOptions(**reading).for_limits(ends)
     campaign = list(read_for_forecast(cells, options))
+    ends.check(map(signal_columns, campaign))
     if all(cell.age_unit == DAYS for cell in campaign):
         raise InputError(f"These cells were {IN_DAYS.text}.")
     named = None if reference is None else list(read_for_forecast(reference, options))
@@ -268,7 +278,7 @@ def backtest(
     result = replay(
         forecaster,
         campaign,
-        end_of_life,
+        ends,
         coverage,
         target_life,
         reference=named,
@@ -279,8 +289,7 @@ def backtest(
     )
     if result is None or result._early.empty:
         raise InputError(
-            f"None of the {len(campaign)} cells has a record that falls to "
-            f"{in_percent(end_of_life)} health, so there is nothing to compare with. Give finished "
-            "cells, or a higher --end_of_life."
+            f"None of the {len(campaign)} cells has a record that {ends.reached()}, so there is "
+            "nothing to compare with. Give finished cells, or a nearer --end_of_life or --limit."
         )
     return result

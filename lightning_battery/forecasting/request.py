@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lightning_battery.cells.health.life import END_OF_LIFE, HIGHEST_LEVEL, LOWEST_LEVEL
+from lightning_battery.cells.limits import USUAL, Limit, Limits
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting.data.simulation import MEDIAN_LIFE_CYCLES
 
@@ -14,7 +15,7 @@ EXPECTED_LIVES = (20, 50_000)  # Beyond these the network has seen no such time 
 class Request:
     """The settings that decide the lives, as `Forecaster.forecast` describes them."""
 
-    end_of_life: float = END_OF_LIFE
+    limits: Limits = USUAL
     coverage: float = 0.9
     is_alone: bool = False
     expected_life: int | None = None
@@ -24,7 +25,7 @@ class Request:
     @classmethod
     def of(
         cls,
-        end_of_life: float,
+        limits: Limits,
         coverage: float,
         alone: bool,
         expected_life: int | None,
@@ -40,26 +41,25 @@ class Request:
         if alone and covariates:
             raise InputError("Covariates count only by references. Leave out `alone`, or them.")
         columns = (covariates,) if isinstance(covariates, str) else tuple(covariates or ())
-        return cls(end_of_life, coverage, alone, expected_life, columns, workers)
+        return cls(limits, coverage, alone, expected_life, columns, workers)
 
-    @property
-    def _usual_life(self) -> float:
-        """That of the network's prior, if fade were straight."""
-        return MEDIAN_LIFE_CYCLES * (1 - self.end_of_life) / (1 - END_OF_LIFE)
-
-    @property
-    def typical_life(self) -> float:
-        """The life of a cell of which nothing is known."""
-        return self.expected_life or self._usual_life
+    def typical_life(self, limit: Limit) -> float:
+        """The life to a limit of a cell of which nothing is known."""
+        return _usual_life(limit) / self.pace
 
     @property
     def pace(self) -> float:
-        """The factor on every age by which the network's prior comes to lie at `typical_life`."""
-        return self._usual_life / self.typical_life
+        """The factor on every age by which the network's prior comes to lie at `expected_life`."""
+        return min(map(_usual_life, self.limits)) / self.expected_life if self.expected_life else 1
+
+
+def _usual_life(limit: Limit) -> float:
+    """That of the network's prior, if fade were straight."""
+    return MEDIAN_LIFE_CYCLES * (1 - limit.level) / (1 - END_OF_LIFE)
 
 
 def check_request(
-    end_of_life: float,
+    limits: Limits,
     at_cycle: int | None,
     coverage: float,
     target_life: int | None,
@@ -68,10 +68,10 @@ def check_request(
     """Refuse settings that make no sense. `is_both` is asking for references and for none."""
     if target_life is not None and target_life < 1:
         raise InputError(f"target_life is {target_life}. Give a number of cycles.")
-    if not LOWEST_LEVEL <= end_of_life <= HIGHEST_LEVEL:
+    if not LOWEST_LEVEL <= limits.lead.level <= HIGHEST_LEVEL:
         raise InputError(
-            f"end_of_life is {end_of_life:g}. Give a share from {LOWEST_LEVEL} to {HIGHEST_LEVEL}, "
-            "such as 0.8."
+            f"end_of_life is {limits.end_of_life:g}. Give a share from {LOWEST_LEVEL} to "
+            f"{HIGHEST_LEVEL}, such as 0.8."
         )
     if not 0 < coverage < 1:
         raise InputError(f"coverage is {coverage:g}. Give a share between 0 and 1, such as 0.9.")

@@ -1,5 +1,6 @@
 """What `Forecaster.forecast` returns."""
 
+import html
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from lightning_battery.cells.limits import Limits
 from lightning_battery.errors import InputError, suggest
 from lightning_battery.files import StrPath, write_text
 from lightning_battery.forecasting import scores
@@ -28,17 +30,18 @@ class Forecast:
 
     Attributes:
         table: One row for each cell, in order.
-        end_of_life: The share of health at which a life ends.
         coverage: The share of cells that the ranges aim to hold.
         target_life: The life for which the table gives chances, if any.
         by: The column by which cells were grouped, if any.
         groups: Their `table`, `comparisons` and `survival`, if cells were grouped.
         health_at: The age at which the table gives health, if any.
         changes: With a previous forecast, each `change` of each `cell_id`, with a `detail`.
+        settling: With a target, the `age` by which each `share` of the running cells should be
+            settled, and its `date` where there are dates.
     """
 
     table: pd.DataFrame
-    end_of_life: float
+    _limits: Limits
     coverage: float
     _cells: list[CellForecast] = field(default_factory=list)
     target_life: int | None = None
@@ -46,34 +49,57 @@ class Forecast:
     groups: Groups | None = None
     health_at: int | None = None
     changes: pd.DataFrame | None = None
+    settling: pd.DataFrame | None = None
     _origin: Origin = field(default_factory=Origin)
     _signals: SignalEvidence | None = None
+
+    @property
+    def end_of_life(self) -> float:
+        """The share of health at which a life ends; NaN if capacity has no limit."""
+        return self._limits.end_of_life
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The share of 100% at which a life ends, by signal."""
+        return self._limits.shares
 
     def __repr__(self) -> str:
         return f"{self._title}\n{self._brief.to_string(max_rows=30)}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{self._title}</p>{self._brief.to_html(max_rows=30)}"
+        return f"<p>{html.escape(self._title)}</p>{self._brief.to_html(max_rows=30)}"
 
     @property
     def _title(self) -> str:
-        return f"Lives to {self.end_of_life:.1%} health, {self.coverage:.0%} ranges"
+        ends = " or ".join(f"{limit.share:.1%} {limit.label}" for limit in self._limits)
+        return f"Lives to {ends}, {self.coverage:.0%} ranges"
 
     @property
     def _brief(self) -> pd.DataFrame:
         table = self.table.set_index("cell_id")
         lives = table[["last_cycle", "predicted_cycle_life", "lower", "upper"]].round()
-        rest = table.filter(["finished", "verdict", "group"])
+        rest = table.filter(
+            ["finished", "verdict", "group", *["limited_by"] * (len(self._limits) > 1)]
+        )
         return pd.concat([lives.astype("Int64"), rest], axis=1)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """Health with its band, from each cell's last cycle until the band has passed 60%."""
-        parts = [cell.curve(self.end_of_life, self.coverage) for cell in self._cells]
-        values = np.concatenate([np.empty((0, 4)), *parts])
-        names = np.repeat(self.table["cell_id"].tolist(), [len(part) for part in parts])
+        """Health with its band, from each cell's last reading to well beyond its life.
+
+        With other limits than capacity there is one for each `signal`, also as its `value`.
+        """
+        each = [x for cell in self._cells for x in cell.by_limit]
+        parts = [x.curve(self.coverage) for x in each]
+        lengths, values = list(map(len, parts)), np.concatenate([np.empty((0, 4)), *parts])
         table = pd.DataFrame(values, columns=CURVE_COLUMNS[1:]).astype({"cycle": int})
-        return table.assign(cell_id=names)[CURVE_COLUMNS]
+        table.insert(0, "cell_id", np.repeat([x.history.cell_id for x in each], lengths))
+        if self._limits.are_of_capacity:
+            return table
+        table["signal"] = np.repeat([x.history.signal for x in each], lengths)
+        full = np.repeat([x.history.full_value for x in each], lengths)
+        table[["value", "value_lower", "value_upper"]] = values[:, 1:] * full[:, None]
+        return table
 
     @cached_property
     def reference_weights(self) -> pd.DataFrame:

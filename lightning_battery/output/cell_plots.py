@@ -17,6 +17,7 @@ from lightning_battery.cells.health.kinds import KINDS
 from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.health.remarks import pauses
 from lightning_battery.cells.health.repairs import repair
+from lightning_battery.cells.limits import Limit, Limits
 from lightning_battery.cells.units import CYCLES
 from lightning_battery.output.plots import WIDTH, literal, plain_log, styled
 
@@ -33,21 +34,23 @@ def fade_and_delta_q(
 ) -> Figure:
     """Capacity over life as measured, and dQ after repairs. Many cells are coloured by `lives`."""
     figure = Figure((WIDTH, 4.2), layout="constrained")
-    _fade_row(figure, cells, horizon, lives, end_of_life)
+    _fade_row(figure, cells, horizon, lives, Limits.of(end_of_life))
     return figure
 
 
-def fade_and_signals(cells: Sequence[Cell], horizon: int, end_of_life: float) -> Figure:
+def fade_and_signals(cells: Sequence[Cell], horizon: int, limits: Limits) -> Figure:
     """The same, above a panel for each signal that changes."""
     tables = [cell.signal_table.drop(columns="discharge_capacity_ah") for cell in cells]
     counts = Counter(str(x) for table in tables for x in table.columns[table.nunique() > 1])
     names = [name for name, _ in counts.most_common(MOST_SIGNALS)]
     if not (rows := -(-len(names) // SIGNALS_IN_A_ROW)):
-        return fade_and_delta_q(cells, horizon, None, end_of_life)
+        figure = Figure((WIDTH, 4.2), layout="constrained")
+        _fade_row(figure, cells, horizon, None, limits)
+        return figure
     figure = Figure((WIDTH, 4.2 + 1.9 * rows), layout="constrained")
     grid = figure.add_gridspec(2, height_ratios=[4.2, 1.9 * rows])
     upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    colors = _fade_row(upper, cells, horizon, None, end_of_life)
+    colors = _fade_row(upper, cells, horizon, None, limits)
     for place, name in enumerate(names, 1):
         axes = styled(lower.add_subplot(rows, min(len(names), SIGNALS_IN_A_ROW), place))
         own = zip(cells, tables, colors, strict=True)
@@ -86,24 +89,24 @@ def _fade_row(
     cells: Sequence[Cell],
     horizon: int,
     lives: Sequence[float] | None,
-    end_of_life: float,
+    limits: Limits,
 ) -> list[Any]:
     """Gives the colour of each cell."""
     has_curves = any(cell.curves for cell in cells)
-    left, *others = map(styled, figure.subplots(1, 1 + has_curves, squeeze=False)[0])
-    values = np.array(
-        [cell.life_to(end_of_life) for cell in cells] if lives is None else lives, float
-    )
+    panels = list(map(styled, figure.subplots(1, len(limits) + has_curves, squeeze=False)[0]))
+    left = panels[0]
+    values = np.array([limits.life(cell) for cell in cells] if lives is None else lives, float)
     colors: list[Any] = [f"C{number}" for number in range(len(cells))]
     if len(cells) > MOST_IN_LEGEND and np.isfinite(values).any():
         scale = ScalarMappable(LogNorm(np.nanmin(values), 1.001 * np.nanmax(values)), "viridis")
         scale.set_cmap(scale.get_cmap().with_extremes(bad="0.7"))
         colors = list(scale.to_rgba(values))
         label = f"{'Observed' if lives is None else 'Predicted'} life ({_ages(cells).lower()})"
-        plain_log(figure.colorbar(scale, ax=[left, *others][-1], label=label).ax.yaxis)
-    _health(left, cells, colors, end_of_life)
-    for right in others:
-        _delta_q(right, cells, colors, horizon)
+        plain_log(figure.colorbar(scale, ax=panels[-1], label=label).ax.yaxis)
+    for axes, limit in zip(panels, limits, strict=False):
+        _health(axes, cells, colors, limit)
+    if has_curves:
+        _delta_q(panels[-1], cells, colors, horizon)
     lines = {str(line.get_label()): line for line in left.lines if len(cells) <= MOST_IN_LEGEND}
     marks = {str(mark.get_label()): mark for mark in left.collections}
     if shown := {name: item for name, item in (lines | marks).items() if not name.startswith("_")}:
@@ -118,16 +121,20 @@ def _fade_row(
     return colors
 
 
-def _health(axes: Axes, cells: Sequence[Cell], colors: Sequence[Any], end_of_life: float) -> None:
+def _health(axes: Axes, cells: Sequence[Cell], colors: Sequence[Any], limit: Limit) -> None:
     for cell, color in zip(cells, colors, strict=True):
-        health = 100 * cell.like_capacity_ah / cell.full_health_ah
-        _mark_kinds(axes, cell, color)
-        marker, label = "." if len(health) < 30 else "", literal(cell.cell_id)[:40]
-        axes.plot(health, color=color, linewidth=0.9, marker=marker, label=label)
-    axes.axhline(100 * end_of_life, color="k", linestyle="--", linewidth=0.8)
+        series = limit.series(cell)
+        marker, label = "." if len(series) < 30 else "", literal(cell.cell_id)[:40]
+        percent = 100 * series.share(series.health)
+        axes.plot(series.cycle, percent, color=color, linewidth=0.9, marker=marker, label=label)
+        if limit.is_of_capacity:
+            _mark_kinds(axes, cell, color)
+    axes.axhline(100 * limit.share, color="k", linestyle="--", linewidth=0.8)
     low, high = axes.get_ylim()
-    axes.set_title(basis_sentence(cell.health_basis for cell in cells), fontsize="small")
-    axes.set(xlabel=_ages(cells), ylabel="Health (%)", ylim=(max(low, 0), min(high, 115)))
+    if limit.is_of_capacity:
+        axes.set_title(basis_sentence(cell.health_basis for cell in cells), fontsize="small")
+    axes.set(xlabel=_ages(cells), ylabel=literal(limit.axis_title))
+    axes.set_ylim(max(low, 0), min(high, 115 * max(limit.share**2, 1)))
     axes.locator_params("x", nbins=6)
 
 

@@ -55,7 +55,7 @@ def save(figure: Figure, path: Path) -> None:
         scratch.write_bytes(render(figure, path.suffix[1:].lower()))
 
 
-def plain_log(*axes: Axis, subs: Sequence[int] = (1, 2, 3, 5, 7)) -> None:
+def plain_log(*axes: Axis, subs: Sequence[float] = (1, 2, 3, 5, 7)) -> None:
     """Label logarithmic axes with plain numbers, at these multiples of each power of ten."""
     for axis in axes:
         axis.set_major_locator(LogLocator(subs=subs))

@@ -11,7 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from lightning_battery.cells.health.basis import basis_sentence
-from lightning_battery.cells.health.life import in_percent
+from lightning_battery.cells.health.series import HealthSeries
+from lightning_battery.cells.limits import Limits
 from lightning_battery.errors import listed, printable
 
 WIDTH = 80
@@ -49,10 +50,18 @@ def with_spread(mean: Any, deviation: Any, spec: str) -> str:
     return number(mean, spec) + ("" if spread == "-" else f" ± {spread}")
 
 
-def lives_end(health: float, bases: Iterable[object] = ()) -> str:
-    """Names the end of life, and what 100% is for cells with these values of `health_basis`."""
-    threshold = f"A life ends when health stays under {in_percent(health)}."
-    return f"{threshold} {basis_sentence(bases)}".strip()
+def lives_end(
+    limits: Limits | float,
+    bases: Iterable[object] = (),
+    cells: Sequence[Sequence[HealthSeries]] = (),
+) -> str:
+    """Names the end of life, and what 100% is for cells with these values of `health_basis`.
+
+    The limits' signals get their own units if the `series` of the cells are given.
+    """
+    limits = limits if isinstance(limits, Limits) else Limits.of(limits)
+    basis = basis_sentence(bases) if limits.lead.is_of_capacity else ""
+    return f"{limits.sentence(cells)} {basis}".strip()
 
 
 def chance(value: float) -> str:
@@ -79,6 +88,14 @@ def as_texts(table: pd.DataFrame, columns: Columns) -> TextTable:
 def whole_numbers(*names: str) -> Columns:
     """Columns that are headed by their names."""
     return {name: (name, ".0f") for name in names}
+
+
+def limit_columns(limits: Limits) -> Columns:
+    """Where each signal with a limit stands now."""
+    return {
+        "state_of_health" if x.is_of_capacity else f"{x.name}_share": (x.label, ".1%")
+        for x in limits
+    }
 
 
 def format_table(

@@ -10,7 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
-from lightning_battery.readers.sources import Paths, find_cells, load_each, readable
+from lightning_battery.readers.sources import (
+    Cells,
+    Paths,
+    find_cells,
+    load_each,
+    paths_among,
+    readable,
+)
 
 C = TypeVar("C")
 T = TypeVar("T")
@@ -54,6 +61,11 @@ class Fleet:
             return list(map(function, readable(cells, self.unread)))
         shares = map_shares(partial(_reduce, function, self.options), sources, self.workers, module)
         return [cell.value for cell in readable(chain(*shares), self.unread)]
+
+
+def paths_of(cells: Cells | None) -> tuple[str, ...]:
+    """Those that were given, of a fleet or among other cells."""
+    return paths_among(cells.paths if isinstance(cells, Fleet) else cells)
 
 
 def _reduce(

@@ -43,8 +43,9 @@ OF_CHECK_UPS = {
 }
 
 
-def joined(sources: Sequence[Source]) -> list[Source]:
+def joined(sources: Sequence[Source], needs_capacity: bool = True) -> list[Source]:
     """A source for each cell, which loads what all the tables have of it."""
+    signals_suffice = not needs_capacity and all(_role(x) is Role.SIGNALS for x in sources)
     if all(_role(source) is Role.CYCLES for source in sources):
         return list(sources)
     cells: dict[int, Source] = {}
@@ -55,12 +56,14 @@ def joined(sources: Sequence[Source]) -> list[Source]:
         if source.link and host and _fit(sources[host[0]], source):
             number, name = host
             cells[number] = _with_table(cells[number], name, source, source.link)
-        elif source.link and (source.link.role is Role.SIGNALS or not source.link.may_stand_alone):
+        elif source.link and not _stands_alone(source.link, signals_suffice):
             orphans[source.link.file].append(source.cell_id)
         else:
             is_stand_in = _role(source) is not Role.CYCLES
             load = partial(_by_itself, source.load) if is_stand_in else source.load
-            cells[place] = replace(source, load=load)
+            # One that has only signals takes those of later tables, as one with a capacity does.
+            link = source.link and replace(source.link, role=min(_role(source), Role.SECONDARY))
+            cells[place] = replace(source, load=load, link=link)
             for name in {*_names(source), f"/{_folder(source)}"}:
                 hosts[name].append(place)
     for path, names in orphans.items() if cells else ():
@@ -70,6 +73,10 @@ def joined(sources: Sequence[Source]) -> list[Source]:
             listed(dict.fromkeys(names)),
         )
     return [cells[place] for place in sorted(cells)]
+
+
+def _stands_alone(link: Link, signals_suffice: bool) -> bool:
+    return link.may_stand_alone and (link.role is not Role.SIGNALS or signals_suffice)
 
 
 def _fit(host: Source, table: Source) -> bool:

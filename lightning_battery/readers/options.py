@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 from pathlib import Path
 from typing import Literal, TypedDict, get_args
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.basis import HealthBasis
+from lightning_battery.cells.limits import Limits
 from lightning_battery.errors import InputError, choose
 from lightning_battery.files import StrPath
 from lightning_battery.readers.interpretation import Interpretation
@@ -41,6 +42,7 @@ class ReadOptions:
         keep_cycles: The last cycle whose curves and time series are kept.
         last_cycle: Exports need not be read beyond this cycle.
         health_basis: What counts as 100% health; by default the rating, or else the first cycle.
+        needs_capacity: Whether tables that have only other signals are refused.
     """
 
     nominal_capacity_ah: float | None = None
@@ -51,11 +53,16 @@ class ReadOptions:
     keep_cycles: int | None = None
     last_cycle: int | None = None
     health_basis: HealthBasis | None = None
+    needs_capacity: bool = True
 
     @property
     def day_first(self) -> bool | None:
         """Whether dates begin with the day; None if the files must show that."""
         return {"auto": None, "day_first": True, "month_first": False}[self.date_order]
+
+    def for_limits(self, limits: Limits) -> "ReadOptions":
+        """Tables need no capacity if no limit is on it."""
+        return replace(self, needs_capacity=limits.lead.is_of_capacity)
 
     def __post_init__(self) -> None:
         if self.nominal_capacity_ah is not None and not 0 < self.nominal_capacity_ah < math.inf:
@@ -78,7 +85,7 @@ class Role(IntEnum):
     SPARSE = auto()  # Capacities far apart, which are check-ups if cycles lie in the same folder.
     CHECK_UPS = auto()
     SECONDARY = auto()  # Its capacity shows health only where there is no better one.
-    SIGNALS = auto()  # It has no capacity, and is never a cell by itself.
+    SIGNALS = auto()  # It has no capacity, and is a cell only where no table has one.
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ from lightning_battery.readers.vocabulary import (
 MOST_NAMED = 6  # A map for more columns than this says `*`.
 _SPREAD = r"(?i)(?<![a-z])(sd|std|stdev|stddev|sem|err|error|dev|deviation|sigma|ci)(?![a-z])"
 _VOLTAGE = r"(?i)volt|(?<![a-z])m?v(?![a-z])"
+_LIMITED = r"(?i)energy|resistance|dcir|ohm|Ω|(?<![a-z])[mk]?wh(?![a-z])"
 _NUMBER = r"[-+]?(\d[\d.,]*|\.\d+)([eE][-+]?\d+)?"
 
 
@@ -59,6 +60,17 @@ def why_unknown(path: Path, has_map: bool) -> str:
     is_record = is_named and current and names[2:]
     start = _records_map(names, current) if is_record else _fade_map(columns)
     return f"{found} are not known. Name them with --column_map, in a file such as: {start}"
+
+
+def why_no_capacity(path: Path) -> str:
+    """The fix for a table of signals alone. Watt-hours and ohms are never offered as a capacity."""
+    texts = (
+        as_text(x) for grid in read_grids(path, HEAD_ROWS) for row in grid.rows[:5] for x in row
+    )
+    advice = "has no capacity. Give it with a table that has one, or else"
+    if any(re.search(_LIMITED, text) for text in texts):
+        return f"{advice} say what ends a life, as in --limit energy=0.8 or resistance=1.5."
+    return f"{advice} {why_unknown(path, False)}"
 
 
 def _numbers(rows: list[list[str]], place: int) -> Array:

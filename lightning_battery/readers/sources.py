@@ -27,7 +27,7 @@ from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.joining import joined
 from lightning_battery.readers.named_table import cell_name
 from lightning_battery.readers.options import DateOrder, Folders, ReadOptions, Source, Unreadable
-from lightning_battery.readers.refusals import why_unknown
+from lightning_battery.readers.refusals import why_no_capacity
 
 logger = logging.getLogger(__name__)
 
@@ -266,10 +266,10 @@ def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
                 f"{error.filename or path}: cannot be opened ({error.strerror}). Check access."
             ) from error
     sources, seen = [], Counter[str]()
-    found = joined([*finder.sources, *matr_sources(finder.batches, options.keep_cycles)])
+    batches = matr_sources(finder.batches, options.keep_cycles)
+    found = joined([*finder.sources, *batches], options.needs_capacity)
     if not found and (links := [x.link for x in finder.sources if x.link]):
-        path, advice = links[0].file, "Give it with a table that has one, or else"
-        raise InputError(as_given(f"{path}: has no capacity. {advice} {why_unknown(path, False)}"))
+        raise InputError(as_given(f"{links[0].file}: {why_no_capacity(links[0].file)}"))
     limits.check_cells(paths[0] if paths else "", len(found))
     for source in _with_folders(_labelled(found)):
         seen[source.cell_id] += 1

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.limits import Limit
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError, listed, near
 from lightning_battery.readers.named_table import column_name
@@ -22,13 +23,15 @@ def is_stored(cell: Cell) -> bool:
     return cell.age_unit == DAYS and not any(getattr(cell.conditions, x) for x in (DEPTH, *RATES))
 
 
-def usable_cells(cells: Iterator[Cell], threshold: float) -> Iterator[Cell]:
+def usable_cells(cells: Sequence[Cell], limit: Limit) -> Iterator[Cell]:
     """Those that show some fade. The others are named."""
     reasons = defaultdict[str, list[str]](list)
     for cell in cells:
-        if len(series := cell.health) < 2:
-            reasons["with under two readings"].append(cell.cell_id)
-        elif series.health.max() <= threshold or series.life(threshold) == series.cycle[0]:
+        if len(series := limit.series(cell)) < 2:
+            reasons[
+                "with under two readings" + f" of {limit.name}" * (not limit.is_of_capacity)
+            ].append(cell.cell_id)
+        elif series.health.max() <= limit.level or series.life(limit.level) == series.cycle[0]:
             reasons["as never above the threshold; check the rating"].append(cell.cell_id)
         elif cell.outlier:
             reasons["as outliers"].append(cell.cell_id)

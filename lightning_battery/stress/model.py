@@ -1,7 +1,7 @@
 """`StressModel`: life at conditions that were not tested."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -11,7 +11,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.health.life import END_OF_LIFE
+from lightning_battery.cells.health.series import Crossing, HealthSeries
+from lightning_battery.cells.limits import Limits, signal_columns
 from lightning_battery.cells.notes import Code, Note, note_columns
 from lightning_battery.cells.units import DAYS, YEAR_DAYS
 from lightning_battery.errors import InputError, listed, suggest
@@ -22,17 +23,16 @@ from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells
 from lightning_battery.stress import suggestions
-from lightning_battery.stress.answers import CYCLES_PER_DAY, Answer, Model, answer
-from lightning_battery.stress.campaign import check_factors, designed, is_stored, usable_cells
+from lightning_battery.stress.answers import CYCLES_PER_DAY, Answer, Model
 from lightning_battery.stress.conditions_table import (
     NAME,
     Table,
     distinct_conditions,
     read_conditions,
 )
-from lightning_battery.stress.cycling.model import CyclingModel
 from lightning_battery.stress.draws import LONGEST, band
 from lightning_battery.stress.factors import Factor, Row, factor_table
+from lightning_battery.stress.fitting import LimitFit
 from lightning_battery.stress.storage.model import StorageModel
 
 if TYPE_CHECKING:
@@ -62,16 +62,12 @@ class StressModel:
 
     Attributes:
         factors: As they were given, in one spelling.
-        end_of_life: The share of health at which a life ends.
         coverage: The share of new cells that the ranges aim to hold.
     """
 
     factors: tuple[str, ...]
-    end_of_life: float
     coverage: float
-    _cycling: CyclingModel | None
-    _storage: StorageModel | None
-    _cells: tuple[Cell, ...]
+    _fits: tuple[LimitFit, ...]
     _later: tuple[Cell, ...] = ()
 
     @classmethod
@@ -79,8 +75,10 @@ class StressModel:
         cls,
         cells: Cells,
         factors: Sequence[str],
-        end_of_life: float = END_OF_LIFE,
+        end_of_life: float | None = None,
         *,
+        limits: Mapping[str, float] | None = None,
+        crossing: Crossing = "lasting",
         at_cycle: int | None = None,
         coverage: float = 0.9,
         forecaster: Forecaster | None = None,
@@ -91,43 +89,41 @@ class StressModel:
         Args:
             cells: Cells, paths or DataFrames.
             factors: Test conditions or other columns of `cells.csv`, numbers or categories.
-            end_of_life: The share of health at which a life ends, from 0.6 to 0.95.
+            end_of_life: As for `Forecaster.forecast`.
+            limits: The same. Each gets models of its own.
+            crossing: The same.
             at_cycle: Cut each cell at this age in its own unit, for a look back.
             coverage: The share of new cells that the ranges should hold.
             forecaster: Gives the lives of running cycled cells; the bundled one by default.
             **reading: The options of `read_cells`.
         """
-        check_request(end_of_life, at_cycle, coverage, None, False)
+        ends = Limits.of(end_of_life, limits, crossing)
+        check_request(ends, at_cycle, coverage, None, False)
         names = [factors] if isinstance(factors, str) else factors
         names = tuple(dict.fromkeys(fact_name(name) or name for name in names))
-        whole = [replace(x, traces={}) for x in read_for_forecast(cells, ReadOptions(**reading))]
-        usable = list(usable_cells((cell.as_known_at(at_cycle) for cell in whole), end_of_life))
-        later = tuple(x for x in whole if (x.life_to(end_of_life) or 0) > (at_cycle or np.inf))
-        check_factors(usable, names)
-        stored, cycled = ([x for x in usable if is_stored(x) == kind] for kind in (True, False))
-        if len(units := {cell.age_unit for cell in cycled}) > 1:
-            raise InputError(
-                f"The cycled cells' ages mix {' and '.join(sorted(units))}. Give them all in one "
-                "unit, or each kind in a run of its own."
-            )
-        cycling = storage = None
+        options = ReadOptions(**reading).for_limits(ends)
+        whole = [replace(x, traces={}) for x in read_for_forecast(cells, options)]
+        if whole:
+            ends.check(map(signal_columns, whole))
+        known = [cell.as_known_at(at_cycle) for cell in whole]
+        later = tuple(x for x in whole if (ends.life(x) or 0) > (at_cycle or np.inf))
         with threadpool_limits(1):
-            if cycled:
-                kept, design = designed(cycled, names, "cycled", bool(stored))
-                cycling = CyclingModel(kept, design, end_of_life, forecaster or Forecaster.load())
-            if stored:
-                storage = StorageModel(
-                    *designed(stored, names, "stored", bool(cycled)), end_of_life
-                )
-        return cls(names, end_of_life, coverage, cycling, storage, tuple(usable), later)
+            fits = tuple(LimitFit.of(known, names, limit, forecaster) for limit in ends)
+        return cls(names, coverage, fits, later)
+
+    @property
+    def end_of_life(self) -> float:
+        """The share of health at which a life ends; NaN if capacity has no limit."""
+        return limits_of(self).end_of_life
 
     def __repr__(self) -> str:
         return f"{self.held_out}\n\n{self.effects}"
 
-    def _answers(self, rows: pd.DataFrame) -> Iterator[Answer | InputError]:
+    def _answers(self, rows: pd.DataFrame) -> Iterator[list[Answer] | InputError]:
+        """Each row's, to each limit."""
         for row in rows.to_dict("records"):
             try:
-                yield answer(row, self._cycling, self._storage, self.end_of_life)
+                yield [fit.answer(row) for fit in self._fits]
             except InputError as error:
                 yield error
 
@@ -150,19 +146,23 @@ class StressModel:
         further = ["health_at", "health_at_lower", "health_at_upper"] if health_at else []
         if CYCLES_PER_DAY in rows:
             further += ["storage_share", "cycling_share"]
-        bases = " ".join(sorted({cell.health_basis for cell in self._cells}))
-        result = pd.DataFrame(found).assign(
-            name=rows[NAME], end_of_life=self.end_of_life, health_basis=bases
-        )
-        last = ["end_of_life", "health_basis", "note_codes", "notes"]
-        return result.reindex(columns=[*COLUMNS, *further, *last])
+        bases = " ".join(sorted({cell.health_basis for cell in fitted_cells(self)}))
+        ends = limits_of(self).columns | {"health_basis": bases}
+        result = pd.DataFrame(found).assign(name=rows[NAME], **ends)
+        last = ["end_of_life", "health_basis", "note_codes", "limits", "crossing", "limited_by"]
+        return result.reindex(columns=[*COLUMNS, *further, *last, "notes"])
 
-    def _row(self, found: Answer | InputError, health_at: float | None) -> dict[str, Any]:
-        if isinstance(found, InputError):
-            reason = Note(Code.NO_RESULT, f"not answered: {found}")
+    def _row(self, answers: list[Answer] | InputError, health_at: float | None) -> dict[str, Any]:
+        if isinstance(answers, InputError):
+            reason = Note(Code.NO_RESULT, f"not answered: {answers}")
             return {"unit": None, "inside_tested_range": False, **note_columns([reason])}
-        life, lower, upper = band(found.life, self.coverage).clip(max=LONGEST)
-        notes = [*found.notes, NO_UPPER_END] if np.isclose(upper, LONGEST) else found.notes
+        first = int(np.argmin([np.median(x.life) for x in answers]))
+        # All limits take the same random numbers, so a cell that is early at one is so at all.
+        found, lives = answers[first], np.min([x.life for x in answers], axis=0)
+        life, lower, upper = band(lives, self.coverage).clip(max=LONGEST)
+        outside = (y for x in answers for y in x.notes if y.code == Code.OUTSIDE_TESTED_RANGE)
+        notes = list(dict.fromkeys([*outside, *found.notes]))
+        notes += [NO_UPPER_END] if np.isclose(upper, LONGEST) else []
         row = {
             "life": life,
             "lower": lower,
@@ -173,28 +173,44 @@ class StressModel:
             **note_columns(notes),
             "storage_share": found.storage_share,
             "cycling_share": 1 - found.storage_share,
+            "limited_by": self._fits[first].limit.name,
         }
         if health_at:
-            healths = band(found.health(np.array([health_at]))[0], self.coverage)
-            row |= dict(
-                zip(("health_at", "health_at_lower", "health_at_upper"), healths, strict=True)
-            )
+            healths = band(answers[0].health(np.array([health_at]))[0], self.coverage)
+            names = "health_at", "health_at_lower", "health_at_upper"
+            row |= dict(zip(names, self._typical[0].share_band(healths), strict=True))
         return row
 
+    @cached_property
+    def _typical(self) -> list[HealthSeries]:
+        return [fit.typical for fit in self._fits]
+
     def curves(self, table: Table) -> pd.DataFrame:
-        """Each row's health with its band, by `age` in its `unit`, to the upper end of its life."""
+        """Each row's health with its band, by `age` in its `unit`, to the upper end of its life.
+
+        With other limits than capacity there is one for each `signal`, also as its `value`.
+        """
         rows, parts = read_conditions(table), []
-        for name, found in zip(rows[NAME], self._answers(rows), strict=True):
-            if isinstance(found, Answer):
+        columns = ["name", "age", "unit", "state_of_health", "lower", "upper"]
+        if not limits_of(self).are_of_capacity:
+            columns += ["signal", "value", "value_lower", "value_upper"]
+        for name, answers in zip(rows[NAME], self._answers(rows), strict=True):
+            for found, typical in (
+                zip(answers, self._typical, strict=True) if isinstance(answers, list) else ()
+            ):
                 lives = band(found.life, self.coverage).clip(max=LONGEST)
                 ages = np.unique([*np.linspace(0, 1.05, CURVE_POINTS) ** 2 * lives.max(), *lives])
-                health, lower, upper = band(found.health(ages), self.coverage)
-                columns = {"state_of_health": health, "lower": lower, "upper": upper}
-                parts.append(
-                    pd.DataFrame({"name": name, "age": ages, "unit": found.unit} | columns)
+                shares = typical.share_band(band(found.health(ages), self.coverage).T).T
+                values = (
+                    name,
+                    ages,
+                    found.unit,
+                    *shares,
+                    typical.signal,
+                    *shares * typical.full_value,
                 )
-        empty = pd.DataFrame(columns=["name", "age", "unit", "state_of_health", "lower", "upper"])
-        return pd.concat(parts or [empty], ignore_index=True)
+                parts.append(pd.DataFrame(dict(zip(columns, values, strict=False))))
+        return pd.concat(parts or [pd.DataFrame(columns=columns)], ignore_index=True)
 
     @cached_property
     def held_out(self) -> pd.DataFrame:
@@ -251,9 +267,8 @@ class StressModel:
         if count < 1:
             raise InputError(f"count is {count}. Give the number of free channels.")
         rows = distinct_conditions(read_conditions(table), self.factors)
-        model = self._cycling or self._storage
-        assert model
-        only = replace(self, _storage=None) if self._cycling else self
+        only = of_one_test(self, next(iter(self._fits[0].models)))
+        model, *others = submodels(only).values()
         found = only.predict_with_notes(rows)
         is_known = found["life"].notna()
         best = found[is_known].nlargest(MOST_CANDIDATES, "upper").sort_index()
@@ -264,13 +279,14 @@ class StressModel:
                 model.design.cells[~model.finished].iloc[running].to_dict("records")
             )
             wanted = [model.design.parse(row) for row in rows.loc[best.index].to_dict("records")]
-            draws, on_test = np.split(model.joint_log_lives([*wanted, *pending]), [len(best)])
+            each = [x.joint_log_lives([*wanted, *pending]) for x in (model, *others)]
+            draws, on_test = np.split(np.min(each, axis=0), [len(best)])
             found["chance_of_best"] = pd.Series(
                 np.bincount(draws.argmax(axis=0), minlength=len(best)) / draws.shape[1], best.index
             )
             chosen = list(best.index[suggestions.by_promise(draws, on_test, model.scatter, count)])
         # What the cells cannot speak of is worth a channel for that reason, but not all of them.
-        unknown = suggestions.spread_over(rows[~is_known], self._cells, self.factors, count)
+        unknown = suggestions.spread_over(rows[~is_known], fitted_cells(self), self.factors, count)
         room = max(count - len(chosen), round(count * (~is_known).mean() / 2))
         if len(skipped := rows[NAME][~is_known].drop(unknown[:room])):
             first = found["note"][skipped.index[0]]
@@ -290,20 +306,37 @@ class StressModel:
 
 
 def submodels(model: StressModel) -> dict[str, Model]:
-    """By the kind of test. It is not a method, because it is not public."""
-    found = {"cycling": model._cycling, "storage": model._storage}
-    return {test: each for test, each in found.items() if each}
+    """By the kind of test, and by the limit if there are several. It is not public."""
+    return {
+        test + f", to {fit.limit.name}" * (len(model._fits) > 1): each
+        for fit in model._fits
+        for test, each in fit.models.items()
+    }
+
+
+def of_one_test(model: StressModel, test: str) -> StressModel:
+    """With only its models of `cycling`, or of `storage`."""
+    fits = (
+        x._replace(storage=None) if test == "cycling" else x._replace(cycling=None)
+        for x in model._fits
+    )
+    return replace(model, _fits=tuple(fit for fit in fits if fit.models))
+
+
+def limits_of(model: StressModel) -> Limits:
+    """What ends its lives."""
+    return Limits(tuple(fit.limit for fit in model._fits))
 
 
 def fitted_cells(model: StressModel) -> tuple[Cell, ...]:
     """Those that had a record."""
-    return model._cells
+    return tuple(dict.fromkeys(cell for fit in model._fits for cell in fit.cells))
 
 
 def later_lives(model: StressModel) -> pd.DataFrame:
     """For each cell that ended after `at_cycle`, its `observed` life and its conditions' answer."""
     if not model._later:
         return pd.DataFrame()
-    observed = [cell.life_to(model.end_of_life) for cell in model._later]
+    observed = [limits_of(model).life(cell) for cell in model._later]
     found = model.predict(factor_table(model._later, model.factors))
     return found.assign(observed=observed)[found["unit"] == [x.age_unit for x in model._later]]

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.limits import Limit
 from lightning_battery.cells.units import DAYS, YEAR_DAYS, ZERO_C
 from lightning_battery.errors import InputError
 from lightning_battery.output.plots import literal, new_figure, plain_log
@@ -139,9 +140,9 @@ def _draw(
     plain_log(axes.yaxis, subs=(1, 2, 5) if upper.max() < 300 * lower.min() else (1,))
 
 
-def curves_figure(curves: pd.DataFrame, end_of_life: float) -> Figure:
+def curves_figure(curves: pd.DataFrame, limit: Limit) -> Figure:
     """The first few rows' fade with its band, in a panel for each unit of age."""
-    by_unit = list(curves.groupby("unit", sort=False))
+    by_unit, sign = list(curves.groupby("unit", sort=False)), 1 if limit.rises else -1
     figure, axes = new_figure(len(by_unit), 3.8)
     for panel, (unit, rows) in zip(axes, by_unit, strict=True):
         scale, label = (YEAR_DAYS, "Years") if unit == DAYS else (1, str(unit).capitalize())
@@ -157,9 +158,10 @@ def curves_figure(curves: pd.DataFrame, end_of_life: float) -> Figure:
                 alpha=0.12,
                 linewidth=0,
             )
-            ends.append(age[curve["state_of_health"] >= end_of_life - 0.02].max())
-        panel.axhline(100 * end_of_life, color="0.4", linestyle=":", linewidth=0.8)
-        panel.set(xlabel=label, ylabel="Health (%)", xlim=(0, 1.15 * np.nanmax(ends)))
-        panel.set_ylim(100 * end_of_life - 5, 100 * rows["upper"].max() + 1)
+            ends.append(age[sign * (curve["state_of_health"] - limit.share) <= 0.02].max())
+        panel.axhline(100 * limit.share, color="0.4", linestyle=":", linewidth=0.8)
+        panel.set(xlabel=label, ylabel=literal(limit.axis_title), xlim=(0, 1.15 * np.nanmax(ends)))
+        start = rows["lower"].min() if limit.rises else rows["upper"].max()
+        panel.set_ylim(*sorted([100 * limit.share + 5 * sign, 100 * start - sign]))
         panel.legend(frameon=False, fontsize="small")
     return figure

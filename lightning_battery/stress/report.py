@@ -8,19 +8,27 @@ import pandas as pd
 
 from lightning_battery import __version__
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.cells.health.remarks import on_record
+from lightning_battery.cells.health.remarks import under_limits
 from lightning_battery.cells.notes import SIMULATED, summaries
 from lightning_battery.errors import listed
 from lightning_battery.output import terminal
 from lightning_battery.output.pages import render_page, script
 from lightning_battery.output.terminal import number
 from lightning_battery.scores import in_range
-from lightning_battery.stress.model import StressModel, fitted_cells, later_lives, submodels
+from lightning_battery.stress.model import (
+    StressModel,
+    fitted_cells,
+    later_lives,
+    limits_of,
+    submodels,
+)
 
 MOSTLY_FORECASTS = (
     " That score is of the shortest-lived. Most lives are forecasts, which err together, and short "
     "where fade slows."
 )
+
+NOT_SCORED = "Its priors were set on capacity, and were not scored on any other signal."
 
 
 def figure(value: float) -> str:
@@ -47,10 +55,13 @@ def own_errors(model: StressModel) -> list[str]:
         )
         if not row.factors_explain:
             text += " THE FACTORS EXPLAIN NOTHING HERE."
-        if row.test == "cycling" and 2 * row.finished < row.cells:
+        if row.test.startswith("cycling") and 2 * row.finished < row.cells:
             text += MOSTLY_FORECASTS
         sentences.append(text)
-    noted = [(cell.cell_id, on_record(cell)) for cell in fitted_cells(model)]
+    limits = limits_of(model)
+    noted = [(x.cell_id, under_limits(x, limits, limits.series(x))) for x in fitted_cells(model)]
+    if not limits.are_of_capacity:
+        sentences.append(NOT_SCORED)
     return [*sentences, *_look_back(model), *summaries(noted, only_grave=True)]
 
 
@@ -78,7 +89,9 @@ def effect_rows(model: StressModel) -> list[list[str]]:
 
 def lives_end(model: StressModel) -> str:
     """The threshold, and what 100% is."""
-    return terminal.lives_end(model.end_of_life, (x.health_basis for x in fitted_cells(model)))
+    limits, cells = limits_of(model), fitted_cells(model)
+    bases, series = (x.health_basis for x in cells), list(map(limits.series, cells))
+    return terminal.lives_end(limits, bases, series)
 
 
 def stress_html(
@@ -92,9 +105,14 @@ def stress_html(
     from lightning_battery.output.plots import inlined
     from lightning_battery.stress import plots
 
-    figures, models = {}, submodels(model)
-    if len(curves := model.curves(wanted.head(5 * plots.MOST_CURVES))):
-        figures["Fade at the wanted conditions"] = plots.curves_figure(curves, model.end_of_life)
+    figures, models, limits = {}, submodels(model), limits_of(model)
+    curves = model.curves(wanted.head(5 * plots.MOST_CURVES))
+    for limit in limits if len(curves) else ():
+        title, own = "Fade at the wanted conditions", curves
+        if not limits.are_of_capacity:
+            is_own = curves["signal"].map(lambda x, limit=limit: bool(limit.column([x])))
+            title, own = f"{title}: {limit.name}", curves[is_own]
+        figures[title] = plots.curves_figure(own, limit)
     for name, panels in plots.plotted_factors(models).items():
         draw = partial(plots.factor_figure, models, name, model.coverage, wanted)
         figures[f"Life against {name}"] = draw()
@@ -108,6 +126,7 @@ def stress_html(
         inputs=listed(inputs),
         rows=table.to_dict("records"),
         health_at=health_at,
+        limits=limits,
         is_duty="storage_share" in table,
         lives_end=lives_end(model),
         percent=in_percent(model.coverage),

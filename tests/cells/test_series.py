@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lightning_battery import Conditions, InputError, StressModel
+from lightning_battery import Conditions, StressModel
 from lightning_battery.cells.health.ending import low_end
 from lightning_battery.cells.health.knee import find_knee
 from lightning_battery.cells.health.numbering import sound_rows
@@ -51,41 +51,6 @@ def test_a_jump_of_the_counter_does_not_move_the_stress_model():
         for cell in (jumping(mild), mild.until(300))
     )
     assert found == expected < 400
-
-
-def with_signal(name, values, every=1):
-    cell = fading("a", 2000, 1000, every=every)
-    return replace(cell, cycles=cell.cycles.assign(**{name: values(cell.cycles.index - 1.0)}))
-
-
-@pytest.mark.parametrize("every", [1, 250])
-def test_a_rising_signal_ends_where_it_passes_its_limit(every):
-    """It starts at 20 mohm, and passes 30 at cycle 626.5."""
-    cell = with_signal("internal_resistance_ohm", lambda n: 0.02 * (1 + 0.5 * n / 625.5), every)
-    series = cell.health_of("internal_resistance_ohm", 1.5)
-    assert series.life() == pytest.approx(627, abs=7 if every == 1 else 0)
-    assert series.until(600).life() is None and series.rises
-
-
-def test_a_falling_signal_ends_at_its_own_limit_and_passes_over_a_bad_reading():
-    cell = with_signal(
-        "power_w", lambda n: np.where(n == 200, 1, 50 - (n - 20).to_numpy().clip(0) / 40.05)
-    )
-    assert cell.health_of("power_w", 0.7).life() == 622
-
-
-def test_a_test_that_was_stopped_at_another_limit_has_a_life():
-    cell = with_signal("power_w", lambda n: 1 - 0.299 * ((n - 20).to_numpy().clip(0) / 979))
-    assert cell.health_of("power_w", 0.7).life() == 1001
-
-
-@pytest.mark.parametrize(
-    ("signal", "limit", "words"),
-    [("internal_resistance_ohm", 0.8, "rises with age"), ("energy", 0.8, "no signal named")],
-)
-def test_a_limit_that_cannot_be_meant_is_refused(signal, limit, words):
-    with pytest.raises(InputError, match=words):
-        with_signal("internal_resistance_ohm", lambda n: 0.02 + n / 1e5).health_of(signal, limit)
 
 
 def ending(*factors, every=1):

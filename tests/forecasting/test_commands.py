@@ -22,7 +22,7 @@ COLUMNS += (
 )
 COLUMNS += " health_basis age_unit knee_cycle knee_lower knee_upper knee_observed"
 COLUMNS += " rank rank_lower rank_upper chance_among_best typical_life from_own_fade from_batch"
-COLUMNS += " from_references from_signals signals_used"
+COLUMNS += " from_references from_signals signals_used limits crossing limited_by"
 
 
 def study(name, life, power, **options):
@@ -79,8 +79,9 @@ def test_a_cell_with_no_discharge_gets_a_reason_and_the_others_their_forecasts()
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (["--end_of_life=80"], "from 0.6 to 0.95"),
-        (["--end_of_life=nan"], "from 0.6 to 0.95"),
+        (["--end_of_life=0.5"], "from 0.6 to 0.95"),
+        (["--end_of_life=80"], "such as 0.8"),
+        (["--end_of_life=nan"], "such as 0.8"),
         (["--coverage=90"], "between 0 and 1"),
         (["--at_cycle=0"], "above zero"),
         (["--alone", "--reference=simulated:1"], "Leave one of them out"),

@@ -1,7 +1,6 @@
 """How `StressModel` does on real campaigns, with whole conditions or later readings held out."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.scores import in_range, mape
 from lightning_battery.stress.campaign import TooFewConditionsError
 from lightning_battery.stress.factors import TEMPERATURE, factor_table
-from lightning_battery.stress.model import StressModel
+from lightning_battery.stress.model import StressModel, of_one_test
 from lightning_battery.stress.storage.records import storage_curve
 
 FOLDS = 10
@@ -137,8 +136,8 @@ def duty_rows(
     both = StressModel.fit([*stored, *cycled], factors, END_OF_LIFE, forecaster=forecaster)
     table = _last_readings(both, duties, cycles_per_day=per_day)
     for name, model in (
-        ("cycled_only", replace(both, _storage=None)),
-        ("stored_only", replace(both, _cycling=None)),
+        ("cycled_only", of_one_test(both, "cycling")),
+        ("stored_only", of_one_test(both, "storage")),
     ):
         table[name] = _last_readings(model, duties, cycles_per_day=per_day)["loss"]
     return table.assign(cell_id=[cell.cell_id for cell in duties])

@@ -1,5 +1,7 @@
 """What an engineer would want to be told of a record, in plain words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lightning_battery.cells.cell import Cell
@@ -7,8 +9,9 @@ from lightning_battery.cells.health import record_checks
 from lightning_battery.cells.health.basis import EARLY_CYCLES, first_capacity
 from lightning_battery.cells.health.discharges import stretches
 from lightning_battery.cells.health.kinds import AGEING, KINDS
-from lightning_battery.cells.health.life import in_percent
+from lightning_battery.cells.health.life import in_percent, median
 from lightning_battery.cells.health.series import HealthSeries
+from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.notes import Code, Note, applicable
 from lightning_battery.cells.units import AH, CYCLES, PERCENT
 from lightning_battery.errors import listed
@@ -21,6 +24,14 @@ NEW_WITHIN = 0.1
 
 STATED_ABOVE = 0.02
 """A record that ends further above the threshold does not show the life that is stated."""
+
+LATE_CYCLES = 50  # A signal that is first read later has already aged.
+
+UNREAD_GAPS = 2  # A signal is no longer measured once so many of its usual gaps have passed.
+
+_OF_CAPACITY = {
+    *(Code.NO_RATING, Code.CHECK_RATING, Code.FAR_FROM_FULL_HEALTH, Code.STATED_LIFE_DISAGREES)
+}
 
 _PLURALS = ("formation", "check-ups", "rate tests", "partial discharges", "pulses", "a dip")
 _WORDS = dict(zip(KINDS[1:], _PLURALS, strict=True))
@@ -65,23 +76,53 @@ def on_life(health: HealthSeries, level: float) -> list[Note]:
         return [on_end(health, level)]
     if not under.any() or under.all() or health.stated_life:
         return []
-    text = f"{_spans(cycle, under)}: under {in_percent(level)}, but not for good"
+    beyond = f"under {in_percent(level)}"
+    beyond = beyond if health.is_of_capacity else f"beyond {health.in_words(level)}"
+    text = f"{_spans(cycle, under)}: {beyond}, but not for good"
     return [Note(Code.RECOVERED, text)]
 
 
 def on_end(health: HealthSeries, level: float) -> Note:
     """How a finished cell's life to `level` is known."""
-    life, percent = health.life(level) or 0, in_percent(level)
+    life, words = health.life(level) or 0, health.in_words(level)
+    side, moved = ("above", "fallen") if health.power > 0 else ("under", "risen")
     if len(health) and health.peak < level and life == health.cycle[0]:
         advice = "so check the rating, or give basis_capacity_ah if its discharges are partial"
-        return Note(Code.NEVER_ABOVE_THRESHOLD, f"it was never above {percent} health, {advice}")
+        text = f"it was never {side} {words}"
+        return Note(
+            Code.NEVER_ABOVE_THRESHOLD, f"{text}, {advice}" if health.is_of_capacity else text
+        )
     if life == health.stated_life and not health.state_of_health <= level + STATED_ABOVE:
         text = "finished: its life is stated, and its record does not show it"
         return Note(Code.STATED_LIFE, text)
     if life > health.age and health.health[-1] > level:
-        above = f"its record ends just above {percent} health"
-        return Note(Code.FINISHED, f"finished: {above}, and is taken to pass that next")
-    return Note(Code.FINISHED, f"finished: it has fallen to {percent} health")
+        text = f"finished: its record ends just {side} {words}, and is taken to pass that next"
+        return Note(Code.FINISHED, text)
+    return Note(Code.FINISHED, f"finished: it has {moved} to {words}")
+
+
+def is_unread(series: HealthSeries, age: int) -> bool:
+    """Whether a signal's readings stopped well before an age."""
+    return (
+        not age
+        <= series.age + UNREAD_GAPS * median(np.diff(series.cycle, prepend=0)) + EARLY_CYCLES
+    )
+
+
+def on_signals(limits: Limits, series: Sequence[HealthSeries]) -> list[Note]:
+    """That a signal with a limit was read late, never, or not for as long as the cell lived."""
+    notes, life = [], limits.ending(series).life or 0
+    for limit, own in zip(limits, series, strict=True) if not limits.are_of_capacity else ():
+        if not len(own):
+            notes.append(Note(Code.LIMIT_NOT_MEASURED, f"it has no reading of {limit.name}"))
+            continue
+        last = f"its {limit.name} was last read at {own.age}, and may have passed its limit since"
+        first = f"its {limit.name} was first read at {own.cycle[0]}, and that counts as 100%"
+        notes += applicable(
+            (is_unread(own, life), Code.LIMIT_NOT_MEASURED, last),
+            (own.cycle[0] > LATE_CYCLES and not own.is_of_capacity, Code.LATE_FIRST_READING, first),
+        )
+    return notes
 
 
 def on_rating(cell: Cell) -> list[Note]:
@@ -116,16 +157,29 @@ def on_reading(cell: Cell) -> list[Note]:
     return warnings + units + record_checks.on_stray_cycles(cell)
 
 
-def on_record(cell: Cell, level: float | None = None) -> list[Note]:
-    """All that holds whatever the model; given a level, what `on_life` says too."""
+def on_record(cell: Cell) -> list[Note]:
+    """All that holds whatever the model and the limits."""
     return [
         *on_reading(cell),
         *on_kinds(cell),
-        *(on_life(cell.health, level) if level else ()),
         *on_rating(cell),
         *record_checks.on_stated_life(cell),
         *record_checks.on_last_cycles(cell),
     ]
+
+
+def under_limits(cell: Cell, limits: Limits, series: Sequence[HealthSeries]) -> list[Note]:
+    """Those of them that bear on its life to some limits, and what `on_signals` says."""
+    notes = on_record(cell)
+    if not limits.lead.is_of_capacity:
+        notes = [note for note in notes if note.code not in _OF_CAPACITY]
+    return notes + on_signals(limits, series)
+
+
+def with_lives(cell: Cell, limits: Limits, series: Sequence[HealthSeries]) -> list[Note]:
+    """The same, and what `on_life` says of each limit."""
+    lives = (on_life(own, limit.level) for limit, own in zip(limits, series, strict=True))
+    return under_limits(cell, limits, series) + [note for notes in lives for note in notes]
 
 
 def pauses(cell: Cell) -> dict[int, float]:

@@ -1,7 +1,7 @@
 """A cell's health by cycle: all that the forecasting network sees of it."""
 
 import hashlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -55,6 +55,7 @@ class History(HealthSeries):
             cycle=series.cycle[usable].astype(np.int32),
             health=series.health[usable],
             limit=series.limit,
+            full_value=series.full_value,
             stated_life=series.stated_life,
             cell_id=cell.cell_id,
             rating_ah=cell.nominal_capacity_ah,
@@ -66,6 +67,18 @@ class History(HealthSeries):
             window_v=cell.curves.window_v if cell.curves else None,
             units=(cell.age_unit, cell.capacity_unit),
         )
+
+    def with_signal(self, series: HealthSeries) -> "History":
+        """The same cell, by a `Limit.series`. Cells are of one kind only by the same signal."""
+        if series.is_of_capacity:
+            is_same = series.crossing == self.crossing
+            return self if is_same else replace(self, crossing=series.crossing)
+        usable = slice(0 if self.units[0] == DAYS else None)
+        own = {x.name: getattr(series, x.name) for x in fields(HealthSeries)}
+        own |= {"cycle": series.cycle[usable].astype(np.int32), "health": series.health[usable]}
+        if not len(self):  # It has no capacity, and so no size.
+            own |= {"rating_ah": 1.0, "full_health_ah": 1.0}
+        return replace(self, **own, units=(self.units[0], f"{self.units[1]} {series.signal}"))
 
     @property
     def readings(self) -> bytes:

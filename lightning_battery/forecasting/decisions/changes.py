@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from lightning_battery.cells.columns import TEXT
+from lightning_battery.cells.limits import Limits
 from lightning_battery.errors import InputError, brief, listed
 from lightning_battery.files import StrPath
 from lightning_battery.forecasting.decisions.verdicts import FALLS_SHORT, REACHES
@@ -40,7 +41,7 @@ _SETTLED = (REACHES, FALLS_SHORT)
 Row = Mapping[Any, Any]
 
 
-def read_previous(source: StrPath | pd.DataFrame, end_of_life: float) -> pd.DataFrame:
+def read_previous(source: StrPath | pd.DataFrame, limits: Limits) -> pd.DataFrame:
     """An earlier forecast's table, by `cell_id`."""
     name = "previous" if isinstance(source, pd.DataFrame) else source
     try:
@@ -51,12 +52,21 @@ def read_previous(source: StrPath | pd.DataFrame, end_of_life: float) -> pd.Data
         )
         table = table.astype(_NEEDED).drop_duplicates("cell_id").set_index("cell_id")
         levels = table.get("end_of_life", pd.Series(dtype=float)).dropna().astype(float)
+        ends = table.get("limits", levels.map("capacity={:g}".format)).dropna().astype(str)
+        crossings = table.get("crossing", pd.Series(["lasting"])).dropna().astype(str)
     except (KeyError, RecursionError, TypeError, ValueError) as error:
         raise InputError(
             f"{name}: is not a forecast ({brief(error, 60)}). Give what --out F.json wrote."
         ) from error
-    if len(other := levels[(levels - end_of_life).abs() > 1e-9]):
-        raise InputError(f"{name}: has lives to {other.iloc[0]:g}. Give that as --end_of_life.")
+    if len(other := ends[ends != str(limits)]):
+        if len(levels) and " " not in other.iloc[0] and limits.are_of_capacity:
+            raise InputError(
+                f"{name}: has lives to {levels.iloc[0]:g}. Give that as --end_of_life."
+            )
+        flags = " ".join(f"--limit {text}" for text in other.iloc[0].split())
+        raise InputError(f"{name}: has lives to other limits than {limits}. Give {flags}.")
+    if len(other := crossings[crossings != limits.crossing]):
+        raise InputError(f"{name}: has lives by another rule. Give --crossing {other.iloc[0]}.")
     return table
 
 

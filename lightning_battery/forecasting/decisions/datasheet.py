@@ -2,25 +2,25 @@
 
 import numpy as np
 
+from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.knee import Knee, find_knee
 from lightning_battery.cells.health.life import LOWEST_LEVEL
 from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.evidence.limit_forecast import LimitForecast
 from lightning_battery.forecasting.model.distribution import LifeDistribution
 
 LEVELS = 40  # A forecast curve is fitted at so many levels of health.
 _UNKNOWN = (np.nan, np.nan, np.nan)
 
 
-def health_at(
-    history: History, distribution: LifeDistribution | None, age: int, coverage: float
-) -> tuple[float, ...]:
-    """With its range. It is measured where the record has come that far."""
+def health_at(forecast: LimitForecast, age: int, coverage: float) -> Array:
+    """As a share of 100%, with its range. It is measured where the record has come that far."""
+    history = forecast.history
     if age <= history.age:
-        health = np.interp(age, history.cycle, history.settled)
-        return (float(health),) * 3
-    if distribution is None:
-        return _UNKNOWN
-    return tuple(float(x[0]) for x in distribution.fade(np.array([age]), coverage))
+        return np.full(3, np.interp(age, history.cycle, history.share(history.settled)))
+    if forecast.distribution is None:
+        return np.array(_UNKNOWN)
+    return history.share_band(np.ravel(forecast.distribution.fade(np.array([age]), coverage)))
 
 
 def knee(

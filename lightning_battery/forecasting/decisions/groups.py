@@ -4,6 +4,7 @@ A group's cells are a sample of all that could be made like them. So its figures
 cells happened to be tested, as well as for the errors of their forecasts.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -35,6 +36,8 @@ MEDIAN_TO_MEAN_ERROR = 1.253
 EARLY_FAILURE_RATIO = 3  # Of the group's median to the life of an early failure, at least.
 EARLY_FAILURE_SDS = 5  # With fewer, the ordinary early tail of Weibull lives would flatter B10.
 
+POWER = 0.8  # The chance with which a detectable difference would have been shown.
+
 SURVIVAL_POINTS = 120
 MOST_PAIRS = 6  # With more, only the best group's comparisons are shown.
 
@@ -54,8 +57,9 @@ class Groups:
             With a target, `chance_at_median` and `chance_at_b10` say whether those reach it.
             Then come its rank with a range, and the health that was `measured`.
         comparisons: For each pair the `chance` that the median of `group` exceeds that of `other`,
-            and whether that makes them `different`, allowing for the number of pairs. The same
-            of their measured health: `health_difference` and `health_differs`.
+            and whether that makes them `different`, allowing for the number of pairs. The
+            `detectable_difference` in life is one that they would have shown four times in five.
+            Then the same of their measured health: `health_difference` and `health_differs`.
         survival: By `group` and `cycle`, the share of its cells that is expected to be `surviving`.
     """
 
@@ -102,18 +106,18 @@ def _median_and_b10(lives: Array, random: np.random.Generator) -> tuple[Array, A
     return np.exp(median), np.exp(np.minimum(tenth + B10_TO_MEAN_ERROR * luck, median))
 
 
-def _weibull_b10(lives: Array, random: np.random.Generator) -> Array:
-    """(draws,) of B10 if lives are Weibull, whose early tail is longer than a log-normal's.
+def weibull_b_life(lives: Array, random: np.random.Generator, reliability: float = 0.9) -> Array:
+    """(draws,) of B10 or its like, if lives are Weibull. That tail is longer than a log-normal's.
 
     Log lives then have a location and a scale, so (mean - log B10) / SD has one known distribution.
     """
-    logs, cells = np.log(lives), lives.shape[1]
+    logs, cells = np.log(lives, dtype=float), lives.shape[1]
     squares = cells * logs.var(axis=1)
     scatter = np.sqrt(
         np.maximum(squares / max(cells - 1, 1), (squares + REPLICATE_LOG_LIFE_SD**2) / cells)
     )
     standard = np.log(random.exponential(size=(DRAWS, min(max(cells, 2), 500))))
-    pivot = (standard.mean(axis=1) - np.log(-np.log(0.9))) / standard.std(axis=1, ddof=1)
+    pivot = (standard.mean(axis=1) - np.log(-np.log(reliability))) / standard.std(axis=1, ddof=1)
     return np.exp(logs.mean(axis=1) - (scatter * pivot).clip(min=-MOST_SCATTER))
 
 
@@ -151,16 +155,20 @@ def holm(risks: pd.Series, coverage: float) -> pd.Series:
 def _comparisons(medians: dict[str, Array], coverage: float) -> pd.DataFrame:
     from scipy.special import ndtr
 
-    rows = []
+    rows, risk = [], (1 - coverage) / max(math.comb(len(medians), 2), 1)
     for one, other in combinations(medians, 2):
         log_ratio = np.log(medians[one] / medians[other])
         chance = float(np.mean(log_ratio > 0))
         # The draws cannot resolve the small risks that many pairs call for.
         tail = min(ndtr(-abs(log_ratio.mean()) / log_ratio.std()), 1 / DRAWS)
-        rows.append((one, other, chance, 2 * max(min(chance, 1 - chance), tail)))
-    pairs = pd.DataFrame(rows, columns=["group", "other", "chance", "risk"])
-    risks = pairs.pop("risk")
-    return pairs.assign(different=holm(risks, coverage))
+        error = np.abs(log_ratio - np.median(log_ratio))
+        detectable = np.expm1(np.quantile(error, [1 - risk, 2 * POWER - 1]).sum())
+        rows.append((one, other, chance, 2 * max(min(chance, 1 - chance), tail), detectable))
+    pairs = pd.DataFrame(
+        rows, columns=["group", "other", "chance", "risk", "detectable_difference"]
+    )
+    pairs.insert(3, "different", holm(pairs.pop("risk"), coverage))
+    return pairs
 
 
 def compare_groups(
@@ -189,7 +197,7 @@ def compare_groups(
         lives = lives[:, ~(is_early | is_outlier)]
         medians[name], b10 = _median_and_b10(lives, random)
         b10_life, b10_lower, b10_upper = np.quantile(b10, edges)
-        weibull = _weibull_b10(lives, random)
+        weibull = weibull_b_life(lives, random)
         b10_lower = min(b10_lower, np.quantile(weibull, edges[1]))
         if target:
             # B10 is taken to reach a target only as surely as it does under both distributions.

@@ -24,10 +24,12 @@ def with_measured(
     """
     from scipy.special import stdtr
 
-    ages = pd.Series([min(x.age, x.life() or x.age) for x in histories], names)
-    age = int(ages.groupby(level=0).quantile(0.5, interpolation="higher").min())
+    ages = pd.Series([min(x.age, x.life() or x.age) or np.nan for x in histories], names).dropna()
+    age = int(ages.groupby(level=0).quantile(0.5, interpolation="higher").min() if len(ages) else 1)
     health = [
-        np.interp(age, x.cycle, x.settled) if x.age >= LIKE_AGE_SHARE * age or x.life() else np.nan
+        np.interp(age, x.cycle, x.share(x.settled))
+        if len(x) and (x.age >= LIKE_AGE_SHARE * age or x.life())
+        else np.nan
         for x in histories
     ]
     each = pd.Series(health, names).groupby(level=0).agg(["mean", "min", "max", "var", "count"])

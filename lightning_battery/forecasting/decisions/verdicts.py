@@ -81,13 +81,17 @@ def decide(
     return Decision(chance, REACHES if chance > 0.5 else FALLS_SHORT)
 
 
-def end_date(dates: Array, life: float) -> str | None:
-    """The day of cycle `life`, from (cycles, 2) cycle numbers and seconds since 1970."""
-    if len(dates) < 3:
-        return None
+def seconds_at(dates: Array, cycles: Array) -> Array:
+    """Of some cycles, from (cycles, 2) cycle numbers and seconds since 1970; NaN without those."""
     cycle, seconds = dates.T
-    pace = np.median((np.diff(seconds) / np.diff(cycle))[-PACE_CYCLES:])
+    pace = np.median((np.diff(seconds) / np.diff(cycle))[-PACE_CYCLES:]) if len(dates) > 2 else 0
     if pace <= 0:
+        return cycles * np.nan
+    return np.interp(cycles, cycle, seconds) + pace * np.maximum(cycles - cycle[-1], 0)
+
+
+def as_date(seconds: float | Array) -> str | None:
+    """The day, in ISO's form."""
+    if np.isnan(seconds):
         return None
-    end = np.interp(life, cycle, seconds) + pace * max(life - cycle[-1], 0)
-    return str(np.datetime64(int(end), "s").astype("datetime64[D]"))
+    return str(np.datetime64(int(seconds), "s").astype("datetime64[D]"))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.flags import plain_name
-from lightning_battery.errors import InputError, suggest
+from lightning_battery.cells.labels import label_column
+from lightning_battery.errors import InputError
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.evidence.signals import HINDSIGHT
 
@@ -18,26 +18,14 @@ UNKNOWN = ("", "-", "na", "n/a", "nan", "none", "null")
 MOST_CATEGORIES = 12  # More are names, and a dozen references could not bear them out.
 
 
-def label_column(records: Sequence[CellRecord], column: str, purpose: str) -> list[str]:
-    """Each cell's text, or an empty one. A column is found whatever its case and punctuation."""
-    wanted = plain_name(column)
-    texts = [
-        {plain_name(key): text for key, text in record.labels.items()}.get(wanted, "")
-        for record in records
-    ]
-    if not any(texts):
-        known = sorted({name for record in records for name in record.labels})
-        raise InputError(f"No cell has a {column!r} {purpose}. {suggest(column, known)}")
-    return texts
-
-
 def read_covariates(
     records: Sequence[CellRecord], columns: Sequence[str]
 ) -> dict[tuple[str, str], Array]:
     """(cells,) numbers by column and feature; NaN where unknown. Words become 0 or 1."""
     found: dict[tuple[str, str], Array] = {}
+    labels = [record.labels for record in records]
     for column in columns if records else ():
-        texts = pd.Series(label_column(records, column, "to be a covariate")).str.strip()
+        texts = pd.Series(label_column(labels, column, "to be a covariate")).str.strip()
         is_known = ~texts.str.lower().isin(UNKNOWN).to_numpy()
         numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float)
         is_word = is_known & ~np.isfinite(numbers)

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from lightning_battery.cells.health.discharges import SAME_TEMPERATURE_C
-from lightning_battery.cells.health.life import in_percent
+from lightning_battery.cells.limits import Limit, Limits
 from lightning_battery.cells.notes import Code, Note, applicable, on_training
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.evidence.predict import CellPrediction
 from lightning_battery.forecasting.evidence.records import CellRecord
+from lightning_battery.forecasting.model.signal_calibration import SCORED
 
 LITTLE_FADE = 0.015  # Under this loss of health, cells of very different lives look alike.
 
@@ -80,19 +81,19 @@ def on_conditions(history: History, references: Sequence[tuple[History, float]])
 
 
 def on_running(
-    record: CellRecord, prediction: CellPrediction, read_curves: bool, end_of_life: float
+    record: CellRecord, prediction: CellPrediction, read_curves: bool, limit: Limit
 ) -> list[Note]:
     """The warnings, then the sources."""
     history = record.history
     basis = "on its references" if prediction.explained > INFORMED else "mostly on what is typical"
     unread = (
-        f"its health was last read at cycle {history.age}, so it may have ended since; "
+        f"its {limit.label} was last read at cycle {history.age}, so it may have ended since; "
         "the forecast starts there"
     )
     moves = prediction.move.signals.values() if prediction.move else ()
     has_signals = any(abs(move) > LEAST_LISTED_MOVE for move in moves)
     little_fade = (
-        f"too little fade to tell from capacity: the forecast rests {basis}, and on its "
+        f"too little fade to tell from {limit.name}: the forecast rests {basis}, and on its "
         + ("curves" if read_curves else "signals")
         if read_curves or has_signals
         else f"too little fade to tell: the forecast rests {basis}"
@@ -102,7 +103,8 @@ def on_running(
     remote = "its record is unlike any in training, so the range may not hold"
     disagreement = "its references disagree with one another or with its own fade"
     foreign = "some of its references are of another size, chemistry, unit or voltage window"
-    rising = f"it is under {in_percent(end_of_life)} health, and is taken to be still waking up"
+    rising = f"it is under {history.in_words(limit.level)}, and is taken to be still waking up"
+    unscored = f"no public study could score forecasts of {history.signal}"
     behind = "no reference has come further than it, so they only show who is ahead"
     odd = sorted(prediction.move.odd) if prediction.move else []
     implausible = f"its {listed(odd)} lies far from that of the others, and was not used"
@@ -114,7 +116,12 @@ def on_running(
         (history.lost < LITTLE_FADE, Code.LITTLE_FADE, little_fade),
         (disagree, Code.REFERENCES_DISAGREE, disagreement),
         (prediction.of_other_kind, Code.REFERENCES_OF_OTHER_KIND, foreign),
-        (history.peak < end_of_life, Code.STILL_RISING, rising),
+        (history.peak < limit.level, Code.STILL_RISING, rising),
+        (
+            not limit.is_of_capacity and history.signal not in SCORED,
+            Code.SIGNAL_NOT_SCORED,
+            unscored,
+        ),
     )
     is_ahead = prediction.references and not prediction.weights
     sources = _on_sources(prediction, has_signals, read_curves)
@@ -137,12 +144,14 @@ def _on_sources(prediction: CellPrediction, has_signals: bool, read_curves: bool
     return Note(Code.SOURCES, sentence(counted), sentence("references"))
 
 
-def on_any(record: CellRecord, provenance: Provenance, was_trained_on: bool) -> list[Note]:
+def on_any(
+    record: CellRecord, limits: Limits, provenance: Provenance, was_trained_on: bool
+) -> list[Note]:
     """What holds whether or not the cell has finished."""
     uncalibrated = "the model's ranges are not calibrated"
     return [
         *record.remarks,
-        *on_start(record.history),
+        *(on_start(record.history) if limits.lead.is_of_capacity and len(record.history) else ()),
         *on_training(provenance.simulated, record.history.simulated, was_trained_on),
         *applicable((not provenance.held_out, Code.NOT_CALIBRATED, uncalibrated)),
     ]

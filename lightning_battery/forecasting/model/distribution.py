@@ -140,6 +140,10 @@ class LifeDistribution:
         middle = np.interp(log_life, np.log(self.life_quantiles(level)), LOGITS)
         return self._with_quantiles_at(middle + stretch * LOGITS, level)
 
+    def stretched(self, shift: float, stretch: float) -> "LifeDistribution":
+        """With each quantile's curve taken from the logit `shift + stretch * logit`."""
+        return replace(self, log_rates=self._curves_at(shift + stretch * LOGITS))
+
     def _with_quantiles_at(self, logits: Array, level: float) -> "LifeDistribution":
         """Under the level, the rates follow the new median but keep their own spread."""
         beyond = (KNOTS - (self.health - level + EVIDENCE_REACH / 2)).clip(min=0)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lightning_battery.forecasting.decisions.groups import COLUMNS as GROUP_COLUMNS
-from lightning_battery.forecasting.details import cell_forecasts
+from lightning_battery.forecasting.details import cell_forecasts, limits_of
 from lightning_battery.forecasting.report.summary import answer, facts
 from lightning_battery.output.tables import write_table
 
@@ -29,7 +29,9 @@ def write_groups(path: Path, forecast: "Forecast") -> None:
     """Their table as CSV, or with their comparisons and survival curves as JSON."""
     assert forecast.groups
     bases = " ".join(forecast.table["health_basis"].dropna().unique())
-    lives = {"end_of_life": forecast.end_of_life, "health_basis": bases}
+    lives = {"end_of_life": forecast.end_of_life, "health_basis": bases} | limits_of(
+        forecast
+    ).columns
     table = forecast.groups.table.assign(**lives)
     write_table(path, table, document=lambda: lives | vars(forecast.groups))
 

@@ -1,5 +1,6 @@
 """The report of `forecast`: the answer, what changed, all cells at a glance, and their pages."""
 
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -7,14 +8,21 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
+from lightning_battery.cells.limits import Limit
 from lightning_battery.cells.units import DAYS, FULL_CYCLES
 from lightning_battery.forecasting.decisions.ranks import best_count
-from lightning_battery.forecasting.details import CellForecast, cell_forecasts, signal_evidence
+from lightning_battery.forecasting.details import (
+    CellForecast,
+    cell_forecasts,
+    limits_of,
+    signal_evidence,
+)
 from lightning_battery.forecasting.evidence.diagnostics import thinned
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.report import summary
 from lightning_battery.forecasting.report.plots import MOST_COLOURS, FadePlot, campaign_frame
 from lightning_battery.output.pages import render_page, script
+from lightning_battery.output.terminal import limit_columns
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
@@ -38,15 +46,15 @@ def _healths(rows: Array, most: int = RECORD_POINTS) -> list[list[float]]:
     return _columns(rows * [1, *[100] * count], most, 0, *[2] * count)
 
 
-def _other_ages(record: CellRecord, curve: Array) -> dict[str, list[list[float]]]:
+def _other_ages(record: CellRecord, plot: FadePlot) -> dict[str, list[list[float]]]:
     """Cycles beside each other age. Days go on at their pace, and full cycles as health falls."""
-    ages = {}
+    ages, curve = {}, plot.curve
     for unit, known in record.diagnostics.ages.items():
         (before, then), (cycle, age) = known[-min(len(known), 4)], known[-1]
         ahead = thinned(curve[curve[:, 0] > cycle], 12)
         weights = (
             ahead[:, 1] / record.history.state_of_health
-            if unit == FULL_CYCLES and len(ahead)
+            if unit == FULL_CYCLES and len(ahead) and plot.limit.is_of_capacity
             else 1
         )
         steps = np.diff(ahead[:, 0], prepend=cycle) * (age - then) / (cycle - before) * weights
@@ -55,8 +63,8 @@ def _other_ages(record: CellRecord, curve: Array) -> dict[str, list[list[float]]
     return ages
 
 
-def _drawing(plot: FadePlot, record: CellRecord) -> dict[str, Any]:
-    signals, curves = record.diagnostics.signals, record.diagnostics.curves
+def _fade(plot: FadePlot) -> dict[str, Any]:
+    history = plot.history
     return {
         "record": _healths(plot.record),
         "later": _healths(plot.later),
@@ -64,7 +72,16 @@ def _drawing(plot: FadePlot, record: CellRecord) -> dict[str, Any]:
         "others": {kind.replace("_", " "): _healths(rows) for kind, rows in plot.others.items()},
         "cycles": [0, round(plot.last_cycle)],
         "health": [round(100 * health, 1) for health in plot.health_range],
-        "ages": _other_ages(record, plot.curve),
+        "own": None if history.is_of_capacity else [history.signal, history.full_value],
+    }
+
+
+def _drawing(plots: Sequence[FadePlot | None], record: CellRecord) -> dict[str, Any]:
+    signals, curves = record.diagnostics.signals, record.diagnostics.curves
+    longest = max(filter(None, plots), key=lambda plot: plot.last_cycle)
+    return {
+        "fades": [plot and _fade(plot) for plot in plots],
+        "ages": _other_ages(record, longest),
         "signals": {name: _columns(rows, len(rows), 0, 3) for name, rows in signals.items()},
         "discharges": {
             n: _columns(x * [1, 100], len(x), 3, 2)
@@ -77,11 +94,14 @@ def _drawing(plot: FadePlot, record: CellRecord) -> dict[str, Any]:
 def _notes(cell: CellForecast) -> list[str]:
     weights = ", ".join(f"{name} {weight:.0%}" for name, weight in cell.references)
     texts = [*([summary.why(cell)] if cell.parts else []), *(note.text for note in cell.notes)]
+    texts[:0] = [summary.standing(x) for x in cell.measured if not x.limit.is_of_capacity]
     return [*texts, f"references used: {weights}"] if weights else texts
 
 
-def _cells(forecast: "Forecast", plots: list[FadePlot | None]) -> list[dict[str, Any]]:
-    """What the page's script needs of each row."""
+def _cells(
+    forecast: "Forecast", plots: Sequence[Sequence[FadePlot | None]]
+) -> list[dict[str, Any]]:
+    """What the page's script needs of each row, given its plot under each limit."""
     groups = forecast.groups.table["group"] if forecast.groups else ()
     order = {name: n for n, name in enumerate(groups)}
 
@@ -98,9 +118,9 @@ def _cells(forecast: "Forecast", plots: list[FadePlot | None]) -> list[dict[str,
             "finished": row["finished"],
             "knee": round(row["knee_cycle"]) if row["knee_cycle"] > 0 else None,
             "notes": _notes(cell),
-            **(_drawing(plot, cell.record) if plot and cell.record else {}),
+            **(_drawing(own, cell.record) if any(own) and cell.record else {"fades": own}),
         }
-        for n, (row, cell, plot) in enumerate(
+        for n, (row, cell, own) in enumerate(
             zip(forecast.table.to_dict("records"), cell_forecasts(forecast), plots, strict=True)
         )
     ]
@@ -116,19 +136,30 @@ def _best_signal(forecast: "Forecast") -> dict[str, Any] | None:
     }
 
 
+def _frame(forecast: "Forecast", plots: list[FadePlot | None], limit: Limit) -> dict[str, Any]:
+    """Of the plot of all cells."""
+    right, health = campaign_frame(forecast, plots, limit)
+    return {
+        "title": limit.axis_title,
+        "threshold": 100 * limit.share,
+        "cycles": [0, round(right)],
+        "health": [round(100 * x, 1) for x in health],
+    }
+
+
 def campaign_html(forecast: "Forecast") -> str:
     """The page. Plotly is inlined, so it needs no network."""
-    groups, plots = forecast.groups, FadePlot.of_all(forecast)
-    cells, (right, health) = _cells(forecast, plots), campaign_frame(forecast, plots)
-    drawn = [cell for cell in cells if "record" in cell]
+    groups, limits = forecast.groups, limits_of(forecast)
+    by_limit = [FadePlot.of_all(forecast, number) for number in range(len(limits))]
+    cells = _cells(forecast, list(zip(*by_limit, strict=True)))
+    drawn = [cell for cell in cells if "ages" in cell]
     units = [x for x in (FULL_CYCLES, DAYS) if drawn and all(x in cell["ages"] for cell in drawn)]
     survival = dict(iter(groups.survival.groupby("group"))) if groups else {}
     data = {
-        "threshold": 100 * forecast.end_of_life,
+        "limits": [_frame(forecast, *each) for each in zip(by_limit, limits, strict=True)],
         "target": forecast.target_life,
         "band": f"{100 * forecast.coverage:g}% range",
         "unit": summary.age_unit(forecast),
-        "frame": {"cycles": [0, round(right)], "health": [round(100 * x, 1) for x in health]},
         "cells": cells,
         "signal": _best_signal(forecast),
         "groups": [
@@ -136,7 +167,7 @@ def campaign_html(forecast: "Forecast") -> str:
             for name in (groups.table["group"] if groups else ())
         ],
     }
-    later = pd.Series([plot and plot.later_life for plot in plots], dtype=float)
+    later = pd.DataFrame([[x and x.later_life for x in own] for own in by_limit], dtype=float).min()
     plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
     return render_page(
         "forecasting",
@@ -147,11 +178,15 @@ def campaign_html(forecast: "Forecast") -> str:
         changes=summary.changes(forecast),
         facts=summary.facts(forecast),
         group_caveats=summary.group_caveats(forecast),
+        detectable=summary.detectable(forecast),
         warnings=summary.warnings(forecast),
-        rows=forecast.table.assign(later=later, status=summary.statuses(forecast)).to_dict(
-            "records"
-        ),
-        looks_back=any(plot and len(plot.later) for plot in plots),
+        rows=forecast.table.assign(
+            later=later.mask(forecast.table["finished"]), status=summary.statuses(forecast)
+        ).to_dict("records"),
+        looks_back=any(plot and len(plot.later) for plots in by_limit for plot in plots),
+        limits=limits,
+        ending=summary.ending(forecast),
+        shares=limit_columns(limits),
         units=[data["unit"], *units],
         groups=groups.table.to_dict("records") if groups else [],
         pairs=groups.telling_pairs().to_dict("records") if groups else [],

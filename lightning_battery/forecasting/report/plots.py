@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.basis import basis_sentence
-from lightning_battery.forecasting.details import cell_forecasts, signal_evidence
+from lightning_battery.cells.limits import Limit
+from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.details import cell_forecasts, limits_of, signal_evidence
 from lightning_battery.forecasting.report.summary import age_unit, signal_label
 
 if TYPE_CHECKING:
@@ -22,14 +25,15 @@ MOST_COLOURS = 10  # With more groups the colours repeat, and a legend would mis
 
 @dataclass(frozen=True, eq=False)
 class FadePlot:
-    """A record, its forecast, and the stretch worth showing.
+    """A record of one signal, its forecast, and the stretch worth showing. Health is its share.
 
     Attributes:
         record: (readings, 2), cycle and health as the forecast knew them.
         later: The readings after a cut, which it did not know.
         curve: (cycles, 4), cycle, health, and the band's lower and upper edge.
         others: The readings of other kinds than ageing, by kind.
-        end_of_life: The threshold.
+        limit: The signal's.
+        history: Of the signal.
         later_life: The life that those later readings show.
         last_cycle: The right edge of the plot.
         health_range: Its bottom and top.
@@ -39,43 +43,45 @@ class FadePlot:
     later: Array
     curve: Array
     others: dict[str, Array]
-    end_of_life: float
+    limit: Limit
+    history: History
     later_life: int | None
     last_cycle: float
     health_range: tuple[float, float]
 
     @classmethod
-    def of(cls, forecast: "Forecast", position: int) -> "FadePlot":
-        """Frame the cell of one row, which must have been read."""
-        cell, end_of_life = cell_forecasts(forecast)[position], forecast.end_of_life
-        life, upper = (
-            forecast.table[name].iloc[position] for name in ("predicted_cycle_life", "upper")
-        )
-        record, curve = cell.record, cell.curve(end_of_life, forecast.coverage)
+    def of(cls, forecast: "Forecast", position: int, number: int = 0) -> "FadePlot":
+        """Frame the cell of one row, which must have been read, under one of the limits."""
+        cell = cell_forecasts(forecast)[position]
+        record, own = cell.record, cell.by_limit[number]
         assert record is not None
-        history, whole = record.history, record.whole
-        readings = np.column_stack([whole.cycle, whole.health])
+        history, whole, limit = own.history, own.whole, own.limit
+        life, _, upper = own.lives(forecast.coverage)
+        readings = np.column_stack([whole.cycle, whole.share(whole.health)])
         known = np.searchsorted(whole.cycle, record.last_cycle, "right")
-        later_life = whole.life(end_of_life) if not history.life(end_of_life) else None
+        later_life = None if own.observed else whole.life(limit.level)
         # A very wide range would squeeze the record into a corner.
         right = np.nanmax([np.minimum(upper, 2.2 * life), later_life or 0, record.last_cycle, 10])
-        top = max(np.quantile(whole.health, 0.98) if len(whole) else 1, end_of_life + 0.05)
-        bottom = min(end_of_life - 0.05, history.state_of_health - 0.02 if len(history) else 1)
-        frame = float(1.05 * right), (float(bottom), float(top + 0.015))
-        used = np.column_stack([history.cycle, history.health])
-        return cls(used, readings[known:], curve, record.others, end_of_life, later_life, *frame)
+        top = max(np.quantile(whole.health, 0.98) if len(whole) else 1, limit.level + 0.05)
+        bottom = min(limit.level - 0.05, history.state_of_health - 0.02 if len(history) else 1)
+        low, high = sorted(map(float, history.share(np.array([bottom, top + 0.015]))))
+        used = np.column_stack([history.cycle, history.share(history.health)])
+        curves = used, readings[known:], own.curve(forecast.coverage)
+        others = record.others if limit.is_of_capacity else {}
+        return cls(*curves, others, limit, history, later_life, float(1.05 * right), (low, high))
 
     @classmethod
-    def of_all(cls, forecast: "Forecast") -> list["FadePlot | None"]:
+    def of_all(cls, forecast: "Forecast", number: int = 0) -> list["FadePlot | None"]:
         """One for each row; None where there is no record."""
-        cells = enumerate(cell_forecasts(forecast))
         return [
-            cls.of(forecast, row) if x.record and len(x.record.history) else None
-            for row, x in cells
+            cls.of(forecast, row, number) if x.record and len(x.by_limit[number].history) else None
+            for row, x in enumerate(cell_forecasts(forecast))
         ]
 
     def draw(self, axes: "Axes", coverage: float) -> None:
         """Draw it with matplotlib, in percent."""
+        from lightning_battery.output.plots import literal
+
         cycle, health, lower, upper = (self.curve * [1, 100, 100, 100]).T
         marker = "." if len(self.record) < 40 else ""
         axes.plot(*(self.record * [1, 100]).T, "k", linewidth=1, marker=marker, label="record")
@@ -85,52 +91,65 @@ class FadePlot:
             axes.plot(cycle, health, "C0", label="forecast")
             label = f"{coverage:.0%} range"
             axes.fill_between(cycle, lower, upper, color="C0", alpha=0.2, linewidth=0, label=label)
-        axes.axhline(100 * self.end_of_life, color="0.4", linestyle="--", linewidth=0.8)
+        axes.axhline(100 * self.limit.share, color="0.4", linestyle="--", linewidth=0.8)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.set(xlabel="Cycle", ylabel="Health (%)", xlim=(0, self.last_cycle))
+        axes.set(xlabel="Cycle", ylabel=literal(self.limit.axis_title), xlim=(0, self.last_cycle))
         axes.set_ylim(100 * self.health_range[0], 100 * self.health_range[1])
+        if len(self.history) and not self.limit.is_of_capacity:
+            one = self.history.full_value / 100
+            own = axes.secondary_yaxis(
+                "right", (partial(np.multiply, one), partial(np.multiply, 1 / one))
+            )
+            own.set_ylabel(literal(self.history.signal))
+
+
+def _panels(forecast: "Forecast", width: float, height: float) -> tuple["Figure", list["Axes"]]:
+    """One for each limit."""
+    from matplotlib.figure import Figure
+
+    count = len(limits_of(forecast))
+    figure = Figure((width, height * count**0.7), layout="constrained")
+    return figure, list(figure.subplots(count, squeeze=False)[:, 0])
 
 
 def fade_figure(forecast: "Forecast", position: int) -> "Figure":
     """The plot of one row's cell, with its name."""
-    from matplotlib.figure import Figure
-
-    figure = Figure((7, 4), layout="constrained")
-    axes = figure.subplots()
-    FadePlot.of(forecast, position).draw(axes, forecast.coverage)
-    axes.set_title(forecast.table["cell_id"].iloc[position], parse_math=False)
-    basis = basis_sentence(forecast.table["health_basis"].iloc[[position]])
-    axes.set_xlabel(forecast.table["age_unit"].iloc[position].capitalize())
-    axes.legend(frameon=False, title=basis, title_fontsize="small")
+    figure, panels = _panels(forecast, 7, 4)
+    row = forecast.table.iloc[position]
+    for number, axes in enumerate(panels):
+        FadePlot.of(forecast, position, number).draw(axes, forecast.coverage)
+        axes.set_xlabel(row["age_unit"].capitalize())
+    panels[0].set_title(row["cell_id"], parse_math=False)
+    basis = basis_sentence([row["health_basis"]]) if limits_of(forecast).lead.is_of_capacity else ""
+    panels[0].legend(frameon=False, title=basis, title_fontsize="small")
     return figure
 
 
 def campaign_figure(forecast: "Forecast") -> "Figure":
     """Every record, and every running cell's forecast as dashes, in the colour of its group."""
-    from matplotlib.figure import Figure
-
     from lightning_battery.output.plots import literal
 
-    figure = Figure((8, 4.5), layout="constrained")
-    axes = figure.subplots()
-    plots, table = FadePlot.of_all(forecast), forecast.table
+    (figure, panels), table = _panels(forecast, 8, 4.5), forecast.table
     names = table["group"].fillna("no group") if forecast.groups else ["cells"] * len(table)
     order = dict.fromkeys([*(forecast.groups.table["group"] if forecast.groups else ()), *names])
     colours = {name: f"C{number}" for number, name in enumerate(order)}
-    for plot, name, is_finished in zip(plots, names, table["finished"], strict=True):
-        if plot:
-            axes.plot(*(plot.record * [1, 100]).T, colours[name], linewidth=0.9)
-            curve = plot.curve[: 0 if is_finished else None, :2] * [1, 100]
-            axes.plot(*curve.T, colours[name], linewidth=0.9, linestyle="--", alpha=0.7)
+    for number, (limit, axes) in enumerate(zip(limits_of(forecast), panels, strict=True)):
+        plots = FadePlot.of_all(forecast, number)
+        for plot, name, is_finished in zip(plots, names, table["finished"], strict=True):
+            if plot:
+                axes.plot(*(plot.record * [1, 100]).T, colours[name], linewidth=0.9)
+                curve = plot.curve[: 0 if is_finished else None, :2] * [1, 100]
+                axes.plot(*curve.T, colours[name], linewidth=0.9, linestyle="--", alpha=0.7)
+        right, (bottom, top) = campaign_frame(forecast, plots, limit)
+        axes.axhline(100 * limit.share, color="0.4", linestyle=":", linewidth=0.8)
+        axes.spines[["top", "right"]].set_visible(False)
+        if limit.is_of_capacity:
+            axes.set_title(basis_sentence(table["health_basis"]), fontsize="small")
+        axes.set(xlabel=age_unit(forecast).capitalize(), ylabel=literal(limit.axis_title))
+        axes.set(xlim=(0, right), ylim=(100 * bottom, 100 * top))
     if 1 < len(colours) <= MOST_COLOURS:
-        handles = [axes.plot([], [], colour)[0] for colour in colours.values()]
-        axes.legend(handles, map(literal, colours), frameon=False)
-    right, (bottom, top) = campaign_frame(forecast, plots)
-    axes.axhline(100 * forecast.end_of_life, color="0.4", linestyle=":", linewidth=0.8)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.set_title(basis_sentence(table["health_basis"]), fontsize="small")
-    axes.set(xlabel=age_unit(forecast).capitalize(), ylabel="Health (%)")
-    axes.set(xlim=(0, right), ylim=(100 * bottom, 100 * top))
+        handles = [panels[0].plot([], [], colour)[0] for colour in colours.values()]
+        panels[0].legend(handles, map(literal, colours), frameon=False)
     return figure
 
 
@@ -152,13 +171,12 @@ def signal_figure(forecast: "Forecast", row: int) -> "Figure":
 
 
 def campaign_frame(
-    forecast: "Forecast", plots: Sequence[FadePlot | None]
+    forecast: "Forecast", plots: Sequence[FadePlot | None], limit: Limit
 ) -> tuple[float, tuple[float, float]]:
     """The right edge of a plot of all cells, and its bottom and top. A few may lie outside."""
     ends = forecast.table[["predicted_cycle_life", "last_cycle"]].max(axis=1)
     right = max(min(ends.max(), 1.5 * ends.quantile(0.95)), forecast.target_life or 0, 10)
-    tops = [plot.health_range[1] for plot in plots if plot] or [1.0]
-    return float(1.08 * right), (
-        forecast.end_of_life - 0.06,
-        float(np.quantile(tops, 0.95, method="higher")),
-    )
+    starts = [plot.health_range[not limit.rises] for plot in plots if plot] or [1.0]
+    start = np.quantile(starts, 0.05 if limit.rises else 0.95, method="higher")
+    low, high = sorted([(limit.level - 0.06) ** (1 / limit.power), float(start)])
+    return float(1.08 * right), (low, high)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from lightning_battery import __version__
 from lightning_battery.cells.columns import TEXT
+from lightning_battery.cells.designs import condition_table, same_conditions
 from lightning_battery.cells.health.basis import basis_sentence
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.notes import SIMULATED, Code, summaries
@@ -15,10 +16,11 @@ from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.changes import CHANGES
 from lightning_battery.forecasting.decisions.ranks import best_count
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
-from lightning_battery.forecasting.details import CellForecast, cell_forecasts, origin
+from lightning_battery.forecasting.details import CellForecast, cell_forecasts, limits_of, origin
 from lightning_battery.forecasting.evidence.batch import STEADY
+from lightning_battery.forecasting.evidence.limit_forecast import LimitForecast
 from lightning_battery.forecasting.evidence.reasons import PARTS, TYPICAL
-from lightning_battery.output.terminal import chance, lives_end
+from lightning_battery.output.terminal import chance, lives_end, number
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
@@ -39,6 +41,14 @@ def age_unit(forecast: "Forecast") -> str:
     """What the lives count."""
     units = forecast.table.dropna(subset="predicted_cycle_life")["age_unit"]
     return " or ".join(units.unique()) or CYCLES
+
+
+def ending(forecast: "Forecast") -> str:
+    """What ends a life, and what 100% is."""
+    series = [
+        [x.history for x in cell.by_limit] for cell in cell_forecasts(forecast) if cell.record
+    ]
+    return lives_end(limits_of(forecast), forecast.table["health_basis"], series)
 
 
 def _running(forecast: "Forecast") -> pd.DataFrame:
@@ -63,7 +73,8 @@ def answer(forecast: "Forecast") -> list[str]:
     early = _too_early(forecast)
     lives, best = _lives(forecast, bool(early)), (_best(forecast), _measured(forecast))
     leading = (early, *best, _ahead(forecast), lives) if early else (lives, *best)
-    return list(filter(None, [*leading, _target(forecast, bool(early)), _signals(forecast)]))
+    target = _target(forecast, bool(early)), _settling(forecast)
+    return list(filter(None, [*leading, *target, _signals(forecast)]))
 
 
 def _ahead(forecast: "Forecast") -> str:
@@ -83,11 +94,15 @@ def _measured(forecast: "Forecast") -> str:
         return ""
     one, other = (forecast.groups.table.iloc[n] for n in (0, 1))
     differs = forecast.groups.comparisons["health_differs"][0]
-    is_reversed = differs and one["measured_health"] < other["measured_health"]
+    limit, lead = limits_of(forecast).lead, one["measured_health"] - other["measured_health"]
+    if np.isnan(lead):
+        return ""
+    is_reversed = differs and (lead > 0) == limit.rises
     is_reversed &= forecast.groups.comparisons["chance"][0] > LEADS
     return (
         f"As measured at {one['measured_age']} {age_unit(forecast)}, {one['group']} has "
-        f"{one['measured_health']:.1%} health and {other['group']} {other['measured_health']:.1%}"
+        f"{one['measured_health']:.1%} {limit.label} and {other['group']} "
+        f"{other['measured_health']:.1%}"
         + (": they differ." if differs else "; their cells are too few or too alike to say more.")
         + (" The forecast expects that order to turn." if is_reversed else "")
     )
@@ -97,10 +112,19 @@ def _signals(forecast: "Forecast") -> str:
     if (signals := forecast.signals).empty:
         return ""
     names = signals["signal"][signals["borne_out"]]
+    own = "capacity" if limits_of(forecast).are_of_capacity else "the cells' own fade"
     if names.empty:
         steady = " Those of steady sign count all the same." * any(signals["signal"].isin(STEADY))
-        return f"The references bear out no single signal beyond capacity.{steady}"
-    return f"Beyond capacity, the references bear out {listed(names)}."
+        return f"The references bear out no single signal beyond {own}.{steady}"
+    return f"Beyond {own}, the references bear out {listed(names)}."
+
+
+def standing(own: LimitForecast) -> str:
+    """Where one of a cell's signals stands, in its own unit."""
+    history = own.history
+    shares = 1, history.share(history.state_of_health), own.limit.share
+    start, now, limit = (f"{x * history.full_value:.4g} {history.unit}".strip() for x in shares)
+    return f"{history.signal} began at {start} and is now {now}; its limit is {limit}"
 
 
 def why(cell: CellForecast) -> str:
@@ -128,9 +152,20 @@ def _too_early(forecast: "Forecast") -> str:
     )
 
 
+def _medians_by_condition(forecast: "Forecast") -> list[float]:
+    lives = forecast.table["predicted_cycle_life"].dropna()
+    tests = [record.design for n in lives.index if (record := cell_forecasts(forecast)[n].record)]
+    return [lives.iloc[rows].median() for rows in same_conditions(condition_table(tests))]
+
+
 def _lives(forecast: "Forecast", is_too_early: bool) -> str:
     running, table, unit = _running(forecast), forecast.table, age_unit(forecast)
     text = f"{len(running)} running and {table['finished'].sum()} finished."
+    if not is_too_early and len(medians := _medians_by_condition(forecast)) > 1:
+        span = (
+            f"{min(medians):.0f} to {max(medians):.0f} {unit}{' as forecast' * (not running.empty)}"
+        )
+        return f"{text} They are at {len(medians)} conditions, whose median lives run from {span}."
     if len(ended := table["predicted_cycle_life"][table["finished"]]) and running.empty:
         return f"{text} The median life is {ended.median():.0f} {unit}."
     if running.empty or is_too_early:
@@ -176,6 +211,34 @@ def _target(forecast: "Forecast", is_too_early: bool) -> str:
     if not (count := (on_test["verdict"] != KEEP_TESTING).sum()):
         return f"{text} No running cell is settled yet." if len(on_test) else text
     return f"{text} {count} of {len(on_test)} running cells are settled, and can come off test."
+
+
+def _settling(forecast: "Forecast") -> str:
+    on_test = _running(forecast).query("~off_test")
+    if forecast.settling is None or (on_test["verdict"] != KEEP_TESTING).all():
+        return ""
+    half, most = (
+        f"by about {x.age:.0f} {age_unit(forecast)}" + f" ({x.date})" * pd.notna(x.date)
+        for x in forecast.settling.itertuples()
+    )
+    if len(on_test) == 1:
+        return f"It should be settled {most}."
+    if (on_test["verdict"] != KEEP_TESTING).mean() >= 0.5:
+        return f"Nine tenths of the running cells should be settled {most}."
+    return f"Half of the running cells should be settled {half}, and nine tenths {most}."
+
+
+def detectable(forecast: "Forecast") -> list[str]:
+    """A sentence on the difference in life that the groups' cells could have shown."""
+    if forecast.groups is None or (pairs := forecast.groups.telling_pairs()).empty:
+        return []
+    ratio = 1 + pairs["detectable_difference"].median()
+    size = f"{ratio - 1:.0%}" if ratio < 2 else f"a factor of {number(ratio, '.1f')}"
+    whose = "These cells" if len(pairs) == 1 else "A typical pair of groups"
+    return [
+        f"{whose} could have shown a difference in life of {size} or more, four times in five. "
+        "`plan` gives the cells for a smaller one."
+    ]
 
 
 def signal_label(forecast: "Forecast", row: int) -> str:
@@ -242,7 +305,7 @@ def facts(forecast: "Forecast") -> dict[str, str]:
         "Made": f"{made.made:%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
         "Inputs": (listed(made.inputs) or "cells given in Python") + cut,
         "Rating": f"{basis_sentence(forecast.table['health_basis'])} {', '.join(spans)}".strip(),
-        "Threshold": lives_end(forecast.end_of_life).removesuffix("."),
+        "Threshold": ending(forecast).partition(" 100% is")[0].removesuffix("."),
         "Ranges": f"They aim to hold {in_percent(forecast.coverage)} of cells",
         "References": "None" if made.is_alone else f"The other cells of each one's kind{named}",
         **({"Expected life": str(made.expected_life)} if made.expected_life else {}),

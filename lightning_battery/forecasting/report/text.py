@@ -7,14 +7,14 @@ import pandas as pd
 from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.ranks import best_count
-from lightning_battery.forecasting.details import cell_forecasts
+from lightning_battery.forecasting.details import cell_forecasts, limits_of
 from lightning_battery.forecasting.report import summary
 from lightning_battery.output.terminal import (
     Columns,
     as_texts,
     chance,
     format_table,
-    lives_end,
+    limit_columns,
     remark_lines,
     whole_numbers,
     wrapped,
@@ -44,11 +44,11 @@ def forecast_text(result: "Forecast") -> str:
 
 
 def _cells(result: "Forecast") -> str:
-    table = result.table
+    table, limits = result.table, limits_of(result)
     columns: Columns = {
         "cell_id": ("cell_id", ""),
         "last_cycle": ("cycle", ".0f"),
-        "state_of_health": ("health", ".1%"),
+        **limit_columns(limits),
         "predicted_cycle_life": ("life", ".0f"),
         **whole_numbers("lower", "upper"),
     }
@@ -56,15 +56,17 @@ def _cells(result: "Forecast") -> str:
         columns["health_at"] = f"at {result.health_at}", ".1%"
     elif "end_date" in table:
         columns["end_date"] = "ends", ""
-    else:
+    elif limits.are_of_capacity:
         columns["knee_cycle"] = "knee", ".0f"
     if result.target_life:
         columns["chance_of_target"] = "chance", chance
-    else:
+    elif len(limits) == 1:
         columns["remaining_cycles"] = "left", ".0f"
-    if table["rank"].count() > 1:
+    if len(limits) > 1:
+        columns["limited_by"] = "limited by", ""
+    elif table["rank"].count() > 1:
         columns["rank"] = "rank", ".0f"
-    if not result.target_life:
+    if not result.target_life and limits.are_of_capacity:
         columns["references"] = "refs", ".0f"
     flagged = ~table["in_distribution"] & table["predicted_cycle_life"].notna()
     status = summary.statuses(result) + flagged.map({True: ", FLAGGED", False: ""})
@@ -91,11 +93,11 @@ def _remarks(result: "Forecast") -> str:
     lines = remark_lines(remarks, len(result.table))
     if len(result.table) > MOST_ROWS and lines[MOST_REMARKS:]:
         lines[MOST_REMARKS:] = [f"... and {len(lines) - MOST_REMARKS} more notes."]
-    ends = lives_end(result.end_of_life, result.table["health_basis"])
+    ends = summary.ending(result)
     return "\n".join([wrapped(ends), *lines])
 
 
-def _measured_differences(pairs: pd.DataFrame) -> list[str]:
+def _measured_differences(pairs: pd.DataFrame, label: str) -> list[str]:
     """A sentence on the pairs whose measured health differs, the widest apart first."""
     apart = pairs[pairs["health_differs"]].sort_values(
         "health_difference", key=abs, ascending=False
@@ -104,14 +106,14 @@ def _measured_differences(pairs: pd.DataFrame) -> list[str]:
         " over ".join([x.group, x.other] if x.health_difference > 0 else [x.other, x.group])
         for x in apart.itertuples()
     ]
-    text = f"Measured health differs in {len(names)} of {len(pairs)} pairs: {listed(names, 3)}."
+    text = f"Measured {label} differs in {len(names)} of {len(pairs)} pairs: {listed(names, 3)}."
     return [text] if names else []
 
 
 def _groups(result: "Forecast") -> list[str]:
     if result.groups is None or result.groups.table.empty:
         return []
-    table = result.groups.table
+    table, label = result.groups.table, limits_of(result).lead.label
     counts = ["cells"] if result.target_life else ["cells", "finished"]
     columns: Columns = {"group": ("group", ""), **whole_numbers(*counts)}
     for key, heading in (("median", "median"), ("b10", "B10")):
@@ -124,7 +126,7 @@ def _groups(result: "Forecast") -> list[str]:
         "rank_lower": ("from", ".0f"),
         "rank_upper": ("to", ".0f"),
         "chance_among_best": (f"chance of top {best_count(len(table))}", chance),
-        "measured_health": (f"health at {table['measured_age'].max()}", ".1%"),
+        "measured_health": (f"{label} at {table['measured_age'].max()}", ".1%"),
         "measured_lowest": ("lowest", ".1%"),
         "measured_highest": ("highest", ".1%"),
     }
@@ -132,7 +134,7 @@ def _groups(result: "Forecast") -> list[str]:
     sentences = [
         f"Group {pair.group} outlasts {pair.other} with a chance of {chance(pair.chance)}: "
         + ("they differ." if pair.different else "it cannot be told whether their lives differ.")
-        + (" Their measured health differs." if pair.health_differs else "")
+        + (f" Their measured {label} differs." if pair.health_differs else "")
         for pair in pairs.itertuples()
     ]
     if len(pairs) > 3:
@@ -142,9 +144,10 @@ def _groups(result: "Forecast") -> list[str]:
             for outcome, is_different in (("outlasts", True), ("cannot be told from", False))
             if len(others := best["other"][best["different"] == is_different])
         ]
-        sentences += _measured_differences(result.groups.comparisons)
+        sentences += _measured_differences(result.groups.comparisons, label)
     elif len(pairs) == 1:
         sentences = []  # The answer has said it.
     lines = [*_rest(table, "groups", "--groups"), *summary.group_caveats(result), *sentences]
+    lines += summary.detectable(result)
     lives, places = (format_table(*as_texts(table.head(MOST_ROWS), x)) for x in (columns, ranks))
     return ["\n".join([lives, *map(wrapped, lines)]), places if len(table) > 1 else ""]

@@ -30,13 +30,14 @@ function aged(cell, cycles) {
   });
 }
 
-function draw(element, traces, x, y, { lines = [], legend = true } = {}) {
+function draw(element, traces, x, y, { lines = [], legend = true, right } = {}) {
   const axis = ({ title, ...rest }) => ({ title: { text: title }, zeroline: false, gridcolor: themed("rule"), ...rest });
   const layout = {
     xaxis: axis(x),
     yaxis: axis(y),
+    ...(right && { yaxis2: axis({ ...right, side: "right", overlaying: "y", showgrid: false, tickmode: "auto" }) }),
     shapes: lines.map((at) => ({ type: "line", line: { color: themed("faint"), width: 1, dash: "dot" }, ...at })),
-    margin: { l: 55, r: 10, t: 10, b: 45 },
+    margin: { l: 55, r: right ? 70 : 10, t: 10, b: 45 },
     legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
     showlegend: legend,
     hovermode: "closest",
@@ -48,7 +49,8 @@ function draw(element, traces, x, y, { lines = [], legend = true } = {}) {
 }
 
 const upright = (x) => ({ x0: x, x1: x, yref: "paper", y0: 0, y1: 1 });
-const threshold = { xref: "paper", x0: 0, x1: 1, y0: data.threshold, y1: data.threshold };
+const level = (y) => ({ xref: "paper", x0: 0, x1: 1, y0: y, y1: y });
+const plotOf = (name, limit) => byId(name + (limit || ""));
 const targets = () => (data.target && unit() === data.unit ? [upright(data.target)] : []);
 
 function line(name, x, y, color) {
@@ -56,24 +58,29 @@ function line(name, x, y, color) {
 }
 
 // One trace for many cells, with gaps between them, as a trace for each would be slow.
-function joined(numbers, part, most, style) {
+function joined(numbers, limit, part, most, style) {
   const trace = { x: [], y: [], text: [], customdata: [], mode: "lines", hovertemplate: "%{text}: %{y:.1f}% at %{x:.0f}<extra></extra>", ...style };
   for (const number of numbers) {
     const cell = data.cells[number];
     if (part === "curve" && cell.finished) continue;
-    const step = Math.max(Math.ceil(cell[part][0].length / most), 1);
+    const [cycles, healths] = cell.fades[limit][part];
+    const step = Math.max(Math.ceil(cycles.length / most), 1);
     const kept = (values) => values.filter((_, i) => i % step === 0 || i === values.length - 1);
-    const x = aged(cell, kept(cell[part][0]));
+    const x = aged(cell, kept(cycles));
     trace.x.push(...x, null);
-    trace.y.push(...kept(cell[part][1]), null);
+    trace.y.push(...kept(healths), null);
     trace.text.push(...Array(x.length + 1).fill(literal(cell.name)));
     trace.customdata.push(...Array(x.length + 1).fill(number));
   }
   return trace;
 }
 
-function drawOverview(isWhole = false) {
-  const shown = [...data.cells.keys()].filter((n) => data.cells[n].record && (isWhole || !rows[n].hidden));
+function drawOverviews(isWhole = false) {
+  data.limits.forEach((frame, limit) => drawOverview(frame, limit, isWhole));
+}
+
+function drawOverview(frame, limit, isWhole) {
+  const shown = [...data.cells.keys()].filter((n) => data.cells[n].fades[limit] && (isWhole || !rows[n].hidden));
   const most = Math.ceil(OVERVIEW_POINTS / (2 * Math.max(shown.length, 1)));
   const width = shown.length > 100 ? 0.6 : 1.3;
   const groups = [...new Set(shown.map((n) => data.cells[n].group))].sort((a, b) => a - b);
@@ -81,24 +88,24 @@ function drawOverview(isWhole = false) {
     const own = shown.filter((n) => data.cells[n].group === group);
     const [color, name] = [colourOf(group), literal(data.groups.length ? (data.groups[group]?.[0] ?? "no group") : data.cells[own[0]].name)];
     return [
-      joined(own, "record", most, { name, legendgroup: name, line: { color, width } }),
-      joined(own, "curve", most, { legendgroup: name, showlegend: false, opacity: 0.65, line: { color, width, dash: "4px,4px" } }),
+      joined(own, limit, "record", most, { name, legendgroup: name, line: { color, width } }),
+      joined(own, limit, "curve", most, { legendgroup: name, showlegend: false, opacity: 0.65, line: { color, width, dash: "4px,4px" } }),
     ];
   });
-  if (picked !== null && data.cells[picked].record) {
+  if (picked !== null && data.cells[picked].fades[limit]) {
     const style = { showlegend: false, line: { color: themed("ink"), width: 2.5 } };
-    traces.push(joined([picked], "record", Infinity, style), joined([picked], "curve", Infinity, { ...style, line: { ...style.line, dash: "dash" } }));
+    traces.push(joined([picked], limit, "record", Infinity, style), joined([picked], limit, "curve", Infinity, { ...style, line: { ...style.line, dash: "dash" } }));
   }
-  const edges = shown.map((n) => aged(data.cells[n], [Math.min(data.frame.cycles[1], data.cells[n].cycles[1])])[0]);
-  const range = unit() === data.unit ? [...data.frame.cycles] : [0, Math.max(1, ...edges)];
-  const options = { lines: [threshold, ...targets()], legend: data.groups.length ? groups.length <= PALETTE.length : data.cells.length <= COLOURS.length };
-  draw("overview", traces, { title: capitalised(unit()), range }, { title: "Health (%)", range: [...data.frame.health] }, options);
+  const edges = shown.map((n) => aged(data.cells[n], [Math.min(frame.cycles[1], data.cells[n].fades[limit].cycles[1])])[0]);
+  const range = unit() === data.unit ? [...frame.cycles] : [0, Math.max(1, ...edges)];
+  const options = { lines: [level(frame.threshold), ...targets()], legend: data.groups.length ? groups.length <= PALETTE.length : data.cells.length <= COLOURS.length };
+  draw(plotOf("overview", limit), traces, { title: capitalised(unit()), range }, { title: literal(frame.title), range: [...frame.health] }, options);
 }
 
 function drawSurvival() {
   const traces = data.groups.map(([name, x, y], group) => ({ ...line(literal(name), x, y, colourOf(group)), mode: "lines" }));
   const options = { lines: data.target ? [upright(data.target)] : [], legend: traces.length <= PALETTE.length };
-  draw("survival", traces, { title: capitalised(data.unit) }, { title: "Cells above the threshold (%)", range: [-2, 102] }, options);
+  draw("survival", traces, { title: capitalised(data.unit) }, { title: "Cells still within the limits (%)", range: [-2, 102] }, options);
 }
 
 function drawBestSignal({ label, points }) {
@@ -111,30 +118,33 @@ function drawBestSignal({ label, points }) {
   draw("best-signal", traces, { title: literal(label), exponentformat: "e" }, { title: `Life (${data.unit})`, rangemode: "tozero" });
 }
 
-function drawFade(cell) {
+function drawFade(cell, limit) {
+  const [fade, frame] = [cell.fades[limit], data.limits[limit]];
   const series = (name, [x, y], color) => line(name, aged(cell, x), y, color);
-  const [cycles, best, lower, upper] = cell.curve;
+  const [cycles, best, lower, upper] = fade.curve;
   const edge = { x: aged(cell, cycles), mode: "lines", line: { width: 0 }, name: data.band };
   const traces = [
     { ...edge, y: lower, showlegend: false },
     { ...edge, y: upper, fill: "tonexty", fillcolor: "rgba(43, 127, 201, 0.2)" },
     { ...series("forecast", [cycles, best], COLOURS[0]), mode: "lines" },
-    series("what then happened", cell.later, COLOURS[1]),
-    series("record", cell.record, themed("ink")),
-    { ...series("knee", cell.knee ? [[cell.knee, cell.knee], cell.health] : [[], []], COLOURS[4]), mode: "lines" },
+    series("what then happened", fade.later, COLOURS[1]),
+    series("record", fade.record, themed("ink")),
+    { ...series("knee", cell.knee && !limit ? [[cell.knee, cell.knee], fade.health] : [[], []], COLOURS[4]), mode: "lines" },
     // A cycle of another kind may lie far off the scale of the fade. It is drawn at the edge.
-    ...Object.entries(cell.others).map(([name, [x, y]], i) => ({
+    ...Object.entries(fade.others).map(([name, [x, y]], i) => ({
       name,
       x: aged(cell, x),
-      y: y.map((health) => Math.min(Math.max(health, cell.health[0] + 0.3), cell.health[1] - 0.3)),
+      y: y.map((health) => Math.min(Math.max(health, fade.health[0] + 0.3), fade.health[1] - 0.3)),
       customdata: y,
       hovertemplate: "(%{x}, %{customdata})",
       mode: "markers",
       marker: { symbol: MARKERS[i], size: 6 },
     })),
   ].filter((trace) => trace.x.length);
-  const age = { title: capitalised(unit()), range: [0, aged(cell, [cell.cycles[1]])[0]] };
-  draw("fade", traces, age, { title: "Health (%)", range: [...cell.health] }, { lines: [threshold, ...targets()] });
+  const age = { title: capitalised(unit()), range: [0, aged(cell, [fade.cycles[1]])[0]] };
+  const right = fade.own && { title: literal(fade.own[0]), range: fade.health.map((percent) => (percent * fade.own[1]) / 100) };
+  if (right) traces.push({ x: [null], y: [null], yaxis: "y2", showlegend: false });
+  draw(plotOf("fade", limit), traces, age, { title: literal(frame.title), range: [...fade.health] }, { lines: [level(frame.threshold), ...targets()], right });
 }
 
 function drawSignals(cell) {
@@ -158,19 +168,21 @@ function showPicked() {
   rows[picked].after(detail);
   detail.cells[0].colSpan = [...rows[picked].cells].filter((field) => field.offsetParent).length;
   byId("notes").replaceChildren(...cell.notes.map((note) => Object.assign(document.createElement("li"), { textContent: note })));
-  byId("fade").hidden = !cell.record;
-  if (cell.record) drawFade(cell);
+  data.limits.forEach((_, limit) => {
+    plotOf("fade", limit).hidden = !cell.fades[limit];
+    if (cell.fades[limit]) drawFade(cell, limit);
+  });
   drawSignals(cell);
 }
 
 function pick(number) {
   picked = picked === number ? null : number;
   showPicked();
-  drawOverview();
+  drawOverviews();
 }
 
 function drawAll(isWhole = false) {
-  drawOverview(isWhole);
+  drawOverviews(isWhole);
   if (data.groups.length) drawSurvival();
   if (data.signal) drawBestSignal(data.signal);
   showPicked();
@@ -188,7 +200,9 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => draw
 matchMedia("print").addEventListener("change", (event) => drawAll(event.matches));
 picked = rows.length === 1 ? 0 : null;
 drawAll();
-byId("overview").on("plotly_click", ({ points: [{ customdata: number }] }) => {
-  if (picked !== number) pick(number);
-  rows[number].scrollIntoView({ block: "start" });
-});
+for (const limit of data.limits.keys()) {
+  plotOf("overview", limit).on("plotly_click", ({ points: [{ customdata: number }] }) => {
+    if (picked !== number) pick(number);
+    rows[number].scrollIntoView({ block: "start" });
+  });
+}

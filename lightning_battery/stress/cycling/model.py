@@ -13,6 +13,8 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import LOWEST_LEVEL, median
+from lightning_battery.cells.health.series import HealthSeries
+from lightning_battery.cells.limits import Limit
 from lightning_battery.cells.units import CYCLES, DAYS
 from lightning_battery.forecasting.details import cell_forecasts
 from lightning_battery.forecasting.forecaster import Forecaster
@@ -42,12 +44,12 @@ LEAST_STEP = 0.02
 """In log age from one share to the next, which keeps a curve from standing upright."""
 
 
-def _log_ages(cell: Cell, forecast: LifeDistribution | None, threshold: float) -> Array:
+def _log_ages(series: HealthSeries, forecast: LifeDistribution | None, threshold: float) -> Array:
     """(2, shares): the cell's log ages, and their spreads."""
     found = np.zeros((2, len(SHARES)))
-    levels = threshold + (1 - SHARES) * (cell.health.peak - threshold)
+    levels = threshold + (1 - SHARES) * (series.peak - threshold)
     for place, level in enumerate(levels):
-        if age := cell.life_to(level):
+        if age := series.life(level):
             found[0, place] = np.log(age)
         elif forecast and level >= LOWEST_LEVEL - 0.2:
             middle, lower, upper = np.log(forecast.lives(level, ONE_SPREAD))
@@ -87,14 +89,15 @@ class CyclingModel:
     """
 
     def __init__(
-        self, cells: Sequence[Cell], design: Design, threshold: float, forecaster: Forecaster
+        self, cells: Sequence[Cell], design: Design, limit: Limit, forecaster: Forecaster
     ) -> None:
         self.design, self.unit = design, cells[0].age_unit
         self.oldest = max(cell.last_cycle for cell in cells)
-        self._cells, self._threshold, self._forecaster = cells, threshold, forecaster
-        self.start = median(np.array([cell.health.peak for cell in cells]))
-        self._losses = np.log(SHARES * (self.start - threshold))
-        self.lives = np.array([cell.life_to(threshold) for cell in cells], float)
+        self._cells, self._limit, self._forecaster = cells, limit, forecaster
+        self._series = list(map(limit.series, cells))
+        self.start = median(np.array([series.peak for series in self._series]))
+        self._losses = np.log(SHARES * (self.start - limit.level))
+        self.lives = np.array([series.life(limit.level) for series in self._series], float)
         self.finished = np.isfinite(self.lives)
         if not self.finished.all():
             self.lives = np.exp(self._ages[:, 0, LIFE])
@@ -107,9 +110,13 @@ class CyclingModel:
         """(cells, 2, shares)."""
         # The forecaster is nearly free of the time scale, so days of cycling can stand for cycles.
         counted = [replace(cell, age_unit=CYCLES) for cell in self._cells]
-        forecasts = cell_forecasts(self._forecaster.forecast(counted, self._threshold))
-        pairs = zip(self._cells, forecasts, strict=True)
-        return np.array([_log_ages(cell, x.distribution, self._threshold) for cell, x in pairs])
+        limit = self._limit
+        result = self._forecaster.forecast(
+            counted, limits={limit.name: limit.share}, crossing=limit.crossing
+        )
+        distributions = (cell.by_limit[0].distribution for cell in cell_forecasts(result))
+        pairs = zip(self._series, distributions, strict=True)
+        return np.array([_log_ages(*pair, limit.level) for pair in pairs])
 
     def _observations(self, share: int) -> Observations:
         if share == LIFE and self.finished.all():

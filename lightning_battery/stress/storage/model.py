@@ -16,6 +16,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import median
+from lightning_battery.cells.limits import Limit
 from lightning_battery.cells.units import DAYS, ZERO_C
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.scores import in_range
@@ -80,13 +81,14 @@ class StorageModel:
 
     unit = DAYS
 
-    def __init__(self, cells: Sequence[Cell], design: Design, threshold: float) -> None:
+    def __init__(self, cells: Sequence[Cell], design: Design, limit: Limit) -> None:
+        series = list(map(limit.series, cells))
         self.design, self.oldest = design, max(cell.last_cycle for cell in cells)
-        self.start = median(np.array([cell.health.health[0] for cell in cells]))
-        self._level = self.start - threshold
-        self._observed = np.array([cell.life_to(threshold) for cell in cells], float)
+        self.start = median(np.array([x.health[0] for x in series]))
+        self._level = self.start - limit.level
+        self._observed = np.array([x.life(limit.level) for x in series], float)
         self.finished = np.isfinite(self._observed)
-        curves = [storage_curve(cell) for cell in cells]
+        curves = [storage_curve(cell, limit) for cell in cells]
         self._records = Records.of(curves, design.condition)
         self._scale = median(self._records.days.max(axis=1)) / 2
         self._rows = design.rows()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.limits import USUAL, Limit
 
 READINGS = 16  # A condition's record is averaged to these.
 INDEPENDENT_READINGS = 5  # Their errors run together, so they count as fewer.
@@ -32,8 +33,9 @@ class Records(NamedTuple):
         return cls(days, loss, weight)
 
 
-def storage_curve(cell: Cell) -> tuple[Array, Array]:
+def storage_curve(cell: Cell, limit: Limit = USUAL.lead) -> tuple[Array, Array]:
     """The days of a cell's check-ups after its first, and the health lost since that."""
     assert cell.days is not None
-    days = cell.days.reindex(cell.health.cycle).to_numpy()
-    return days[1:] - days[0], cell.health.health[0] - cell.health.health[1:]
+    series = limit.series(cell)
+    days = cell.days.reindex(series.cycle).to_numpy()
+    return days[1:] - days[0], series.health[0] - series.health[1:]

@@ -1,0 +1,1 @@
+"""Whether a design meets its specification, and what test would show it."""

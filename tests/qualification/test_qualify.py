@@ -1,0 +1,155 @@
+"""`qualify`, on designs whose lives are known by construction."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lightning_battery import Conditions, InputError, plan, qualify
+from lightning_battery.readers.store import write_store
+from tests.fades import ageing, fading, write_tables
+from tests.support import ok, refused
+
+SPREAD = np.array([0.9, 0.94, 0.97, 0.99, 1.01, 1.03, 1.06, 1.1])
+
+
+def design(name, life, age=None, heat=25, count=8, **facts):
+    facts |= {"stated_conditions": Conditions(temperature_c=heat)}
+    lives = life * np.resize(SPREAD, count)
+    return [fading(f"{name}{n}", x, age, **facts) for n, x in enumerate(lives)]
+
+
+def row(cells, target, **options):
+    return qualify(cells, target, **options).table.iloc[0]
+
+
+def test_each_condition_gets_its_own_verdict_in_every_output():
+    odd = "<b>=x</b>"
+    cells = [*design("a", 700), *design("b", 300, heat=45), *design("c", 700, 300, batch=odd)]
+    write_store(cells, "cells.h5")
+    outputs = [f"--out=q.{x}" for x in ("html", "json", "csv", "xlsx")]
+    shown = ok("qualify", "cells.h5", "--target_life=500", "--by=batch", *outputs).out
+    table = pd.read_csv("q.csv").set_index("design")
+    expected = {odd: "not yet shown", "no batch, 25 °C": "passes", "no batch, 45 °C": "fails"}
+    assert table.verdict.to_dict() == expected
+    assert table.health_at["no batch, 25 °C"] == pytest.approx(1 - 0.2 * 500 / 700, abs=0.002)
+    assert table.forecast_b_life.notna().tolist() == [True, False, False]
+    assert table.forecast_b_life[odd] == pytest.approx(630, rel=0.35)
+    assert len(json.loads(Path("q.json").read_text())["cells"]) == 24
+    page = Path("q.html").read_text("utf-8")
+    assert odd not in page and page.count("<section") == page.count("<img") == 3
+    assert page.index("Shown by measurement") < page.index("Forecast, and no part of the verdict")
+    assert "NOT YET SHOWN" in shown and "Forecast:" in shown
+
+
+def test_an_early_failure_counts_even_as_an_outlier():
+    cells = design("a", 700)
+    result = qualify(
+        [*cells, fading("dud", 60, outlier=True, stated_conditions=cells[0].conditions)], 500
+    )
+    assert result.table.verdict[0] != "passes" and result.table.ended_before_target[0] == 1
+    assert "counted all the same: dud" in result.warnings[0]
+
+
+def test_two_cells_get_no_b_life():
+    found = row(design("a", 700, count=2), 100)
+    assert found.verdict == "not yet shown" and found.filter(like="b_life").isna().all()
+    assert found.more_cells_needed == 20
+
+
+def test_what_would_show_it_does():
+    found = row(design("a", 9000, 300, count=11), 400)
+    assert (found.age_needed, found.more_cells_needed) == (795, 11)
+    assert row(design("a", 9000, 795, count=11), 400).verdict == "passes"
+    assert row(design("a", 9000, 794, count=11), 400).verdict == "not yet shown"
+    assert row(design("a", 9000, 400, count=22), 400).verdict == "passes"
+    stopped = row(design("a", 9000, 300, count=11, labels={"off_test": "true"}), 400)
+    assert np.isnan(stopped.age_needed) and stopped.more_cells_needed == 22
+
+
+def test_a_plan_that_is_carried_out_passes():
+    length = plan(target_life=300, cells=5, shape=6).test_length
+    verdicts = [
+        row(design("a", 9000, x, count=5), 300, shape=6).verdict for x in (length - 1, length)
+    ]
+    assert verdicts == ["not yet shown", "passes"]
+
+
+def test_the_statement_follows_the_limits():
+    cells = [ageing(f"a{n}", 700 * x, resistance=400 * x) for n, x in enumerate(SPREAD)]
+    assert row(cells, 500).verdict == "passes"
+    found = row(cells, 500, limits={"capacity": 0.8, "resistance": 1.5}, health_at=201)
+    assert (found.verdict, found.limited_by) == ("fails", "resistance")
+    assert found.resistance_at_worst == pytest.approx(1 + 0.5 * 200 / 360)
+
+
+def test_cycles_since_a_check_up_count_in_a_fit_but_reach_no_target():
+    cells = [ageing(f"a{n}", 440 * x, resistance=5000, age=445) for n, x in enumerate(SPREAD)]
+    plain, both = row(cells, 420), row(cells, 420, limits={"capacity": 0.8, "resistance": 1.5})
+    assert both.weibull_shape == pytest.approx(plain.weibull_shape)
+    assert both.reached_target < plain.reached_target and both.b_life_lower <= plain.b_life_lower
+
+
+def test_a_cell_that_may_have_died_keeps_a_design_from_passing():
+    cells = design("a", 9000, 400, count=23)
+    cut = cells[0].until(200)
+    assert row([cut, *cells[1:]], 400).verdict == "passes"
+    dying = replace(cut, cycles=cut.cycles.mul(np.where(cut.cycles.index > 197, 0.3, 1), axis=0))
+    for cell in dying, replace(cut, cycles=0 * cut.cycles):
+        found = row([cell, *cells[1:]], 400)
+        assert found.verdict == "not yet shown" and "explained: a0" in found.statement
+
+
+def test_a_cell_that_only_its_readings_set_apart_is_named():
+    cells = design("a", 700)
+    weak = replace(cells[0], cell_id="weak", cycles=0.83 * cells[0].cycles)
+    assert "state the conditions" in " ".join(qualify([*cells, weak], 500).warnings)
+    assert not qualify([*cells, *design("b", 300, heat=45)], 500).warnings
+
+
+def test_a_wrong_rating_gives_no_verdict():
+    assert row(design("a", 700, stated_capacity_ah=2000.0), 500).verdict == "not yet shown"
+
+
+def test_a_look_back_knows_no_later_life():
+    found = row(design("a", 300), 500, at_cycle=200)
+    assert (found.verdict, found.finished) == ("not yet shown", 0) and found.forecast_chance < 0.1
+
+
+def test_an_unread_file_is_named_in_every_output():
+    write_tables("lab", design("a", 700))
+    Path("broken.csv").write_text("nothing,here\n1,2\n")
+    shown = ok(
+        "qualify", "lab", "broken.csv", "--target_life=500", "--out=q.html", "--out=q.csv"
+    ).out
+    assert all(
+        "Not read" in x
+        for x in (shown, *(Path(f"q.{y}").read_text("utf-8") for y in ("html", "csv")))
+    )
+
+
+def test_a_result_prints_and_plots_itself():
+    result = qualify([*design("a", 700), *design("b", 300, heat=45)], 500)
+    assert "45 °C: FAILS" in repr(result)
+    ended = result.plot("45 °C").axes[0].lines[0].get_xdata()
+    assert ended == pytest.approx(300 * SPREAD, abs=2)
+    with pytest.raises(InputError, match="Name one of: 25 °C, 45 °C"):
+        result.plot()
+
+
+@pytest.mark.parametrize(
+    ("flag", "words"),
+    [
+        ("--reliability=90", "such as 0.9"),
+        ("--confidence=1", "such as 0.9"),
+        ("--shape=0", "Weibull shape"),
+        ("--by=recipe", "No cell has a 'recipe'"),
+        ("--out=q.pdf", "ends in"),
+    ],
+)
+def test_mistakes_get_one_line(flag, words):
+    write_tables("lab", design("a", 100, count=1))
+    assert words in refused("qualify", "lab", "--target_life=50", flag)
