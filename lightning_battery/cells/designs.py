@@ -59,9 +59,19 @@ def same_conditions(table: pd.DataFrame) -> list[Array]:
     keys = [table["chemistry"].map(chemistry_name), *(table[name] for name in TEXTS[1:])]
     groups = [rows.index.to_numpy() for _, rows in table.groupby(keys)]
     for name, setting in SETTINGS.items():
-        values = np.log(table[name].where(table[name] > 0)) if setting.is_ratio else table[name]
+        values = _scaled(table, name)
         groups = [part for rows in groups for part in _split(values[rows], setting.tolerance)]
     return groups
+
+
+def differing(table: pd.DataFrame) -> set[str]:
+    """The conditions by which any of its rows are told apart."""
+    parts = {name: list(_split(_scaled(table, name), x.tolerance)) for name, x in SETTINGS.items()}
+    return {x for x in SETTINGS if len(parts[x]) > 1} | {x for x in TEXTS if table[x].nunique() > 1}
+
+
+def _scaled(table: pd.DataFrame, name: str) -> pd.Series:
+    return np.log(table[name].where(table[name] > 0)) if SETTINGS[name].is_ratio else table[name]
 
 
 def _split(values: pd.Series, tolerance: float) -> Iterator[Array]:

@@ -90,13 +90,12 @@ class Design:
         return Lives(np.array([x.age_as_run for x in self.counted], float), self.lives.ended)
 
 
-def _telling(conditions: Sequence[Mapping[str, str]]) -> set[str]:
-    """The fewest of some designs' conditions that tell them apart."""
+def _telling(conditions: Sequence[Mapping[str, str]], names: set[str]) -> set[str]:
+    """The fewest of these names of some designs' conditions that still tell them apart."""
 
     def distinct(names: set[str]) -> int:
         return len({tuple(map(own.get, sorted(names))) for own in conditions})
 
-    names = {*designs.TEXTS, *designs.SETTINGS}
     for name in ("charge_policy", *reversed(designs.SETTINGS), "chemistry"):
         names -= {name} if distinct(names - {name}) == distinct(names) else set()
     return names
@@ -124,7 +123,7 @@ def find_designs(
     for group, members in table.groupby(groups):
         parts = designs.same_conditions(members)
         conditions = [designs.in_words(table.loc[rows]) for rows in parts]
-        telling = _telling(conditions)
+        telling = _telling(conditions, designs.differing(members))
         for rows, own in zip(parts, conditions, strict=True):
             name = ", ".join(filter(None, [str(group), *(own[x] for x in own if x in telling)]))
             name = name or (ALL if len(parts) == 1 else "conditions not stated")
