@@ -42,7 +42,9 @@ class TestedCell:
         """Its life, or else its last reading of any signal, unless another signal's is overdue."""
         latest = max(x.age for x in self.series)
         is_overdue = any(is_unread(x, latest) for x in self.series)
-        return self.ending.life or (self.ending.age if is_overdue else latest)
+        life = self.ending.life
+        # One that was stopped just short of its limit must not seem to outlive those still running.
+        return latest if life == latest + 1 else life or (self.ending.age if is_overdue else latest)
 
     @classmethod
     def of(cls, position: int, cell: Cell, limits: Limits) -> "TestedCell":

@@ -62,7 +62,12 @@ def _probability_plot(axes: Axes, statement: Statement) -> None:
     axes.set(xlabel=f"Life ({statement.design.unit})", ylabel="Ended (%)")
     span = max(ages) / min(ages)
     plain_log(
-        axes.xaxis, subs=(1, 1.5, 2, 3, 4, 5, 7) if span < 2.5 else (1, 2, 5) if span < 30 else (1,)
+        axes.xaxis,
+        subs=(1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)
+        if span < 2.5
+        else (1, 2, 5)
+        if span < 30
+        else (1,),
     )
 
 

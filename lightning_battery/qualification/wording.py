@@ -89,10 +89,12 @@ def forecast(statement: Statement, row: Mapping[Any, Any]) -> str:
     wanted, unit = statement.wanted, statement.design.unit
     text = f"About {row['forecast_reaching']:.0f} of {count(row['cells'], 'cell')} should reach "
     text += f"{wanted.target_life:.0f} {unit}."
+    text *= row["reached_target"] + row["ended_before_target"] < row["cells"]
     if pd.notna(row.get("forecast_b_life")):
         life, lower = (number(row[x], ".0f") for x in ("forecast_b_life", "forecast_b_life_lower"))
         text += (
             f" {wanted.b_life} is forecast at {life}, and at least {lower}. The chance that the "
             f"design meets the target is {chance(row['forecast_chance'])}."
         )
-    return f"It is too early to rely on this. {text}" if row["forecast_too_early"] else text
+    early = "It is too early to rely on this. " * bool(text and row["forecast_too_early"])
+    return early + text.strip()
