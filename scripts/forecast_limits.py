@@ -31,6 +31,8 @@ from lightning_battery.output.terminal import markdown_table, with_spread
 from lightning_battery.readers.options import ReadOptions
 
 CASES = [
+    ("sandia", {"capacity": 0.8}),
+    ("michigan", {"capacity": 0.8}),
     ("sandia", {"energy": 0.8}),
     ("munich", {"energy": 0.9}),
     ("isu_ilcc", {"checkup_capacity": 0.85}),
@@ -89,9 +91,9 @@ def replayed(
         facts = {
             "study": study,
             "limits": str(limits),
-            "kind": limits.lead.kind * (len(limits) == 1),
+            "kind": limits.lead.kind * (not limits.lead.is_of_capacity),
         }
-        for seed, each in enumerate(folds if raw is not None or len(limits) == 1 else ()):
+        for seed, each in enumerate(folds if raw is not None or facts["kind"] else ()):
             parts += [
                 x.assign(seed=seed, **facts) for x in forecasts(each[study], cells[study], limits)
             ]

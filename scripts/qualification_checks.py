@@ -59,7 +59,7 @@ def scatters(folder: Path) -> Iterator[dict[str, object]]:
 def main(folder: Path) -> None:
     """Print both tables."""
     found = pd.DataFrame(scatters(folder)).set_index("source")
-    print(found.round(3), found.quantile([0.25, 0.5, 0.75]).round(3), sep="\n")
+    print(found.round(3), found.quantile([0.1, 0.5, 0.9]).round(3), sep="\n")
     jobs = [partial(simulated, x, n, stop) for x in SCALES for n in CELLS for stop in STOPS]
     rows = pd.DataFrame(with_progress(jobs, "Designs", None, None))
     print(rows.pivot_table([PASSES, FAILS], ["stopped", "family"], "cells", sort=False).to_string())

@@ -1,6 +1,7 @@
 """Telling apart the cells that were tested otherwise, so that their lives are never pooled."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ SETTINGS = {
     "discharge_c_rate": Setting(0.07, "discharge {:.3g}C", is_ratio=True),
     "depth_of_discharge": Setting(0.09, "depth {:.0%}"),
     "soc": Setting(0.04, "SOC {:.0%}"),
-    "rating_ah": Setting(0.2, "{:.3g} Ah", is_ratio=True),
+    "rating_ah": Setting(0.4, "{:.3g} Ah", is_ratio=True),
 }
 """Replicates differ a little in what was measured on them, and planned conditions by more."""
 
@@ -43,7 +44,12 @@ class CellDesign(NamedTuple):
     @classmethod
     def of(cls, cell: Cell) -> "CellDesign":
         rating = cell.stated_capacity_ah if cell.capacity_unit == AH else None
-        return cls(cell.conditions, cell.charge_policy, rating, cell.age_unit)
+        conditions = cell.conditions
+        if not (cell.basis_capacity_ah or cell.classified.from_check_ups):
+            # Its depth was then taken from its capacity, which would set a weak cell apart.
+            stated = cell.stated_conditions.depth_of_discharge
+            conditions = replace(conditions, depth_of_discharge=stated)
+        return cls(conditions, cell.charge_policy, rating, cell.age_unit)
 
 
 def condition_table(tests: Sequence[CellDesign]) -> pd.DataFrame:

@@ -150,16 +150,15 @@ class Limit:
     def in_words(self, series: Iterable[HealthSeries] = ()) -> str:
         """What ends a life, with the signal's name and unit as far as some cells give them."""
         verb = "stays" if self.crossing == "lasting" else "is first read"
-        text = f"{verb} {'over' if self.rises else 'under'} {in_percent(self.share)}"
+        text, percent = f"{verb} {'over' if self.rises else 'under'}", in_percent(self.share)
         if self.is_of_capacity:
-            return f"health {text}"
+            return f"health {text} {percent}"
         read = [x for x in series if len(x)]
-        signals = sorted({x.signal for x in read})
-        text = f"{' or '.join(signals) or self.name} {text} of its start"
-        if len(signals) != 1:
-            return text
+        if len(signals := sorted({x.signal for x in read})) != 1:
+            return f"{' or '.join(signals) or self.name} {text} {percent} of its start"
         ends = (f"{end(x.full_value for x in read) * self.share:.3g}" for end in (min, max))
-        return f"{text} ({' to '.join(dict.fromkeys(ends))} {read[0].unit}".strip() + ")"
+        value = f"{' to '.join(dict.fromkeys(ends))} {read[0].unit}".strip()
+        return f"{signals[0]} {text} {value} ({percent} of its start)"
 
 
 class Ending(NamedTuple):

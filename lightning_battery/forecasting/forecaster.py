@@ -20,7 +20,7 @@ from lightning_battery.forecasting.decisions.changes import read_previous
 from lightning_battery.forecasting.details import CellForecast, Origin, cell_forecasts, limits_of
 from lightning_battery.forecasting.evidence import curves
 from lightning_battery.forecasting.evidence.covariates import check_covariates
-from lightning_battery.forecasting.evidence.limit_forecast import forecast_limit
+from lightning_battery.forecasting.evidence.limit_forecast import forecast_limits
 from lightning_battery.forecasting.evidence.records import CellRecord, Ensembles
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.request import Request, check_request
@@ -137,10 +137,7 @@ class Forecaster:
     def _forecast(
         self, records: list[CellRecord], named: list[CellRecord], request: Request
     ) -> Forecast:
-        by_limit, signals = zip(
-            *(forecast_limit(self._ensemble, records, named, request, x) for x in request.limits),
-            strict=True,
-        )
+        by_limit, signals = forecast_limits(self._ensemble, records, named, request)
         found = [
             cell_row(record, own, request, self._ensemble.provenance, self._has_seen(record))
             for record, *own in zip(records, *by_limit, strict=True)
@@ -148,8 +145,8 @@ class Forecaster:
         table = pd.DataFrame([row for row, _ in found])
         further = request.limits.figure_names
         table = table.reindex(columns=[*COLUMNS, *further]).astype(COLUMNS)
-        cells, evidence = [cell for _, cell in found], next(filter(None, signals), None)
-        return Forecast(table, request.limits, request.coverage, cells, _signals=evidence)
+        cells = [cell for _, cell in found]
+        return Forecast(table, request.limits, request.coverage, cells, _signals=signals)
 
     def _has_seen(self, record: CellRecord) -> bool:
         return bool(len(record.whole) and record.whole.rounded_fingerprints() & self._fingerprints)

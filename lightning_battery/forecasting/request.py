@@ -70,8 +70,8 @@ def check_request(
         raise InputError(f"target_life is {target_life}. Give a number of cycles.")
     if not LOWEST_LEVEL <= limits.lead.level <= HIGHEST_LEVEL:
         raise InputError(
-            f"end_of_life is {limits.end_of_life:g}. Give a share from {LOWEST_LEVEL} to "
-            f"{HIGHEST_LEVEL}, such as 0.8."
+            f"end_of_life, the limit on capacity, is {limits.end_of_life:g}. Give a share from "
+            f"{LOWEST_LEVEL} to {HIGHEST_LEVEL}, such as 0.8."
         )
     if not 0 < coverage < 1:
         raise InputError(f"coverage is {coverage:g}. Give a share between 0 and 1, such as 0.9.")

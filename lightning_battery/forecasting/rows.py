@@ -59,7 +59,8 @@ def cell_row(
     first = min([x for x in read if x.observed] or read, key=lambda x: lives[x][0])
     is_running, parts = not first.observed, dict(first.parts)
     life, lower, upper = map(float, lives[first])
-    quantiles = np.full(len(LOGITS), life)
+    # A cell that was first read beyond its limit at an age has not reached that age.
+    quantiles = np.full(len(LOGITS), life - 0.5 * (first.limit.crossing == "first"))
     if is_running:
         quantiles = first_of(
             [x.distribution.life_quantiles(x.limit.level) for x in read if x.distribution]

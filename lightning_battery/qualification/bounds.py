@@ -13,7 +13,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
-from lightning_battery.qualification.distributions import FAMILIES, Lives, Posterior
+from lightning_battery.qualification.distributions import FAMILIES, WEIBULL, Lives, Posterior
 
 PASSES, FAILS, NOT_YET_SHOWN = "passes", "fails", "not yet shown"
 
@@ -23,6 +23,8 @@ WEAR_OUT = "the cells that have lasted, if failures get no rarer with age"
 ASSUMED_SHAPE = "the assumed Weibull shape"
 
 FEWEST_CELLS = 3  # Fewer get no B-life.
+
+REFUTING_CHANCE = 0.01  # Lives contradict a shape that lies further out in either tail.
 
 SHAPES = (0.5, 100)  # No battery's Weibull shape lies outside these.
 
@@ -90,17 +92,43 @@ class Bounds(NamedTuple):
 
     @classmethod
     def of(cls, lives: Lives, wanted: Specification) -> "Bounds":
-        if wanted.shape and len(lives.ages):
+        if wanted.shape and not contradict_shape(lives, wanted):
             lower, upper = _by_shape(lives, wanted, wanted.shape)
         else:
             lowers, uppers = zip(_by_counting(lives, wanted), _by_fits(lives, wanted), strict=True)
             lower, upper = max(lowers), min(uppers)
+        lower = min(lower, upper)
         return cls(lower if len(lives.ages) >= FEWEST_CELLS else Bound(0, ""), upper)
 
     def verdict(self, wanted: Specification) -> str:
         if self.lower.life >= wanted.target_life:
             return PASSES
         return FAILS if self.upper.life < wanted.target_life else NOT_YET_SHOWN
+
+
+def contradict_shape(lives: Lives, wanted: Specification) -> bool:
+    """Whether their own fit, or their count, rules the assumed shape out."""
+    if not wanted.shape or not lives.ended.any():
+        return False
+    verdicts = (
+        x.verdict(wanted)
+        for x in (_by_counting(lives, wanted), _by_shape(lives, wanted, wanted.shape))
+    )
+    if set(verdicts) == {PASSES, FAILS}:
+        return True
+    over = (
+        Posterior(lives, WEIBULL).share_with_shape_over(wanted.shape)
+        if lives.can_be_fitted
+        else 0.5
+    )
+    return min(over, 1 - over) < REFUTING_CHANCE
+
+
+def b_life_by_shape(lives: Lives, wanted: Specification, shape: float, events: float) -> float:
+    """That at which so many ends would be expected. Lives to the shape's power are exponential."""
+    longest = lives.ages.max(initial=1)
+    exposure = -math.log(wanted.reliability) * ((lives.ages / longest) ** shape).sum()
+    return float(longest * (exposure / events) ** (1 / shape)) if events > 0 else math.inf
 
 
 def _by_counting(lives: Lives, wanted: Specification) -> Bounds:
@@ -145,11 +173,11 @@ def _by_wear_out(lives: Lives, wanted: Specification) -> Bound:
 
 
 def _by_shape(lives: Lives, wanted: Specification, shape: float) -> Bounds:
-    """Lives to the power of the shape are exponential, which gives the bounds by chi-squared."""
+    """By chi-squared."""
     from scipy.stats import gamma
 
-    longest, ended = lives.ages.max(), lives.ended.sum()
-    exposure = -math.log(wanted.reliability) * ((lives.ages / longest) ** shape).sum()
-    lower = longest * (exposure / gamma.isf(wanted.risk, ended + 1)) ** (1 / shape)
-    upper = longest * (exposure / gamma.ppf(wanted.risk, ended)) ** (1 / shape) if ended else np.inf
-    return Bounds(Bound(float(lower), ASSUMED_SHAPE), Bound(float(upper), ASSUMED_SHAPE))
+    events = (
+        gamma.isf(wanted.risk, lives.ended.sum() + 1),
+        gamma.ppf(wanted.risk, lives.ended.sum()),
+    )
+    return Bounds(*(Bound(b_life_by_shape(lives, wanted, shape, x), ASSUMED_SHAPE) for x in events))

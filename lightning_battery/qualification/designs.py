@@ -38,13 +38,28 @@ class TestedCell:
     notes: list[Note]
 
     @property
+    def last_reading(self) -> int:
+        """Of any signal with a limit."""
+        return max(x.age for x in self.series)
+
+    @property
+    def age_as_read(self) -> int:
+        """Its life, or else the age up to which every limit was read.
+
+        One that ended at a reading counts only to the reading before.
+        """
+        if not (life := self.ending.life) or self.series[0].crossing == "lasting":
+            return life or self.ending.age
+        return min(int(x.cycle[x.cycle < life].max(initial=1)) for x in self.series if len(x))
+
+    @property
     def age_as_run(self) -> int:
         """Its life, or else its last reading of any signal, unless another signal's is overdue."""
-        latest = max(x.age for x in self.series)
-        is_overdue = any(is_unread(x, latest) for x in self.series)
-        life = self.ending.life
-        # One that was stopped just short of its limit must not seem to outlive those still running.
-        return latest if life == latest + 1 else life or (self.ending.age if is_overdue else latest)
+        life, last = self.ending.life, self.last_reading
+        if not life:
+            return self.ending.age if any(is_unread(x, last) for x in self.series) else last
+        # Neither one that was stopped just short of its limit nor one read beyond it lived so long.
+        return max(life - (life == last + 1 or self.series[0].crossing == "first"), 1)
 
     @classmethod
     def of(cls, position: int, cell: Cell, limits: Limits) -> "TestedCell":
@@ -82,8 +97,8 @@ class Design:
 
     @property
     def lives(self) -> Lives:
-        """Of those. One that has not ended counts to the age up to which every limit was read."""
-        ages = np.array([x.ending.life or x.ending.age for x in self.counted], float)
+        """Of those, as far as readings show them."""
+        ages = np.array([x.age_as_read for x in self.counted], float)
         return Lives(ages, np.array([bool(x.ending.life) for x in self.counted], bool))
 
     @property
@@ -93,12 +108,12 @@ class Design:
 
 
 def _telling(conditions: Sequence[Mapping[str, str]], names: set[str]) -> set[str]:
-    """The fewest of these names of some designs' conditions that still tell them apart."""
+    """These names of some designs' conditions, without the lesser ones that add nothing."""
 
     def distinct(names: set[str]) -> int:
         return len({tuple(map(own.get, sorted(names))) for own in conditions})
 
-    for name in ("charge_policy", *reversed(designs.SETTINGS), "chemistry"):
+    for name in ("charge_policy", "rating_ah", "soc", "depth_of_discharge"):
         names -= {name} if distinct(names - {name}) == distinct(names) else set()
     return names
 

@@ -119,6 +119,10 @@ class Posterior:
         self._locations = centre + self._scales * axes[1][places[1]]
         self._weights = np.exp(density[places] - density.max())
 
+    def share_with_shape_over(self, shape: float) -> float:
+        """The chance that one over the scale exceeds this."""
+        return float(self._weights[self._scales < 1 / shape].sum() / self._weights.sum())
+
     def bound(self, ended_share: float, chance: float) -> float:
         """An age that the life by which so many have ended lies under, with this chance."""
         logs = self._locations + self._scales * self._standard.ppf(ended_share)

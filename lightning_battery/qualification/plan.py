@@ -11,6 +11,7 @@ from lightning_battery.cells.notes import SIMULATED, summaries
 from lightning_battery.errors import InputError
 from lightning_battery.output.terminal import chance, lives_end
 from lightning_battery.qualification.bounds import SHAPES, Specification, check_share
+from lightning_battery.qualification.cautions import on_pooling
 from lightning_battery.qualification.designs import Design, find_designs
 from lightning_battery.qualification.distributions import WEIBULL, Fit
 from lightning_battery.qualification.plans import Plan, comparison, demonstration
@@ -128,8 +129,8 @@ def _on_replicates(designs: Sequence[Design], scatter: Scatter, limits: Limits) 
     sets = f"{len(designs)} sets of like cells" if len(designs) > 1 else "one set of like cells"
     return [
         f"The {len(cells)} cells, as {sets}, have a spread of {scatter.spread:.3f} (90% range "
-        f"{low:.3f} to {high:.3f}) and a Weibull shape of {scatter.shape:.3g}. If recipes differ "
-        "within a set, name their column with --by.",
+        f"{low:.3f} to {high:.3f}) and a Weibull shape of {scatter.shape:.3g}.",
+        *on_pooling(designs),
         lives_end(limits, (x.cell.health_basis for x in cells), [x.series for x in cells]),
         *[SIMULATED] * any(x.cell.simulated for x in cells),
         *summaries([(x.cell.cell_id, x.notes) for x in cells], only_grave=True),

@@ -36,12 +36,12 @@ def _probability_plot(axes: Axes, statement: Statement) -> None:
         edge = axes.get_xaxis_transform()
         axes.plot(
             running,
-            [0.97] * len(running),
+            [0.03] * len(running),
             ">",
             color="0.45",
             markersize=5,
             transform=edge,
-            label="not ended, at its age",
+            label=f"{len(running)} not ended, at their ages",
         )
     for family, fit in statement.fits.items():
         colour, name = STYLES[family]

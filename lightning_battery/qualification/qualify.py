@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Unpack
 
 from lightning_battery.cells.health.series import Crossing
@@ -79,7 +80,7 @@ def qualify(
             health_at=age,
             **reading,
         )
-    inputs = listed(paths_of(cells)) or "cells given in Python"
+    inputs = listed(Path(x).resolve().name for x in paths_of(cells)) or "cells given in Python"
     inputs += f", cut at age {at_cycle}" if at_cycle else ""
     unread = tuple(cells.unread or ()) if isinstance(cells, Fleet) else ()
     return Qualification(

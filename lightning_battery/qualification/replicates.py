@@ -29,11 +29,11 @@ class Scatter(NamedTuple):
 
 
 PUBLIC = (
-    Scatter("tight", 0.04, 25),
-    Scatter("typical", 0.085, 12),
-    Scatter("wide", 0.2, 5),
+    Scatter("tight", 0.087, 13),
+    Scatter("typical", 0.19, 6.2),
+    Scatter("wide", 0.4, 3.1),
 )
-"""The quartiles and the median over the public studies, by `scripts/qualification_checks.py`."""
+"""The outer deciles and the median of the public studies, by `scripts/qualification_checks.py`."""
 
 
 def pooled_scatter(designs: Sequence[Design]) -> Scatter:

@@ -11,14 +11,14 @@ import pandas as pd
 from lightning_battery import __version__
 from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.limits import Limits
-from lightning_battery.cells.notes import SIMULATED, Note, joined, joined_codes, summaries
+from lightning_battery.cells.notes import SIMULATED, Code, Note, joined, joined_codes, summaries
 from lightning_battery.errors import InputError, choose, listed
 from lightning_battery.files import StrPath, write_text
 from lightning_battery.forecasting.details import cell_forecasts
 from lightning_battery.forecasting.result import Forecast
 from lightning_battery.output.pages import render_page
 from lightning_battery.output.terminal import Columns, as_texts, format_table, lives_end, wrapped
-from lightning_battery.qualification import outlook, wording
+from lightning_battery.qualification import cautions, outlook, wording
 from lightning_battery.qualification.bounds import FAILS, NOT_YET_SHOWN, PASSES
 from lightning_battery.qualification.designs import Design
 from lightning_battery.qualification.statement import Statement
@@ -100,31 +100,22 @@ class Qualification:
         cells = [x for design in designs for x in design.cells]
         noted = [(x.cell.cell_id, [*x.notes, *self._forecast_notes(x.position)]) for x in cells]
         unread = listed(x.cell_id for x in self._unread)
-        apart = {
-            "Not counted, for want of readings": [
-                x for x in cells if not (x.ending.life or x.ending.age)
-            ],
-            "Only their measured conditions or size set these apart from other cells; if they are "
-            "replicates, state the conditions": [x for y in designs if y.is_split for x in y.cells],
-            "Marked as outliers, and counted all the same": [x for x in cells if x.cell.outlier],
-            "Their lives are stated, and lie beyond their records": [
-                x for x in cells if (x.ending.life or 0) > max(y.age for y in x.series) + 1
-            ],
-        }
+        target = self._statements[0].wanted.target_life
+        refuted = listed(
+            x.design.name for x in self._statements if x.design in designs and x.is_shape_refuted
+        )
         return [
             *[SIMULATED] * any(x.cell.simulated for x in cells),
             *[f"Not read, and so not counted in any design: {unread}."] * bool(unread),
-            *(
-                f"{text}: {listed(x.cell.cell_id for x in own)}."
-                for text, own in apart.items()
-                if own
-            ),
+            *[f"The lives contradict the assumed shape, so it was not used: {refuted}."]
+            * bool(refuted),
+            *cautions.on_cells(designs, self._limits, target),
             *summaries(noted, only_grave=False),
         ]
 
     def _forecast_notes(self, position: int) -> Iterator[Note]:
         notes = cell_forecasts(self._forecast)[position].notes if self._forecast else []
-        return (x for x in notes if x.code.effects.is_grave or x.code.effects.caveat)
+        return (x for x in notes if x.code in (Code.IN_TRAINING_SET, Code.SIGNAL_NOT_SCORED))
 
     def _ending(self, designs: list[Design]) -> str:
         cells = [x for design in designs for x in design.cells]
@@ -148,13 +139,14 @@ class Qualification:
         columns: Columns = {
             "design": ("design", ""),
             "cells": ("cells", ".0f"),
-            "finished": ("ended", ".0f"),
+            "ended_before_target": ("short", ".0f"),
             "b_life": (name, ".0f"),
             "b_life_lower": ("at least", ".0f"),
-            f"{self._limits.lead.label}_at": (f"at {self._health_at}", ".1%"),
+            "b_life_upper": ("at most", ".0f"),
+            f"{self._limits.lead.label}_at": (self._limits.lead.label, ".1%"),
             "verdict": ("verdict", ""),
         }
-        shown = self.table.assign(b_life_lower=self.table["b_life_lower"] // 1)
+        shown = self.table.assign(**self.table[["b_life_lower", "b_life_upper"]] // 1)
         blocks = [wrapped(self._headline), format_table(*as_texts(shown, columns), text_last=True)]
         rows = self.table.to_dict("records")
         for statement, row in (
@@ -163,7 +155,8 @@ class Qualification:
             lines = [f"{row['design']}: {row['verdict'].upper()}. {row['statement']}"]
             lines += [f"Forecast: {text}"] if (text := wording.forecast(statement, row)) else []
             blocks.append("\n".join(map(wrapped, lines)))
-        last = [self._ending(self._designs), *self.warnings]
+        legend = f"`short` cells ended before the target. Retention is at {self._health_at}."
+        last = [legend, self._ending(self._designs), *self.warnings]
         last += ["--out F.html has each design's statement."] * (len(rows) > MOST_IN_FULL)
         return "\n\n".join([*blocks, "\n".join(map(wrapped, last))])
 

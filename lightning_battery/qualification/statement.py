@@ -9,14 +9,16 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.flags import OFF_TEST, flag
-from lightning_battery.cells.notes import Code
-from lightning_battery.qualification import further_tests
+from lightning_battery.cells.health.life import is_sparse
+from lightning_battery.qualification import cautions, further_tests
 from lightning_battery.qualification.bounds import (
     FEWEST_CELLS,
     NOT_YET_SHOWN,
     PASSES,
     Bounds,
     Specification,
+    b_life_by_shape,
+    contradict_shape,
 )
 from lightning_battery.qualification.designs import Design, TestedCell
 from lightning_battery.qualification.distributions import (
@@ -26,12 +28,6 @@ from lightning_battery.qualification.distributions import (
     Fit,
     Posterior,
 )
-
-WRONG_HEALTH = {Code.CHECK_RATING, Code.NEVER_ABOVE_THRESHOLD}
-"""With such a cell, a design can neither pass nor fail."""
-
-UNCOUNTED_FAILURE = {Code.UNEXPLAINED_END, Code.ABRUPT_END, Code.STRAY_CYCLE}
-"""With such a cell that has not reached the target, it cannot pass."""
 
 
 class Retention(NamedTuple):
@@ -71,26 +67,18 @@ class Statement:
     @cached_property
     def doubts(self) -> list[TestedCell]:
         """The cells whose records keep it from having the verdict of its bounds."""
-        is_pass = self.bounds.verdict(self.wanted) == PASSES
+        is_pass, target = self.bounds.verdict(self.wanted) == PASSES, self.wanted.target_life
         return [
             x
             for x in self.design.cells
-            if self._is_wrong(x) or (is_pass and self._may_have_failed(x))
+            if cautions.has_wrong_health(x)
+            or (is_pass and cautions.may_have_failed(x, self.design, target))
         ]
 
-    def _is_wrong(self, tested: TestedCell) -> bool:
-        return any(note.code in WRONG_HEALTH for note in tested.notes)
-
-    def _may_have_failed(self, tested: TestedCell) -> bool:
-        life, _, age = tested.ending
-        codes = {note.code for note in tested.notes}
-        if life:
-            is_read = age >= self.wanted.target_life or Code.LIMIT_NOT_MEASURED not in codes
-            return life >= self.wanted.target_life and (
-                Code.STATED_LIFE_DISAGREES in codes or not is_read
-            )
-        is_dead = not any(map(len, tested.series)) and not len(tested.cell.health)
-        return age < self.wanted.target_life and (is_dead or bool(codes & UNCOUNTED_FAILURE))
+    @cached_property
+    def is_shape_refuted(self) -> bool:
+        """The bounds then do without it."""
+        return contradict_shape(self.design.lives_as_run, self.wanted)
 
     @property
     def verdict(self) -> str:
@@ -99,9 +87,18 @@ class Statement:
     @property
     def b_life(self) -> float:
         """That of the Weibull fit, kept within the bounds; NaN without one."""
-        if not self.fits or self.wanted.shape:
+        lives, wanted = self.design.lives_as_run, self.wanted
+        if (
+            wanted.shape
+            and not self.is_shape_refuted
+            and lives.ended.any()
+            and self.bounds.lower.life
+        ):
+            life = b_life_by_shape(lives, wanted, wanted.shape, lives.ended.sum())
+        elif self.fits:
+            life = self.fits[WEIBULL].life(wanted.ended_share)
+        else:
             return np.nan
-        life = self.fits[WEIBULL].life(self.wanted.ended_share)
         return float(np.clip(life, self.bounds.lower.life, self.bounds.upper.life))
 
     @cached_property
@@ -123,7 +120,8 @@ class Statement:
     def retention(self, age: int, limit: int) -> Retention:
         """By the limit of this number."""
         each = [x.series[limit] for x in self.design.cells if x.series[limit].age >= age]
-        if not (shares := [np.interp(age, x.cycle, x.share(x.settled)) for x in each]):
+        healths = ((x, x.health if is_sparse(x.cycle) else x.settled) for x in each)
+        if not (shares := [np.interp(age, x.cycle, x.share(health)) for x, health in healths]):
             return Retention(0, np.nan, np.nan)
         worst = min(shares) if each[0].power > 0 else max(shares)
         return Retention(len(shares), float(np.mean(shares)), float(worst))

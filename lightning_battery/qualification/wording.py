@@ -51,6 +51,8 @@ def what_would_show_it(statement: Statement) -> str:
         return ""
     if statement.doubts:
         names = listed(x.cell.cell_id for x in statement.doubts)
+        reasons = [x.text for x in statement.doubts[0].notes if x.code.effects.heading]
+        names += f". Of the first, {reasons[-1]}" if reasons else ""
         return f"No verdict is given until the records of these cells are explained: {names}."
     (age, cells), wanted, unit = statement.needed, statement.wanted, statement.design.unit
     ages, ways = statement.design.lives.ages[statement.is_on_test], []
@@ -76,20 +78,25 @@ def what_would_show_it(statement: Statement) -> str:
         not statement.fits
         and not wanted.shape
         and len(ages)
-        and statement.row["cells"] >= FEWEST_ENDED
+        and statement.row["cells"] >= FEWEST_ENDED > statement.row["finished"]
     ):
         return f"{text} Once {FEWEST_ENDED} cells have ended, a fit may show it sooner."
     return text
 
 
 def forecast(statement: Statement, row: Mapping[Any, Any]) -> str:
-    """From its `outlook`; empty without one."""
-    if pd.isna(row.get("forecast_reaching")):
+    """From its `outlook`; empty without one, or where measurement has left nothing open."""
+    is_known = row["reached_target"] + row["ended_before_target"] == row["cells"]
+    if (
+        pd.isna(row.get("forecast_reaching"))
+        or row["verdict"] == FAILS
+        or (is_known and row["verdict"] == PASSES)
+    ):
         return ""
     wanted, unit = statement.wanted, statement.design.unit
     text = f"About {row['forecast_reaching']:.0f} of {count(row['cells'], 'cell')} should reach "
     text += f"{wanted.target_life:.0f} {unit}."
-    text *= row["reached_target"] + row["ended_before_target"] < row["cells"]
+    text *= not is_known
     if pd.notna(row.get("forecast_b_life")):
         life, lower = (number(row[x], ".0f") for x in ("forecast_b_life", "forecast_b_life_lower"))
         text += (

@@ -96,7 +96,7 @@ def test_inspect_names_the_first_limit_and_its_unit():
     assert table.cycle_life.tolist() == pytest.approx([421, 500], abs=2)
     assert table.resistance_limit.tolist() == pytest.approx([0.03, 0.03])
     shown = " ".join(ok("inspect", "lab", *flags, "--plot=p.png").out.split())
-    assert "checkup_resistance_ohm stays over 150% of its start (0.03 ohm), whichever" in shown
+    assert "checkup_resistance_ohm stays over 0.03 ohm (150% of its start), whichever" in shown
     assert inspected("lab", "--limit=resistance=1.5").cycle_life[1] != table.cycle_life[1]
 
 

@@ -60,6 +60,20 @@ def test_a_curve_of_resistance_rises_through_its_limit_at_the_life(forecast):
     assert row.health_at == pytest.approx(np.interp(400, curve.cycle, curve.state_of_health), 0.01)
 
 
+def test_a_knee_in_capacity_is_one_in_resistance_too(forecast):
+    """Resistance has risen by 10% for each point lost, so 50% comes at about 95%, in cycle 450."""
+    cell = fading("a", 600, 480)
+    lost = np.interp(cell.cycles.index, [1, 400, 480], [0, 0.02, 0.068])
+    ohms = np.where(cell.cycles.index % 130 == 1, 0.02 * (1 + 10 * lost), np.nan)
+    columns = {"discharge_capacity_ah": 2 * (1 - lost), "checkup_resistance_ohm": ohms}
+    cell = replace(cell, cycles=cell.cycles.assign(**columns))
+    blind = replace(cell, cycles=cell.cycles.assign(discharge_capacity_ah=np.nan))
+    both, alone = (forecast(x, limits={"resistance": 1.5}) for x in (cell, blind))
+    life, without = (x.table.predicted_cycle_life[0] for x in (both, alone))
+    assert life == pytest.approx((without * 460) ** 0.5, rel=0.05) and life < 0.8 * without
+    assert both.reasons.set_index("signal").cycles["capacity"] < -50
+
+
 def test_a_limit_on_capacity_is_the_end_of_life(forecast):
     one, other = (
         forecast(campaign(), at_cycle=200, **x).table
@@ -133,7 +147,7 @@ def test_the_command_follows_the_limits_and_refuses_a_previous_with_others():
     both = "--limit=resistance=1.5", "--limit=capacity=0.8"
     args = "forecast", "lab", "--at_cycle=351"
     shown = ok(*args, *both, "--by=cell_id", "--out=a.json", "--out=a.html", "--out=a.xlsx").out
-    assert "limited by" in shown and "(0.03 ohm)" in shown
+    assert "limited by" in shown and "0.03 ohm" in " ".join(shown.split())
     assert json.loads(Path("a.json").read_text())[0]["limits"] == "capacity=0.8 resistance=1.5"
     ok(*args, *both[::-1], "--previous=a.json")
     assert "Give --limit capacity=0.8 --limit resistance=1.5" in refused(*args, "--previous=a.json")

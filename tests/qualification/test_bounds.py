@@ -98,6 +98,11 @@ def test_a_known_shape_gives_the_bounds_of_chi_squared():
     )
 
 
+def test_a_count_overrules_a_shape():
+    found = lives([300, 300], [3000] * 3)
+    assert Bounds.of(found, Specification(1000, shape=8)).upper.life == 300
+
+
 def test_plotting_positions_are_johnsons():
     ages, shares = lives([100, 300, 500], [200, 400]).plotting_positions()
     assert ages.tolist() == [100, 300, 500]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lightning_battery import Conditions, InputError, plan, qualify
+from lightning_battery import Conditions, Forecaster, InputError, plan, qualify
 from lightning_battery.readers.store import write_store
 from tests.fades import ageing, fading, write_tables
 from tests.support import ok, refused
@@ -103,11 +103,68 @@ def test_a_cell_that_may_have_died_keeps_a_design_from_passing():
         assert found.verdict == "not yet shown" and "explained: a0" in found.statement
 
 
-def test_a_cell_that_only_its_readings_set_apart_is_named():
+def test_only_measured_conditions_that_set_cells_apart_are_named():
     cells = design("a", 700)
     weak = replace(cells[0], cell_id="weak", cycles=0.83 * cells[0].cycles)
-    assert "state the conditions" in " ".join(qualify([*cells, weak], 500).warnings)
+    assert row([*cells, weak], 500).cells == 9
+    fast = [
+        replace(x, cycles=x.cycles.assign(charge_current_a=2 + n // 4)) for n, x in enumerate(cells)
+    ]
+    result = qualify(fast, 500)
+    assert result.table.design.tolist() == ["charge 1C", "charge 1.5C"]
+    assert "state those if they are replicates" in result.warnings[0]
     assert not qualify([*cells, *design("b", 300, heat=45)], 500).warnings
+
+
+def sheet(odd, *flags):
+    """24 sound cells, and two whose last three check-ups are `odd`."""
+    lines = ["Cell,Cycle,Capacity (Ah),DCIR (mOhm)"]
+    for n in range(26):
+        fields = [f"{2.5 - (k + n / 99) / 30:.4f},{25 + k + n / 9:.2f}" for k in range(7)]
+        fields[4:] = [x or y for x, y in zip(odd, fields[4:], strict=True)] if n < 2 else fields[4:]
+        lines += [f"c{n},{max(100 * k, 1)},{x}" for k, x in enumerate(fields) if x != "-"]
+    Path("s.csv").write_text("\n".join(lines))
+    limits = "--limit=capacity=0.8", "--limit=resistance=1.5"
+    ok("qualify", "s.csv", "--target_life=600", *limits, *flags, "--out=q.csv")
+    return pd.read_csv("q.csv").fillna({"note": ""}).iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("odd", "verdict", "words"),
+    [
+        (["", "", ""], "passes", "Of 26 cells, 26 reached"),
+        (["", "", "0,31"], "not yet shown", "capacity of zero"),
+        (["vented,vented"] * 3, "not yet shown", "says 'vented'"),
+        (["2.37,OL", "2.33,OL", "2.3,OL"], "not yet shown", "last read at 300"),
+        (["-"] * 3, "passes", "stop early; if they failed, state their cycle_life: c0, c1"),
+        (["2.03,29", "1.97,30", "2.02,31"], "passes", "and came back: c0, c1"),
+    ],
+)
+def test_bad_news_in_a_sheet_reaches_the_statement(odd, verdict, words):
+    found = sheet(odd, "--health_at=500")
+    assert found.verdict == verdict and words in found.statement + found.note
+    assert "came back" not in words or found.health_at_worst < 0.8
+
+
+def test_a_cell_that_is_first_read_beyond_its_limit_at_the_target_has_not_reached_it():
+    cells = [fading(f"c{n}", 420 + n, 501, every=100) for n in range(22)]
+    found = row(cells, 501, crossing="first")
+    assert (found.verdict, found.reached_target) == ("fails", 0)
+    assert row(cells, 450, crossing="first").verdict == "not yet shown"
+    table = Forecaster.load().forecast(cells, crossing="first", target_life=501).table
+    assert set(table.verdict) == {"falls short"}
+
+
+@pytest.mark.parametrize(("shape", "target", "verdict"), [(40, 500, "fails"), (1, 200, "passes")])
+def test_a_shape_that_the_lives_contradict_is_not_used(shape, target, verdict):
+    result = qualify([fading(f"c{n}", 350 + 50 * n) for n in range(10)], target, shape=shape)
+    assert result.table.verdict[0] == verdict and "contradict" in result.warnings[0]
+
+
+def test_copies_and_pooled_labels_are_named():
+    cells = [replace(x, labels={"Chamber": "AB"[n % 2]}) for n, x in enumerate(design("a", 700))]
+    said = " ".join(qualify([*cells, replace(cells[0], cell_id="copy")], 500).warnings)
+    assert "counted twice: a0, copy" in said and "differ in Chamber" in said
 
 
 def test_a_wrong_rating_gives_no_verdict():

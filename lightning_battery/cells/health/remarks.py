@@ -110,8 +110,8 @@ def is_unread(series: HealthSeries, age: int) -> bool:
 
 
 def on_signals(limits: Limits, series: Sequence[HealthSeries]) -> list[Note]:
-    """That a signal with a limit was read late, never, or not for as long as the cell lived."""
-    notes, life = [], limits.ending(series).life or 0
+    """That a signal with a limit was read late, never, or not for as long as the others."""
+    notes, end = [], limits.ending(series).life or max(own.age for own in series)
     for limit, own in zip(limits, series, strict=True) if not limits.are_of_capacity else ():
         if not len(own):
             notes.append(Note(Code.LIMIT_NOT_MEASURED, f"it has no reading of {limit.name}"))
@@ -119,7 +119,7 @@ def on_signals(limits: Limits, series: Sequence[HealthSeries]) -> list[Note]:
         last = f"its {limit.name} was last read at {own.age}, and may have passed its limit since"
         first = f"its {limit.name} was first read at {own.cycle[0]}, and that counts as 100%"
         notes += applicable(
-            (is_unread(own, life), Code.LIMIT_NOT_MEASURED, last),
+            (is_unread(own, end), Code.LIMIT_NOT_MEASURED, last),
             (own.cycle[0] > LATE_CYCLES and not own.is_of_capacity, Code.LATE_FIRST_READING, first),
         )
     return notes

@@ -152,7 +152,7 @@ def holm(risks: pd.Series, coverage: float) -> pd.Series:
     return (risks * np.arange(len(risks), 0, -1)).cummax() < 1 - coverage
 
 
-def _comparisons(medians: dict[str, Array], coverage: float) -> pd.DataFrame:
+def _comparisons(medians: dict[str, Array], lone: set[str], coverage: float) -> pd.DataFrame:
     from scipy.special import ndtr
 
     rows, risk = [], (1 - coverage) / max(math.comb(len(medians), 2), 1)
@@ -163,6 +163,7 @@ def _comparisons(medians: dict[str, Array], coverage: float) -> pd.DataFrame:
         tail = min(ndtr(-abs(log_ratio.mean()) / log_ratio.std()), 1 / DRAWS)
         error = np.abs(log_ratio - np.median(log_ratio))
         detectable = np.expm1(np.quantile(error, [1 - risk, 2 * POWER - 1]).sum())
+        detectable = np.nan if lone & {one, other} else detectable
         rows.append((one, other, chance, 2 * max(min(chance, 1 - chance), tail), detectable))
     pairs = pd.DataFrame(
         rows, columns=["group", "other", "chance", "risk", "detectable_difference"]
@@ -214,6 +215,7 @@ def compare_groups(
         drawn = np.column_stack(list(medians.values()))
         table = table.join(rank_table(table["median_life"].to_numpy(), drawn, coverage))
     table = table.sort_values("median_life", ascending=False, kind="stable", ignore_index=True)
-    comparisons = _comparisons({name: medians[name] for name in table["group"]}, coverage)
+    lone = set(table["group"][table["cells"] == 1])
+    comparisons = _comparisons({name: medians[name] for name in table["group"]}, lone, coverage)
     empty = pd.DataFrame(columns=["group", "cycle", "surviving"])
     return Groups(table, comparisons, pd.concat(curves or [empty], ignore_index=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.remarks import on_end
-from lightning_battery.cells.limits import Limit
+from lightning_battery.cells.limits import CAPACITY, Kind, Limit
 from lightning_battery.cells.notes import Note
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evidence import curves, notes
@@ -18,6 +18,7 @@ from lightning_battery.forecasting.evidence.measured import Evidence
 from lightning_battery.forecasting.evidence.predict import CellPrediction, predict_cells
 from lightning_battery.forecasting.evidence.reasons import CURVES, STATED_LIFE
 from lightning_battery.forecasting.evidence.records import CellRecord
+from lightning_battery.forecasting.evidence.through_capacity import WEIGHT, life_through_capacity
 from lightning_battery.forecasting.model.distribution import LifeDistribution, Likelihood
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.model.signal_calibration import CORRECTIONS
@@ -75,14 +76,33 @@ class LimitForecast:
         return np.column_stack([cycles, self.history.share_band(healths)])
 
 
-def forecast_limit(
+def forecast_limits(
+    ensemble: FadeEnsemble,
+    records: Sequence[CellRecord],
+    named: Sequence[CellRecord],
+    request: Request,
+) -> tuple[list[list[LimitForecast]], SignalEvidence | None]:
+    """For each limit one for each record, and what the references say of the other signals."""
+    limits = list(request.limits)
+    if any(x.kind is Kind.RESISTANCE for x in limits) and not limits[0].is_of_capacity:
+        limits.insert(0, Limit())
+    found: dict[Limit, list[LimitForecast]] = {}
+    signals = {}
+    for limit in limits:
+        helps = found[limits[0]] if limit.kind is Kind.RESISTANCE else [None] * len(records)
+        found[limit], signals[limit] = _to_limit(ensemble, records, named, request, limit, helps)
+    evidence = next(filter(None, map(signals.get, request.limits)), None)
+    return [found[limit] for limit in request.limits], evidence
+
+
+def _to_limit(
     ensemble: FadeEnsemble,
     records: Sequence[CellRecord],
     named: Sequence[CellRecord],
     request: Request,
     limit: Limit,
+    capacities: Sequence[LimitForecast | None],
 ) -> tuple[list[LimitForecast], SignalEvidence | None]:
-    """One for each record, and what the references say of the other signals."""
     records, named = ([x.under(limit) for x in each] for each in (records, named))
     usable, named = ([x for x in each if len(x.history)] for each in (records, named))
     mutual = [n for n, x in enumerate(usable) if x.is_reference and not request.is_alone]
@@ -95,10 +115,12 @@ def forecast_limit(
     )
     each = iter(predictions)
     forecasts = [
-        _of_cell(record, next(each), everyone, request, limit)
+        _of_cell(
+            record, _with_capacity(next(each), record.history, capacity), everyone, request, limit
+        )
         if len(record.history)
         else LimitForecast(limit, record.history, record.whole)
-        for record in records
+        for record, capacity in zip(records, capacities, strict=True)
     ]
     found = [x.move.findings for x in predictions if x.move and x.move.findings]
     return forecasts, SignalEvidence.of(mode(found), everyone) if found else None
@@ -136,6 +158,22 @@ def _of_cell(
         explained=prediction.explained,
         parts=prediction.reasons.in_cycles(request.typical_life(limit), compared, life, last),
     )
+
+
+def _with_capacity(
+    prediction: CellPrediction, history: History, capacity: LimitForecast | None
+) -> CellPrediction:
+    """Moved towards the life that the cell's capacity gives. That counts among its signals."""
+    own, reasons = prediction.distribution, prediction.reasons
+    if not (own and reasons and capacity and capacity.distribution):
+        return prediction
+    if not (life := life_through_capacity(history, capacity.history, capacity.distribution)):
+        return prediction
+    middle = own.log_band(history.limit)[0]
+    move = WEIGHT * (np.log(life) - middle)
+    signals = {**reasons.signals, CAPACITY: reasons.signals.get(CAPACITY, 0) + move}
+    moved = own.moved(middle + move, 1, history.limit)
+    return replace(prediction, distribution=moved, reasons=reasons._replace(signals=signals))
 
 
 def _corrected(prediction: CellPrediction, history: History, limit: Limit) -> CellPrediction:

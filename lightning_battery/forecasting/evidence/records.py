@@ -119,7 +119,7 @@ class CellRecord:
 
     def under(self, limit: Limit) -> "CellRecord":
         """With a limit's signal as its health. Capacity is then one of its other signals."""
-        history, whole = self.limited[limit]
+        history, whole = self.limited.get(limit, (self.history, self.whole))
         if limit.is_of_capacity:
             return replace(self, history=history, whole=whole)
         signals = {name: x for name, x in self.signals.items() if name != history.signal}

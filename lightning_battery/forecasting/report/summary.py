@@ -230,7 +230,9 @@ def _settling(forecast: "Forecast") -> str:
 
 def detectable(forecast: "Forecast") -> list[str]:
     """A sentence on the difference in life that the groups' cells could have shown."""
-    if forecast.groups is None or (pairs := forecast.groups.telling_pairs()).empty:
+    if forecast.groups is None:
+        return []
+    if (pairs := forecast.groups.telling_pairs().dropna(subset="detectable_difference")).empty:
         return []
     ratio = 1 + pairs["detectable_difference"].median()
     size = f"{ratio - 1:.0%}" if ratio < 2 else f"a factor of {number(ratio, '.1f')}"

@@ -217,7 +217,7 @@ def _with_readings(cell: Cell, readings: pd.DataFrame, column: str, stated: pd.S
     kinds = {max(int(readings["cycle"][line]), 1): stated[line] for line in lines}
     cycles, warnings = by_age(readings, column)
     cycles = cycles.drop(index=0, errors="ignore")  # A first charge, with no discharge.
-    notes = list(cell.notes)
+    notes, warnings = list(cell.notes), list(warnings)
     for name in cycles.filter(_AMOUNTS) if cell.capacity_unit == AH else ():
         if _accumulates(values := cycles[name].to_numpy()) and not is_sparse(
             cycles.index.to_numpy()
@@ -228,7 +228,8 @@ def _with_readings(cell: Cell, readings: pd.DataFrame, column: str, stated: pd.S
     end = low_end(cycles.index.to_numpy(), capacity, capacity > 0)
     if (is_lost := (capacity == 0) & ~cycles.index.isin(end.dead if end else [])).any():
         cycles["discharge_capacity_ah"] = np.where(is_lost, np.nan, capacity)
-        notes.append(
+        is_last_check_up = is_lost[-1] and is_sparse(cycles.index.to_numpy())
+        (warnings if is_last_check_up else notes).append(
             f"left out, with a capacity of zero: {column} {listed(cycles.index[is_lost], 4)}"
         )
     return replace(
