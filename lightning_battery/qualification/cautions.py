@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from itertools import compress
 
 import numpy as np
+import pandas as pd
 
 from lightning_battery.cells.flags import OFF_TEST, USE_AS_REFERENCE
 from lightning_battery.cells.health.kinds import DIPPED, PARTIAL
@@ -21,6 +22,7 @@ UNCOUNTED_FAILURE = {Code.UNEXPLAINED_END, Code.ABRUPT_END, Code.STRAY_CYCLE}
 """With such a cell that has not reached the target, it cannot pass."""
 
 STOPPED_AGE_SHARE = 0.95  # Of the median age of its design. A cell under this has dropped out.
+ODD_START_RATIO = 1.3  # To the median start of a signal in its design, either way.
 EXCURSION_LIFE_SHARE = 0.9  # Nearer to the end of a life, a reading beyond the limit is noise.
 
 
@@ -68,6 +70,9 @@ def on_cells(designs: Sequence[Design], limits: Limits, target: float) -> Iterat
         "Many of their cycles gave less, and were left out as partial or as a dip": [
             x for x in cells if _low_cycles(x, target) >= LASTING_READINGS
         ],
+        "Began far from their replicates, and each counts from its own start": [
+            x for design in designs for x in _odd_starts(design, limits)
+        ],
         "Their readings are another cell's too, so they may be counted twice": [
             x for x in cells if x.last_reading and records[_readings(x)] > 1
         ],
@@ -101,9 +106,19 @@ def _readings(tested: TestedCell) -> bytes:
     return b"".join((x.health * x.full_value).tobytes() for x in tested.series)
 
 
+def _odd_starts(design: Design, limits: Limits) -> list[TestedCell]:
+    starts = pd.DataFrame([[x.full_value for x in each.series] for each in design.cells])
+    starts = starts.loc[:, [not limit.is_of_capacity for limit in limits]]
+    is_odd = (np.log(starts / starts.median()).abs() > np.log(ODD_START_RATIO)).any(axis=1)
+    return list(compress(design.cells, is_odd))
+
+
 def _has_excursion(tested: TestedCell, limits: Limits, target: float) -> bool:
-    first = limits.ending([replace(x, crossing="first") for x in tested.series]).life
-    return (first or np.inf) <= min(target, EXCURSION_LIFE_SHARE * (tested.ending.life or np.inf))
+    end = min(target, EXCURSION_LIFE_SHARE * (tested.ending.life or np.inf))
+    return any(
+        ((x.as_read < limit.level) & (x.cycle <= end)).any()
+        for limit, x in zip(limits, tested.series, strict=True)
+    )
 
 
 def _low_cycles(tested: TestedCell, target: float) -> int:

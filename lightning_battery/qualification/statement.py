@@ -9,7 +9,6 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.flags import OFF_TEST, flag
-from lightning_battery.cells.health.life import is_sparse
 from lightning_battery.qualification import cautions, further_tests
 from lightning_battery.qualification.bounds import (
     FEWEST_CELLS,
@@ -120,8 +119,7 @@ class Statement:
     def retention(self, age: int, limit: int) -> Retention:
         """By the limit of this number."""
         each = [x.series[limit] for x in self.design.cells if x.series[limit].age >= age]
-        healths = ((x, x.health if is_sparse(x.cycle) else x.settled) for x in each)
-        if not (shares := [np.interp(age, x.cycle, x.share(health)) for x, health in healths]):
+        if not (shares := [np.interp(age, x.cycle, x.share(x.as_read)) for x in each]):
             return Retention(0, np.nan, np.nan)
         worst = min(shares) if each[0].power > 0 else max(shares)
         return Retention(len(shares), float(np.mean(shares)), float(worst))

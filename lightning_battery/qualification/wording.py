@@ -90,6 +90,7 @@ def forecast(statement: Statement, row: Mapping[Any, Any]) -> str:
     if (
         pd.isna(row.get("forecast_reaching"))
         or row["verdict"] == FAILS
+        or statement.doubts
         or (is_known and row["verdict"] == PASSES)
     ):
         return ""

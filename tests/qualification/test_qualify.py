@@ -136,6 +136,7 @@ def sheet(odd, *flags):
         (["", "", "0,31"], "not yet shown", "capacity of zero"),
         (["vented,vented"] * 3, "not yet shown", "says 'vented'"),
         (["2.37,OL", "2.33,OL", "2.3,OL"], "not yet shown", "last read at 300"),
+        (["", "2.33,45", ""], "passes", "came back: c0"),
         (["-"] * 3, "passes", "stop early; if they failed, state their cycle_life: c0, c1"),
         (["2.03,29", "1.97,30", "2.02,31"], "passes", "and came back: c0, c1"),
     ],
@@ -143,7 +144,7 @@ def sheet(odd, *flags):
 def test_bad_news_in_a_sheet_reaches_the_statement(odd, verdict, words):
     found = sheet(odd, "--health_at=500")
     assert found.verdict == verdict and words in found.statement + found.note
-    assert "came back" not in words or found.health_at_worst < 0.8
+    assert "and came back" not in words or found.health_at_worst < 0.8
 
 
 def test_a_cell_that_is_first_read_beyond_its_limit_at_the_target_has_not_reached_it():
@@ -159,6 +160,12 @@ def test_a_cell_that_is_first_read_beyond_its_limit_at_the_target_has_not_reache
 def test_a_shape_that_the_lives_contradict_is_not_used(shape, target, verdict):
     result = qualify([fading(f"c{n}", 350 + 50 * n) for n in range(10)], target, shape=shape)
     assert result.table.verdict[0] == verdict and "contradict" in result.warnings[0]
+
+
+def test_a_cell_with_half_the_energy_is_named():
+    cells = [ageing(f"a{n}", 700 + n) for n in range(4)]
+    cells[0].cycles["discharge_energy_wh"] /= 2
+    assert "its own start: a0." in qualify(cells, 500, limits={"energy": 0.8}).warnings[0]
 
 
 def test_copies_and_pooled_labels_are_named():

@@ -109,6 +109,11 @@ class HealthSeries:
         """(readings,): health with single bad readings passed over."""
         return settle(self.cycle, self.health)
 
+    @property
+    def as_read(self) -> Array:
+        """(readings,): the same, but every check-up stands as it is."""
+        return self.health if is_sparse(self.cycle) else self.settled
+
     @cached_property
     def lasting(self) -> Array:
         """(readings,): the level that health has fallen to for good."""
