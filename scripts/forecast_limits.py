@@ -64,7 +64,7 @@ def forecasts(forecaster: Forecaster, cells: list[Cell], limits: Limits) -> Iter
 
 
 def correction(rows: pd.DataFrame) -> Correction:
-    """By the fit that calibrates the networks, with its constant alone."""
+    """By the fit that calibrates the networks, with its constant alone. So few narrow no range."""
     constant = np.eye(calibration.COVARIATES)[0]
     errors = [
         calibration.HeldOutErrors(
@@ -75,7 +75,7 @@ def correction(rows: pd.DataFrame) -> Correction:
         for _, own in rows[rows["look"] != OWN_LIFE].groupby("study")
     ]
     shift, log_stretch = calibration.fit_calibration(errors)[:, 0]
-    return Correction(round(float(shift), 2), round(float(np.exp(log_stretch)), 2))
+    return Correction(round(float(shift), 2), max(round(float(np.exp(log_stretch)), 2), 1))
 
 
 def replayed(

@@ -115,6 +115,14 @@ def test_a_target_is_not_reached_before_every_limit_was_read_there(forecast):
     cell = ageing("a", 5000, resistance=405, age=440)  # Its last check-up was at 401.
     assert forecast(cell, target_life=430).table.verdict[0] == "reaches"
     assert forecast(cell, limits=BOTH, target_life=430).table.chance_of_target[0] < 0.3
+    cell = ageing("a", 5000, resistance=440, age=449)
+    assert 0.1 < forecast(cell, limits=BOTH, target_life=435).table.chance_of_target[0] < 0.99
+
+
+def test_a_limit_that_was_passed_ends_the_life_whatever_another_may_have_done(forecast):
+    row = forecast(ageing("a", 440, resistance=402, age=449), limits=BOTH).table.iloc[0]
+    assert row.resistance_life < row.predicted_cycle_life
+    assert (row.finished, row.limited_by) == (True, "capacity")
 
 
 def test_a_noisy_cell_is_forecast_to_its_first_crossing_sooner(forecast):

@@ -80,6 +80,14 @@ def test_the_fits_get_only_the_risk_that_counting_leaves():
     assert Bounds.of(found, Specification(1000)).lower.life == pytest.approx(expected)
 
 
+def test_the_more_cautious_family_decides_a_fail_too():
+    found = lives([900, 1000, 1100, 1150, 1180], [1190] * 3)
+    left = 0.1 - stats.binom.sf(2, 8, 0.1)
+    each = [Posterior(found, x).bound(0.1, 1 - left) for x in (WEIBULL, LOG_NORMAL)]
+    assert Bounds.of(found, Specification(950)).upper.life == pytest.approx(max(each))
+    assert min(each) < 0.995 * max(each)
+
+
 def test_few_cells_that_outlast_the_target_far_pass_without_a_fit():
     assert [verdict(lives([], [age] * 4)) for age in (5400, 5500)] == [NOT_YET_SHOWN, PASSES]
     assert verdict(lives([900], [9000] * 4)) == NOT_YET_SHOWN

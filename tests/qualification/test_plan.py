@@ -67,6 +67,12 @@ def test_the_spread_is_that_within_like_cells():
     assert plan(cells, difference=0.1).spread == pytest.approx(pooled**0.5, rel=0.02)
 
 
+def test_triplicates_do_not_flatter_the_shape():
+    lives = 300 * np.random.default_rng(0).weibull(6, (40, 3))
+    cells = [fading(f"{n}_{x}", x, batch=str(n)) for n, own in enumerate(lives) for x in own]
+    assert 4.7 < plan(cells, by="batch", target_life=200).shape < 6.5
+
+
 def test_running_cells_widen_the_spread_and_lower_the_shape():
     lives = 500 * stats.weibull_min(6).ppf((np.arange(30) + 0.5) / 30)
     write_tables("lab", [fading(f"c{n}", life, 480) for n, life in enumerate(lives)])

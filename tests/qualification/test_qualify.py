@@ -38,6 +38,7 @@ def test_each_condition_gets_its_own_verdict_in_every_output():
     assert table.health_at["no batch, 25 °C"] == pytest.approx(1 - 0.2 * 500 / 700, abs=0.002)
     assert table.forecast_b_life.notna().tolist() == [True, False, False]
     assert table.forecast_b_life[odd] == pytest.approx(630, rel=0.35)
+    assert table.forecast_b_life_lower[odd] < table.forecast_b_life[odd]
     assert len(json.loads(Path("q.json").read_text())["cells"]) == 24
     page = Path("q.html").read_text("utf-8")
     assert odd not in page and page.count("<section") == page.count("<img") == 3

@@ -20,7 +20,7 @@ class Correction(NamedTuple):
 
 CORRECTIONS = {
     Kind.CHARGE: Correction(-0.02, 1.28),
-    Kind.RESISTANCE: Correction(0.0, 1.0),
+    Kind.RESISTANCE: Correction(0.04, 1.0),
     Kind.OTHER: Correction(0.0, 1.5),  # None could be scored, so its range is only widened.
 }
 
