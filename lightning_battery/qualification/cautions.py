@@ -45,6 +45,9 @@ def may_have_failed(tested: TestedCell, design: Design, target: float) -> bool:
     """Whether it may have ended before the target, and is not counted so."""
     (life, _, age), codes = tested.ending, _codes(tested)
     is_unread = age < target and Code.LIMIT_NOT_MEASURED in codes
+    # Without the first reading that its replicates have, its loss seems smaller than it is.
+    if Code.LATE_FIRST_READING in codes - set.intersection(*map(_codes, design.cells)):
+        return (life or target) >= target
     if life:
         return life >= target and (is_unread or Code.STATED_LIFE_DISAGREES in codes)
     if not age:

@@ -163,6 +163,16 @@ def test_a_shape_that_the_lives_contradict_is_not_used(shape, target, verdict):
     assert result.table.verdict[0] == verdict and "contradict" in result.warnings[0]
 
 
+def test_a_cell_that_lacks_its_first_check_ups_keeps_a_design_from_passing():
+    cells = [ageing(f"a{n}", 900, age=310) for n in range(22)]
+    verdicts = []
+    for late in cells[:1], cells:
+        for cell in late:
+            cell.cycles.loc[:60, "checkup_resistance_ohm"] = np.nan
+        verdicts.append(row(cells, 300, limits={"resistance": 1.5}).verdict)
+    assert verdicts == ["not yet shown", "passes"]
+
+
 def test_a_cell_with_half_the_energy_is_named():
     cells = [ageing(f"a{n}", 700 + n) for n in range(4)]
     cells[0].cycles["discharge_energy_wh"] /= 2
