@@ -181,8 +181,8 @@ _TRANSLATIONS = CHINESE | {
 _AMPERE_HOURS = r"[mµμu]?A[ .·]?hr?(?:\s*[/_ ·.]?\s*(?:[mk]?g|c?m)\^?[-\u2212]?[12]?)?"
 _UNIT = re.compile(
     rf"\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:^|[\s/_,]+(?:in\s+)?)"
-    rf"((?i:{_AMPERE_HOURS}|%|percent|pct)|"
-    r"(?<=[/_])\s*(?i:share|m?ah2|m?[vaw]|m?w[ .]?h|[mk]?ohm|°?c|s|h|min|d))|(%))"
+    rf"((?i:{_AMPERE_HOURS}|%|percent|pct|[mk]?wh|[mk]?ohms?)|"
+    r"(?<=[/_])\s*(?i:share|m?ah2|m?[vaw]|m?w[ .]?h|°?c|s|h|min|d))|(%))"
     r"(?:\.\d+)?$"
 )
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")

@@ -138,6 +138,13 @@ def test_a_limit_that_cannot_be_meant_is_refused(command, limit, words):
     assert words in refused(*command.split(), "lab", "--end_of_life=0.8", "--limit", limit)
 
 
+def test_a_unit_needs_no_brackets():
+    header = "Cycle,Capacity Ah,Discharge Energy mWh,Checkup Resistance mOhm"
+    Path("e.csv").write_text(f"{header}\n1,2,7200,20\n101,1.9,6800,24\n201,1.8,6400,28\n")
+    row = inspected("e.csv", "--limit=energy=0.8", "--limit=resistance=1.5").squeeze()
+    assert (row.energy_now, row.resistance_now) == pytest.approx((6.4, 0.028))
+
+
 def test_python_takes_no_other_crossing():
     with pytest.raises(InputError, match="Did you mean 'lasting'"):
         Limits.of(crossing="last")

@@ -111,8 +111,10 @@ def is_unread(series: HealthSeries, age: int) -> bool:
 
 def on_signals(limits: Limits, series: Sequence[HealthSeries]) -> list[Note]:
     """That a signal with a limit was read late, never, or not for as long as the others."""
+    if limits.are_of_capacity:
+        return []
     notes, end = [], limits.ending(series).life or max(own.age for own in series)
-    for limit, own in zip(limits, series, strict=True) if not limits.are_of_capacity else ():
+    for limit, own in zip(limits, series, strict=True):
         if not len(own):
             notes.append(Note(Code.LIMIT_NOT_MEASURED, f"it has no reading of {limit.name}"))
             continue

@@ -121,7 +121,7 @@ class CellRecord:
         """With a limit's signal as its health. Capacity is then one of its other signals."""
         history, whole = self.limited.get(limit, (self.history, self.whole))
         if limit.is_of_capacity:
-            return replace(self, history=history, whole=whole)
+            return self if history is self.history else replace(self, history=history, whole=whole)
         signals = {name: x for name, x in self.signals.items() if name != history.signal}
         if len(self.history):
             signals[CAPACITY] = binned(self.history.cycle, self.history.health)
