@@ -139,7 +139,13 @@ class Forecaster:
     ) -> Forecast:
         by_limit, signals = forecast_limits(self._ensemble, records, named, request)
         found = [
-            cell_row(record, own, request, self._ensemble.provenance, self._has_seen(record))
+            cell_row(
+                record,
+                own,
+                request,
+                self._ensemble.provenance,
+                bool(record.fingerprints & self._fingerprints),
+            )
             for record, *own in zip(records, *by_limit, strict=True)
         ]
         table = pd.DataFrame([row for row, _ in found])
@@ -147,9 +153,6 @@ class Forecaster:
         table = table.reindex(columns=[*COLUMNS, *further]).astype(COLUMNS)
         cells = [cell for _, cell in found]
         return Forecast(table, request.limits, request.coverage, cells, _signals=signals)
-
-    def _has_seen(self, record: CellRecord) -> bool:
-        return bool(len(record.whole) and record.whole.rounded_fingerprints() & self._fingerprints)
 
 
 def with_unread(result: Forecast, unread: Sequence[Unreadable]) -> Forecast:

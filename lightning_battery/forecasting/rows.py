@@ -55,10 +55,9 @@ def cell_row(
     row: dict[str, Any] = {"cell_id": record.history.cell_id, **request.limits.columns}
     if not (read := [x for x in by_limit if len(x.history)]):
         return row | NO_FORECAST, _not_forecast(record, by_limit, request)
-    lives = {x: x.lives(request.coverage) for x in read}
-    first = min([x for x in read if x.observed] or read, key=lambda x: lives[x][0])
+    first = min([x for x in read if x.observed] or read, key=lambda x: x.lives[0])
     is_running, parts = not first.observed, dict(first.parts)
-    life, lower, upper = map(float, lives[first])
+    life, lower, upper = map(float, first.lives)
     # A cell that was first read beyond its limit at an age has not reached that age.
     quantiles = np.full(len(LOGITS), life - 0.5 * (first.limit.crossing == "first"))
     if is_running:
@@ -68,7 +67,7 @@ def cell_row(
     if is_running and read[1:]:
         edge = np.log((1 + request.coverage) / (1 - request.coverage))
         life, lower, upper = map(float, np.interp([0, -edge, edge], LOGITS, quantiles))
-        parts[OWN_FADE, ""] += life - lives[first][0]
+        parts[OWN_FADE, ""] += life - first.lives[0]
 
     remarks = _of_limits(first, read if is_running else [])
     remarks += notes.on_any(record, request.limits, provenance, is_running and was_trained_on)
@@ -85,7 +84,7 @@ def cell_row(
         "in_distribution": not any(note.code.effects.flags for note in remarks),
         "limited_by": first.limit.name,
         **request.limits.figures([x.history for x in by_limit]),
-        **{f"{x.limit.name}_life": lives[x][0] for x in read if by_limit[1:]},
+        **{f"{x.limit.name}_life": x.lives[0] for x in read if by_limit[1:]},
     }
     behind = first.references, first.explained, first.kind, parts
     return row, CellForecast(remarks, record, list(by_limit), quantiles, *behind)

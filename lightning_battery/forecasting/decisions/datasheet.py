@@ -44,11 +44,11 @@ def knee(
 
     levels = np.linspace(distribution.health, history.limit, LEVELS)[1:]
     curves = distribution.passing(levels, coverage)
-    median, *edges = (find_knee(np.append(cycle, x), np.append(health, levels)) for x in curves)
-    if median is None:
+    knees = (find_knee(np.append(cycle, x), np.append(health, levels)) for x in curves)
+    if (median := next(knees)) is None:
         return *(observed or _UNKNOWN), observed is not None
     # An edge of the band that has no knee of its own has it at the median's share of the life.
     scaled = median.cycle * np.array([curves.lower[-1], curves.upper[-1]]) / curves.median[-1]
-    lower, upper = (edge or Knee(x, x, x) for edge, x in zip(edges, scaled, strict=True))
+    lower, upper = (edge or Knee(x, x, x) for edge, x in zip(knees, scaled, strict=True))
     is_seen = observed is not None and median.cycle <= history.age
     return median.cycle, min(lower.lower, median.lower), max(upper.upper, median.upper), is_seen

@@ -37,6 +37,7 @@ class LimitForecast:
         history: Of its signal, as far as the forecast may know it. It is empty without readings.
         whole: The same before any cut.
         distribution: None if there is nothing left to forecast, or nothing to forecast from.
+        lives: Its life, and the ends of its range; NaN without readings.
         notes: Its warnings and sources.
         weighed: How many references it has.
         references: The names and weights of those that moved its life, the largest first.
@@ -49,6 +50,7 @@ class LimitForecast:
     history: History
     whole: History
     distribution: LifeDistribution | None = None
+    lives: tuple[float, float, float] = (np.nan, np.nan, np.nan)
     notes: list[Note] = field(default_factory=list)
     weighed: int = 0
     references: list[tuple[str, float]] = field(default_factory=list)
@@ -60,12 +62,6 @@ class LimitForecast:
     def observed(self) -> int | None:
         """Its life, once it has one."""
         return self.history.life(self.limit.level) if len(self.history) else None
-
-    def lives(self, coverage: float) -> Array:
-        """Its life, and the ends of its range; NaN without readings."""
-        if self.observed or not self.distribution:
-            return np.full(3, self.observed, float)
-        return np.array(self.distribution.lives(self.limit.level, coverage))
 
     def curve(self, coverage: float) -> Array:
         """(cycles, 4): cycle, the signal's share of 100%, and the band's lower and upper edge."""
@@ -136,18 +132,22 @@ def _of_cell(
     history, level = record.history, limit.level
     prediction = _corrected(prediction, history, limit)
     distribution, read_curves = _with_evidence(record, prediction)
-    found = LimitForecast(limit, history, record.whole, distribution, kind=prediction.kind)
-    if found.observed:
-        return replace(found, notes=[on_end(history, level)])
-    assert prediction.distribution and prediction.reasons
-    life, lower, upper = map(float, found.lives(request.coverage))
+    known = limit, history, record.whole, distribution
+    if ended := history.life(level):
+        return LimitForecast(
+            *known, (ended, ended, ended), [on_end(history, level)], kind=prediction.kind
+        )
+    assert distribution and prediction.distribution and prediction.reasons
+    life, lower, upper = map(float, distribution.lives(level, request.coverage))
     compared = life
     if distribution is not prediction.distribution:
         compared = float(np.exp(prediction.distribution.log_band(level)[0]))
     last = CURVES if record.ensemble else STATED_LIFE
     references = [(everyone[n].history, weight) for n, weight in prediction.weights.items()]
-    return replace(
-        found,
+    return LimitForecast(
+        *known,
+        lives=(life, lower, upper),
+        kind=prediction.kind,
         notes=[
             *notes.on_range(lower, upper, prediction),
             *notes.on_running(record, prediction, read_curves, limit),

@@ -138,7 +138,8 @@ def _compared(
         if before and move:
             after = before.moved(move.log_life, move.stretch, packed.limit[cell])
         if before and after and before.health > end_of_life:
-            band = before.log_band(end_of_life)
+            is_known = packed.limit[cell] == end_of_life and np.isfinite(bands[cell, 0])
+            band = bands[cell] if is_known else before.log_band(end_of_life)
             own = alone[cell] if prediction.references and measured.is_running[cell] else band[0]
             reasons = Reasons(own, batch=(1 - prediction.further) * (band[0] - own))
             if move:

@@ -34,6 +34,7 @@ class CellRecord:
         whole: The same before any cut, for plots and for scoring a look back.
         limited: Those two of the signal of each limit.
         columns: The signals on which it could have one.
+        fingerprints: By which a model knows that it was trained on it.
         last_cycle: Its last discharge of any kind, or reading of such a signal.
         remarks: What was left out of its history, and why.
         health_basis: What 100% health is.
@@ -53,6 +54,7 @@ class CellRecord:
     whole: History
     limited: dict[Limit, tuple[History, History]]
     columns: list[str]
+    fingerprints: set[str]
     last_cycle: int
     remarks: list[Note]
     health_basis: str
@@ -97,6 +99,7 @@ class CellRecord:
             whole,
             limited=dict(zip(limits, each, strict=True)),
             columns=columns,
+            fingerprints=whole.rounded_fingerprints() if len(whole) else set(),
             last_cycle=max(int(cell.classified.cycle.max(initial=0)), *(x.age for x in series)),
             remarks=under_limits(cell, limits, series),
             health_basis=cell.health_basis,

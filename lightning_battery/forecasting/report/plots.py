@@ -56,7 +56,7 @@ class FadePlot:
         record, own = cell.record, cell.by_limit[number]
         assert record is not None
         history, whole, limit = own.history, own.whole, own.limit
-        life, _, upper = own.lives(forecast.coverage)
+        life, _, upper = own.lives
         readings = np.column_stack([whole.cycle, whole.share(whole.health)])
         known = np.searchsorted(whole.cycle, record.last_cycle, "right")
         later_life = None if own.observed else whole.life(limit.level)
