@@ -25,6 +25,11 @@ cycled:
   studies/tongji:
     factors: [chemistry, temperature_c, charge_c_rate, discharge_c_rate]
     quoted: {process: 144, plane: 64}
+replayed:  # With each of `cycled`, for the effects at each tenth of life.
+  designs/denso_cycling:
+    factors: [temperature_c, soc, depth_of_discharge, charge_c_rate]
+  designs/naumann_cycling:
+    factors: [temperature_c, soc, depth_of_discharge, charge_c_rate, discharge_c_rate]
 stored:
   designs/naumann_storage:
     factors: [temperature_c, soc]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lightning_battery.qualification.qualify import qualify
     from lightning_battery.readers.sources import read_cells
     from lightning_battery.stress.model import StressModel
+    from lightning_battery.stress.use.profile import UseProfile
 
 __all__ = [
     "Cell",
@@ -26,6 +27,7 @@ __all__ = [
     "LifeEstimator",
     "Predictor",
     "StressModel",
+    "UseProfile",
     "backtest",
     "fit",
     "plan",
@@ -42,6 +44,7 @@ _HOMES = {
     "InputError": "errors",
     "LifeEstimator": "early_life.estimator",
     "StressModel": "stress.model",
+    "UseProfile": "stress.use.profile",
     "backtest": "forecasting.replay",
     "fit": "early_life.estimator",
     "Predictor": "early_life.predictor",

@@ -20,9 +20,9 @@ def choose(options: Mapping[str, T], name: str, what: str) -> T:
     return options[name]
 
 
-def near(name: str, options: Iterable[str]) -> str:
+def near(name: str, options: Iterable[str], cutoff: float = 0.7) -> str:
     """A sentence that offers the nearest of `options`; empty if none is near."""
-    matches = difflib.get_close_matches(str(name), list(options), n=1, cutoff=0.7)
+    matches = difflib.get_close_matches(str(name), list(options), n=1, cutoff=cutoff)
     return f"Did you mean {matches[0]!r}?" if matches else ""
 
 

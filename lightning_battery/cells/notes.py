@@ -61,6 +61,9 @@ class Code(StrEnum):
     COLD_PLATING = auto()
     DUTY_ASSUMPTION = auto()
     NO_UPPER_END = auto()
+    COLUMN_NOT_USED = auto()
+    CHECK_UNIT = auto()
+    PROFILE_ASSUMPTION = auto()
 
     @property
     def effects(self) -> "Effects":

@@ -1,5 +1,6 @@
 """What `extrapolate` and `suggest` share."""
 
+import logging
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.units import FULL_CYCLES
 from lightning_battery.cli.arguments import (
     add_cells,
@@ -17,6 +19,7 @@ from lightning_battery.cli.arguments import (
     limit_arguments,
     read_options,
 )
+from lightning_battery.errors import InputError, listed
 from lightning_battery.output.terminal import (
     MOST_SHOWN,
     Columns,
@@ -26,26 +29,59 @@ from lightning_battery.output.terminal import (
     remark_lines,
     whole_numbers,
 )
+from lightning_battery.readers.fact_headings import fact_name
 from lightning_battery.readers.fleet import Fleet
 
 if TYPE_CHECKING:
     from lightning_battery.stress.model import StressModel
 
+logger = logging.getLogger(__name__)
+
 TABLES = (".csv", ".json", ".xlsx")
+FIXED_BY_FIT = ("at_cycle", "ckpt_path", "health_basis", "nominal_capacity_ah", "column_map")
 
 
-def add_campaign(parser: ArgumentParser, table: str, nargs: str) -> None:
-    """The cells, the flag that names the table of conditions, and the model's settings."""
+def add_campaign(parser: ArgumentParser, nargs: str) -> None:
+    """The cells, and the model's settings."""
     add_cells(parser, nargs)
-    add = parser.add_argument
-    add(table, type=Path, required=True, metavar="TABLE", help="a name and the factors in each row")
-    add("--factors", nargs="+", action="extend", metavar="COLUMN", help="by default the table's")
+    add, factors = parser.add_argument, "by default the table's, or else the conditions that vary"
+    add("--factors", nargs="+", action="extend", metavar="COLUMN", help=factors)
     add_limits(parser)
     add(
         "--at_cycle", type=count, metavar="N", help="cut each of CELLS at this age, for a look back"
     )
     add_coverage(parser)
+    cold = "of cycle life, for each degree of untested cold (default 0.04); 0 turns it off"
+    add("--cold_penalty", type=float, metavar="SHARE", help=cold)
     add("--ckpt_path", metavar="F", help="the forecaster of running cells; by default the bundled")
+
+
+def saved_model(args: Namespace) -> "StressModel | None":
+    """The one that stands in place of the cells, if one does."""
+    from lightning_battery.stress.model import StressModel, limits_of
+    from lightning_battery.stress.saving import is_saved_model
+
+    if not (path := next(filter(is_saved_model, args.cells), None)):
+        return None
+    if len(args.cells) > 1:
+        raise InputError(
+            f"{path}: is a saved model, which takes the place of all CELLS. Give it alone."
+        )
+    model = StressModel.load(path, coverage=args.coverage, cold_penalty=args.cold_penalty)
+    fixed = [x for x in FIXED_BY_FIT if getattr(args, x)]
+    if args.factors and set(map(fact_name, args.factors)) != set(model.factors):
+        fixed.append("factors")
+    has_limits = args.end_of_life or args.limit or args.crossing != "lasting"
+    if has_limits and Limits.of(**limit_arguments(args)) != limits_of(model):
+        fixed.append("limit" if args.limit else "end_of_life" if args.end_of_life else "crossing")
+    if fixed:
+        raise InputError(
+            f"{path}: is fitted already, to {listed(model.factors)} and {limits_of(model)}, so "
+            f"--{fixed[0]} cannot change it. Leave that out, or fit the cells again."
+        )
+    for warning in model.warnings:
+        logger.warning("%s", warning)
+    return model
 
 
 def read_campaign(args: Namespace) -> list[Cell]:
@@ -56,14 +92,31 @@ def read_campaign(args: Namespace) -> list[Cell]:
     return [replace(cell, traces={}) for cell in cells]
 
 
-def fit(cells: list[Cell], factors: list[str], args: Namespace) -> "StressModel":
+def chosen_factors(args: Namespace, table: Path, cells: list[Cell]) -> list[str]:
+    """Those of the flag, or else the table's columns that the cells state."""
+    from lightning_battery.stress.conditions_table import (
+        check_headings,
+        factors_of,
+        read_conditions,
+    )
+    from lightning_battery.stress.factors import stated_names
+
+    rows, stated = read_conditions(table), [*stated_names(cells), "cell_id"]
+    if cells:
+        check_headings(rows, stated, table)
+    own = [name for name in factors_of(rows) if name in stated] or factors_of(rows)
+    return [fact_name(name) or name for name in args.factors or own]
+
+
+def fit(cells: list[Cell], factors: list[str] | None, args: Namespace) -> "StressModel":
     """With the command's settings."""
     from lightning_battery.forecasting.forecaster import Forecaster
     from lightning_battery.stress.model import StressModel
 
     settings = {"at_cycle": args.at_cycle, "coverage": args.coverage, **limit_arguments(args)}
+    settings |= {} if args.cold_penalty is None else {"cold_penalty": args.cold_penalty}
     forecaster = Forecaster.load(args.ckpt_path)
-    return StressModel.fit(cells, factors, forecaster=forecaster, **settings)
+    return StressModel.fit(cells, factors or None, forecaster=forecaster, **settings)
 
 
 def lives_text(table: pd.DataFrame, health_at: int | None = None) -> str:
@@ -74,6 +127,8 @@ def lives_text(table: pd.DataFrame, health_at: int | None = None) -> str:
         "years": ("years", ".1f"),
         "health_at": (f"at {health_at}", ".1%"),
         "storage_share": ("by time", ".0%"),
+        "replicates": ("cells", ".0f"),
+        "days": ("days", ".0f"),
     }
     columns: Columns = {
         "name": ("name", ""),

@@ -2,9 +2,18 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from lightning_battery.cli.arguments import add_outputs, count
-from lightning_battery.cli.conditions import TABLES, add_campaign, fit, lives_text, read_campaign
+from lightning_battery.cli.conditions import (
+    TABLES,
+    add_campaign,
+    chosen_factors,
+    fit,
+    lives_text,
+    read_campaign,
+    saved_model,
+)
 from lightning_battery.errors import InputError
 from lightning_battery.files import check_output
 from lightning_battery.output.tables import write_table
@@ -12,11 +21,18 @@ from lightning_battery.output.terminal import wrapped
 
 logger = logging.getLogger(__name__)
 
+BEST = "`best` is the chance that a row lasts longest of all the candidates."
+
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_campaign(parser, "--among", "*")
+    add_campaign(parser, "*")
+    add, text = parser.add_argument, "a name and the factors of each candidate"
+    add("--among", type=Path, required=True, metavar="TABLE", help=text)
     add_outputs(parser, ".csv, .json or .xlsx")
-    parser.add_argument("--count", type=count, default=8, help="free channels (default 8)")
+    add("--replicates", type=count, metavar="N", help="by default as the cells' scatter needs")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--count", type=count, default=8, help="how many conditions (default 8)")
+    add("--channels", type=count, metavar="N", help="or else, how many cells there is room for")
 
 
 def run(args: Namespace) -> None:
@@ -24,21 +40,30 @@ def run(args: Namespace) -> None:
         check_output(out, TABLES, [*args.cells, args.among])
     from lightning_battery.stress import report
     from lightning_battery.stress.campaign import TooFewConditionsError
-    from lightning_battery.stress.conditions_table import factors_of, read_conditions
-    from lightning_battery.stress.suggestions import first_batch
+    from lightning_battery.stress.conditions_table import read_conditions
+    from lightning_battery.stress.factors import factor_table
+    from lightning_battery.stress.model import suggestions, summary_of
+    from lightning_battery.stress.suggestions import Room, first_batch
 
-    candidates, cells = read_conditions(args.among), read_campaign(args)
-    factors = args.factors or factors_of(candidates)
+    room, model = Room(args.count, args.channels, args.replicates), saved_model(args)
+    cells = [] if model else read_campaign(args)
+    factors = chosen_factors(args, args.among, cells)
     try:
-        model = fit(cells, factors, args)
-        table = model.suggest_with_notes(candidates, args.count)
-        best = "`best` is the chance that a row lasts longest of all the candidates."
-        about = ["", best, report.lives_end(model), *report.own_errors(model)]
+        model = model or fit(cells, factors, args)
+        table = suggestions(model, args.among, room)
+        about = [BEST, summary_of(model).lives_end, *report.own_errors(model)]
     except TooFewConditionsError:
-        table, about = first_batch(candidates, cells, factors, args.count), []
+        table, about = (
+            first_batch(read_conditions(args.among), factor_table(cells, factors), room),
+            [],
+        )
     if table.empty:
         raise InputError(f"{args.among}: no row has a sound value of each factor. Correct them.")
     for out in args.out:
         write_table(out, table.drop(columns="notes"))
         logger.info("Wrote %s.", out)
-    print(lives_text(table), *map(wrapped, about), sep="\n")
+    length = "How long it takes is not known, for want of results, or of days and rates."
+    if table["days"].notna().any():
+        length = f"The longest should end in about {table['days'].max():.0f} days."
+    plan = f"Start {table['replicates'].sum()} cells at {len(table)} of the conditions. {length}"
+    print(lives_text(table), "", *map(wrapped, [plan, *about]), sep="\n")

@@ -72,7 +72,8 @@ LEAST_PERCENT = 2  # A column of shares with a value above this is in percent.
 
 
 @lru_cache(maxsize=4096)
-def _fact_and_unit(heading: str) -> tuple[str, str]:
+def fact_and_unit(heading: str) -> tuple[str, str]:
+    """Its `fact_name`, and the key of its unit among that fact's; empty if it gives none."""
     text = squeeze(heading.replace("%", "percent").replace("²", "2").replace("℃", "c"))
     for name, fact in NUMBERS.items() if column_name(heading) not in SIGNALS else ():
         if found := re.fullmatch(f"(?:{fact.headings})(?:in)?({'|'.join(fact.units)})", text):
@@ -82,7 +83,7 @@ def _fact_and_unit(heading: str) -> tuple[str, str]:
 
 def fact_name(heading: str) -> str:
     """`Temp (C)` is `temperature_c`. Any other heading is its `column_name`."""
-    return _fact_and_unit(heading)[0]
+    return fact_and_unit(heading)[0]
 
 
 def fact_values(heading: str, texts: pd.Series, decimal: str) -> tuple[Array, bool]:
@@ -90,7 +91,7 @@ def fact_values(heading: str, texts: pd.Series, decimal: str) -> tuple[Array, bo
 
     The whole column has one unit: beside 50 and 90, 1 is one percent.
     """
-    name, unit = _fact_and_unit(heading)
+    name, unit = fact_and_unit(heading)
     fact, is_guess = NUMBERS[name], False
     bare = texts.str.replace(r"(?i)(\d)\s*(%|°?\s*C|℃)$", r"\1", regex=True)
     values = to_numbers(bare, decimal)

@@ -1,13 +1,8 @@
-"""One wanted row's future: in storage, in cycling, or in a duty of both.
-
-A cycling test loses health by time as well. So in a duty of n cycles a day, after t days,
-
-    loss = storage(t) + max(cycling(n t) - storage(the days that n t cycles take on test), 0)
-"""
+"""One wanted row's future: in storage, in cycling, or in a use that has both."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -15,33 +10,19 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Code, Note, applicable
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
-from lightning_battery.stress.cycling.model import (
-    COLD_LOG_LIFE_PER_K,
-    PLATING_C,
-    CyclingModel,
-    nominal_days,
-)
-from lightning_battery.stress.draws import LONGEST, Loss, ages_at
-from lightning_battery.stress.factors import LIMITS, Row, is_blank, number
+from lightning_battery.stress import checks
+from lightning_battery.stress.conditions_table import Wanted
+from lightning_battery.stress.cycling.model import CyclingModel
+from lightning_battery.stress.design import Values
+from lightning_battery.stress.draws import EVERY_SOURCE, LONGEST, Loss, Sampler, ages_at
+from lightning_battery.stress.factors import OF_CYCLING, Row, is_blank
 from lightning_battery.stress.storage.model import StorageModel
-
-CYCLES_PER_DAY = "cycles_per_day"
-
-ADDITIVE = Note(Code.DUTY_ASSUMPTION, "losses in storage and in cycling are taken to add")
-NO_STORAGE = Note(
-    Code.DUTY_ASSUMPTION,
-    "there are no stored cells, so ageing at rest is left out, and the life errs long",
-)
-NO_CYCLING = Note(
-    Code.OUTSIDE_TESTED_RANGE,
-    "there are no cycled cells, so wear by cycling is left out, and the life errs long",
-)
-NO_PACE = Note(
-    Code.DUTY_ASSUMPTION,
-    "the cycled cells lack days and rates, so their time counts twice: the life errs short",
-)
+from lightning_battery.stress.use.ageing import Ageing
+from lightning_battery.stress.use.exposure import Use
 
 Model = CyclingModel | StorageModel
+
+LONG_LIFE_TESTS = 2  # A life of more than so many times the longest test gets a note.
 
 
 @dataclass
@@ -51,115 +32,102 @@ class Answer:
     Attributes:
         unit: Of its ages.
         start: The health of a new cell.
+        level: The loss that ends a life.
         curves: Makes its loss, which only some questions need.
         life: (draws,)
         notes: First those on factors that lie outside what was tested.
-        storage_share: In a duty, the share of the loss at its end that time alone makes.
+        asked: The conditions at which each model was asked.
+        is_use: Whether it is a duty or a profile.
+        storage_share: Of a use's loss at its end, that which time alone makes.
     """
 
     unit: str
     start: float
-    curves: Callable[[], Loss]
+    level: float
+    curves: Callable[[Sampler], Loss]
     life: Array
     notes: list[Note]
+    asked: dict[Model, list[Values]] = field(default_factory=dict)
+    is_use: bool = False
     storage_share: float = np.nan
 
     @cached_property
     def loss(self) -> Loss:
-        return self.curves()
+        return self.curves(EVERY_SOURCE)
+
+    @property
+    def is_inside(self) -> bool:
+        """Whether it lies within what was tested."""
+        return all(note.code != Code.OUTSIDE_TESTED_RANGE for note in self.notes)
 
     def health(self, ages: Array) -> Array:
         """(ages, draws)."""
-        return self.start - self.loss(np.asarray(ages, float)[:, None])
+        lost = self.loss(np.asarray(ages, float)[:, None], EVERY_SOURCE.cell)
+        return (self.start - lost).clip(min=0)
 
 
-def answer(
-    row: Row, cycling: CyclingModel | None, storage: StorageModel | None, threshold: float
-) -> Answer:
+def answer(wanted: Wanted, cycling: CyclingModel | None, storage: StorageModel | None) -> Answer:
     """From whichever models there are. If they cannot say, `InputError` says why."""
-    per_day = (
-        None if is_blank(row.get(CYCLES_PER_DAY)) else number(CYCLES_PER_DAY, row[CYCLES_PER_DAY])
-    )
-    if per_day is not None and per_day < 0:
-        raise InputError(f"its {CYCLES_PER_DAY} is {per_day:g}; write zero or more")
-    if storage and (not cycling or _is_at_rest(row, per_day, cycling, storage)):
-        found = _alone(storage, row)
-        if per_day:
-            found.notes.insert(0, NO_CYCLING)
-        found.storage_share = np.nan if per_day is None else 1
-        return found
-    assert cycling
-    if per_day == 0:
-        raise InputError("there are no stored cells to tell its life at rest")
-    if per_day is None:
-        return _alone(cycling, row)
-    return _duty(row, per_day, cycling, storage, threshold)
+    if use := wanted.use():
+        found = _in_use(use, cycling, storage)
+    else:
+        found = _on_test(_model_of(wanted.row, cycling, storage), wanted.row)
+    designs, is_cycled = [x.design for x in found.asked], cycling in found.asked
+    found.notes += [*checks.column_notes(wanted.conditions, designs, is_cycled), *wanted.notes]
+    return found
 
 
-def _is_at_rest(
-    row: Row, per_day: float | None, cycling: CyclingModel, storage: StorageModel
-) -> bool:
-    """Whether it has no cycles a day, or else states no factor that only cycled cells have."""
-    if per_day is not None:
-        return per_day == 0
-    only_cycled = (name for name in cycling.design.cells if name not in storage.design.cells)
-    return all(is_blank(row.get(name)) for name in only_cycled)
-
-
-def _alone(model: Model, row: Row) -> Answer:
-    values = model.design.parse(row)
-    life = model.life_draws(values)
-    notes = [Note(Code.OUTSIDE_TESTED_RANGE, text) for text in model.design.outside(values)]
-    if (times := min(np.median(life), LONGEST) / model.oldest) > 2:
-        text = f"the life is {times:.0f} times the longest test"
-        notes.append(Note(Code.BEYOND_LONGEST_TEST, text))
-    for factor in model.design.factors if isinstance(model, CyclingModel) else ():
-        if factor.is_temperature and values[factor.name] < (
-            mild := min(PLATING_C, factor.tested[0])
-        ):
-            fall = f"fall by {COLD_LOG_LIFE_PER_K:.0%} a degree under {mild:g} °C"
-            text = f"cold cells plate lithium, so life is taken to {fall}"
-            notes.append(Note(Code.COLD_PLATING, text))
-    return Answer(model.unit, model.start, lambda: model.loss(values), life, notes)
-
-
-def _with_code(found: Answer, code: Code, lead: str = "") -> list[Note]:
-    return [Note(code, lead + note.text) for note in found.notes if note.code == code]
-
-
-def _duty(
-    row: Row, per_day: float, cycling: CyclingModel, storage: StorageModel | None, threshold: float
-) -> Answer:
-    cycled = _alone(cycling, row)
-    pace, rate = cycling.pace(cycling.design.parse(row)), per_day
-    if cycling.unit == DAYS:
-        stated = {name: number(name, row[name]) for name in LIMITS if not is_blank(row.get(name))}
-        if np.isnan(rate := per_day * nominal_days(stated)):
-            raise InputError(
-                "the cycled cells' ages are in days, so a duty needs both of its C-rates"
-            )
-    slow = f"on test such cycles ran at only {per_day / (rate * pace):.2g} a day"
-    paced = applicable((rate * pace > 1.2, Code.DUTY_ASSUMPTION, slow))
+def _model_of(row: Row, cycling: CyclingModel | None, storage: StorageModel | None) -> Model:
+    """A row is one of storage unless it states what only cycled cells have."""
     if not storage:
-        outside = _with_code(cycled, Code.OUTSIDE_TESTED_RANGE)
-        notes = list(dict.fromkeys([*outside, NO_STORAGE, *paced, *cycled.notes]))
-        life = cycled.life / rate
-        return Answer(DAYS, cycling.start, lambda: lambda t: cycled.loss(rate * t), life, notes, 0)
+        assert cycling
+        return cycling
+    own = [x for x in cycling.design.cells if x not in storage.design.cells] if cycling else []
+    if not (stated := [name for name in (*OF_CYCLING, *own) if not is_blank(row.get(name))]):
+        return storage
+    if not cycling:
+        raise InputError(f"it has a {stated[0]}, and there are no cycled cells")
+    return cycling
 
-    stored, on_test = _alone(storage, row), 0 if np.isnan(pace) else min(rate * pace, 1)
 
-    def loss(days: Array) -> Array:
-        by_cycles = cycled.loss(rate * days) - stored.loss(on_test * days).clip(min=0)
-        return (stored.loss(days) + by_cycles.clip(min=0)).clip(max=cycling.start)
+def _beyond_longest_test(life: Array, model: Model) -> list[Note]:
+    times = min(np.median(life), LONGEST) / model.oldest
+    text = f"the life is {times:.0f} times the longest test"
+    return applicable((times > LONG_LIFE_TESTS, Code.BEYOND_LONGEST_TEST, text))
 
-    life = ages_at(loss, cycling.start - threshold)
-    share = float(np.median(stored.loss(life) / loss(life)).clip(0, 1))
-    notes = [
-        *_with_code(cycled, Code.OUTSIDE_TESTED_RANGE, "in cycling, "),
-        *_with_code(stored, Code.OUTSIDE_TESTED_RANGE, "in storage, "),
-        ADDITIVE,
-        *([NO_PACE] if np.isnan(pace) else []),
-        *paced,
-        *_with_code(cycled, Code.COLD_PLATING),
-    ]
-    return Answer(DAYS, cycling.start, lambda: loss, life, notes, share)
+
+def _on_test(model: Model, row: Row) -> Answer:
+    values = model.design.answerable(row)
+    life, outside = model.life_draws(values), checks.outside(model.design, [values], np.ones(1))
+    notes = [Note(Code.OUTSIDE_TESTED_RANGE, text) for text in outside]
+    notes += _beyond_longest_test(life, model)
+    notes += (
+        checks.cold_notes(model, [values], np.ones(1)) if isinstance(model, CyclingModel) else []
+    )
+    curves = partial(model.loss, values)
+    return Answer(model.unit, model.start, model.level, curves, life, notes, {model: [values]})
+
+
+def _in_use(use: Use, cycling: CyclingModel | None, storage: StorageModel | None) -> Answer:
+    lead = cycling if cycling and use.cycles.rows else storage
+    if not lead:
+        raise InputError("there are no stored cells to tell its life at rest")
+    ageing = Ageing(use, cycling, storage)
+    losses = cache(ageing.losses)
+
+    def curves(sampler: Sampler) -> Loss:
+        by_time, by_cycles = losses(sampler)
+        return lambda days, cell: by_time(days, cell) + by_cycles(days, cell)
+
+    life = ages_at(curves(EVERY_SOURCE), lead.level, EVERY_SOURCE.cell)
+    by_time, by_cycles = (loss(life, EVERY_SOURCE.cell) for loss in losses(EVERY_SOURCE))
+    share = float(np.median(by_time / (by_time + by_cycles)).clip(0, 1))
+    notes = checks.use_notes(ageing)
+    if lead is storage:
+        notes += _beyond_longest_test(life, lead)
+    elif not storage:
+        notes += _beyond_longest_test(life * ageing.cycle_ages.mean(axis=0).sum(), lead)
+    asked = {
+        x: rows for x, rows in ((cycling, ageing.cycled), (storage, ageing.stored)) if x and rows
+    }
+    return Answer(DAYS, lead.start, lead.level, curves, life, notes, asked, True, share)

@@ -1,18 +1,28 @@
 """A campaign's models of cycling and of storage, to one limit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
+
+import numpy as np
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.series import HealthSeries
 from lightning_battery.cells.limits import Limit
-from lightning_battery.errors import InputError
+from lightning_battery.errors import InputError, listed
 from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.stress.answers import Answer, Model, answer
-from lightning_battery.stress.campaign import check_factors, designed, is_stored, usable_cells
+from lightning_battery.stress.campaign import Warnings, designed, duds, is_stored
+from lightning_battery.stress.conditions_table import Wanted
+from lightning_battery.stress.cycling.ages import LIFE, log_ages
 from lightning_battery.stress.cycling.model import CyclingModel
-from lightning_battery.stress.factors import Row
+from lightning_battery.stress.cycling.observations import RANGE_SPREADS
 from lightning_battery.stress.storage.model import StorageModel
+from lightning_battery.stress.storage.records import rough_log_life
+
+NAMED_WEIGHT = 0.25  # A cell that counts for less is named.
+MOST_COLD_PENALTY = 0.5
 
 
 class LimitFit(NamedTuple):
@@ -22,13 +32,15 @@ class LimitFit(NamedTuple):
         limit: That to which they give lives.
         cycling: Of the cycled cells.
         storage: Of the stored ones.
-        cells: Those that have a record of its signal.
+        typical: The series of the cell whose signal began in the middle, without its readings.
+        duds: The cells that were set aside as early failures.
     """
 
     limit: Limit
     cycling: CyclingModel | None
     storage: StorageModel | None
-    cells: tuple[Cell, ...]
+    typical: HealthSeries
+    duds: tuple[str, ...]
 
     @classmethod
     def of(
@@ -37,22 +49,41 @@ class LimitFit(NamedTuple):
         factors: Sequence[str],
         limit: Limit,
         forecaster: Forecaster | None,
+        warnings: Warnings,
     ) -> "LimitFit":
-        usable = tuple(usable_cells(cells, limit))
-        check_factors(usable, factors)
-        stored, cycled = ([x for x in usable if is_stored(x) == kind] for kind in (True, False))
+        """From the `usable_cells`."""
+        stored, cycled = ([x for x in cells if is_stored(x) == kind] for kind in (True, False))
         if len(units := {cell.age_unit for cell in cycled}) > 1:
             raise InputError(
                 f"The cycled cells' ages mix {' and '.join(sorted(units))}. Give them all in one "
                 "unit, or each kind in a run of its own."
             )
-        cycling = storage = None
+        cycling, storage, failed = None, None, list[Cell]()
         if cycled:
-            kept, design = designed(cycled, factors, "cycled", bool(stored))
-            cycling = CyclingModel(kept, design, limit, forecaster or Forecaster.load())
+            kept, design = designed(cycled, factors, bool(stored), warnings)
+            ages = log_ages(kept, limit, forecaster or Forecaster.load())
+            logs, spreads = ages[:, :, LIFE]
+            is_dud = duds(design, logs, logs + RANGE_SPREADS / 2 * spreads)
+            failed += compress(kept, is_dud)
+            kept = list(compress(kept, ~is_dud))
+            cycling = CyclingModel.fit(kept, ages[:, ~is_dud], design.of_cells(~is_dud), limit)
+            if far := [x.cell_id for x in compress(kept, cycling.weights < NAMED_WEIGHT)]:
+                warnings.add(
+                    f"Far from what the others show, so they count for little: {listed(far)}."
+                )
         if stored:
-            storage = StorageModel(*designed(stored, factors, "stored", bool(cycled)), limit)
-        return cls(limit, cycling, storage, usable)
+            kept, design = designed(stored, factors, bool(cycled), warnings)
+            logs = np.array([rough_log_life(cell, limit) for cell in kept])
+            is_dud = duds(design, logs, logs)
+            failed += compress(kept, is_dud)
+            storage = StorageModel.fit(
+                list(compress(kept, ~is_dud)), design.of_cells(~is_dud), limit
+            )
+        if names := tuple(cell.cell_id for cell in failed):
+            warnings.add(f"Set aside as early failures among their replicates: {listed(names)}.")
+        each = sorted(map(limit.series, cells), key=lambda series: series.full_value)
+        typical = replace(each[len(each) // 2], cycle=np.zeros(0), health=np.zeros(0))
+        return cls(limit, cycling, storage, typical, names)
 
     @property
     def models(self) -> dict[str, Model]:
@@ -60,12 +91,16 @@ class LimitFit(NamedTuple):
         found = {"cycling": self.cycling, "storage": self.storage}
         return {test: each for test, each in found.items() if each}
 
-    @property
-    def typical(self) -> HealthSeries:
-        """That of the cell whose signal began in the middle."""
-        each = sorted(map(self.limit.series, self.cells), key=lambda series: series.full_value)
-        return each[len(each) // 2]
+    def with_cold_penalty(self, penalty: float) -> "LimitFit":
+        """It is no part of the fit."""
+        return self._replace(cycling=self.cycling and replace(self.cycling, cold_penalty=penalty))
 
-    def answer(self, row: Row) -> Answer:
+    def answer(self, wanted: Wanted) -> Answer:
         """If the models cannot say, `InputError` says why."""
-        return answer(row, self.cycling, self.storage, self.limit.level)
+        return answer(wanted, self.cycling, self.storage)
+
+
+def check_cold_penalty(penalty: float) -> None:
+    """Refuse one that cannot be meant."""
+    if not 0 <= penalty <= MOST_COLD_PENALTY:
+        raise InputError(f"cold_penalty is {penalty}. Give a share such as 0.04, or 0 for none.")

@@ -3,32 +3,32 @@
 from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from lightning_battery import __version__
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.cells.health.remarks import under_limits
-from lightning_battery.cells.notes import SIMULATED, summaries
+from lightning_battery.cells.units import YEAR_DAYS
 from lightning_battery.errors import listed
-from lightning_battery.output import terminal
 from lightning_battery.output.pages import render_page, script
 from lightning_battery.output.terminal import number
-from lightning_battery.scores import in_range
-from lightning_battery.stress.model import (
-    StressModel,
-    fitted_cells,
-    later_lives,
-    limits_of,
-    submodels,
-)
+from lightning_battery.stress.draws import LONGEST
+from lightning_battery.stress.factors import Row, is_blank
+from lightning_battery.stress.lives import Lives
+from lightning_battery.stress.model import StressModel, submodels, summary_of
+from lightning_battery.stress.warranty import Warranty
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_PLOTTED = 96  # Rows. The page says so if there are more.
 
 MOSTLY_FORECASTS = (
     " That score is of the shortest-lived. Most lives are forecasts, which err together, and short "
     "where fade slows."
 )
-
-NOT_SCORED = "Its priors were set on capacity, and were not scored on any other signal."
 
 
 def figure(value: float) -> str:
@@ -41,12 +41,15 @@ def own_errors(model: StressModel) -> list[str]:
 
     Then come a look back, and the cells whose records are in doubt.
     """
-    sentences = [SIMULATED] if any(cell.simulated for cell in fitted_cells(model)) else []
+    sentences = []
     for row, each in zip(model.held_out.itertuples(), submodels(model).values(), strict=True):
-        text = f"In {row.test}: {row.cells} cells at {len(each.design)} conditions; "
+        text = f"In {row.test}: {row.cells} cells at {len(each.design)} condition"
+        text += "s" * (len(each.design) > 1) + "; "
         text += f"{row.finished} finished."
         if not row.conditions:
-            sentences.append(f"{text} That is too few to score it, so it rests on forecasts.")
+            is_forecast = row.test.startswith("cycling") and row.finished < row.cells
+            reason = ", so it rests on forecasts" * is_forecast
+            sentences.append(f"{text} That is too few to score it{reason}.")
             continue
         unit = "%" if row.unit == "%" else f" {row.unit}"
         text += (
@@ -58,22 +61,7 @@ def own_errors(model: StressModel) -> list[str]:
         if row.test.startswith("cycling") and 2 * row.finished < row.cells:
             text += MOSTLY_FORECASTS
         sentences.append(text)
-    limits = limits_of(model)
-    noted = [(x.cell_id, under_limits(x, limits, limits.series(x))) for x in fitted_cells(model)]
-    if not limits.are_of_capacity:
-        sentences.append(NOT_SCORED)
-    return [*sentences, *_look_back(model), *summaries(noted, only_grave=True)]
-
-
-def _look_back(model: StressModel) -> list[str]:
-    if (rows := later_lives(model)).empty:
-        return []
-    ratios = rows["life"] / rows["observed"]
-    held = in_range(rows["observed"], rows["lower"], rows["upper"])
-    return [
-        f"Looking back on the {len(rows)} cells that ended after the cut: it gave their conditions "
-        f"typically {ratios.median():.2f} times their lives, and its ranges held {held:.0f}%."
-    ]
+    return [*sentences, *summary_of(model).remarks]
 
 
 def effect_rows(model: StressModel) -> list[list[str]]:
@@ -87,50 +75,92 @@ def effect_rows(model: StressModel) -> list[list[str]]:
     return rows
 
 
-def lives_end(model: StressModel) -> str:
-    """The threshold, and what 100% is."""
-    limits, cells = limits_of(model), fitted_cells(model)
-    bases, series = (x.health_basis for x in cells), list(map(limits.series, cells))
-    return terminal.lives_end(limits, bases, series)
+def documents(model: StressModel, table: pd.DataFrame, warranty: Warranty | None) -> list[Any]:
+    """The rows for JSON, each with all that the terminal says of it."""
+    rows: list[dict[Any, Any]] = table.to_dict("records")
+    about = [
+        summary_of(model).lives_end,
+        *own_errors(model),
+        *(warranty.warnings if warranty else ()),
+    ]
+    parts = {"warranty": warranty.table, "range_sources": warranty.sources} if warranty else {}
+    for key, part in parts.items():
+        for place, own in part.drop(columns="name").groupby(level=0):
+            rows[int(str(place))][key] = own
+    return [row | {"about": about} for row in rows]
+
+
+def _conditions(row: Row) -> str:
+    stated = ((name, value) for name, value in row.items() if not is_blank(value))
+    return ", ".join(f"{k} {figure(x) if isinstance(x, float) else x}" for k, x in stated)
+
+
+def _range(lower: float, upper: float, scale: float, spec: str) -> str:
+    if np.isclose(upper, LONGEST):
+        return f"over {number(lower / scale, spec)}, no upper end"
+    return f"{number(lower / scale, spec)} to {number(upper / scale, spec)}" if lower > 0 else "-"
+
+
+def _figures(model: StressModel, lives: Lives) -> dict[str, "Figure"]:
+    from lightning_battery.stress import plots
+
+    figures, models = {}, submodels(model)
+    answered = [x for x in lives.outcomes if x.answers]
+    for place, limit in enumerate(lives.limits):
+        title = "Fade at the wanted conditions" + f": {limit.name}" * (len(lives.limits) > 1)
+        curves = [lives.curve(x, place) for x in answered[:MOST_PLOTTED]]
+        title += f", the first {len(curves)} of {len(answered)}" * (len(curves) < len(answered))
+        figures[title] = plots.curves_figure(curves, limit)
+    for place, (wanted, *_) in enumerate(lives.outcomes[:MOST_PLOTTED]):
+        if wanted.profile:
+            figures[f"Profile {place + 1}: {wanted.name}"] = wanted.profile.plot()
+    answers = [found for outcome in answered for found in outcome.answers]
+    for name, panels in plots.plotted_factors(models).items():
+        draw = partial(plots.factor_figure, models, name, model.coverage, answers)
+        figures[f"Life against {name}"] = draw()
+        if panels[0][2].is_temperature:
+            figures["Arrhenius plot"] = draw(is_arrhenius=True)
+    return figures
 
 
 def stress_html(
     model: StressModel,
-    wanted: pd.DataFrame,
-    table: pd.DataFrame,
+    lives: Lives,
     health_at: int | None,
+    warranty: Warranty | None,
     inputs: Sequence[str],
 ) -> str:
-    """The page, from the `wanted` conditions and the `table` of their answers."""
+    """The page."""
     from lightning_battery.output.plots import inlined
-    from lightning_battery.stress import plots
 
-    figures, models, limits = {}, submodels(model), limits_of(model)
-    curves = model.curves(wanted.head(5 * plots.MOST_CURVES))
-    for limit in limits if len(curves) else ():
-        title, own = "Fade at the wanted conditions", curves
-        if not limits.are_of_capacity:
-            is_own = curves["signal"].map(lambda x, limit=limit: bool(limit.column([x])))
-            title, own = f"{title}: {limit.name}", curves[is_own]
-        figures[title] = plots.curves_figure(own, limit)
-    for name, panels in plots.plotted_factors(models).items():
-        draw = partial(plots.factor_figure, models, name, model.coverage, wanted)
-        figures[f"Life against {name}"] = draw()
-        if panels[0][2].is_temperature:
-            figures["Arrhenius plot"] = draw(is_arrhenius=True)
+    table = lives.table(health_at)
+    rows = [
+        row
+        | {
+            "conditions": _conditions(outcome.wanted.row),
+            "range": _range(row["lower"], row["upper"], 1, ".0f"),
+            "years_range": _range(row["lower"], row["upper"], YEAR_DAYS, ".1f"),
+            "is_endless": np.isclose(row["life"], LONGEST),
+        }
+        for row, outcome in zip(table.to_dict("records"), lives.outcomes, strict=True)
+    ]
     return render_page(
         "stress",
         "stress",
         scripts=[script("table")],
         made=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
         inputs=listed(inputs),
-        rows=table.to_dict("records"),
+        rows=rows,
         health_at=health_at,
-        limits=limits,
+        limits=lives.limits,
         is_duty="storage_share" in table,
-        lives_end=lives_end(model),
+        lives_end=lives.summary.lives_end,
         percent=in_percent(model.coverage),
+        warnings=model.warnings,
+        warranty=warranty,
+        warranty_image=inlined({"Cells past the limit": warranty.plot()} if warranty else {}),
         errors=own_errors(model),
         effects=effect_rows(model),
-        images=inlined(figures),
+        law=model.law,
+        images=inlined(_figures(model, lives)),
     )

@@ -75,6 +75,27 @@ class StressPage:
             early,
         )
 
+    def _effects(self) -> Iterator[str]:
+        rows = self._part("effects")
+        tenths = sorted(set(rows["tenth"]))
+
+        def line(name: object, own: pd.DataFrame) -> list[str]:
+            ratios = own.groupby("tenth")["range_ratio"].median().reindex(tenths)
+            held = number(float(own["in_range"].mean()), ".0f")
+            return [str(name), held, *(number(x, ".1f") for x in ratios)]
+
+        held = (number(x, ".0f") for x in rows.groupby("tenth")["in_range"].mean())
+        lines = [*(line(*x) for x in rows.groupby("study")), line("all", rows)]
+        yield "## Effects, while the cells are young"
+        yield markdown_table(
+            [
+                "upper / lower, at this share of life",
+                "in range %",
+                *(f"{x / 10:g}" for x in tenths),
+            ],
+            [*lines, ["in range %", "", *held]],
+        )
+
     def _stored(self) -> Iterator[str]:
         rows = self._part("stored").sort_values("study", kind="stable")
         keys = list(zip(rows["study"], rows["protocol"], strict=True))
@@ -123,6 +144,7 @@ class StressPage:
         """All tables. ± is the SD over seeds, which deal the folds and start the searches."""
         parts = {
             "cycled": self._cycled,
+            "effects": self._effects,
             "stored": self._stored,
             "duty": self._duty,
             "search": self._search,

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from lightning_battery.benchmarks.jobs import quietly, with_progress
-from lightning_battery.benchmarks.stress import protocols, search_replay
+from lightning_battery.benchmarks.stress import effects_replay, protocols, search_replay
 from lightning_battery.benchmarks.stress.page import StressPage
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, brief
@@ -78,6 +78,10 @@ class _Campaign:
             | figures
         ]
 
+    def effects(self) -> Rows:
+        rows = effects_replay.replay_effects(_cells(self.folder), self.factors, Forecaster.load())
+        return _records(rows.assign(part="effects", study=self.folder.name))
+
     def stored(self) -> Rows:
         found = protocols.storage_figures(_cells(self.folder), self.factors)
         return [
@@ -116,6 +120,7 @@ def _jobs(config: dict[str, Any], data: Path, seeds: int) -> list[Callable[[], R
         jobs += [
             partial(campaign.search, way, seed) for way in search_replay.WAYS for seed in starts
         ]
+    jobs += [campaign.effects for campaign, _ in (*campaigns("cycled"), *campaigns("replayed"))]
     jobs += [campaign.stored for campaign, _ in campaigns("stored")]
     return jobs + [
         partial(x.duty, data / entry["stored"], entry["held_out"]) for x, entry in campaigns("duty")

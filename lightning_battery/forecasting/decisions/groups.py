@@ -17,7 +17,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import MAD_TO_SD
 from lightning_battery.forecasting.decisions.draws import KindErrors, draw_lives
 from lightning_battery.forecasting.decisions.ranks import rank_table
-from lightning_battery.forecasting.model.calibration import LOGITS, MEDIAN
+from lightning_battery.forecasting.model.calibration import BAND, MEDIAN
 from lightning_battery.forecasting.model.shared_error import REPLICATE_LOG_LIFE_SD
 
 if TYPE_CHECKING:
@@ -121,12 +121,16 @@ def weibull_b_life(lives: Array, random: np.random.Generator, reliability: float
     return np.exp(logs.mean(axis=1) - (scatter * pivot).clip(min=-MOST_SCATTER))
 
 
-def early_failures(quantiles: Array) -> Array:
-    """Which cells of a group of three or more have surely ended far too early to be of its kind."""
-    logs = np.log(quantiles[:, MEDIAN])
+def early_failures(logs: Array, upper_logs: Array) -> Array:
+    """Which cells of a group of three or more have surely ended far too early to be of its kind.
+
+    Args:
+        logs: (cells,) the logarithms of their median lives.
+        upper_logs: The same of the upper ends of their 90% ranges.
+    """
     spread = MAD_TO_SD * np.median(np.abs(logs - np.median(logs)))
     limit = np.median(logs) - max(np.log(EARLY_FAILURE_RATIO), EARLY_FAILURE_SDS * spread)
-    return (np.log(quantiles[:, np.searchsorted(LOGITS, 3)]) < limit) & (len(logs) > 2)
+    return (upper_logs < limit) & (len(logs) > 2)
 
 
 def _chance_of_few_failures(is_early: Array) -> float:
@@ -192,7 +196,7 @@ def compare_groups(
         members = members[np.lexsort(quantiles[members].T)]
         lives = draw_lives(quantiles[members], shared.take(members), random, is_group=True)
         curves.append(_survival(name, quantiles[members], lives))
-        is_early = early_failures(quantiles[members])
+        is_early = early_failures(*np.log(quantiles[members][:, BAND[::2]]).T)
         is_outlier = outliers[members] & ~is_early
         is_outlier &= not (is_early | is_outlier).all()
         lives = lives[:, ~(is_early | is_outlier)]

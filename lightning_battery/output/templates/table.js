@@ -14,7 +14,7 @@ function sort(header) {
   const texts = new Intl.Collator(undefined, { numeric: true });
   const keyed = rows.map((row) => {
     const text = row.cells[header.cellIndex].textContent.trim();
-    const key = isNumber ? parseFloat(text.replace(/^[<>]/, "")) : text;
+    const key = isNumber ? parseFloat(text.replace(/^([<>]|over )/, "")) : text;
     return { row, key, isBlank: text === "-" };
   });
   keyed.sort((a, b) => a.isBlank - b.isBlank || sign * (isNumber ? a.key - b.key : texts.compare(a.key, b.key)));
@@ -25,7 +25,7 @@ function sort(header) {
 function filter() {
   const words = byId("filter").value.toLowerCase().split(/\s+/);
   rows.forEach((row, i) => (row.hidden = !words.every((word) => rowTexts[i].includes(word))));
-  byId("count").textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} cells`;
+  byId("count").textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} ${byId("filter").dataset.what}`;
   body.dispatchEvent(new Event("filtered"));
 }
 

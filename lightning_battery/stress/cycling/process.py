@@ -9,16 +9,13 @@ al. 2010). scikit-learn's process has no place for the error that forecast lives
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.forecasting.model.shared_error import (
-    REPLICATE_LOG_LIFE_SD,
-    error_correlation,
-)
-from lightning_battery.stress.factors import nearness
+from lightning_battery.stress.cycling.observations import Observations
+from lightning_battery.stress.design import nearness
+from lightning_battery.stress.draws import DRAWS, Sampler, Source
 
 SAMPLES = 20
 STEPS_PER_SAMPLE = 8
@@ -32,48 +29,10 @@ PRIOR_CONDITION_LOG_LIFE_SD = 0.12  # A condition's own scatter.
 PRIOR_LOG_SD = 0.8  # Of each of those priors.
 LEAST_LOG_LIFE_SD = 0.25  # Lives that happen to agree do not prove that nothing matters.
 
+NORMAL_WITHIN_SDS = 2.5
+"""A cell's likelihood is normal so far from its condition, and beyond has a power law's tails."""
 
-USUAL_SCATTER_CELLS = 3  # The usual scatter among replicates counts for so many cells.
-RANGE_SPREADS = 2 * 1.645  # The width of a normal distribution's 90% range.
-
-
-class Observations(NamedTuple):
-    """The mean log life of each condition.
-
-    Attributes:
-        mean: (conditions,)
-        variance: (conditions,), of its own error.
-        shared: (conditions,), the size of the error that all forecasts share.
-        scatter: Of one cell about its condition.
-    """
-
-    mean: Array
-    variance: Array
-    shared: Array
-    scatter: float
-
-    @classmethod
-    def of(cls, condition: Array, values: Array, spreads: Array) -> "Observations":
-        """From each cell's condition, value, and the spread of that if it is a forecast."""
-        counts = np.bincount(condition)
-        squares = ((values - (np.bincount(condition, values) / counts)[condition]) ** 2).sum()
-        freedom = len(values) - len(counts) + USUAL_SCATTER_CELLS
-        scatter = np.sqrt((squares + USUAL_SCATTER_CELLS * REPLICATE_LOG_LIFE_SD**2) / freedom)
-        shared = error_correlation(RANGE_SPREADS * spreads)
-        # Weights by precision would favour a condition's first cells to end, which are its worst.
-        mean, own, spread = (
-            np.bincount(condition, x) / counts for x in (values, (1 - shared) * spreads**2, spreads)
-        )
-        return cls(mean, scatter**2 / counts + own, np.sqrt(shared) * spread, float(scatter))
-
-    @property
-    def noise(self) -> Array:
-        """(conditions, conditions). The shared error is left out, and added to the answers.
-
-        The cells that have finished are the shortest-lived. Were it fitted, it would explain the
-        others' longer forecasts away.
-        """
-        return np.diag(self.variance)
+ROBUST_ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +89,20 @@ def _slice_samples(log_likelihood: Callable[[Array], float], size: int) -> list[
     return samples[BURN_IN_STEPS::STEPS_PER_SAMPLE]
 
 
-def sample_kernels(points: Array, owners: Array, observed: Observations) -> list[Kernel]:
+def _prior_spread(observed: Observations) -> float:
+    """Of the conditions' log lives, with the part that their forecasts cannot show yet."""
+    return max(float(np.sqrt(observed.mean.var() + (observed.spread**2).mean())), LEAST_LOG_LIFE_SD)
+
+
+def _settings(owners: Array) -> int:
+    return 2 * len(set(owners)) + 2
+
+
+def sample_kernels(points: Array, owners: Array, observed: Observations) -> tuple[Kernel, ...]:
     """`SAMPLES` from the posterior."""
     from scipy.linalg import cholesky, solve_triangular
 
-    spread, noise = max(float(observed.mean.std()), LEAST_LOG_LIFE_SD), observed.noise
+    spread, noise = _prior_spread(observed), np.diag(observed.variance)
     centred = observed.mean - observed.mean.mean()
 
     def log_likelihood(normal: Array) -> float:
@@ -142,19 +110,32 @@ def sample_kernels(points: Array, owners: Array, observed: Observations) -> list
         whitened = solve_triangular(factor, centred, lower=True)
         return float(-whitened @ whitened / 2 - np.log(factor.diagonal()).sum())
 
-    samples = _slice_samples(log_likelihood, 2 * (int(owners.max()) + 1) + 2)
-    return [Kernel.of(normal, owners, spread) for normal in samples]
+    samples = _slice_samples(log_likelihood, _settings(owners))
+    return tuple(Kernel.of(normal, owners, spread) for normal in samples)
+
+
+def robust_weights(
+    points: Array, owners: Array, condition: Array, values: Array, spreads: Array
+) -> Array:
+    """(cells,): under 1 for those that lie far from the process, by iterated reweighting."""
+    weights = np.ones(len(values))
+    for _ in range(ROBUST_ROUNDS):
+        observed = Observations.of(condition, values, spreads, weights)
+        kernel = Kernel.of(np.zeros(_settings(owners)), owners, _prior_spread(observed))
+        misses = values - Process((kernel,), points, observed).posterior(points)[0][0, condition]
+        reach = NORMAL_WITHIN_SDS**2 * (observed.scatter.sd**2 + spreads**2)
+        weights = reach / np.maximum(misses**2, reach)
+    return weights
 
 
 class Process:
     """The posterior under each of some kernels."""
 
-    def __init__(self, kernels: list[Kernel], points: Array, observed: Observations) -> None:
+    def __init__(self, kernels: tuple[Kernel, ...], points: Array, observed: Observations) -> None:
         self.kernels, self.points, self.observed = kernels, points, observed
-        self._centre = observed.mean.mean()
-        self._inverses = np.linalg.inv(
-            [kernel(points, points) + observed.noise for kernel in kernels]
-        )
+        self._centre, self._shared = observed.mean.mean(), observed.shared_errors(points)
+        noise = np.diag(observed.variance)
+        self._inverses = np.linalg.inv([kernel(points, points) + noise for kernel in kernels])
         self._weights = self._inverses @ (observed.mean - self._centre)
 
     def posterior(self, points: Array) -> tuple[Array, Array]:
@@ -163,12 +144,22 @@ class Process:
         prior = np.array([kernel(points, points) for kernel in self.kernels])
         means = self._centre + (cross @ self._weights[..., None])[..., 0]
         gains = cross @ self._inverses
-        shared = gains @ self.observed.shared[:, None]
-        return means, prior - gains @ cross.mT + shared @ shared.mT
+        return means, prior - gains @ cross.mT + gains @ self._shared @ gains.mT
+
+    def draws(self, points: Array, sampler: Sampler) -> Array:
+        """(points, draws), jointly. The draws take the kernels in turn."""
+        means, covariances = self.posterior(points)
+        if Source.CYCLING not in sampler.sources:
+            return np.tile(means.mean(axis=0)[:, None], DRAWS)
+        factors = np.linalg.cholesky(covariances + 1e-6 * np.eye(len(points)))
+        normal = sampler.normal(Source.CYCLING, len(points)).reshape(len(points), -1, len(means))
+        by_kernel = means[..., None] + factors @ normal.transpose(2, 0, 1)
+        return by_kernel.transpose(1, 2, 0).reshape(len(points), DRAWS)
 
     def left_out(self) -> tuple[Array, Array]:
         """The mean and the variance at each condition, (kernels, conditions), without its cells."""
         precision = self._inverses.diagonal(axis1=1, axis2=2)
-        variance = (1 / precision - self.observed.noise.diagonal()).clip(min=0)
-        shared = self.observed.shared - self._inverses @ self.observed.shared / precision
-        return self.observed.mean - self._weights / precision, variance + shared**2
+        variance = (1 / precision - self.observed.variance).clip(min=0)
+        gains = np.eye(len(self.points)) - self._inverses / precision[..., None]
+        shared = ((gains @ self._shared) * gains).sum(axis=-1)
+        return self.observed.mean - self._weights / precision, variance + shared

@@ -10,6 +10,7 @@ from lightning_battery.cells.limits import USUAL, Limit
 
 READINGS = 16  # A condition's record is averaged to these.
 INDEPENDENT_READINGS = 5  # Their errors run together, so they count as fewer.
+CLEAR_LOSS = 0.02  # A smaller one is too near the noise to be compared as a ratio.
 
 
 class Records(NamedTuple):
@@ -39,3 +40,9 @@ def storage_curve(cell: Cell, limit: Limit = USUAL.lead) -> tuple[Array, Array]:
     series = limit.series(cell)
     days = cell.days.reindex(series.cycle).to_numpy()
     return days[1:] - days[0], series.health[0] - series.health[1:]
+
+
+def rough_log_life(cell: Cell, limit: Limit) -> float:
+    """Of a stored cell, by the square root of time through its last reading."""
+    days, loss = (values[-1] for values in storage_curve(cell, limit))
+    return float(np.log(max(days, 1)) + 2 * np.log((1 - limit.level) / max(loss, CLEAR_LOSS)))

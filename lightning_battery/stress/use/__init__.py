@@ -1,0 +1,1 @@
+"""Use that changes: profiles, the cycles in them, and the loss that they make."""

@@ -1,0 +1,119 @@
+"""The loss that a use makes.
+
+A cycling test loses health by time as well. So after t days, in which n t cycles have passed,
+
+    loss = storage(t) + max(cycling(n t) - storage(the days that those cycles take on test), 0)
+
+Each of the three is a mixture over the use's conditions, as `curves.py` has it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from lightning_battery.cells.cell import Array
+from lightning_battery.cells.units import DAYS
+from lightning_battery.errors import InputError
+from lightning_battery.stress.curves import FadeCurves
+from lightning_battery.stress.cycling.model import CyclingModel, full_cycles
+from lightning_battery.stress.design import Values
+from lightning_battery.stress.draws import Loss, Sampler
+from lightning_battery.stress.factors import DEPTH
+from lightning_battery.stress.storage.model import StorageCurves, StorageModel
+from lightning_battery.stress.use.exposure import Use
+
+
+def _no_loss(days: Array, cell: Array | float) -> Array:
+    return 0 * days
+
+
+def _by_clock(
+    loss: Loss, clock: Callable[[Array], Array], days: Array, cell: Array | float
+) -> Array:
+    return loss(clock(days), cell)
+
+
+@dataclass(frozen=True, eq=False)
+class Ageing:
+    """One use, before a campaign's models. If they cannot say, `InputError` says why."""
+
+    use: Use
+    cycling: CyclingModel | None
+    storage: StorageModel | None
+
+    @cached_property
+    def cycled(self) -> list[Values]:
+        """The conditions of its cycles, if there is a model of them."""
+        return list(map(self.cycling.design.parse, self.use.cycles.rows)) if self.cycling else []
+
+    @cached_property
+    def stored(self) -> list[Values]:
+        """Those of its time; and then, if it is cold, the same as a cycling test would have had."""
+        if not self.storage:
+            return []
+        rows = list(map(self.storage.design.parse, self.use.time.rows))
+        mild = list(map(self.cycling.no_colder, rows)) if self.cycling and self.cycled else rows
+        return rows if mild == rows else [*rows, *mild]
+
+    @cached_property
+    def cycle_ages(self) -> Array:
+        """(parts, conditions): what a day adds to the age, in the cycled cells' unit."""
+        assert self.cycling
+        unit, counts = self.cycling.unit, self.use.cycles.amounts
+        if self.use.is_duty and unit != DAYS:
+            return counts
+        rows = list(map(self.cycling.no_slower, self.cycled))
+        depths = np.array([values.get(DEPTH, 1) for values in rows])
+        if np.isnan(ages := counts * depths / full_cycles(self.cycling.design, rows, unit)).any():
+            raise InputError(
+                "the cycled cells' ages are in days, so a duty needs both of its C-rates"
+            )
+        return ages
+
+    @cached_property
+    def test_days(self) -> float:
+        """What a day's cycles would take on test; NaN if that is not known."""
+        assert self.cycling
+        paces = self.cycling.pace(list(map(self.cycling.no_slower, self.cycled)))
+        return float(self.cycle_ages.mean(axis=0) @ paces)
+
+    def _clock(self, amounts: Array, curves: FadeCurves, level: float) -> Callable[[Array], Array]:
+        """From days to those of the average day, which pass faster in the use's harder parts."""
+        if len(amounts) == 1:
+            return lambda days: days
+        period, done = self.use.days, np.append(0, (amounts @ curves.speeds(level)).cumsum())
+        edges, done = np.linspace(0, period, len(done)), done * period / done[-1]
+        return lambda days: days // period * period + np.interp(days % period, edges, done)
+
+    def _in_storage(self, curves: StorageCurves, shares: Array) -> Loss:
+        assert self.storage
+        return self.storage.cell_loss(curves.power.mixed(shares), shares @ curves.settling)
+
+    def losses(self, sampler: Sampler) -> tuple[Loss, Loss]:
+        """That by time, and that which its cycles add."""
+        by_time: Loss = _no_loss
+        on_test: Loss = _no_loss
+        if self.storage:
+            curves, amounts = self.storage.curves(self.stored, sampler), self.use.time.amounts
+            extra = len(self.stored) - amounts.shape[1]
+            amounts = np.pad(amounts, ((0, 0), (0, extra)))
+            stored = self._in_storage(curves, amounts.mean(axis=0))
+            time_clock = self._clock(amounts, curves.power, self.storage.level / 2)
+
+            by_time = partial(_by_clock, stored, time_clock)
+            if self.cycled and self.use.moving.any():
+                on_test = self._in_storage(curves, np.pad(self.use.moving, (extra, 0)))
+        if not (self.cycling and self.cycled):
+            return by_time, _no_loss
+
+        cycle_curves = self.cycling.curves(self.cycled, sampler, in_use=True)
+        cycled = self.cycling.cell_loss(cycle_curves.mixed(self.cycle_ages.mean(axis=0)))
+        cycle_clock = self._clock(self.cycle_ages, cycle_curves, self.cycling.level / 2)
+        share = min(np.nan_to_num(self.test_days), 1)
+
+        def by_cycles(days: Array, cell: Array | float) -> Array:
+            return (cycled(days, cell) - on_test(share * days, cell).clip(min=0)).clip(min=0)
+
+        return by_time, partial(_by_clock, by_cycles, cycle_clock)
