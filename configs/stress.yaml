@@ -1,13 +1,16 @@
 # For `benchmark` alone: campaigns under --data.cells, on which `extrapolate` and `suggest` are scored.
 # `quoted` holds the figures of plain baselines that are not run here; see docs/stress_results.md.
+# `signals` are read in the replays of effects and of a search.
 model: StressModel
 cycled:
   studies/a123:
+    signals: signals/a123
     factors: [first_rate, switch, second_rate, charge_c_rate, batch]
     conditions: [charge_policy]
     search: true
     quoted: {process: 16.6, plane: 19.7}
   studies/isu_ilcc:
+    signals: signals/isu_ilcc
     factors: [charge_c_rate, discharge_c_rate, depth_of_discharge]
     conditions: [batch]
     search: true
@@ -17,12 +20,15 @@ cycled:
     conditions: [cell_id]
     quoted: {process: 30.7, plane: 37.8}
   studies/sandia:
+    signals: signals/sandia
     factors: [chemistry, temperature_c, discharge_c_rate, depth_of_discharge]
     quoted: {process: 31.7, plane: 54.1}
   studies/sodium:
+    signals: signals/sodium
     factors: [temperature_c, charge_c_rate]
     quoted: {process: 20.7, plane: 18.9}
   studies/tongji:
+    signals: signals/tongji
     factors: [chemistry, temperature_c, charge_c_rate, discharge_c_rate]
     quoted: {process: 144, plane: 64}
 replayed:  # With each of `cycled`, for the effects at each tenth of life.

@@ -17,7 +17,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     folder, parts = parser.parse_args().folder, []
     logging.disable(logging.WARNING)
-    truth = pd.read_csv(folder / "truth.csv")
+    truth = pd.read_csv(folder / "truth.csv").dropna()  # One of its cells has none in the cold.
     profiles = {name: UseProfile.read(folder / f"{name}.csv") for name in set(truth["profile"])}
     for cell, rows in truth.groupby("cell"):
         model = StressModel.fit([folder / cell / "stored", folder / cell / "cycled"])

@@ -78,16 +78,13 @@ def answer(wanted: Wanted, cycling: CyclingModel | None, storage: StorageModel |
 
 
 def _model_of(row: Row, cycling: CyclingModel | None, storage: StorageModel | None) -> Model:
-    """A row is one of storage unless it states what only cycled cells have."""
-    if not storage:
-        assert cycling
-        return cycling
-    own = [x for x in cycling.design.cells if x not in storage.design.cells] if cycling else []
-    if not (stated := [name for name in (*OF_CYCLING, *own) if not is_blank(row.get(name))]):
-        return storage
-    if not cycling:
-        raise InputError(f"it has a {stated[0]}, and there are no cycled cells")
-    return cycling
+    """With both, a row is one of storage unless it states what only cycled cells have."""
+    if cycling and storage:
+        own = (name for name in cycling.design.cells if name not in storage.design.cells)
+        return storage if all(is_blank(row.get(x)) for x in (*OF_CYCLING, *own)) else cycling
+    model = cycling or storage
+    assert model
+    return model
 
 
 def _beyond_longest_test(life: Array, model: Model) -> list[Note]:
@@ -101,9 +98,10 @@ def _on_test(model: Model, row: Row) -> Answer:
     life, outside = model.life_draws(values), checks.outside(model.design, [values], np.ones(1))
     notes = [Note(Code.OUTSIDE_TESTED_RANGE, text) for text in outside]
     notes += _beyond_longest_test(life, model)
-    notes += (
-        checks.cold_notes(model, [values], np.ones(1)) if isinstance(model, CyclingModel) else []
-    )
+    if isinstance(model, CyclingModel):
+        notes += checks.cold_notes(model, [values], np.ones(1))
+    elif any(name in values for name in OF_CYCLING):
+        notes.insert(0, checks.NO_CYCLING)
     curves = partial(model.loss, values)
     return Answer(model.unit, model.start, model.level, curves, life, notes, {model: [values]})
 

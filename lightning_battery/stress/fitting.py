@@ -24,6 +24,10 @@ from lightning_battery.stress.storage.records import rough_log_life
 NAMED_WEIGHT = 0.25  # A cell that counts for less is named.
 MOST_COLD_PENALTY = 0.5
 
+COUNTS_FULL_CYCLES = (
+    "A cycle took as long as a full one at every depth, so they are taken as equivalent full ones."
+)
+
 
 class LimitFit(NamedTuple):
     """At least one of the two models is there.
@@ -67,6 +71,8 @@ class LimitFit(NamedTuple):
             failed += compress(kept, is_dud)
             kept = list(compress(kept, ~is_dud))
             cycling = CyclingModel.fit(kept, ages[:, ~is_dud], design.of_cells(~is_dud), limit)
+            if cycling.counted != cycling.unit:
+                warnings.add(COUNTS_FULL_CYCLES)
             if far := [x.cell_id for x in compress(kept, cycling.weights < NAMED_WEIGHT)]:
                 warnings.add(
                     f"Far from what the others show, so they count for little: {listed(far)}."

@@ -90,9 +90,9 @@ def documents(model: StressModel, table: pd.DataFrame, warranty: Warranty | None
     return [row | {"about": about} for row in rows]
 
 
-def _conditions(row: Row) -> str:
+def _conditions(row: Row) -> list[str]:
     stated = ((name, value) for name, value in row.items() if not is_blank(value))
-    return ", ".join(f"{k} {figure(x) if isinstance(x, float) else x}" for k, x in stated)
+    return [f"{name} {figure(x) if isinstance(x, float) else x}" for name, x in stated]
 
 
 def _range(lower: float, upper: float, scale: float, spec: str) -> str:

@@ -17,7 +17,7 @@ KEYS = ["term", "change"]
 def replay_effects(
     cells: Sequence[Cell], factors: Sequence[str], forecaster: Forecaster
 ) -> pd.DataFrame:
-    """For each tenth of the median life and each effect: `in_range`, and its `range_ratio`.
+    """For each tenth of the median life and each effect: `in_range`, `range_ratio` and `error`.
 
     An effect is left out while some of its conditions have too few readings to be fitted.
     """
@@ -34,5 +34,6 @@ def replay_effects(
     table = pd.concat(rows)
     return table[["tenth", "term", "estimate", "lower", "upper", "final"]].assign(
         in_range=100 * table["final"].between(table["lower"], table["upper"]),
+        error=100 * np.abs(np.log(table["estimate"] / table["final"])),
         range_ratio=table["upper"] / table["lower"],
     )

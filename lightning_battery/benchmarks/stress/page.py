@@ -76,24 +76,23 @@ class StressPage:
         )
 
     def _effects(self) -> Iterator[str]:
-        rows = self._part("effects")
-        tenths = sorted(set(rows["tenth"]))
+        both = self._part("effects")
+        tenths = sorted(set(both["tenth"]))
 
-        def line(name: object, own: pd.DataFrame) -> list[str]:
+        def line(name: object, rows: pd.DataFrame) -> list[str]:
+            own, plain = (rows[rows["signals"] == x] for x in (True, False))
+            figures = own["in_range"].mean(), own["error"].mean(), plain["error"].mean()
             ratios = own.groupby("tenth")["range_ratio"].median().reindex(tenths)
-            held = number(float(own["in_range"].mean()), ".0f")
-            return [str(name), held, *(number(x, ".1f") for x in ratios)]
+            return [str(name), *(f"{x:.0f}" for x in figures), *(number(x, ".1f") for x in ratios)]
 
-        held = (number(x, ".0f") for x in rows.groupby("tenth")["in_range"].mean())
-        lines = [*(line(*x) for x in rows.groupby("study")), line("all", rows)]
+        held = both[both["signals"].astype(bool)].groupby("tenth")["in_range"].mean()
+        lines = [*(line(*x) for x in both.groupby("study")), line("all", both)]
+        headings = "study", "in range %", "log error", "by capacity alone"
         yield "## Effects, while the cells are young"
+        yield "Under each share of the median life stands the ratio of a typical range's ends."
         yield markdown_table(
-            [
-                "upper / lower, at this share of life",
-                "in range %",
-                *(f"{x / 10:g}" for x in tenths),
-            ],
-            [*lines, ["in range %", "", *held]],
+            [*headings, *(f"{x / 10:g}" for x in tenths)],
+            [*lines, ["in range %", "", "", "", *(f"{x:.0f}" for x in held)]],
         )
 
     def _stored(self) -> Iterator[str]:

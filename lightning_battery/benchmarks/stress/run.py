@@ -40,10 +40,10 @@ TRAINING: dict[str, Callable[[Sequence[Cell]], Sequence[Cell]]] = {
 
 
 @cache
-def _cells(folder: Path) -> list[Cell]:
+def _cells(*folders: Path) -> list[Cell]:
     """Those that began above the threshold, with the steps of a charge policy as factors."""
     cells = []
-    for cell in (x for x in read_cells(folder, keep_cycles=1) if x.cycle_life != 1):
+    for cell in (x for x in read_cells(list(folders), keep_cycles=1) if x.cycle_life != 1):
         steps = re.match(_POLICY, cell.charge_policy or "")
         labels = zip(
             ("first_rate", "switch", "second_rate"), steps.groups() if steps else (), strict=False
@@ -60,11 +60,13 @@ class _Campaign:
         folder: Of its cell tables.
         factors: Those of the model.
         conditions: The columns that tell its conditions apart; by default the factors.
+        signals: The folder of its cells' other signals, if there is one.
     """
 
     folder: Path
     factors: list[str]
     conditions: list[str]
+    signals: tuple[Path, ...]
 
     @property
     def keys(self) -> list[object]:
@@ -78,9 +80,13 @@ class _Campaign:
             | figures
         ]
 
-    def effects(self) -> Rows:
-        rows = effects_replay.replay_effects(_cells(self.folder), self.factors, Forecaster.load())
-        return _records(rows.assign(part="effects", study=self.folder.name))
+    def _read(self, has_signals: bool) -> list[Cell]:
+        return _cells(self.folder, *self.signals * has_signals)
+
+    def effects(self, has_signals: bool) -> Rows:
+        cells = self._read(has_signals)
+        rows = effects_replay.replay_effects(cells, self.factors, Forecaster.load())
+        return _records(rows.assign(part="effects", study=self.folder.name, signals=has_signals))
 
     def stored(self) -> Rows:
         found = protocols.storage_figures(_cells(self.folder), self.factors)
@@ -95,8 +101,9 @@ class _Campaign:
         return _records(rows.assign(part="duty", study=self.folder.name))
 
     def search(self, way: str, seed: int) -> Rows:
+        cells = self._read(way == search_replay.EARLY)
         rows = search_replay.replay_search(
-            _cells(self.folder), self.factors, self.keys, way, Forecaster.load(), seed
+            cells, self.factors, self.keys, way, Forecaster.load(), seed
         )
         return _records(rows.assign(part="search", study=self.folder.name, protocol=way, seed=seed))
 
@@ -107,11 +114,12 @@ def _records(table: pd.DataFrame) -> Rows:
 
 def _jobs(config: dict[str, Any], data: Path, seeds: int) -> list[Callable[[], Rows]]:
     def campaigns(part: str) -> list[tuple[_Campaign, dict[str, Any]]]:
-        entries = config.get(part, {}).items()
-        return [
-            (_Campaign(data / name, x["factors"], x.get("conditions", x["factors"])), x)
-            for name, x in entries
-        ]
+        found = []
+        for name, x in config.get(part, {}).items():
+            signals = (data / x["signals"],) if "signals" in x else ()
+            conditions = x.get("conditions", x["factors"])
+            found.append((_Campaign(data / name, x["factors"], conditions, signals), x))
+        return found
 
     jobs: list[Callable[[], Rows]] = []
     for campaign, entry in campaigns("cycled"):
@@ -120,7 +128,8 @@ def _jobs(config: dict[str, Any], data: Path, seeds: int) -> list[Callable[[], R
         jobs += [
             partial(campaign.search, way, seed) for way in search_replay.WAYS for seed in starts
         ]
-    jobs += [campaign.effects for campaign, _ in (*campaigns("cycled"), *campaigns("replayed"))]
+    for campaign, _ in (*campaigns("cycled"), *campaigns("replayed")):
+        jobs += [partial(campaign.effects, has_signals) for has_signals in (True, False)]
     jobs += [campaign.stored for campaign, _ in campaigns("stored")]
     return jobs + [
         partial(x.duty, data / entry["stored"], entry["held_out"]) for x, entry in campaigns("duty")

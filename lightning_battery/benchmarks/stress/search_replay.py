@@ -15,7 +15,9 @@ from lightning_battery.stress.model import StressModel
 ROUNDS = 4
 CHANNELS = 4
 EARLY_SHARE = 0.4  # With early forecasts, a round lasts this share of the campaign's median life.
-WAYS = RANDOM, WAITING, EARLY = "random choice", "waiting for the end", "early forecasts"
+RANDOM, WAITING = "random choice", "waiting for the end"
+EARLY, BY_CAPACITY = "early forecasts", "early forecasts by capacity alone"
+WAYS = RANDOM, WAITING, EARLY, BY_CAPACITY
 
 
 def replay_search(
@@ -39,7 +41,7 @@ def replay_search(
     table = table.assign(share=truth / truth.max(), name=table.index.astype(str)).drop_duplicates(
         "condition"
     )
-    limit = round(EARLY_SHARE * table["life"].median()) if way == EARLY else np.inf
+    limit = round(EARLY_SHARE * table["life"].median()) if way in (EARLY, BY_CAPACITY) else np.inf
     tested, rows = list(random.permutation(table.index)[:CHANNELS]), []
     for number in range(1, ROUNDS + 1):
         lives, model = table["life"][tested], None
@@ -48,7 +50,7 @@ def replay_search(
         ]
         with suppress(TooFewConditionsError):
             model = None if way == RANDOM else StressModel.fit(seen, factors, forecaster=forecaster)
-        if model and way == EARLY:
+        if model and way in (EARLY, BY_CAPACITY):
             lives = model.predict(table.loc[tested])["life"].set_axis(tested)
         spent = table["life"][tested].clip(upper=limit).sum()
         rows.append(

@@ -13,7 +13,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.limits import Limit
-from lightning_battery.cells.units import CYCLES, DAYS
+from lightning_battery.cells.units import CYCLES, DAYS, FULL_CYCLES
 from lightning_battery.scores import mape
 from lightning_battery.stress.curves import FadeCurves
 from lightning_battery.stress.cycling.ages import LIFE, SHARES, measured_pace
@@ -26,7 +26,7 @@ from lightning_battery.stress.cycling.process import (
 )
 from lightning_battery.stress.design import Design, Values, nearness
 from lightning_battery.stress.draws import EVERY_SOURCE, HeldOut, Loss, Sampler, Scatter, Source
-from lightning_battery.stress.factors import CHARGE_RATE, DEPTH, RATES, TEMPERATURE
+from lightning_battery.stress.factors import CHARGE_RATE, DEPTH, OF_CYCLING, RATES, TEMPERATURE
 
 OUTSIDE_SPREAD = 0.25
 """Added to the doubt in log life for each half of a factor's tested range that lies between."""
@@ -42,6 +42,8 @@ COLD_SD_SHARE = 0.6  # give or take this share of it.
 PLATING_C_RATES = (0.2, 1.0)  # A charge up to the first plates nothing. The second pays in full.
 
 FEWEST_SCORED = 3  # With finished cells at fewer conditions, the median of the others is no median.
+
+SAME_PACE_SHARE = 0.15
 
 LEAST_STEP = 0.02
 """In log age from one share to the next, which keeps a curve from standing upright."""
@@ -70,13 +72,22 @@ def _log_full_cycles(design: Design, rows: list[Values], unit: str) -> Array:
     return np.log(full_cycles(design, rows, unit))
 
 
+def _are_full_cycles(cells: Sequence[Cell], paces: Array) -> bool:
+    """Whether a cycle took as long as a full one at every depth, even at half of the deepest."""
+    stated = [[getattr(cell.conditions, name) for cell in cells] for name in OF_CYCLING]
+    depths, charge, discharge = np.array(stated, float)
+    ratios = 24 * paces / (1 / charge + 1 / discharge)
+    return bool(2 * depths.min() <= depths.max() and (abs(ratios - 1) < SAME_PACE_SHARE).all())
+
+
 @dataclass(frozen=True, eq=False)
 class CyclingModel:
     """Fitted to cycled cells whose ages have one unit.
 
     Attributes:
         design: Their conditions.
-        unit: Of their ages.
+        unit: Of their ages, as their tables give it.
+        counted: The same, unless their pace shows that `cycles` are equivalent full ones.
         start: The health of a new cell.
         level: The loss that ends a life.
         oldest: The greatest age that any has reached.
@@ -91,6 +102,7 @@ class CyclingModel:
 
     design: Design
     unit: str
+    counted: str
     start: float
     level: float
     oldest: int
@@ -109,7 +121,9 @@ class CyclingModel:
         """From their `log_ages`."""
         unit, series = cells[0].age_unit, list(map(limit.series, cells))
         start = median(np.array([x.peak for x in series]))
-        logs, spreads = ages[0].T + _log_full_cycles(design, design.cell_rows, unit), ages[1].T
+        paces = np.array(list(map(measured_pace, cells)))
+        counted = FULL_CYCLES if unit == CYCLES and _are_full_cycles(cells, paces) else unit
+        logs, spreads = ages[0].T + _log_full_cycles(design, design.cell_rows, counted), ages[1].T
         points, owners, condition = design.points, design.owners, design.condition
         weights = robust_weights(points, owners, condition, logs[LIFE], spreads[LIFE])
         observed = [
@@ -118,13 +132,14 @@ class CyclingModel:
         return cls(
             design=design,
             unit=unit,
+            counted=counted,
             start=start,
             level=start - limit.level,
             oldest=max(cell.last_cycle for cell in cells),
             lives=np.exp(ages[0, :, LIFE]),
             finished=np.array([x.life(limit.level) is not None for x in series]),
             weights=weights,
-            paces=np.array(list(map(measured_pace, cells))),
+            paces=paces,
             observed=tuple(observed),
             kernels=sample_kernels(points, owners, observed[LIFE]),
         )
@@ -168,33 +183,41 @@ class CyclingModel:
         return float(np.linalg.norm(each))
 
     def no_slower(self, values: Values) -> Values:
-        """With its rates raised to the slowest that were tested.
-
-        Slow tests age by time too, so in use, where time counts apart, their trend is not followed.
-        """
-        tested = (self.design.stated[name] for name in RATES if name in self.design.stated)
-        return values | {x.name: max(values[x.name], x.tested[0]) for x in tested}
+        """With its rates raised to where their trends end, as slower ones get the same answer."""
+        slowest = {
+            x.name: x.tested[0] * (x.tested[0] / x.tested[-1]) ** ((TREND_REACH - 1) / 2)
+            for x in self.design.factors
+            if x.name in RATES
+        }
+        slowest |= {name: x for name, x in self.design.usual.items() if name in RATES}
+        return values | {name: max(values[name], x) for name, x in slowest.items()}
 
     def no_colder(self, values: Values) -> Values:
         """With its temperature raised to `mild_c`."""
         return values | {TEMPERATURE: self.mild_c} if self.cold_k(values) else values
 
-    def _placed(self, rows: list[Values], sampler: Sampler, in_use: bool) -> tuple[Array, Array]:
+    def _placed(self, rows: list[Values], sampler: Sampler) -> tuple[Array, Array]:
         """The points at which the processes are asked, and (rows, draws) to add to their draws."""
-        asked = [self.no_colder(self.no_slower(x) if in_use else x) for x in rows]
+        asked = list(map(self.no_colder, rows))
         is_temperature = np.array([x.is_temperature for x in self.design.factors], bool)
         reach = np.where(is_temperature[self.design.owners], np.inf, TREND_REACH)
         points = self.design.encode(asked).clip(-reach, reach)
         shifts = np.array(list(map(self.cold_cost, rows)))
-        shifts += _log_full_cycles(self.design, asked, self.unit)
+        shifts += _log_full_cycles(self.design, asked, self.counted)
         doubts = np.array(list(map(self._outside_sd, rows)))[:, None]
         errors = sampler.correlated(Source.CONDITIONS, nearness(points, points, OUTSIDE_LENGTH))
         return points, doubts * errors - shifts[:, None]
 
+    def _nearer(self, points: Array, in_use: bool) -> Array | None:
+        """A slow test's doubt is mostly of its ageing by time, which in use is counted apart."""
+        is_rate = np.array([x.name in RATES for x in self.design.factors], bool)
+        is_slow = is_rate[self.design.owners] & (points < -1)
+        return np.where(is_slow, -1, points) if in_use and is_slow.any() else None
+
     def log_lives(self, rows: list[Values], in_use: bool = False) -> Array:
         """(rows, draws) of the conditions' median lives, with errors that neighbours share."""
-        points, added = self._placed(rows, EVERY_SOURCE, in_use)
-        return self._life_process.draws(points, EVERY_SOURCE) + added
+        points, added = self._placed(rows, EVERY_SOURCE)
+        return self._life_process.draws(points, EVERY_SOURCE, self._nearer(points, in_use)) + added
 
     def life_draws(self, values: Values) -> Array:
         """(draws,) of one new cell."""
@@ -202,9 +225,10 @@ class CyclingModel:
 
     def curves(self, rows: list[Values], sampler: Sampler, in_use: bool = False) -> FadeCurves:
         """Of each condition's median cell. They end their lives at `log_lives`."""
-        points, added = self._placed(rows, sampler, in_use)
+        points, added = self._placed(rows, sampler)
+        nearer = self._nearer(points, in_use)
         # All shares take the same random numbers, so a slow cell is slow throughout.
-        ages = np.stack([x.draws(points, sampler) + added for x in self._processes], axis=1)
+        ages = np.stack([x.draws(points, sampler, nearer) + added for x in self._processes], axis=1)
         losses, steps = np.log(SHARES * self.level), np.diff(ages, axis=1).clip(min=LEAST_STEP)
         powers = np.diff(losses)[:, None] / steps
         before, after = powers[:, :1].clip(*EARLY_POWERS), powers[:, -1:].clip(*LATE_POWERS)
@@ -228,7 +252,7 @@ class CyclingModel:
         if self.unit == DAYS:
             return np.ones(len(rows))
         both = [*self.design.cell_rows, *rows]
-        charge = full_cycles(self.design, both, self.unit)
+        charge = full_cycles(self.design, both, self.counted)
         days = charge * np.array(list(map(_full_cycle_days, both)))
         if np.isnan(self.paces).any():
             return days[len(self.paces) :]
@@ -248,7 +272,8 @@ class CyclingModel:
             return HeldOut(0, np.nan, np.nan, np.zeros(0), "%")
         means, variances = (x[:, condition] for x in self._life_process.left_out())
         means = (
-            means - _log_full_cycles(self.design, self.design.cell_rows, self.unit)[self.finished]
+            means
+            - _log_full_cycles(self.design, self.design.cell_rows, self.counted)[self.finished]
         )
         shares = ndtr((logs - means) / np.sqrt(variances + self.scatter.sd**2)).mean(axis=0)
         others = {each: median(logs[condition != each]) for each in scored}

@@ -20,10 +20,13 @@ from lightning_battery.stress.draws import Scatter
 USUAL_SCATTER_CELLS = 3  # The usual scatter among replicates counts for so many cells.
 RANGE_SPREADS = 2 * 1.645  # The width of a normal distribution's 90% range.
 
-UNSEEN_SLOPE_SHARE = 0.3
-"""Of a forecast's spread: how far its error may change over half of a factor's tested range."""
+UNSEEN_SLOPE_SHARE = 0.7
+"""Of a forecast's spread: how far its error may change over half of a factor's tested range.
 
-UNSEEN_CURVATURE_SHARE = 0.3  # The same for the part that is no line.
+With less, the ranges of effects hold under 80% in the first fifth of the public campaigns' lives.
+"""
+
+UNSEEN_CURVATURE_SHARE = 0.4  # The same for the part that is no line.
 
 
 class Observations(NamedTuple):

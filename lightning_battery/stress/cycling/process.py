@@ -146,9 +146,11 @@ class Process:
         gains = cross @ self._inverses
         return means, prior - gains @ cross.mT + gains @ self._shared @ gains.mT
 
-    def draws(self, points: Array, sampler: Sampler) -> Array:
-        """(points, draws), jointly. The draws take the kernels in turn."""
-        means, covariances = self.posterior(points)
+    def draws(self, points: Array, sampler: Sampler, nearer: Array | None = None) -> Array:
+        """(points, draws), jointly, by the kernels in turn. `nearer` points lend their errors."""
+        means, covariances = self.posterior(points if nearer is None else nearer)
+        if nearer is not None:
+            means = means + (self.posterior(points)[0] - means).mean(axis=0)
         if Source.CYCLING not in sampler.sources:
             return np.tile(means.mean(axis=0)[:, None], DRAWS)
         factors = np.linalg.cholesky(covariances + 1e-6 * np.eye(len(points)))

@@ -57,14 +57,11 @@ class Ageing:
         mild = list(map(self.cycling.no_colder, rows)) if self.cycling and self.cycled else rows
         return rows if mild == rows else [*rows, *mild]
 
-    @cached_property
-    def cycle_ages(self) -> Array:
-        """(parts, conditions): what a day adds to the age, in the cycled cells' unit."""
+    def _ages(self, rows: list[Values]) -> Array:
         assert self.cycling
-        unit, counts = self.cycling.unit, self.use.cycles.amounts
+        unit, counts = self.cycling.counted, self.use.cycles.amounts
         if self.use.is_duty and unit != DAYS:
             return counts
-        rows = list(map(self.cycling.no_slower, self.cycled))
         depths = np.array([values.get(DEPTH, 1) for values in rows])
         if np.isnan(ages := counts * depths / full_cycles(self.cycling.design, rows, unit)).any():
             raise InputError(
@@ -73,11 +70,16 @@ class Ageing:
         return ages
 
     @cached_property
+    def cycle_ages(self) -> Array:
+        """(parts, conditions): what a day adds to the age, in the cycled cells' unit."""
+        return self._ages(self.cycled)
+
+    @cached_property
     def test_days(self) -> float:
         """What a day's cycles would take on test; NaN if that is not known."""
         assert self.cycling
-        paces = self.cycling.pace(list(map(self.cycling.no_slower, self.cycled)))
-        return float(self.cycle_ages.mean(axis=0) @ paces)
+        rows = list(map(self.cycling.no_slower, self.cycled))
+        return float(self._ages(rows).mean(axis=0) @ self.cycling.pace(rows))
 
     def _clock(self, amounts: Array, curves: FadeCurves, level: float) -> Callable[[Array], Array]:
         """From days to those of the average day, which pass faster in the use's harder parts."""

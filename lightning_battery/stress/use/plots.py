@@ -11,6 +11,7 @@ from lightning_battery.stress.factors import DEPTH, SOC, TEMPERATURE
 
 MOST_POINTS = 1500  # A longer profile is drawn as the span of each of its stretches.
 STRETCHES = 120
+LEAST_WEEKLY_DAYS = 100
 
 
 def profile_figure(table: pd.DataFrame, cycles: pd.DataFrame) -> Figure:
@@ -32,8 +33,11 @@ def _series(axes: Axes, time: Array, values: Array, color: str, style: str) -> N
     if len(time) <= MOST_POINTS:
         axes.plot(time, values, color, drawstyle=style, linewidth=1)
         return
-    stretch = (time * STRETCHES // time[-1]).clip(max=STRETCHES - 1)
+    width = time[-1] / STRETCHES
+    # Whole weeks, or a weekly rhythm would beat against the stretches.
+    width = 7 * np.ceil(width / 7) if time[-1] > LEAST_WEEKLY_DAYS else width
+    stretch = (time // width).clip(max=max(round(time[-1] / width) - 1, 0))
     spans = pd.Series(values).groupby(stretch).agg(["min", "mean", "max"])
-    middles = (spans.index + 0.5) * time[-1] / STRETCHES
+    middles = (spans.index + 0.5) * width
     axes.fill_between(middles, spans["min"], spans["max"], color=color, alpha=0.25, linewidth=0)
     axes.plot(middles, spans["mean"], color, linewidth=1)
