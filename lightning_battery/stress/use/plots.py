@@ -1,5 +1,6 @@
 """The plot of a use profile."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
