@@ -4,13 +4,13 @@
 model: StressModel
 cycled:
   studies/a123:
-    signals: signals/a123
+    signals: signals/a123/signals.csv.gz
     factors: [first_rate, switch, second_rate, charge_c_rate, batch]
     conditions: [charge_policy]
     search: true
     quoted: {process: 16.6, plane: 19.7}
   studies/isu_ilcc:
-    signals: signals/isu_ilcc
+    signals: signals/isu_ilcc/signals.csv.gz
     factors: [charge_c_rate, discharge_c_rate, depth_of_discharge]
     conditions: [batch]
     search: true
@@ -20,15 +20,15 @@ cycled:
     conditions: [cell_id]
     quoted: {process: 30.7, plane: 37.8}
   studies/sandia:
-    signals: signals/sandia
+    signals: signals/sandia/signals.csv.gz
     factors: [chemistry, temperature_c, discharge_c_rate, depth_of_discharge]
     quoted: {process: 31.7, plane: 54.1}
   studies/sodium:
-    signals: signals/sodium
+    signals: signals/sodium/signals.csv.gz
     factors: [temperature_c, charge_c_rate]
     quoted: {process: 20.7, plane: 18.9}
   studies/tongji:
-    signals: signals/tongji
+    signals: signals/tongji/signals.csv.gz
     factors: [chemistry, temperature_c, charge_c_rate, discharge_c_rate]
     quoted: {process: 144, plane: 64}
 replayed:  # With each of `cycled`, for the effects at each tenth of life.

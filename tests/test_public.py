@@ -24,7 +24,9 @@ STABLE = {
         "InputError": "",
         "LifeEstimator": "fit predict score",
         "Predictor": "load save predict adapt horizon end_of_life",
-        "StressModel": "fit predict curves suggest plot effects held_out factors end_of_life",
+        "StressModel": """fit predict curves suggest plot effects held_out factors end_of_life
+            warranty save load law parameters warnings coverage""",
+        "UseProfile": "read name table cycles notes days plot",
         "backtest": "",
         "fit": "",
         "plan": "",

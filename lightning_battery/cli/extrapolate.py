@@ -116,6 +116,7 @@ def run(args: Namespace) -> None:
 def _answer(model: "StressModel", question: "Question", args: Namespace) -> list[str]:
     """Write the files, and give what the terminal shows."""
     from lightning_battery.stress import report
+    from lightning_battery.stress.lives import with_given
     from lightning_battery.stress.model import lives
     from lightning_battery.stress.warranty import USUAL_SHARE, warranty
 
@@ -131,8 +132,9 @@ def _answer(model: "StressModel", question: "Question", args: Namespace) -> list
     if args.warranty_years is not None:
         share = USUAL_SHARE if args.warranty_share is None else args.warranty_share
         promised = warranty(found, args.warranty_years, share)
-        table = table.join(promised.promises.drop(columns="name"), lsuffix="_given")
+        table = table.join(promised.promises.drop(columns="name"))
         more = {"warranty": promised.table, "range_sources": promised.sources}
+    table = with_given(table, found.given)
 
     def sheets() -> dict[str, pd.DataFrame]:
         about = {"effects": model.effects, "held_out": model.held_out, "curves": found.curves()}

@@ -207,11 +207,12 @@ class Design:
 def _conditions(encoded: Array) -> Array:
     """(cells,) numbered from 0."""
     from scipy.cluster.hierarchy import fcluster, linkage
+    from scipy.spatial.distance import pdist
 
     distinct, place = np.unique(encoded, axis=0, return_inverse=True)
     if len(distinct) < 2:
         return np.zeros(len(encoded), int)
-    tree = linkage(distinct, "complete", "chebyshev")
+    tree = linkage(pdist(distinct, "chebyshev"), "complete")
     numbers = fcluster(tree, 2 * SAME_CONDITION, "distance")
     if numbers.max() > MOST_CONDITIONS:
         numbers = fcluster(tree, MOST_CONDITIONS, "maxclust")

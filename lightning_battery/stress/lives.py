@@ -28,6 +28,11 @@ SHARES = ["storage_share", "cycling_share"]
 LAST = ["end_of_life", "health_basis", "note_codes", "limits", "crossing", "limited_by", "warnings"]
 
 
+def with_given(table: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """With the user's own columns last. One that the table has too gets `given_` before it."""
+    return table.join(given.rename(columns=lambda name: f"given_{name}" if name in table else name))
+
+
 class Outcome(NamedTuple):
     """A wanted row, and its answer to each limit, or else the reason that it has none."""
 
@@ -67,10 +72,8 @@ class Lives(NamedTuple):
 
     @property
     def given(self) -> pd.DataFrame:
-        """The rows' own columns. One that an answer has too gets `given_` before its name."""
-        table = pd.DataFrame([dict(x.wanted.row) for x in self.outcomes])
-        taken = {*COLUMNS, *HEALTH, *SHARES, *LAST, "notes", "days", "replicates"}
-        return table.rename(columns=lambda name: f"given_{name}" if name in taken else name)
+        """The rows' own columns."""
+        return pd.DataFrame([dict(x.wanted.row) for x in self.outcomes])
 
     def table(self, health_at: float | None = None) -> pd.DataFrame:
         """With a column `notes`, of lists of `Note`."""
@@ -84,7 +87,7 @@ class Lives(NamedTuple):
             **self.limits.columns,
         )
         columns = [*COLUMNS, *HEALTH * bool(health_at), *SHARES * has_uses, *LAST, "notes"]
-        return table.reindex(columns=columns).join(self.given)
+        return table.reindex(columns=columns)
 
     def _row(self, outcome: Outcome, health_at: float | None) -> dict[str, Any]:
         if not (answers := outcome.answers):

@@ -38,7 +38,7 @@ from lightning_battery.stress.cycling.model import COLD_PENALTY
 from lightning_battery.stress.factors import factor_table
 from lightning_battery.stress.fitting import LimitFit, check_cold_penalty
 from lightning_battery.stress.formula import Formula, formula
-from lightning_battery.stress.lives import Lives
+from lightning_battery.stress.lives import Lives, with_given
 from lightning_battery.stress.suggestions import Room, next_batch
 from lightning_battery.stress.summary import Summary, look_back
 from lightning_battery.stress.warranty import USUAL_SHARE, Warranty, warranty
@@ -170,7 +170,8 @@ class StressModel:
                 life of a profile is in days, and so is that of a row with `cycles_per_day`.
             health_at: Also give health at this age, in each row's `unit`.
         """
-        return lives(self, table).table(health_at).drop(columns="notes")
+        found = lives(self, table)
+        return with_given(found.table(health_at), found.given).drop(columns="notes")
 
     def curves(self, table: Question) -> pd.DataFrame:
         """Each row's health with its band, by `age` in its `unit`, to the upper end of its life.

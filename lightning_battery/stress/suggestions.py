@@ -17,7 +17,7 @@ from lightning_battery.stress.answers import Model
 from lightning_battery.stress.conditions_table import NAME, distinct_conditions
 from lightning_battery.stress.design import Design
 from lightning_battery.stress.factors import LIMITS, typed
-from lightning_battery.stress.lives import Lives
+from lightning_battery.stress.lives import Lives, with_given
 
 logger = logging.getLogger(__name__)
 
@@ -134,7 +134,7 @@ def first_batch(rows: pd.DataFrame, tested: pd.DataFrame, room: Room) -> pd.Data
     replicates = room.shared_out(REPLICATE_LOG_LIFE_SD, len(rows))
     table = rows[[NAME]].reindex(columns=COLUMNS)
     table = table.assign(inside_tested_range=False, replicates=replicates, **said)
-    return table.join(rows.drop(columns=NAME), rsuffix="_given")
+    return with_given(table, rows.drop(columns=NAME))
 
 
 def next_batch(
@@ -163,5 +163,7 @@ def next_batch(
         first = found["note"][skipped.index[0]]
         logger.warning("Passed over %s. The first was %s.", listed(skipped), first)
     picked = [*chosen[: count - len(unknown)], *unknown]
-    table = found.reindex(columns=[*COLUMNS, *lives.given]).loc[picked].reset_index(drop=True)
+    table = (
+        with_given(found.reindex(columns=COLUMNS), lives.given).loc[picked].reset_index(drop=True)
+    )
     return table.assign(replicates=room.shared_out(scatter, len(picked)))

@@ -12,59 +12,8 @@ from lightning_battery import Cell, Conditions, InputError, StressModel
 from lightning_battery.readers.store import write_store
 from lightning_battery.stress.suggestions import by_promise
 from tests.fades import fading
+from tests.stress.campaigns import HEAT, RATE, cycle_life, cycled, rows, storage_loss
 from tests.support import ok, real, refused
-
-HEAT, RATE = "temperature_c", "charge_c_rate"
-
-
-def storage_loss(days, heat, soc):
-    """With 30 kJ/mol and an exponent of 0.6."""
-    speed = np.exp(-30 / 8.314e-3 * (1 / (heat + 273.15) - 1 / 298.15))
-    return 0.001 * speed * np.exp(soc - 0.5) * days**0.6
-
-
-def stored(heat, soc, seed=0):
-    days = np.arange(0, 601, 30.0)
-    noise = np.random.default_rng([seed, heat]).normal(0, 5e-4, len(days))
-    table = pd.DataFrame(
-        {"discharge_capacity_ah": 1 - storage_loss(days, heat, soc) + noise, "days": days}
-    )
-    table.index = pd.Index(days.clip(1).astype(int), name="cycle")
-    facts = {
-        "stated_capacity_ah": 1.0,
-        "stated_conditions": Conditions(temperature_c=heat, soc=soc),
-    }
-    return Cell(f"s{heat}_{soc}", table, age_unit="days", **facts)
-
-
-def cycle_life(heat, rate):
-    return 900 * np.exp(-0.03 * (heat - 25)) / rate**0.6
-
-
-def cycled(heats=(25, 35, 45, 55), rates=(0.5, 1, 2)):
-    luck = iter(np.random.default_rng(1).lognormal(0, 0.04, 99))
-    return [
-        fading(
-            f"c{heat}_{rate}_{n}",
-            cycle_life(heat, rate) * next(luck),
-            stated_conditions=Conditions(None, heat, rate, 1),
-        )
-        for heat, rate, n in product(heats, rates, range(2))
-    ]
-
-
-def rows(**columns):
-    return pd.DataFrame(columns)
-
-
-@pytest.fixture(scope="module")
-def shelf():
-    return [stored(*x) for x in product((35, 45, 55), (0.2, 0.5, 0.9))]
-
-
-@pytest.fixture(scope="module")
-def cycling():
-    return StressModel.fit(cycled(), [HEAT, RATE])
 
 
 @pytest.mark.parametrize(("rates", "is_named"), [((0.5, 2), True), ((1, 1.03), False)])
@@ -321,3 +270,26 @@ def test_cells_in_kelvin_are_refused(shelf):
     ]
     with pytest.raises(InputError, match="; write degrees Celsius, not kelvin"):
         StressModel.fit(cells, [HEAT])
+
+
+def test_suggestions_are_a_plan(both, saved):
+    table = rows(name=list("abcd"), temperature_c=[25, 30, 40, 45], depth_of_discharge=0.8)
+    found = both.suggest(table, channels=7)
+    assert found.replicates.tolist() == [3, 2, 2] and {"a", "b"} < set(found.name)
+    assert found.days.tolist() == pytest.approx((found.life * 1.6 / 24).tolist(), rel=0.01)
+    assert (found.days_lower < found.days).all() and found.temperature_c.min() == 25
+    assert both.suggest(table, channels=7, replicates=3).replicates.tolist() == [3, 3]
+    assert both.suggest(table, 3, replicates=5).replicates.tolist() == [5, 5, 5]
+    table.to_csv("all.csv", index=False)
+    assert "Start 4 cells at 2 of" in ok("suggest", saved, "--among=all.csv", "--channels=4").out
+
+
+def test_scattered_cells_need_more_replicates():
+    lives = np.outer([500, 300], np.exp(np.linspace(-0.35, 0.35, 8)))
+    cells = [
+        fading(f"{heat}_{n}", life, every=5, stated_conditions=Conditions(None, heat))
+        for heat, own in zip((25, 45), lives, strict=True)
+        for n, life in enumerate(own)
+    ]
+    found = StressModel.fit(cells).suggest(rows(temperature_c=[30]))
+    assert found.replicates[0] == 6 and found.days.isna().all()

@@ -60,7 +60,7 @@ class _Campaign:
         folder: Of its cell tables.
         factors: Those of the model.
         conditions: The columns that tell its conditions apart; by default the factors.
-        signals: The folder of its cells' other signals, if there is one.
+        signals: The file of its cells' other signals, if there is one.
     """
 
     folder: Path

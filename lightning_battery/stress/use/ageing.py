@@ -81,11 +81,13 @@ class Ageing:
         rows = list(map(self.cycling.no_slower, self.cycled))
         return float(self._ages(rows).mean(axis=0) @ self.cycling.pace(rows))
 
-    def _clock(self, amounts: Array, curves: FadeCurves, level: float) -> Callable[[Array], Array]:
+    def _clock(self, amounts: Array, curves: FadeCurves) -> Callable[[Array], Array]:
         """From days to those of the average day, which pass faster in the use's harder parts."""
         if len(amounts) == 1:
             return lambda days: days
-        period, done = self.use.days, np.append(0, (amounts @ curves.speeds(level)).cumsum())
+        period = self.use.days
+        first_loss = np.median(curves.mixed(amounts.mean(axis=0)).loss(np.array([period / 2])))
+        done = np.append(0, (amounts @ curves.speeds(first_loss)).cumsum())
         edges, done = np.linspace(0, period, len(done)), done * period / done[-1]
         return lambda days: days // period * period + np.interp(days % period, edges, done)
 
@@ -102,7 +104,7 @@ class Ageing:
             extra = len(self.stored) - amounts.shape[1]
             amounts = np.pad(amounts, ((0, 0), (0, extra)))
             stored = self._in_storage(curves, amounts.mean(axis=0))
-            time_clock = self._clock(amounts, curves.power, self.storage.level / 2)
+            time_clock = self._clock(amounts, curves.power)
 
             by_time = partial(_by_clock, stored, time_clock)
             if self.cycled and self.use.moving.any():
@@ -112,7 +114,7 @@ class Ageing:
 
         cycle_curves = self.cycling.curves(self.cycled, sampler, in_use=True)
         cycled = self.cycling.cell_loss(cycle_curves.mixed(self.cycle_ages.mean(axis=0)))
-        cycle_clock = self._clock(self.cycle_ages, cycle_curves, self.cycling.level / 2)
+        cycle_clock = self._clock(self.cycle_ages, cycle_curves)
         share = min(np.nan_to_num(self.test_days), 1)
 
         def by_cycles(days: Array, cell: Array | float) -> Array:

@@ -1,5 +1,7 @@
 """The cycles in a profile, by rainflow counting, each with its rates and its temperature."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from lightning_battery.stress.use.charge import HOUR_S
 LEAST_DEPTH = 0.0101  # A gauge flickers by up to one percent.
 
 SLICE_DEPTH = 0.02
-"""A rate is the median over slices of this depth, which passes over rests and a gauge's steps."""
+"""A rate is a median over slices of whole percents, so rests and a gauge's steps drop out."""
 
 MOST_SLICES = 24
 COLUMNS = ["time_s", DEPTH, SOC, *RATES, TEMPERATURE]
@@ -63,10 +65,11 @@ def _return(soc: Array, start: int, turn: int) -> int:
 def _leg(time: Array, soc: Array, heat: Array, depth: float) -> tuple[float, float]:
     """The C-rate and the mean temperature, from when it first passes each of some levels."""
     gone = np.abs(soc - soc[0])
-    slices = min(max(round(depth / SLICE_DEPTH), 1), MOST_SLICES)
-    levels = np.linspace(1e-6, 1 - 1e-6, slices + 1) * depth
+    width = min(SLICE_DEPTH * math.ceil(depth / SLICE_DEPTH / MOST_SLICES), 0.99 * depth)
+    slices = int(0.995 * depth / width)
+    levels = depth / 2 + width * (np.arange(slices + 1) - slices / 2)
     after = np.searchsorted(np.maximum.accumulate(gone), levels).clip(1, len(gone) - 1)
     share = (levels - gone[after - 1]) / (gone[after] - gone[after - 1])
     passed = time[after - 1] + share * (time[after] - time[after - 1])
     seconds = max(np.sort(np.diff(passed))[(slices - 1) // 2], 1e-3)
-    return HOUR_S * depth / slices / seconds, heat[after - 1].mean()
+    return HOUR_S * width / seconds, heat[after - 1].mean()
