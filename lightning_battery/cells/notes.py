@@ -63,6 +63,7 @@ class Code(StrEnum):
     NO_UPPER_END = auto()
     COLUMN_NOT_USED = auto()
     CHECK_UNIT = auto()
+    FACTORS_EXPLAIN_NOTHING = auto()
     PROFILE_ASSUMPTION = auto()
 
     @property

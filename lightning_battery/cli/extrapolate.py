@@ -100,9 +100,9 @@ def run(args: Namespace) -> None:
         cells = read_campaign(args)
         question = _question(args, typical_battery(cells))
         model = fit(cells, chosen_factors(args, args.to, cells) if args.to else args.factors, args)
-    blocks = _answer(model, question, args) if question else []
     if args.save_model:
         model.save(args.save_model)
+    blocks = _answer(model, question, args) if question else []
     about = [summary_of(model).lives_end, *report.own_errors(model)]
     effects = [f"{term} in {test}: {text}" for term, test, text in report.effect_rows(model)]
     blocks += ["\n".join(map(wrapped, block)) for block in (about, effects)]

@@ -66,4 +66,6 @@ def run(args: Namespace) -> None:
     if table["days"].notna().any():
         length = f"The longest should end in about {table['days'].max():.0f} days."
     plan = f"Start {table['replicates'].sum()} cells at {len(table)} of the conditions. {length}"
+    if (free := (args.channels or 0) - table["replicates"].sum()) > 0:
+        plan += f" That leaves {free} of the channels free."
     print(lives_text(table), "", *map(wrapped, [plan, *about]), sep="\n")

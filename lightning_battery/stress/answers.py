@@ -74,6 +74,10 @@ def answer(wanted: Wanted, cycling: CyclingModel | None, storage: StorageModel |
         found = _on_test(_model_of(wanted.row, cycling, storage), wanted.row)
     designs, is_cycled = [x.design for x in found.asked], cycling in found.asked
     found.notes += [*checks.column_notes(wanted.conditions, designs, is_cycled), *wanted.notes]
+    for model in (x for x in found.asked if x.held_out.explains_nothing):
+        test = "cycling" if model is cycling else "storage"
+        text = f"in {test} the factors did no better than the median on conditions left out"
+        found.notes.append(Note(Code.FACTORS_EXPLAIN_NOTHING, text))
     return found
 
 
@@ -95,7 +99,7 @@ def _beyond_longest_test(life: Array, model: Model) -> list[Note]:
 
 def _on_test(model: Model, row: Row) -> Answer:
     values = model.design.answerable(row)
-    life, outside = model.life_draws(values), checks.outside(model.design, [values], np.ones(1))
+    life, outside = model.life_draws(values), checks.outside(model.design, [values])
     notes = [Note(Code.OUTSIDE_TESTED_RANGE, text) for text in outside]
     notes += _beyond_longest_test(life, model)
     if isinstance(model, CyclingModel):
@@ -121,6 +125,7 @@ def _in_use(use: Use, cycling: CyclingModel | None, storage: StorageModel | None
     by_time, by_cycles = (loss(life, EVERY_SOURCE.cell) for loss in losses(EVERY_SOURCE))
     share = float(np.median(by_time / (by_time + by_cycles)).clip(0, 1))
     notes = checks.use_notes(ageing)
+    notes += [checks.NO_WEAR] if ageing.cycled and share == 1 else []
     if lead is storage:
         notes += _beyond_longest_test(life, lead)
     elif not storage:

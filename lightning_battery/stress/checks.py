@@ -1,17 +1,18 @@
 """The notes on a wanted row: where it lies outside what was tested, and what was assumed."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.notes import Code, Note, applicable
 from lightning_battery.errors import listed
+from lightning_battery.output.terminal import chance
 from lightning_battery.stress.cycling.model import CyclingModel
 from lightning_battery.stress.design import Design, Values
 from lightning_battery.stress.factors import (
     CONDITIONS,
-    DEPTH,
     FAHRENHEIT_HINT,
     OF_CYCLING,
     TEMPERATURE,
@@ -21,10 +22,12 @@ from lightning_battery.stress.factors import (
 )
 from lightning_battery.stress.use.ageing import Ageing
 
-NAMED_SHARE = 0.01  # Of a profile's time or charge. Less may lie outside without a note.
+NAMED_SHARE = 0.01  # Of a profile's time, charge or ageing. Less may lie outside without a note.
 HOTTEST_USE_C = 55  # A wanted temperature over this, and well over any tested, may be Fahrenheit.
-WELL_OVER_K = 10
+WELL_OVER_K = 5
 FASTER_THAN_ON_TEST = 1.2
+FAR_FASTER_THAN_ON_TEST = 2
+WHOLE = np.ones((2, 1))
 LEAST_COLD_COST = 0.001  # Of log life for a degree. Less is said to be none.
 
 ADDITIVE = Note(Code.DUTY_ASSUMPTION, "losses in storage and in cycling are taken to add")
@@ -36,22 +39,37 @@ NO_CYCLING = Note(
     Code.OUTSIDE_TESTED_RANGE,
     "there are no cycled cells, so wear by cycling is left out, and the life errs long",
 )
+NO_WEAR = Note(
+    Code.DUTY_ASSUMPTION,
+    "such cycles lose no more on test than storage does in the same time, so they add nothing here",
+)
 NO_PACE = Note(
     Code.DUTY_ASSUMPTION,
     "the cycled cells lack days and rates, so their time counts twice: the life errs short",
 )
 
 
-def outside(design: Design, rows: list[Values], weights: Array, of: str = "") -> Iterator[str]:
-    """A phrase for each factor that lies outside what was tested. `of` says what is weighed."""
+def outside(
+    design: Design, rows: list[Values], shares: Array = WHOLE, of: str = ""
+) -> Iterator[str]:
+    """A phrase for each factor that lies outside what was tested.
+
+    Args:
+        design: What was.
+        rows: The wanted conditions.
+        shares: (2, rows) of a profile's time or charge, and of its ageing.
+        of: Which of those two.
+    """
     for factor in design.factors:
         is_outside = np.array([not factor.holds(values[factor.name]) for values in rows])
-        if (share := weights @ is_outside / weights.sum()) <= NAMED_SHARE:
+        amount, ageing = shares @ is_outside
+        if max(amount, ageing) <= NAMED_SHARE:
             continue
         found = [x[factor.name] for x, is_so in zip(rows, is_outside, strict=True) if is_so]
-        span = " to ".join(dict.fromkeys(f"{end(found):.{3 if of else 6}g}" for end in (min, max)))
+        span = " to ".join(dict.fromkeys(f"{end(found):.3g}" for end in (min, max)))
         text = f"{factor.name} of {span} is outside the tested {factor.describe()}"
-        yield f"{text}, for {share:.0%} of its {of}" if of and len(rows) > 1 else text
+        part = f", for {chance(amount)} of its {of} and {chance(ageing)} of that ageing"
+        yield text if is_outside.all() else text + part
 
 
 def cold_notes(model: CyclingModel, rows: list[Values], weights: Array) -> list[Note]:
@@ -76,12 +94,9 @@ def column_notes(row: Row, designs: list[Design], is_cycled: bool) -> list[Note]
     unchecked = [name for name in unstated if name in CONDITIONS]
     mixed = [x.name for design in designs for x in design.others if x.varies and x.name in given]
     unused = [name for name in unstated if name not in CONDITIONS]
-    hottest = max(
-        (x.stated[TEMPERATURE].tested[-1] for x in designs if TEMPERATURE in x.stated), default=0
-    )
-    is_hot = TEMPERATURE in given and float(row[TEMPERATURE]) > max(
-        HOTTEST_USE_C, hottest + WELL_OVER_K
-    )
+    heats = [x.stated[TEMPERATURE].tested[-1] for x in designs if TEMPERATURE in x.stated]
+    hottest = max(HOTTEST_USE_C, max(heats, default=0) + WELL_OVER_K)
+    is_hot = TEMPERATURE in given and float(row[TEMPERATURE]) > hottest
     return applicable(
         (
             unchecked,
@@ -101,42 +116,32 @@ def column_notes(row: Row, designs: list[Design], is_cycled: bool) -> list[Note]
 
 def use_notes(ageing: Ageing) -> list[Note]:
     """Of a duty or a profile."""
-    use, cycling, storage = ageing.use, ageing.cycling, ageing.storage
-    has_both, texts = bool(ageing.cycled and storage), []
-    if cycling and ageing.cycled:
-        charge = use.cycles.amounts.mean(axis=0) * [x.get(DEPTH, 1) for x in ageing.cycled]
-        found = _beyond(cycling.design, ageing.cycled, charge, "" if use.is_duty else "charge")
+    cycling, storage = ageing.cycling if ageing.cycled else None, ageing.storage
+    texts, has_both = [], bool(cycling and storage)
+    if cycling:
+        found = _beyond(cycling.design, ageing.cycled, ageing.cycle_shares, "charge")
         texts += ["in cycling, " * has_both + text for text in found]
     if storage:
-        days = use.time.amounts.mean(axis=0)
-        found = _beyond(
-            storage.design, ageing.stored[: len(days)], days, "" if use.is_duty else "time"
-        )
+        shares = ageing.time_shares
+        found = _beyond(storage.design, ageing.stored[: shares.shape[1]], shares, "time")
         texts += ["in storage, " * has_both + text for text in found]
     notes = [Note(Code.OUTSIDE_TESTED_RANGE, text) for text in texts]
-    if not (cycling and ageing.cycled):
-        return [NO_CYCLING, *notes] if use.cycles.rows else notes
+    if not cycling:
+        return [NO_CYCLING, *notes] if ageing.use.cycles.rows else notes
     notes.append(ADDITIVE if storage else NO_STORAGE)
     if storage and np.isnan(ageing.test_days):
         notes.append(NO_PACE)
-    if ageing.test_days > FASTER_THAN_ON_TEST:
-        daily = use.cycles.amounts.mean(axis=0).sum() / ageing.test_days
-        notes.append(
-            Note(Code.DUTY_ASSUMPTION, f"on test such cycles ran at only {daily:.2g} a day")
-        )
-    return [*notes, *cold_notes(cycling, ageing.cycled, charge)]
+    if (days := ageing.test_days) > FASTER_THAN_ON_TEST:
+        code = Code.OUTSIDE_TESTED_RANGE if days > FAR_FASTER_THAN_ON_TEST else Code.DUTY_ASSUMPTION
+        notes.append(Note(code, f"on test, one day's cycles would have taken {days:.1f} days"))
+    return [*notes, *cold_notes(cycling, ageing.cycled, ageing.cycle_shares[0])]
 
 
-def _beyond(design: Design, rows: list[Values], weights: Array, of: str) -> list[str]:
-    weighty = [
-        x for x, weight in zip(rows, weights, strict=True) if weight > NAMED_SHARE * weights.sum()
-    ]
-    level = "so it is taken as without effect, and the range is wider"
+def _beyond(design: Design, rows: list[Values], shares: Array, of: str) -> list[str]:
+    named = list(compress(rows, shares.max(axis=0) > NAMED_SHARE))
+    level, shared = "it is taken as without effect", "they are taken to share their effect"
     return [
-        *outside(design, rows, weights, of),
-        *(f"{reason}, {level}" for reason in design.untested(weighty)),
-        *(
-            f"{reason}, so they are taken to share their effect"
-            for reason in design.off_step(weighty)
-        ),
+        *outside(design, rows, shares, of),
+        *(f"{reason}, so {level}, and the range is wider" for reason in design.untested(named)),
+        *(f"{reason}, so {shared}" for reason in design.off_step(named)),
     ]

@@ -20,6 +20,7 @@ from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.spreadsheets.headers import as_text, filled
 from lightning_battery.stress.factors import CONDITIONS, Row, is_blank, is_remark, number
 from lightning_battery.stress.use.exposure import Use
+from lightning_battery.stress.use.headings import LEVELS, TIME, quantities
 from lightning_battery.stress.use.profile import COUNTED, UseProfile, use_of
 
 NAME = "name"
@@ -90,7 +91,7 @@ def check_headings(rows: pd.DataFrame, stated: Collection[str], source: object) 
             names = ", ".join([*CONDITIONS, CYCLES_PER_DAY])
             raise InputError(
                 f"{source}: no cell has a {name}. {hint or f'The conditions are {names}.'} "
-                "Rename the column, or remove it."
+                "Give it under that heading and in that unit, or remove it."
             )
 
 
@@ -104,6 +105,12 @@ def read_conditions(table: Any) -> pd.DataFrame:
         if isinstance(table, pd.DataFrame)
         else _from_file(Path(table))
     )
+    found = quantities(list(map(str, rows)))
+    if TIME in found and set(LEVELS) & set(found) and NAME not in map(column_name, map(str, rows)):
+        raise InputError(
+            f"{source}: has times and no names, as a use profile does. Give it to --profile or "
+            "UseProfile.read, or add a column `name`."
+        )
     rows = _in_own_units(rows.rename(columns=str))
     rows = rows.rename(columns=_own_spelling)
     if rows.empty or rows.columns.has_duplicates:

@@ -18,6 +18,9 @@ from lightning_battery.scores import in_range
 DRAWS = 1000  # With so many, the ends of a range repeat to about 3% of its width.
 LONGEST = 1e6  # A longer life is given as this, in cycles or in days.
 
+EXPLAINS = 0.9
+"""The factors explain nothing unless they bring the plain median's error under this share."""
+
 Loss = Callable[[Array, Array | float], Array]
 """The health lost by some ages, (..., draws), by a cell that lasts so many SDs over the median."""
 
@@ -107,6 +110,11 @@ class HeldOut(NamedTuple):
     median_error: float
     shares: Array
     unit: str
+
+    @property
+    def explains_nothing(self) -> bool:
+        """Whether it was scored, and did little better than the median."""
+        return self.error >= EXPLAINS * self.median_error
 
     def in_range(self, coverage: float) -> float:
         """The percentage that their ranges held."""

@@ -11,15 +11,12 @@ from lightning_battery.stress.draws import band
 from lightning_battery.stress.factors import Factor
 from lightning_battery.stress.storage.model import StorageModel
 
-EXPLAINS = 0.9
-"""The factors explain nothing unless they bring the plain median's error under this share."""
-
 COLUMNS = ["test", "term", "change", "estimate", "lower", "upper", "unit", "note"]
 
 
 def held_out_table(models: Mapping[str, Model], coverage: float) -> pd.DataFrame:
     """A row for each model."""
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "test": test,
             "cells": len(model.finished),
@@ -29,10 +26,11 @@ def held_out_table(models: Mapping[str, Model], coverage: float) -> pd.DataFrame
             "median_error": model.held_out.median_error,
             "in_range": model.held_out.in_range(coverage),
             "unit": model.held_out.unit,
+            "factors_explain": bool(model.held_out.conditions)
+            and not model.held_out.explains_nothing,
         }
         for test, model in models.items()
     )
-    return table.assign(factors_explain=table["error"] < EXPLAINS * table["median_error"])
 
 
 def effects_table(models: Mapping[str, Model], coverage: float) -> pd.DataFrame:

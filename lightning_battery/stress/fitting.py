@@ -21,7 +21,7 @@ from lightning_battery.stress.cycling.observations import RANGE_SPREADS
 from lightning_battery.stress.storage.model import StorageModel
 from lightning_battery.stress.storage.records import rough_log_life
 
-NAMED_WEIGHT = 0.25  # A cell that counts for less is named.
+NAMED_WEIGHT = 0.4  # A cell that counts for less is named.
 MOST_COLD_PENALTY = 0.5
 
 COUNTS_FULL_CYCLES = (
@@ -73,18 +73,15 @@ class LimitFit(NamedTuple):
             cycling = CyclingModel.fit(kept, ages[:, ~is_dud], design.of_cells(~is_dud), limit)
             if cycling.counted != cycling.unit:
                 warnings.add(COUNTS_FULL_CYCLES)
-            if far := [x.cell_id for x in compress(kept, cycling.weights < NAMED_WEIGHT)]:
-                warnings.add(
-                    f"Far from what the others show, so they count for little: {listed(far)}."
-                )
+            _name_far(kept, cycling, warnings)
         if stored:
             kept, design = designed(stored, factors, bool(cycled), warnings)
             logs = np.array([rough_log_life(cell, limit) for cell in kept])
             is_dud = duds(design, logs, logs)
             failed += compress(kept, is_dud)
-            storage = StorageModel.fit(
-                list(compress(kept, ~is_dud)), design.of_cells(~is_dud), limit
-            )
+            kept = list(compress(kept, ~is_dud))
+            storage = StorageModel.fit(kept, design.of_cells(~is_dud), limit)
+            _name_far(kept, storage, warnings)
         if names := tuple(cell.cell_id for cell in failed):
             warnings.add(f"Set aside as early failures among their replicates: {listed(names)}.")
         each = sorted(map(limit.series, cells), key=lambda series: series.full_value)
@@ -104,6 +101,14 @@ class LimitFit(NamedTuple):
     def answer(self, wanted: Wanted) -> Answer:
         """If the models cannot say, `InputError` says why."""
         return answer(wanted, self.cycling, self.storage)
+
+
+def _name_far(cells: Sequence[Cell], model: Model, warnings: Warnings) -> None:
+    if far := [cell.cell_id for cell in compress(cells, model.weights < NAMED_WEIGHT)]:
+        warnings.add(
+            f"Far from what the others show, so they count for little: {listed(far)}. If one is "
+            "faulty, mark it as an `outlier`."
+        )
 
 
 def check_cold_penalty(penalty: float) -> None:

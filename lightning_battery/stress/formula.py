@@ -29,6 +29,14 @@ EARLY = 1  # The place among `SHARES` from which a curve's exponent is taken.
 
 COLUMNS = ["test", "parameter", "term", "estimate", "lower", "upper"]
 
+HEAD = """\
+from math import exp, log
+
+
+def tested(x):
+    # Curvature is not carried beyond the tested range.
+    return min(max(x, -1), 1)"""
+
 MIXING = """\
 # Under changing conditions, carry on from the loss so far: at each step, find the age at which the
 # present conditions would have made that loss, and go on from there. With both kinds of test, add
@@ -45,7 +53,7 @@ class Formula(NamedTuple):
 def formula(models: Mapping[str, Model], coverage: float) -> Formula:
     """A function for each model."""
     each = [_function(test, model, coverage) for test, model in models.items()]
-    text = "\n\n\n".join(["from math import exp, log", *(x.text for x in each), MIXING])
+    text = "\n\n\n".join([HEAD, *(x.text for x in each), MIXING])
     return Formula(text + "\n", pd.concat([x.parameters for x in each], ignore_index=True))
 
 
@@ -79,8 +87,8 @@ def _terms(design: Design, rows: list[Values], is_stored: bool) -> dict[str, Arr
             levels = zip(factor.tested[1:], columns[1:], strict=True)
             terms |= {f"({name} == {str(level)!r})": column for level, column in levels}
             continue
-        x = linear[f"x_{name}"] = columns[0]
-        terms |= {f"x_{name}": x, f"x_{name}**2": x**2}
+        x = linear[f"x_{name}" if is_stored else f"tested(x_{name})"] = columns[0]
+        terms |= {f"x_{name}": x, f"{list(linear)[-1]}**2": x**2}
         terms |= {f"x_{name}**3": x**3} if is_stored and factor.name == SOC else {}
     return terms | {f"{a} * {b}": linear[a] * linear[b] for a, b in combinations(linear, 2)}
 
@@ -145,9 +153,10 @@ def _cycling(model: CyclingModel, rows: list[Values]) -> tuple[dict[str, Array],
     ages = model.curves(rows, EVERY_SOURCE).log_ages[:, 1:]
     powers = np.log(1 / SHARES[EARLY]) / (ages[:, LIFE] - ages[:, EARLY])
     age = "days" if model.unit == "days" else "age"
-    lines = [f"return {model.level:.4g} * ({age} / exp(log_life)) ** exp(log_power)"]
-    if model.cold_penalty and np.isfinite(model.mild_c):
-        lines.insert(0, f"# Under {model.mild_c:g} degrees this leaves out lithium plating.")
+    lines = [
+        "# Outside the tests it can be far from the model, and it knows no lithium plating.",
+        f"return {model.level:.4g} * ({age} / exp(log_life)) ** exp(log_power)",
+    ]
     return {"log_life": ages[:, LIFE], "log_power": np.log(powers)}, lines
 
 

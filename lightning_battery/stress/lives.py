@@ -45,6 +45,12 @@ class Outcome(NamedTuple):
         """The limit that most likely ends its life."""
         return int(np.argmin([np.median(x.life) for x in self.answers]))
 
+    @property
+    def notes(self) -> list[Note]:
+        """Those of that limit, after all on what lies outside the tests."""
+        outside = (y for x in self.answers for y in x.notes if y.code == Code.OUTSIDE_TESTED_RANGE)
+        return list(dict.fromkeys([*outside, *self.answers[self.first].notes]))
+
 
 class Lives(NamedTuple):
     """A question, answered. Every table and plot of it comes from this."""
@@ -96,9 +102,7 @@ class Lives(NamedTuple):
         # All limits take the same random numbers, so a cell that is early at one is so at all.
         found, lives = answers[outcome.first], np.min([x.life for x in answers], axis=0)
         life, lower, upper = band(lives, self.coverage).clip(max=LONGEST)
-        outside = (y for x in answers for y in x.notes if y.code == Code.OUTSIDE_TESTED_RANGE)
-        notes = list(dict.fromkeys([*outside, *found.notes]))
-        notes += [NO_UPPER_END] if np.isclose(upper, LONGEST) else []
+        notes = outcome.notes + [NO_UPPER_END] * bool(np.isclose(upper, LONGEST))
         row = {
             "life": life,
             "lower": lower,

@@ -14,7 +14,7 @@ from lightning_battery.cells.units import YEAR_DAYS
 from lightning_battery.stress.answers import Answer
 from lightning_battery.stress.cycling.model import CyclingModel
 from lightning_battery.stress.design import Design, Values
-from lightning_battery.stress.factors import LIMITS, OF_CYCLING
+from lightning_battery.stress.factors import LIMITS, OF_CYCLING, RATES, TEMPERATURE
 from lightning_battery.stress.storage.model import StorageModel
 
 REPLICATES = 3
@@ -22,6 +22,8 @@ READING_SD = 0.002  # Of a loss, as the difference of two check-ups.
 
 UNFINISHED_SD = 0.3
 """Of a forecast log life, for each factor of e by which the test stops short of it."""
+
+NONE_SAFE = "none that is as mild as the tests so far"
 
 MOST_CONTINUED = 40  # Of the stored conditions.
 
@@ -41,7 +43,7 @@ def best_test(found: Answer, log_lives: Array) -> tuple[str, float]:
         covariance = np.cov(test.result, log_lives)
         return covariance[0, 1] ** 2 / ((covariance[0, 0] + test.noise) * covariance[1, 1] + 1e-30)
 
-    tests: list[Candidate] = []
+    tests = [Candidate(NONE_SAFE, np.zeros(len(log_lives)), 1)]
     for model, rows in found.asked.items():
         if isinstance(model, StorageModel):
             tests += _stored(model, rows)
@@ -49,6 +51,12 @@ def best_test(found: Answer, log_lives: Array) -> tuple[str, float]:
             tests += _cycled(model, rows, found.is_use)
     best = max(tests, key=explained)
     return best.text, float(1 - np.sqrt(1 - explained(best)))
+
+
+def _is_safe(design: Design, values: Values) -> bool:
+    """Whether it is no hotter and no faster than the lab has tested."""
+    limits = (design.stated[name] for name in (TEMPERATURE, *RATES) if name in design.stated)
+    return all(values[x.name] <= x.tested[-1] + x.tolerance for x in limits)
 
 
 def _conditions(design: Design, values: Values, is_cycled: bool) -> str:
@@ -73,7 +81,9 @@ def _stored(model: StorageModel, rows: list[Values]) -> Iterator[Candidate]:
             cells = (model.design.condition == condition).sum()
             text = f"keep storing until day {days} the cells at"
         result = loss(np.array([float(days)]), 0)
-        if number < len(rows) or np.median(result) < model.level:
+        if _is_safe(model.design, values) and (
+            number < len(rows) or np.median(result) < model.level
+        ):
             # Cells that go on have shown their own pace already.
             scatter = model.loss_scatter.sd * np.median(result) * (number < len(rows))
             noise = (READING_SD**2 + scatter**2) / cells
@@ -91,4 +101,5 @@ def _cycled(model: CyclingModel, rows: list[Values], in_use: bool) -> Iterator[C
             "for a year" if short else "to their end" + f", about {days:.0f} days," * bool(days)
         )
         text = f"cycle {REPLICATES} cells {length} at {_conditions(model.design, values, True)}"
-        yield Candidate(text, result, noise)
+        if _is_safe(model.design, values):
+            yield Candidate(text, result, noise)

@@ -72,6 +72,10 @@ def effect_rows(model: StressModel) -> list[list[str]]:
         change = f"from {x['change']}: " if x["change"] else ""
         estimate = f"{change}{figure(x['estimate'])} ({span}) {x['unit']}".strip()
         rows.append([x["term"], x["test"], x["note"] or estimate])
+    for test, each in submodels(model).items():
+        if len(factors := each.design.factors) > 1:
+            typical = _conditions({x.name: each.design.typical[x.name] for x in factors})
+            rows.append(["each effect", test, f"with the others at {', '.join(typical)}"])
     return rows
 
 
@@ -138,6 +142,7 @@ def stress_html(
         row
         | {
             "conditions": _conditions(outcome.wanted.row),
+            "profile": outcome.wanted.profile,
             "range": _range(row["lower"], row["upper"], 1, ".0f"),
             "years_range": _range(row["lower"], row["upper"], YEAR_DAYS, ".1f"),
             "is_endless": np.isclose(row["life"], LONGEST),

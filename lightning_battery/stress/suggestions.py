@@ -64,7 +64,8 @@ class Room:
         count = min(max(self.channels // each, 1), candidates)
         if self.replicates:
             return [min(each, self.channels)] * count
-        return [len(x) for x in np.array_split(np.arange(self.channels), count)] if count else []
+        cells = np.arange(min(self.channels, count * REPLICATES[1]))
+        return [len(x) for x in np.array_split(cells, count)] if count else []
 
 
 def by_promise(log_lives: Array, pending: Array, scatter: float, count: int) -> list[int]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import in_percent
+from lightning_battery.cells.notes import Code
 from lightning_battery.cells.units import DAYS, YEAR_DAYS
 from lightning_battery.errors import InputError, listed
 from lightning_battery.output.terminal import chance, format_table, wrapped
@@ -29,12 +30,21 @@ FURTHEST_SDS = 6  # No cell lies further from the median.
 NAMED_SOURCE_SHARE = 0.05
 SHOWN_SHARE = 0.01  # Of the years that are surely under it, only the last is printed.
 
+DOUBTS = {
+    Code.OUTSIDE_TESTED_RANGE: "The confidence is the model's own, beyond what was tested",
+    Code.FACTORS_EXPLAIN_NOTHING: "The model did no better than a median on its own cells",
+}
+
 BY_YEAR = ["name", "year", "past_limit", "lower", "upper", "expected"]
 PROMISES = [
     *("name", "warranty_years", "past_limit", "past_limit_lower", "past_limit_upper"),
     *("warranty_share", "promised_years", "years_to_share", "years_to_share_upper"),
     *("next_test", "next_test_narrows"),
 ]
+
+
+def _years(years: float) -> str:
+    return format(years, ".1f" if years >= 1 else ".2g")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,8 +76,8 @@ class Warranty:
         return [
             f"By year {row.warranty_years:g}, {chance(row.past_limit)} of cells are past the limit "
             f"({chance(row.past_limit_lower)} to {chance(row.past_limit_upper)}).",
-            f"For at most {share}, promise {row.promised_years:.1f} years, with {sure} confidence; "
-            f"the best estimate is {row.years_to_share:.1f}.",
+            f"For at most {share}, promise {_years(row.promised_years)} years, with {sure} "
+            f"confidence; the best estimate is {_years(row.years_to_share)}.",
             f"The range of its life is owed {owed}.",
             "The one test that would narrow the promise most, by about "
             f"{row.next_test_narrows:.0%}: {row.next_test}.",
@@ -171,6 +181,10 @@ def _warnings(lives: Lives, undated: list[str]) -> tuple[str, ...]:
         )
     if all(len(model.finished) == len(model.design) for model in models):
         said.append("No condition had replicates, so the spread between cells is assumed.")
+    for code, doubt in DOUBTS.items():
+        noted = (x for x in lives.outcomes if x.wanted.name not in undated)
+        if names := [x.wanted.name for x in noted if any(y.code == code for y in x.notes)]:
+            said.append(f"{doubt}, so read the notes before promising: {listed(names)}.")
     if undated:
         said.append(f"With no life in days, these have no warranty: {listed(undated)}.")
     return tuple(said)

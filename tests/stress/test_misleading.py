@@ -12,7 +12,7 @@ import pytest
 from lightning_battery import Cell, Conditions, InputError, StressModel
 from lightning_battery.readers.store import write_store
 from tests.fades import fading
-from tests.stress.campaigns import HEAT, RATE, cycle_life, cycled, rows, stored, worn
+from tests.stress.campaigns import HEAT, RATE, cycle_life, cycled, profile, rows, stored, worn
 from tests.support import ok, real, refused
 
 
@@ -77,7 +77,7 @@ def test_cycles_a_day_in_other_spellings(both, heading):
     "heading", ["cycles_per_dya", "cycles per week", "EFC/day", "C-rate", "socc"]
 )
 def test_a_heading_that_may_be_a_condition_is_refused(both, heading):
-    with pytest.raises(InputError, match="Rename the column"):
+    with pytest.raises(InputError, match="or remove it"):
         both.predict(rows(temperature_c=[25], depth_of_discharge=0.8, **{heading: 1}))
 
 
@@ -153,3 +153,24 @@ def test_cycles_that_took_as_long_as_full_ones_are_full_ones():
         for x in cells
     ]
     assert "equivalent full" in StressModel.fit(counted).warnings[0]
+
+
+def test_a_lone_stored_dud_does_not_bend_the_law(shelf):
+    model = StressModel.fit([stored(35, 0.5, speed=6), *shelf[:1], *shelf[2:]])
+    assert "count for little: s35_0.5." in model.warnings[0]
+    assert model.effects.set_index("term").estimate["activation energy"] == pytest.approx(30, abs=3)
+
+
+def test_a_profile_is_not_taken_for_a_table_of_conditions(both):
+    with pytest.raises(InputError, match="Give it to --profile"):
+        both.predict(profile([0, 12, 24], [0.2, 0.9, 0.2], 25))
+
+
+def test_a_row_says_when_its_model_explains_nothing():
+    cells = [
+        fading(f"{heat}", life, every=5, stated_conditions=Conditions(None, heat))
+        for heat, life in zip((25, 30, 35, 40, 45), (400, 700, 390, 720, 410), strict=True)
+    ]
+    model, duty = StressModel.fit(cells), rows(temperature_c=[33], cycles_per_day=1)
+    assert "factors_explain_nothing" in model.predict(duty).note_codes[0]
+    assert any("no better than a median" in x for x in model.warranty(duty, 2).warnings)

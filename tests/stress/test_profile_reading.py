@@ -40,6 +40,7 @@ def assert_plain(found):
     [
         ("Time_s", {"hour": HOURS}),
         ("Time_s", {"Time (min)": 60 * HOURS + 7}),
+        ("Time_s", {"Time S": 3600 * HOURS}),
         ("Time_s", {"t_s": 3600 * HOURS}),
         ("Time_s", {"day": HOURS // 24, "hour": HOURS % 24}),
         ("Time_s", {"timestamp": DATES}),
@@ -122,6 +123,7 @@ def test_current_is_by_default_that_of_a_tested_cell(saved):
     [
         ("Time_s", {"time": HOURS}, "time has no unit"),
         ("Time_s", {"hour": HOURS % 24}, "goes back at line 26"),
+        ("Time_s", {"Duration (h)": 1 + HOURS}, "that of each step"),
         ("Time_s", {"day": HOURS // 24}, "share their time"),
         ("Time_s", {"Time_s": HOURS}, "Check the unit of its time"),
         ("Temperature_C", {}, "no column of temperature"),
@@ -147,3 +149,25 @@ def test_an_empty_table_is_refused(text):
     Path("use.csv").write_text(text)
     with pytest.raises(InputError, match=r"^use.csv: has (no columns|under two)"):
         UseProfile.read("use.csv")
+
+
+def test_the_cells_temperature_comes_before_the_airs():
+    table = changed("Temperature_C", **{"Ambient Temperature (C)": 5, "Cell Temperature (C)": HEAT})
+    assert_plain(found := UseProfile.read(table))
+    assert found.notes == ("not used: Ambient Temperature (C)",)
+
+
+def test_a_gauge_that_drops_out_makes_no_cycle():
+    hours = np.arange(0, 48, 1 / 12)
+    soc = np.where(np.isin(np.arange(len(hours)), [160, 170]), 0, np.interp(hours, HOURS, SOC))
+    found = UseProfile.read(pd.DataFrame({"hour": hours, "soc": soc, "temp": 25}))
+    assert len(found.cycles) == 2 and found.notes[0].startswith("2 single readings")
+
+
+def test_a_profile_keeps_its_length():
+    assert_plain(UseProfile.read(changed("SOC", SOC=np.where(HOURS % 47, SOC, np.nan))))
+    months = pd.DataFrame({"month": range(1, 13), "soc": 0.5, "temp": [5, *[20] * 10, 5]})
+    assert UseProfile.read(months).days == pytest.approx(365.25)
+    day = changed("Time_s", Time=DATES.strftime("%H:%M"))
+    assert UseProfile.read(day[:24]).days == 1
+    assert "repeats 1.6 times a day" in UseProfile.read(day[8:24].assign(Temperature_C=25)).notes[0]

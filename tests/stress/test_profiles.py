@@ -1,6 +1,7 @@
 """Lives under use profiles, against closed forms."""
 
 import json
+import re
 from itertools import product
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lightning_battery import StressModel, UseProfile
+from lightning_battery import Conditions, StressModel, UseProfile
+from tests.fades import fading
 from tests.stress.campaigns import profile, rows, storage_loss, stored, wear, worn
 from tests.support import ok, refused
 
@@ -146,3 +148,28 @@ def test_the_command_gives_a_row_for_each_file_and_a_page_with_all_of_it(saved):
     )
     assert "--start_soc needs --profile" in refused("extrapolate", saved, "--law", "--start_soc=0")
     assert "Nothing is asked" in refused("extrapolate", saved)
+
+
+def test_a_brief_heat_is_named_by_its_ageing_and_never_proposed_as_a_test(both):
+    hot = use([0, 0.8, 1.6, 23.9, 24], [0.9, 0.1, 0.9, 0.9, 0.9], [25, 25, 25, 120, 25])
+    note = both.predict(hot).note[0]
+    assert re.search(r"120 is outside .* <1% of its time and [5-9]\d% of that ageing", note)
+    assert "120" not in both.warranty(hot, 5).promises.next_test[0]
+
+
+@pytest.mark.parametrize(("power", "ratio"), [(0.6, 2**0.6), (0, 1)])
+def test_slow_use_follows_a_trend_in_rate_only_if_the_cells_show_one(power, ratio):
+    luck = iter(np.random.default_rng(5).lognormal(0, 0.1, 24))
+    cells = [
+        fading(
+            f"{heat}_{rate}_{n}",
+            2e4 / heat / rate**power * next(luck),
+            every=5,
+            stated_conditions=Conditions(None, heat, rate, 1),
+        )
+        for heat, rate, n in product((25, 35, 45), (0.5, 2), range(2))
+    ]
+    found = StressModel.fit(cells).predict(
+        rows(temperature_c=35, charge_c_rate=[0.5, 0.25], cycles_per_day=1)
+    )
+    assert found.life[1] / found.life[0] == pytest.approx(ratio, rel=0.12 if power else 0.005)

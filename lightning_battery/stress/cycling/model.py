@@ -36,6 +36,9 @@ OUTSIDE_LENGTH = 4  # In such halves: how far apart conditions share that doubt.
 TREND_REACH = 3
 """A trend is carried one tested range further, and no more; that in temperature is physical."""
 
+TRUSTED_CHANCES = (0.85, 0.97)
+"""That the rates act one way. A use follows that trend from the first, and fully at the second."""
+
 PLATING_C = 25  # Under this, or the lowest tested if that is lower, cells plate lithium.
 COLD_PENALTY = 0.04  # What each further degree is taken to cost of log life by default,
 COLD_SD_SHARE = 0.6  # give or take this share of it.
@@ -182,28 +185,41 @@ class CyclingModel:
             each.append(min(doubt, factor.unknown_effect_sd(value)) if factor.tolerance else doubt)
         return float(np.linalg.norm(each))
 
+    @cached_property
+    def _rate_trust(self) -> float:
+        """From 0 to 1, by how surely the cells show which way the rates act."""
+        rates, typical = [x for x in self.design.factors if x.name in RATES], self.design.typical
+        if not rates or self.held_out.explains_nothing:
+            return 0
+        ends = [typical | {x.name: x.tested[end] for x in rates} for end in (0, -1)]
+        slow, fast = np.mean(
+            [x.draws(self.design.encode(ends), EVERY_SOURCE) for x in self._processes], axis=0
+        )
+        chance = max((slow > fast).mean(), (slow < fast).mean())
+        return float(np.interp(chance, TRUSTED_CHANCES, [0, 1]))
+
     def no_slower(self, values: Values) -> Values:
-        """With its rates raised to where their trends end, as slower ones get the same answer."""
-        slowest = {
-            x.name: x.tested[0] * (x.tested[0] / x.tested[-1]) ** ((TREND_REACH - 1) / 2)
-            for x in self.design.factors
-            if x.name in RATES
-        }
-        slowest |= {name: x for name, x in self.design.usual.items() if name in RATES}
-        return values | {name: max(values[name], x) for name, x in slowest.items()}
+        """The rates for which a use's stand. Slower ones than tested count if a trend is sure."""
+        moved = {}
+        for factor in (x for x in self.design.stated.values() if x.name in RATES):
+            slowest, trust = factor.tested[0], self._rate_trust * (factor in self.design.factors)
+            reach = (slowest / factor.tested[-1]) ** ((TREND_REACH - 1) / 2)
+            if (share := values[factor.name] / slowest) < 1:
+                moved[factor.name] = slowest * max(share, reach) ** trust
+        return values | moved
 
     def no_colder(self, values: Values) -> Values:
         """With its temperature raised to `mild_c`."""
         return values | {TEMPERATURE: self.mild_c} if self.cold_k(values) else values
 
-    def _placed(self, rows: list[Values], sampler: Sampler) -> tuple[Array, Array]:
+    def _placed(self, rows: list[Values], sampler: Sampler, in_use: bool) -> tuple[Array, Array]:
         """The points at which the processes are asked, and (rows, draws) to add to their draws."""
-        asked = list(map(self.no_colder, rows))
+        asked = [self.no_colder(self.no_slower(x) if in_use else x) for x in rows]
         is_temperature = np.array([x.is_temperature for x in self.design.factors], bool)
         reach = np.where(is_temperature[self.design.owners], np.inf, TREND_REACH)
         points = self.design.encode(asked).clip(-reach, reach)
         shifts = np.array(list(map(self.cold_cost, rows)))
-        shifts += _log_full_cycles(self.design, asked, self.counted)
+        shifts += _log_full_cycles(self.design, rows, self.counted)
         doubts = np.array(list(map(self._outside_sd, rows)))[:, None]
         errors = sampler.correlated(Source.CONDITIONS, nearness(points, points, OUTSIDE_LENGTH))
         return points, doubts * errors - shifts[:, None]
@@ -216,7 +232,7 @@ class CyclingModel:
 
     def log_lives(self, rows: list[Values], in_use: bool = False) -> Array:
         """(rows, draws) of the conditions' median lives, with errors that neighbours share."""
-        points, added = self._placed(rows, EVERY_SOURCE)
+        points, added = self._placed(rows, EVERY_SOURCE, in_use)
         return self._life_process.draws(points, EVERY_SOURCE, self._nearer(points, in_use)) + added
 
     def life_draws(self, values: Values) -> Array:
@@ -225,7 +241,7 @@ class CyclingModel:
 
     def curves(self, rows: list[Values], sampler: Sampler, in_use: bool = False) -> FadeCurves:
         """Of each condition's median cell. They end their lives at `log_lives`."""
-        points, added = self._placed(rows, sampler)
+        points, added = self._placed(rows, sampler, in_use)
         nearer = self._nearer(points, in_use)
         # All shares take the same random numbers, so a slow cell is slow throughout.
         ages = np.stack([x.draws(points, sampler, nearer) + added for x in self._processes], axis=1)

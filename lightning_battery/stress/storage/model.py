@@ -107,6 +107,11 @@ class StorageModel:
         return np.isfinite(self.observed)
 
     @property
+    def weights(self) -> Array:
+        """(cells,) under 1 for those that lie far from the rest."""
+        return self.posterior.weights[self.design.condition]
+
+    @property
     def scatter(self) -> Scatter:
         """Of one cell's log life about its condition's."""
         return self.loss_scatter._replace(sd=self.loss_scatter.sd / DIFFUSION_EXPONENT)

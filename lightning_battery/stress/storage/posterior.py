@@ -19,6 +19,9 @@ USUAL_CONDITIONS = 4  # For how many that experience counts.
 LEAST_NOISE_HEALTH = 0.001  # Of a reading.
 ROUNDS = 40
 
+NORMAL_WITHIN_SDS = 3.4
+"""Of a, z and w together, which holds 99%. A condition further from the others' law counts less."""
+
 
 class Posterior(NamedTuple):
     """Given the coefficients, a condition's a, z and w have the mean `own + pull @ shared`.
@@ -31,6 +34,7 @@ class Posterior(NamedTuple):
         pull: (conditions, 3, 3)
         own_covariance: (conditions, 3, 3)
         fitted: (conditions, 3) each one's likeliest a, z and w.
+        weights: (conditions,) under 1 for those that lie far from the shared law.
     """
 
     mean: Array
@@ -40,6 +44,7 @@ class Posterior(NamedTuple):
     pull: Array
     own_covariance: Array
     fitted: Array
+    weights: Array
 
 
 def fit_posterior(design: Design, records: Records, scale: float) -> tuple[Posterior, HeldOut]:
@@ -48,13 +53,15 @@ def fit_posterior(design: Design, records: Records, scale: float) -> tuple[Poste
     departures, noise = USUAL_DEPARTURE_SDS**2, np.full((len(days), 1), 0.004**2)
     fitted = np.tile([0, law.DIFFUSION_EXPONENT, 0], (len(days), 1))
     fitted[:, 0] = np.log(loss.max(axis=1).clip(min=0.005) / 1.5)
+    weights = np.ones(len(days))
     for _ in range(ROUNDS):
+        prior_precision = (weights[:, None] / departures)[:, None]
         curves, slopes = law.curve(fitted.T[..., None], days, scale)
         weighted = slopes * (weight / noise)[..., None]
         information = weighted.mT @ slopes
         evidence = information @ fitted[..., None] + weighted.mT @ (loss - curves)[..., None]
-        own_covariance = np.linalg.inv(information + np.diag(1 / departures))
-        own, pull = (own_covariance @ evidence)[..., 0], own_covariance / departures
+        own_covariance = np.linalg.inv(information + prior_precision * np.eye(3))
+        own, pull = (own_covariance @ evidence)[..., 0], own_covariance * prior_precision
         precisions, shifts = (basis.mT @ pull.mT @ x for x in (information @ basis, evidence))
         precision = precisions.sum(axis=0) + np.diag(spreads**-2.0)
         shift = shifts.sum(axis=0) + (prior / spreads**2)[:, None]
@@ -65,16 +72,20 @@ def fit_posterior(design: Design, records: Records, scale: float) -> tuple[Poste
 
         moved = (pull - np.eye(3)) @ basis
         doubt = (own_covariance + moved @ covariance @ moved.mT).diagonal(axis1=1, axis2=2)
-        squares = ((fitted - basis @ mean) ** 2 + doubt).sum(axis=0)
+        squares = weights @ ((fitted - basis @ mean) ** 2 + doubt)
         squares += USUAL_CONDITIONS * USUAL_DEPARTURE_SDS**2
         departures = squares / (len(days) + USUAL_CONDITIONS)
         misses = (loss - curves) ** 2 + ((slopes @ own_covariance) * slopes).sum(axis=-1)
         noise = _noise(misses, weight)
 
-    without = np.linalg.inv(precision - precisions)
-    left_out = (basis @ without @ (shift - shifts))[..., 0]
-    doubts = basis @ without @ basis.mT + np.diag(departures)
-    posterior = Posterior(mean, covariance, departures, own, pull, own_covariance, fitted)
+        without = np.linalg.inv(precision - precisions)
+        left_out = (basis @ without @ (shift - shifts))[..., 0]
+        doubts = basis @ without @ basis.mT + np.diag(departures)
+        apart = (fitted - left_out)[..., None]
+        distances = (apart.mT @ np.linalg.solve(doubts + own_covariance, apart))[:, 0, 0]
+        weights = (NORMAL_WITHIN_SDS**2 / np.maximum(distances, NORMAL_WITHIN_SDS**2)) ** 2
+
+    posterior = Posterior(mean, covariance, departures, own, pull, own_covariance, fitted, weights)
     return posterior, _held_out(records, scale, left_out, doubts, noise[:, 0])
 
 

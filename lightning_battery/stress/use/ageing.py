@@ -9,7 +9,7 @@ Each of the three is a mixture over the use's conditions, as `curves.py` has it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from lightning_battery.errors import InputError
 from lightning_battery.stress.curves import FadeCurves
 from lightning_battery.stress.cycling.model import CyclingModel, full_cycles
 from lightning_battery.stress.design import Values
-from lightning_battery.stress.draws import Loss, Sampler
+from lightning_battery.stress.draws import EVERY_SOURCE, Loss, Sampler
 from lightning_battery.stress.factors import DEPTH
 from lightning_battery.stress.storage.model import StorageCurves, StorageModel
 from lightning_battery.stress.use.exposure import Use
@@ -81,6 +81,32 @@ class Ageing:
         rows = list(map(self.cycling.no_slower, self.cycled))
         return float(self._ages(rows).mean(axis=0) @ self.cycling.pace(rows))
 
+    @cached_property
+    def _storage_curves(self) -> Callable[[Sampler], StorageCurves]:
+        assert self.storage
+        return cache(partial(self.storage.curves, self.stored))
+
+    @cached_property
+    def _cycle_curves(self) -> Callable[[Sampler], FadeCurves]:
+        assert self.cycling
+        return cache(partial(self.cycling.curves, self.cycled, in_use=True))
+
+    @property
+    def time_shares(self) -> Array:
+        """(2, conditions): each one's share of the time, and of the ageing by time."""
+        assert self.storage
+        days = self.use.time.amounts.mean(axis=0)
+        speeds = self._storage_curves(EVERY_SOURCE).power.speeds(self.storage.level / 2)
+        return np.array([x / x.sum() for x in (days, days * speeds[: len(days)])])
+
+    @property
+    def cycle_shares(self) -> Array:
+        """The same of the charge that moves, and of the ageing by cycles."""
+        assert self.cycling
+        charge = self.use.cycles.amounts.mean(axis=0) * [x.get(DEPTH, 1) for x in self.cycled]
+        speeds = self._cycle_curves(EVERY_SOURCE).speeds(self.cycling.level / 2)
+        return np.array([x / x.sum() for x in (charge, self.cycle_ages.mean(axis=0) * speeds)])
+
     def _clock(self, amounts: Array, curves: FadeCurves) -> Callable[[Array], Array]:
         """From days to those of the average day, which pass faster in the use's harder parts."""
         if len(amounts) == 1:
@@ -100,19 +126,18 @@ class Ageing:
         by_time: Loss = _no_loss
         on_test: Loss = _no_loss
         if self.storage:
-            curves, amounts = self.storage.curves(self.stored, sampler), self.use.time.amounts
+            curves, amounts = self._storage_curves(sampler), self.use.time.amounts
             extra = len(self.stored) - amounts.shape[1]
             amounts = np.pad(amounts, ((0, 0), (0, extra)))
             stored = self._in_storage(curves, amounts.mean(axis=0))
             time_clock = self._clock(amounts, curves.power)
-
             by_time = partial(_by_clock, stored, time_clock)
             if self.cycled and self.use.moving.any():
                 on_test = self._in_storage(curves, np.pad(self.use.moving, (extra, 0)))
         if not (self.cycling and self.cycled):
             return by_time, _no_loss
 
-        cycle_curves = self.cycling.curves(self.cycled, sampler, in_use=True)
+        cycle_curves = self._cycle_curves(sampler)
         cycled = self.cycling.cell_loss(cycle_curves.mixed(self.cycle_ages.mean(axis=0)))
         cycle_clock = self._clock(self.cycle_ages, cycle_curves)
         share = min(np.nan_to_num(self.test_days), 1)

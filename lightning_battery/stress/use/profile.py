@@ -130,9 +130,8 @@ def read_profile(
     if not isinstance(table, str | PathLike | pd.DataFrame):
         raise InputError(f"The profile is a {type(table).__name__}. Give a DataFrame, or a path.")
     for key, value in given._asdict().items():
-        if value is not None and not (
-            0 <= value <= 1 if key == "start_soc" else 0 < value < np.inf
-        ):
+        is_sound = value is None or (0 <= value <= 1 if key == "start_soc" else 0 < value < np.inf)
+        if not is_sound:
             wanted = "a share from 0 to 1" if key == "start_soc" else "a number above zero"
             raise InputError(f"{key} is {value}. Give {wanted}.")
     orders = {"auto": None, "day_first": True, "month_first": False}
@@ -144,7 +143,7 @@ def read_profile(
         _check(time, soc, log.temperature_c)
     except InputError as error:
         raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
-    time, soc, closing = charge.closed(time, soc.clip(0, 1))
+    time, soc, closing = charge.closed(time, soc.clip(0, 1), log.temperature_c)
     heat = np.pad(log.temperature_c, (0, len(time) - len(log.time_s)), "edge")
     cycles, ripple = count_cycles(time, soc, heat)
     notes = [*log.notes, *assumed, *closing]
@@ -175,4 +174,7 @@ def _check(time_s: Array, soc: Array, temperature_c: Array) -> None:
     moved = np.abs(np.diff(soc))
     is_fast = (moved > LEAST_DEPTH) & (moved * charge.HOUR_S > FASTEST_C_RATE * np.diff(time_s))
     if moved[is_fast].sum() > moved.sum() / 2:
-        raise InputError(f"its charge moves at over {FASTEST_C_RATE}C. Check the unit of its time.")
+        raise InputError(
+            f"its charge moves at over {FASTEST_C_RATE}C. Check the unit of its time, and that it "
+            "is of one battery."
+        )

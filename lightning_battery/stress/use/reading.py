@@ -26,9 +26,11 @@ PIECE_ROWS = 500_000
 FINEST_S = 10  # Rows that are closer are pooled. At 3C that is under a hundredth of the charge.
 
 SHUFFLED_SHARE = 0.25
-"""If time falls so often, the rows are in no order. If seldom, a second log has begun."""
+"""If evenly spaced times fall so often, the rows are in no order, and no second log has begun."""
 
 EXAMPLE = "Head them Time_s, SOC and Temperature_C."
+
+_HOURS_MINUTES = r"\d\d?:\d\d"
 
 Clock = Callable[[pd.DataFrame], Array]
 """Gives the seconds of a piece's rows."""
@@ -106,8 +108,10 @@ class _Reader:
             )
             # A temperature is often logged less often than the rest.
             rows[2] = pd.Series(rows[2]).ffill().bfill()
+            blanks += int(np.isnan(rows[:2]).any(axis=0).sum())
+            # Its first and last rows give a profile its length, so they stay.
+            rows[1] = pd.Series(rows[1]).ffill(limit_area="outside").bfill(limit_area="outside")
             is_read = np.isfinite(rows).all(axis=0)
-            blanks += int((~is_read).sum())
             if is_read.any():
                 ordered = self._in_order(rows[:, is_read], piece.index.to_numpy()[is_read])
                 parts.append(_pooled(ordered, self.headings[self.level].quantity == SOC))
@@ -116,7 +120,7 @@ class _Reader:
         if sum(x.shape[1] for x in parts) < 2:
             raise InputError("has under two whole rows. Fill in its blanks.")
         if blanks:
-            self.notes.append(f"{blanks} rows with a blank were left out")
+            self.notes.append(f"{blanks} rows with a blank were passed over")
         time, level, heat = self._in_order(np.hstack(sorted(parts, key=lambda x: x[0, 0])))
         constants, notes = self._constants(others), list(dict.fromkeys(self.notes))
         return Log(time - time[0], level, heat, self.headings[self.level], constants, notes)
@@ -131,10 +135,11 @@ class _Reader:
         return piece if is_reading.all() else piece[is_reading]
 
     def _constants(self, others: dict[int, set[Any]]) -> dict[str, Any]:
-        varying = [self.header[n] for n, values in others.items() if len(values) > 1]
-        if named := [x for x in varying if parse_label(x).quantity is not Quantity.UNWANTED]:
+        constant = {n: x for n, x in others.items() if len(x) == 1 and n not in self.headings}
+        unused = [self.header[n] for n, values in others.items() if values and n not in constant]
+        if named := [x for x in unused if parse_label(x).quantity is not Quantity.UNWANTED]:
             self.notes.append(f"not used: {listed(named)}")
-        return {self.header[n]: self._typed(*x) for n, x in others.items() if len(x) == 1}
+        return {self.header[n]: self._typed(*x) for n, x in constant.items()}
 
     def _typed(self, value: Any) -> Any:
         number = to_numbers(pd.Series([value]), self.decimal)[0]
@@ -180,9 +185,13 @@ class _Reader:
         column, factor = first[place], self.headings[place].factor
         read: Callable[[pd.Series], Array | None]
         is_stamp = pd.api.types.is_datetime64_any_dtype(column)
-        if not is_stamp and clocks.durations(column) is not None:
-            read = clocks.durations
+        if not is_stamp and _durations(column) is not None:
+            read = _durations
         elif not is_stamp and factor and np.isfinite(to_numbers(column, self.decimal)).any():
+            if "duration" in self.header[place].lower() and self._values(first, place)[0] > 0:
+                raise InputError(
+                    f"{self.header[place]} seems that of each step. Give the time since the start."
+                )
             return partial(self._values, place=place)
         elif readings := clocks.date_readings(column, self.decimal, self.day_first):
             is_day_number = pd.api.types.is_numeric_dtype(column) and column.min() < 3e4
@@ -210,14 +219,23 @@ class _Reader:
         steps = np.diff(rows[0])
         if not (falls := steps < 0).any():
             return rows
-        if falls.mean() > SHUFFLED_SHARE:
+        spacing = np.diff(np.sort(rows[0]))
+        is_even = np.median(spacing) > 0 and np.mean(np.isclose(spacing, np.median(spacing))) > 0.8
+        if not (steps > 0).any() or (falls.mean() > SHUFFLED_SHARE and is_even):
             self.notes.append("its rows were put in the order of time")
             return rows[:, rows[0].argsort(kind="stable")]
         if self.is_dated and steps.min() >= -clocks.CLOCK_CHANGE_S:
             self.notes.append("its clock was put back, as when summer time ends")
             return np.vstack([rows[0, 0] + np.append(0, steps.clip(min=0).cumsum()), rows[1:]])
         where = "" if lines is None else f" at line {lines[falls.argmax() + 1]}"
-        raise InputError(f"its time goes back{where}. Sort the rows, or make the time run on.")
+        raise InputError(f"its time goes back{where}. Give the time since the start, in order.")
+
+
+def _durations(column: pd.Series) -> Array | None:
+    """Where a cycler's `12:30` might be minutes and seconds, a profile's is a time of day."""
+    if column.dtype.kind == "O" and column.head().astype(TEXT).str.fullmatch(_HOURS_MINUTES).all():
+        column = column.replace(f"^({_HOURS_MINUTES})$", r"\1:00", regex=True)
+    return clocks.durations(column)
 
 
 def _pooled(rows: Array, is_soc: bool) -> Array:
