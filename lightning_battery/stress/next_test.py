@@ -5,6 +5,7 @@ drawn jointly with the answer, by asking each model for them after the answer's 
 """
 
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ READING_SD = 0.002  # Of a loss, as the difference of two check-ups.
 UNFINISHED_SD = 0.3
 """Of a forecast log life, for each factor of e by which the test stops short of it."""
 
-NONE_SAFE = "none that is as mild as the tests so far"
+LEAST_NARROWING = 0.03  # Less may be the chance of the draws.
 
 MOST_CONTINUED = 40  # Of the stored conditions.
 
@@ -37,20 +38,21 @@ class Candidate(NamedTuple):
 
 
 def best_test(found: Answer, log_lives: Array) -> tuple[str, float]:
-    """In words; and the share by which it would narrow the range of these draws."""
+    """In words, or empty if none is of use; and the share by which it would narrow the range of these draws."""
 
     def explained(test: Candidate) -> float:
         covariance = np.cov(test.result, log_lives)
         return covariance[0, 1] ** 2 / ((covariance[0, 0] + test.noise) * covariance[1, 1] + 1e-30)
 
-    tests = [Candidate(NONE_SAFE, np.zeros(len(log_lives)), 1)]
+    tests = list[Candidate]()
     for model, rows in found.asked.items():
         if isinstance(model, StorageModel):
             tests += _stored(model, rows)
         else:
             tests += _cycled(model, rows, found.is_use)
-    best = max(tests, key=explained)
-    return best.text, float(1 - np.sqrt(1 - explained(best)))
+    narrowing = {test.text: float(1 - np.sqrt(1 - explained(test))) for test in tests}
+    useful = [x for x in narrowing.items() if x[1] >= LEAST_NARROWING]
+    return max(useful, key=itemgetter(1), default=("", 0))
 
 
 def _is_safe(design: Design, values: Values) -> bool:

@@ -80,7 +80,9 @@ class Warranty:
             f"confidence; the best estimate is {_years(row.years_to_share)}.",
             f"The range of its life is owed {owed}.",
             "The one test that would narrow the promise most, by about "
-            f"{row.next_test_narrows:.0%}: {row.next_test}.",
+            f"{row.next_test_narrows:.0%}: {row.next_test}."
+            if row.next_test
+            else "No one test that is as mild as those so far would narrow the promise much.",
         ]
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -173,3 +174,23 @@ def test_slow_use_follows_a_trend_in_rate_only_if_the_cells_show_one(power, rati
         rows(temperature_c=35, charge_c_rate=[0.5, 0.25], cycles_per_day=1)
     )
     assert found.life[1] / found.life[0] == pytest.approx(ratio, rel=0.12 if power else 0.005)
+
+
+def test_cells_that_count_days_wear_by_their_charge_too():
+    def in_days(cell):
+        days = cell.cycles.days.round().clip(1).astype(int).rename("cycle")
+        return replace(cell, cycles=cell.cycles.set_axis(days), age_unit="days")
+
+    cells = [worn(*x) for x in product((25, 45), (0.4, 0.8), (0.97, 1.03))]
+    slow = use([0, 8, 16, 24], [0.9, 0.1, 0.9, 0.9], 25)
+    by_cycles, by_days = (
+        StressModel.fit(x).predict(slow).life[0] for x in (cells, list(map(in_days, cells)))
+    )
+    assert by_days == pytest.approx(by_cycles, rel=0.02)
+
+
+def test_a_state_of_charge_that_storage_never_varied_widens_the_range():
+    model = StressModel.fit([stored(heat, 0.5) for heat in (35, 45, 55)])
+    found = model.predict([use([0, 24], soc, 55) for soc in (0.5, 1)])
+    assert found.life[1] == pytest.approx(found.life[0], rel=0.06)
+    assert found.lower[1] < 0.75 * found.lower[0] and "without effect" in found.note[1]

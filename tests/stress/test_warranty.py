@@ -173,3 +173,9 @@ def test_wanted_rows_are_drawn_where_they_are_and_all_of_them(cycling):
     answers = [x.answers[0] for x in found.outcomes]
     (marks,) = plots.factor_figure(submodels(cycling), HEAT, 0.9, answers).axes[0].lines[1:]
     assert marks.get_xydata() == pytest.approx(np.column_stack([table[HEAT], found.table().life]))
+
+
+def test_on_the_shelf_a_smaller_share_is_reached_sooner(both):
+    found = [both.warranty(DUTIES[1:2], 60, share) for share in (0.05, 0.5)]
+    few, half = (x.promises.years_to_share[0] for x in found)
+    assert 0.7 * half < few < 0.9 * half and found[0].table.past_limit.is_monotonic_increasing
