@@ -38,7 +38,7 @@ class Candidate(NamedTuple):
 
 
 def best_test(found: Answer, log_lives: Array) -> tuple[str, float]:
-    """In words, or empty if none is of use; and the share by which it would narrow the range of these draws."""
+    """In words, or empty if none is of use; and the share by which it narrows these draws."""
 
     def explained(test: Candidate) -> float:
         covariance = np.cov(test.result, log_lives)
