@@ -10,12 +10,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
 
 from lightning_battery.errors import InputError, brief, import_extra
+from lightning_battery.imports import IMPORTED, import_own
 
 T = TypeVar("T")
 
@@ -37,10 +38,16 @@ def _follow(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _join(parent: int, folder: Path) -> None:
+def _join(parent: int, folder: Path, modules: tuple[str, ...]) -> None:
     """Start a worker. joblib keeps its workers until these arguments change."""
     os.chdir(folder)
     _follow(parent)
+    import_own(modules)
+
+
+def _start() -> dict[str, Any]:
+    """How a worker comes to be like this process."""
+    return {"initializer": _join, "initargs": (os.getpid(), Path.cwd(), tuple(IMPORTED))}
 
 
 def _allow_new_workers() -> None:
@@ -70,8 +77,7 @@ def _backend(workers: int | None, cluster: str | None) -> Iterator[int]:
             yield max(2, sum(client.nthreads().values()))
         else:
             _allow_new_workers()
-            start = {"initializer": _join, "initargs": (os.getpid(), Path.cwd())}
-            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, **start))
+            stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, **_start()))
             yield workers or joblib.cpu_count()
 
 
@@ -111,7 +117,7 @@ def side_jobs(
     """
     _allow_new_workers()
     spare = min((workers or joblib.cpu_count()) - 1, len(jobs))
-    processes = ProcessPoolExecutor(max(spare, 1), initializer=_follow, initargs=(os.getpid(),))
+    processes = ProcessPoolExecutor(max(spare, 1), **_start())
 
     def warm_up() -> None:
         with suppress(CancelledError):

@@ -13,6 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+SCORE_EARLY_CYCLES = 1300.0  # In Dong's Score, a life that is so much too short adds e - 1,
+SCORE_LATE_CYCLES = 1000.0  # and so does one that is so much too long.
+
 
 def mape(predicted: Any, lives: Any) -> float:
     """Of arrays or series."""
@@ -37,12 +40,13 @@ def measure(predicted: Any, lives: Any) -> dict[str, float]:
     be (draws, cells), where some are not known exactly.
     """
     error = np.asarray(predicted, float) - lives
+    scale = np.where(error < 0, -SCORE_EARLY_CYCLES, SCORE_LATE_CYCLES)
     return {
         "cells": len(predicted),
         "rmse": rmse(error),
         "mape": mape(np.asarray(predicted, float), lives),
         "r2": float(1 - np.mean(error**2) / (np.var(lives) or np.nan)),
-        "score": float(np.expm1(np.where(error < 0, -error / 1300, error / 1000)).sum(-1).mean()),
+        "score": float(np.expm1(error / scale).sum(-1).mean()),
     }
 
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from lightning_battery.cli.commands import parse
 from lightning_battery.errors import InputError, printable
+from lightning_battery.imports import import_own
 
 __all__ = ["main"]
 
@@ -34,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
+        import_own(vars(arguments).get("import") or ())
         arguments.run(arguments)
     except InputError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)

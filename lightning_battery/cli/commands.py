@@ -36,6 +36,7 @@ COMMANDS = {
 
 _HELPED_BY_LIGHTNING = ("fit", "validate", "test")
 _WITH_FLAGS_OF_FIT = (*_HELPED_BY_LIGHTNING, "tune", "benchmark")
+_WITH_MODELS = (*_WITH_FLAGS_OF_FIT, "predict", "adapt", "export")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -72,6 +73,9 @@ def _build(named: str | None) -> argparse.ArgumentParser:
         if name == named:
             module = import_module(f"{__package__}.{'validate' if name == 'test' else name}")
             module.add_arguments(own)
+            if name in _WITH_MODELS:
+                text = "a module or .py file with a model or a part of your own; may be repeated"
+                own.add_argument("--import", action="append", metavar="MODULE", help=text)
             own.set_defaults(run=module.run)
     return parser
 

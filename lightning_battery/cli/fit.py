@@ -30,6 +30,8 @@ the run:
   --calibration_folds K   folds behind the ranges; 0 for none
   --trainer.max_epochs N  how long a network trains
   --ckpt_path F           resume from a run's last.ckpt
+  --fine_tune F           train a checkpoint's network on, on these cells
+  --import MODULE         a module or .py file with a model of your own
   --wandb                 also log to Weights & Biases
 
 more:

@@ -2,10 +2,15 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from lightning_battery.cells.notes import Code
-from lightning_battery.cli.arguments import add_cells, add_coverage, count, read_options
+from lightning_battery.cli.arguments import (
+    add_cells,
+    add_coverage,
+    add_outputs,
+    count,
+    read_options,
+)
 from lightning_battery.files import check_output
 from lightning_battery.output.terminal import (
     MOST_SHOWN,
@@ -37,14 +42,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_cells(parser)
     add = parser.add_argument
     add("--ckpt_path", metavar="F", help="a checkpoint; by default the bundled ensemble")
-    add("--out", type=Path, metavar="F", help="also write .csv, .json or .html")
+    add_outputs(parser, ".csv, .json or .html")
     add_coverage(parser)
     add("--explain", action="store_true", help="add drivers and nearest cells")
     add("--workers", type=count, help="for a large fleet; one per core")
 
 
 def run(args: Namespace) -> None:
-    check_output(args.out, (".csv", ".json", ".html"), args.cells)
+    for out in args.out:
+        check_output(out, (".csv", ".json", ".html"), args.cells)
     from lightning_battery.early_life.fleet import in_text, predict
     from lightning_battery.early_life.predictor import Predictor
 
@@ -59,5 +65,5 @@ def run(args: Namespace) -> None:
     ends = wrapped(lives_end(predictor.end_of_life, shown["health_basis"]))
     rows = format_table(*as_texts(shown, _COLUMNS))
     print(rows, "", ends, *remark_lines(remarks, len(shown)), sep="\n")
-    if args.out:
-        logger.info("Wrote %d cells to %s.", len(table), args.out)
+    for out in args.out:
+        logger.info("Wrote %d cells to %s.", len(table), out)

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import pytorch_lightning as pl
-from pytorch_lightning.cli import LightningArgumentParser
+from pytorch_lightning.cli import LightningArgumentParser, LRSchedulerTypeTuple
+from torch.optim import Optimizer
 
 from lightning_battery.early_life.models.base import MODELS
 from lightning_battery.early_life.models.methods import LifeModel
+from lightning_battery.early_life.models.networks.optimizers import Optimization
 from lightning_battery.early_life.training.datamodule import CellDataModule
 from lightning_battery.early_life.training.fitting import Fitter, Weighting
 from lightning_battery.early_life.training.snapshots import SnapshotEnsemble
@@ -31,7 +33,10 @@ class Experiment(Settings):
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_lightning_class_args(SnapshotEnsemble, "snapshots")
+        parser.add_optimizer_args((Optimizer,))
+        parser.add_lr_scheduler_args(LRSchedulerTypeTuple)
         add = parser.add_argument
+        add("--fine_tune", type=str | None, help="A checkpoint whose network is trained on.")
         add("--seeds", type=int, default=1, help="Runs of a network that are averaged.")
         add("--weighting", type=Weighting, default="equal", help="How those runs are weighted.")
         add("--further_length", type=float, default=1.0, help="Of seeds and folds, as a share.")
@@ -46,6 +51,8 @@ class Experiment(Settings):
                 "kind. Score it by itself, with `benchmark --config forecaster.yaml`."
             )
         super().parse_arguments(parser, args)
+        if self.config.fine_tune and self.command in ("tune", "benchmark"):
+            raise InputError("--fine_tune is a flag of `fit` alone. Leave it out.")
         for name in ("further_length", "fold_length"):
             if self.config[name] is not None and not 0 < self.config[name] <= 1:
                 raise InputError(f"--{name} must be above 0 and at most 1, such as 0.3.")
@@ -54,7 +61,13 @@ class Experiment(Settings):
         """How to fit this experiment's model on any cells, in any process."""
         data, snapshots = self.datamodule, copy.copy(self.config_init.snapshots)
         lengths = data.passes_per_epoch, self.config.further_length, self.config.fold_length
-        return Fitter(self.model, self.fold_options, snapshots, data.batch_size, *lengths)
+        chosen = (self.config.get(name) for name in Optimization._fields)
+        optimization = Optimization(*(x.as_dict() if x else None for x in chosen))
+        if any(optimization) and not self.model.learns_by_gradient:
+            name = type(self.model).__name__
+            raise InputError(f"{name} takes no --optimizer or --lr_scheduler. Leave them out.")
+        how = optimization, bool(self.config.fine_tune)
+        return Fitter(self.model, self.fold_options, snapshots, data.batch_size, *lengths, *how)
 
     def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
         """The Trainer of the config, with the snapshot callback."""

@@ -24,6 +24,8 @@ from lightning_battery.runs.trainers import quiet_single_thread
 
 logger = logging.getLogger(__name__)
 
+OF_OPTIMIZER = ("lr", "momentum", "weight_decay")
+
 
 def fit(experiment: Experiment) -> Run | None:
     """Run an experiment. Under DDP only the first rank writes, and the others return None."""
@@ -49,12 +51,15 @@ def fit(experiment: Experiment) -> Run | None:
 def starting_model(experiment: Experiment) -> LifeModel:
     """Read the cells, and prepare a model on them or load the one to resume."""
     data, path = experiment.datamodule, experiment.config.ckpt_path
+    if experiment.config.fine_tune:
+        experiment.model = _to_fine_tune(experiment)
     if path:
         saved = type(experiment.model).load_from_checkpoint(path)
         # An older run's config cannot name the settings that came later. Its checkpoint does.
         later = FORMAT_1_SETTINGS.get(type(saved).__name__, {}) if saved.recipe.edition == 1 else {}
         folders.check_resumable(experiment, saved, later)
-        experiment.model = type(saved)(**saved.hparams)
+        if not experiment.config.fine_tune:
+            experiment.model = type(saved)(**saved.hparams)
     with quiet_single_thread():
         table = data.subset(TRAIN)
     for signal, names in data.dropped.items():
@@ -75,6 +80,29 @@ def starting_model(experiment: Experiment) -> LifeModel:
             "config.yaml of its run."
         )
     return saved
+
+
+def _to_fine_tune(experiment: Experiment) -> LifeModel:
+    """The checkpoint's network, with the config's settings for its optimiser."""
+    path, asked, data = experiment.config.fine_tune, experiment.model, experiment.datamodule
+    saved = LifeModel.load_from_checkpoint(path)
+    if not saved.learns_by_gradient:
+        raise InputError(f"{path}: holds no network to train on. Use `adapt`.")
+    own = {name: asked.hparams[name] for name in OF_OPTIMIZER if name in asked.hparams}
+    changed = [k for k, x in saved.hparams.items() if k not in own and asked.hparams.get(k) != x]
+    if type(saved) is not type(asked) or changed:
+        what = f"model.{listed(changed)}" if type(saved) is type(asked) else "its kind"
+        raise InputError(f"{path}: differs from this model in {what}. Use the config of its run.")
+    model = type(saved).load_from_checkpoint(path, **own)
+    with quiet_single_thread():
+        data.serve(replace(model.recipe, end_of_life=model.end_of_life))
+        model.bundle = model.bundle.fine_tuned_on(data.training_cells())
+    cells = data.table.cells
+    if len(seen := cells["cell_id"][cells["fingerprint"].isin(saved.record.seen)]):
+        logger.warning(
+            "%s was trained on %s, which flatters scores and ranges.", path, listed(seen)
+        )
+    return model
 
 
 def train(

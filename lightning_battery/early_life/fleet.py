@@ -21,6 +21,8 @@ from lightning_battery.readers.fleet import is_worth_sharing, map_shares
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.sources import Paths, find_cells, load, readable
 
+EXPLANATIONS = ["drivers", "nearest", "repairs"]
+
 Numbered = Sequence[tuple[int, Source]]
 Predicted = tuple[pd.DataFrame, list[Cell | Unreadable]]
 
@@ -70,7 +72,7 @@ def predict(
     predictor: Predictor,
     paths: Paths,
     options: ReadOptions,
-    out: Path | None = None,
+    outs: Sequence[Path] = (),
     coverage: float = 0.9,
     explain: bool = False,
     workers: int | None = None,
@@ -79,7 +81,7 @@ def predict(
 
     A large one is shared among the cores. Cells that could not be read come last, with the reason.
     """
-    is_report = out is not None and out.suffix.lower() == ".html"
+    is_report = any(out.suffix.lower() == ".html" for out in outs)
     options = replace(options, keep_cycles=predictor.horizon)
     request = _Request(options, coverage, explain or is_report, MOST_SHOWN if is_report else 0)
     sources = list(enumerate(find_cells(paths, options)))
@@ -101,16 +103,16 @@ def predict(
             "end_of_life": predictor.end_of_life,
             **note_columns([Note(Code.NOT_READ, f"not read: {failure.reason}")]),
         }
-        lists: dict[str, list[str]] = {
-            name: [] for name in ("drivers", "nearest", "repairs") if name in table
-        }
+        lists: dict[str, list[str]] = {name: [] for name in EXPLANATIONS if name in table}
         table = pd.concat([table, pd.DataFrame([row | lists])], ignore_index=True)
         observed.append(("cells", False))
-    if out:
-        facts = pd.DataFrame(observed, columns=["split", "outlier"])
-        drawn, rows = [cell for cell in cells if len(cell.cycles)], table.drop(columns="notes")
-        page = partial(_page, predictor, table.join(facts), drawn, coverage)
-        write_table(out, in_text(rows), document=lambda: rows, page=page)
+    facts = pd.DataFrame(observed, columns=["split", "outlier"])
+    drawn, rows = [cell for cell in cells if len(cell.cycles)], table.drop(columns="notes")
+    page = partial(_page, predictor, table.join(facts), drawn, coverage)
+    if not explain:
+        rows = rows.drop(columns=EXPLANATIONS, errors="ignore")
+    for out in outs:
+        write_table(out, in_text(rows), document=rows.copy, page=page)
     return table
 
 

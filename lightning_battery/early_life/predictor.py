@@ -213,7 +213,7 @@ class Predictor:
         lacks_range = not intervals.supports(record, coverage)
         is_simulated = adapted and adapted.simulated
         return [
-            *on_training(training.simulated, cell.simulated, fingerprint in training.fingerprints),
+            *on_training(training.simulated, cell.simulated, fingerprint in record.seen),
             *applicable(
                 (is_simulated, Code.SIMULATED, "the model was adapted with simulated cells"),
                 (is_adapted_with, Code.IN_TRAINING_SET, "the model was adapted with this cell"),
@@ -245,7 +245,7 @@ class Predictor:
         self._warn_of_other_types([given[position] for position in table.cells.index])
         errors = table.labels - (self._log_lives(*table.inputs(recipe)) - record.bias)
         known = KnownCells.of(table, recipe.watched)
-        if set(known.fingerprints) & set(record.training.fingerprints):
+        if set(known.fingerprints) & set(record.seen):
             logger.warning(
                 "Some of these cells were in the training set, so they understate errors."
             )

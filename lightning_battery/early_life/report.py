@@ -22,6 +22,8 @@ from lightning_battery.output import plots
 from lightning_battery.output.cell_plots import fade_and_delta_q
 from lightning_battery.output.pages import render_page, script
 
+WORST_NAMED = 3
+
 
 def was_trained_on(predictions: pd.DataFrame) -> pd.Series:
     """Which rows are of cells that the model has seen."""
@@ -109,8 +111,16 @@ class Report:
         idle = idle_branches(self.metrics.get("branch_influence", {}))
         return [text for text, applies in warnings.items() if applies] + dropped + idle
 
+    @cached_property
+    def _rows(self) -> pd.DataFrame:
+        """With the `error` of each finished cell that the model has not seen."""
+        table = self.predictions.astype({"cycle_life": float, "last_cycle": float})
+        errors = table["predicted_cycle_life"] / table["cycle_life"] - 1
+        return table.assign(error=errors.mask(was_trained_on(table)))
+
     def html(self) -> str:
         """The page. Every name and note is escaped."""
+        worst = self._rows["error"].abs().dropna().nlargest(WORST_NAMED).index
         return render_page(
             "early_life",
             "predictions",
@@ -131,7 +141,6 @@ class Report:
             influence=self.metrics.get("branch_influence", {}),
             analysis=self.metrics.get("feature_analysis", []),
             images=plots.inlined(self.figures),
-            rows=self.predictions.astype({"cycle_life": float, "last_cycle": float}).to_dict(
-                "records"
-            ),
+            rows=self._rows.to_dict("records"),
+            worst=self._rows.loc[worst].to_dict("records"),
         )

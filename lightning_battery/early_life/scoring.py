@@ -115,7 +115,7 @@ def evaluate(command: str, checkpoint: str, args: Sequence[str]) -> Evaluation |
             )
             raise InputError(f"{data.cells}: there are no cells to {command} on. {fix}.")
         scored = pd.concat(cells)
-        seen = scored["cell_id"][scored["fingerprint"].isin(model.record.training.fingerprints)]
+        seen = scored["cell_id"][scored["fingerprint"].isin(model.record.seen)]
         if len(seen) and is_first_rank:
             logger.warning(
                 "The model was trained on %s, so these figures flatter it.", listed(seen)

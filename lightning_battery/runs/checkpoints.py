@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 3  # Of a model for `predict`. It only adds settings, so format 2 needs no migration.
+FORMAT = 4  # Of a model for `predict`. Since format 2 fields were only added, with defaults.
 FORECASTER_FORMAT = 4
 
 KEY = "lightning_battery"
@@ -63,7 +63,7 @@ def refusing(path: StrPath) -> Iterator[None]:
     except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(
             f"{path}: refused, because it does not describe a model that this version can "
-            f"build ({brief(error)}). Use a checkpoint from `fit`, and import any part of your own."
+            f"build ({brief(error)}). Use one from `fit`, and --import any part of your own."
         ) from error
 
 

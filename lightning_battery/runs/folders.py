@@ -116,8 +116,9 @@ def main_run(
     settings = experiment.config.trainer
     is_shown = folder is not None and settings.enable_progress_bar is not False
     is_saved = folder is not None and settings.enable_checkpointing is not False
-    with quiet_single_thread(), progress_bars(is_shown and experiment.is_first_rank) as progress:
-        callbacks: list[pl.Callback] = [EpochBar(progress)] if is_shown else []
+    is_ours = is_shown and not experiment.has_own_bar
+    with quiet_single_thread(), progress_bars(is_ours and experiment.is_first_rank) as progress:
+        callbacks: list[pl.Callback] = [EpochBar(progress)] if is_ours else []
         if folder and is_saved:
             callbacks.append(ResumePoint(folder / RESUME_FILE, save_every))
         trainer = experiment.build_trainer(

@@ -1,6 +1,5 @@
 """A config and its overrides, parsed by LightningCLI into a model, data and a Trainer."""
 
-import copy
 import secrets
 from argparse import ArgumentError
 from collections.abc import Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import Any, ClassVar
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.accelerators import CPUAccelerator
+from pytorch_lightning.callbacks import Checkpoint, ProgressBar
 from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
 from pytorch_lightning.plugins.environments import ClusterEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
@@ -30,11 +30,23 @@ _TRAINER_DEFAULTS = {
 }
 
 
+_IMPORT_HELP = "--import MODULE first loads a module or .py file with a model of your own."
+
 _SHARED_WITH_FOLDS = (
     *("max_epochs", "max_steps", "max_time", "fast_dev_run", "limit_train_batches"),
     *("gradient_clip_val", "gradient_clip_algorithm", "accumulate_grad_batches"),
     *("accelerator", "precision", "deterministic"),
 )
+
+
+def _as_list(given: Any) -> list[Any]:
+    return list(filter(None, given if isinstance(given, list) else [given]))
+
+
+def _is_wanted(callback: pl.Callback, overrides: Mapping[str, Any]) -> bool:
+    """A command that saves or shows nothing has no use for the config's callbacks that do."""
+    kinds = {"enable_checkpointing": Checkpoint, "enable_progress_bar": ProgressBar}
+    return not any(isinstance(callback, x) and overrides.get(k) is False for k, x in kinds.items())
 
 
 class Settings(LightningCLI):
@@ -59,7 +71,11 @@ class Settings(LightningCLI):
                 subclass_mode_model=True,
                 trainer_defaults=_TRAINER_DEFAULTS,
                 seed_everything_default=0,
-                parser_kwargs={"prog": f"lightning-battery {command}", "exit_on_error": False},
+                parser_kwargs={
+                    "prog": f"lightning-battery {command}",
+                    "epilog": _IMPORT_HELP,
+                    "exit_on_error": False,
+                },
                 args=[token for token, _ in tokens],
                 run=False,
                 save_config_callback=None,
@@ -168,14 +184,19 @@ class Settings(LightningCLI):
         options = {name: self.config_init.trainer[name] for name in _SHARED_WITH_FOLDS}
         return options if self._gpu is None else options | {"devices": [self._gpu]}
 
+    @property
+    def has_own_bar(self) -> bool:
+        """Whether the config names a progress bar."""
+        return any(isinstance(x, ProgressBar) for x in _as_list(self.config_init.trainer.callbacks))
+
     def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
         """The Trainer of the config, with safe checkpoints."""
         settings = {**self.config_init.trainer, **overrides}
-        given = settings["plugins"]
-        plugins = [*filter(None, given if isinstance(given, list) else [given]), SafeCheckpointIO()]
+        theirs = [x for x in _as_list(settings["callbacks"]) if _is_wanted(x, overrides)]
+        plugins = [*_as_list(settings["plugins"]), SafeCheckpointIO()]
 
         def build(*more: Any) -> pl.Trainer:
-            own = {"callbacks": copy.copy(settings["callbacks"]), "plugins": [*plugins, *more]}
+            own = {"callbacks": list(theirs), "plugins": [*plugins, *more]}
             try:
                 return self._instantiate_trainer(settings | own, list(callbacks))
             except (MisconfigurationException, RuntimeError, ValueError) as error:

@@ -4,10 +4,10 @@ import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pytorch_lightning as pl
 import torch
 from torch import Tensor
+from torchmetrics import MetricCollection
 
 from lightning_battery import compat
 from lightning_battery.cells.cell import Array
@@ -16,9 +16,10 @@ from lightning_battery.early_life.features.selection import Columns
 from lightning_battery.early_life.features.table import FeatureTable
 from lightning_battery.early_life.models import saved
 from lightning_battery.early_life.models.bundle import Bundle, Fitted, Record
+from lightning_battery.early_life.models.metrics import life_metrics
+from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
 from lightning_battery.runs import checkpoints
-from lightning_battery.scores import measure
 
 Batch = tuple[Tensor, Tensor, Tensor]
 """Cycle statistics or images, domain vectors, and log10 of cycle life."""
@@ -45,7 +46,8 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
     def __init__(self) -> None:
         super().__init__()
         self.seed = 0
-        self._scored: dict[str, list[list[float]]] = {}
+        # They last for one loop, so they are no submodules.
+        self._metrics: dict[str, MetricCollection] = {}
 
     def _fit(self, train: FeatureTable) -> Fitted:
         """Fit all that needs no gradient."""
@@ -107,12 +109,32 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
         model.bundle = replace(self.bundle, record=replace(self.record, **changes))
         return model
 
+    @property
+    def _data(self) -> Any:
+        """The Trainer's `CellDataModule`, if there is one."""
+        data = getattr(self._trainer, "datamodule", None)
+        return data if hasattr(data, "serve") else None
+
+    def _ask_for_inputs(self) -> None:
+        if self._data and self.is_prepared:
+            self._data.serve(replace(self.recipe, end_of_life=self.end_of_life))
+
     def setup(self, stage: str) -> None:
-        data = self.trainer.datamodule  # type: ignore[attr-defined]
         if stage == "fit" and not self.is_prepared:
-            self.prepare(data.subset("train"), torch.initial_seed() % 2**31)
-        if hasattr(data, "serve"):
-            data.serve(replace(self.recipe, end_of_life=self.end_of_life))
+            if not self._data:
+                raise InputError(
+                    "A new model must first choose and scale its inputs, which batches cannot "
+                    "tell. Give `fit` a CellDataModule. Or before taking its loaders, call "
+                    "`model.prepare(data.subset('train'), 0)` and `data.serve(model.recipe)`."
+                )
+            self.prepare(self._data.subset("train"), torch.initial_seed() % 2**31)
+        self._ask_for_inputs()
+
+    def _require_prepared(self) -> None:
+        if not self.is_prepared:
+            raise InputError("The model is not fitted. Fit it, or give a `ckpt_path`.")
+
+    on_validation_start = on_test_start = on_predict_start = _require_prepared
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         self._evaluate(batch, "val")
@@ -129,24 +151,21 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
 
     def on_test_epoch_end(self) -> None:
         loaders = self.trainer.test_dataloaders
-        self._log_metrics(list(loaders if isinstance(loaders, dict) else self._scored))
+        self._log_metrics(list(loaders if isinstance(loaders, dict) else self._metrics))
 
     def _evaluate(self, batch: Batch, key: str) -> None:
-        pairs = self._scored.setdefault(key, [])
+        if key not in self._metrics:
+            self._metrics[key] = life_metrics(self.device)
+        metrics, (*inputs, labels) = self._metrics[key], batch
         # A rank can be left with no cell of a small split, and must still join the gathering.
-        if len(batch[2]):
-            pairs += torch.stack([self(*batch[:2]).float(), batch[2].float()], dim=1).tolist()
+        predicted = self(*inputs) if len(labels) else labels
+        metrics.update(*(10 ** x.to(metrics["score"].dtype) for x in (predicted, labels)))
 
     def _log_metrics(self, splits: list[str]) -> None:
-        for split, pairs in zip(splits, self._scored.values(), strict=False):
-            ranks = [pairs] * self.trainer.world_size
-            if len(ranks) > 1:
-                torch.distributed.all_gather_object(ranks, pairs)
-            figures = measure(*10 ** np.array([pair for rank in ranks for pair in rank]).T)
-            self.log_dict(
-                {f"{split}/{k}": float(v) for k, v in figures.items()}, add_dataloader_idx=False
-            )
-        self._scored.clear()
+        for split, metrics in zip(splits, self._metrics.values(), strict=False):
+            figures = {f"{split}/{name}": float(x) for name, x in metrics.compute().items()}
+            self.log_dict(figures, add_dataloader_idx=False)
+        self._metrics.clear()
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint[checkpoints.KEY] = {
@@ -161,6 +180,8 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
         header = checkpoint[checkpoints.KEY]
         self.seed, self.bundle = header["seed"], saved.unpack(header["bundle"])
         self._build()
+        # A Trainer loads its `ckpt_path` only after `setup`.
+        self._ask_for_inputs()
 
     def save(self, path: StrPath, resume_from: dict[str, Any] | None = None) -> None:
         """Write a checkpoint, with the loop and optimiser state of `resume_from` if given."""

@@ -107,6 +107,7 @@ class Record:
         adaptation: The correction for a new batch, if any.
         data: The settings that decided the splits.
         history: How a network's training went.
+        earlier: The fingerprints of the cells that it was trained on before it was fine-tuned.
     """
 
     training: KnownCells
@@ -116,6 +117,12 @@ class Record:
     adaptation: Adaptation | None = None
     data: dict[str, str | float | None] = field(default_factory=dict)
     history: History = field(default_factory=History)
+    earlier: tuple[str, ...] = ()
+
+    @property
+    def seen(self) -> tuple[str, ...]:
+        """The fingerprints of all cells that it was ever trained on."""
+        return (*self.earlier, *self.training.fingerprints)
 
     @property
     def bias(self) -> float:
@@ -173,6 +180,15 @@ class Bundle:
         """The health at which the predicted lives end."""
         adaptation = self.record.adaptation
         return (adaptation and adaptation.end_of_life) or self.recipe.end_of_life
+
+    def fine_tuned_on(self, train: FeatureTable) -> "Bundle":
+        """With the same selection and scaling, and these as the cells that it knows best."""
+        cells, old = KnownCells.of(train, self.recipe.watched), self.record
+        if cells.fingerprints == old.training.fingerprints:
+            return self
+        cells = replace(cells, simulated=cells.simulated or old.training.simulated)
+        record = Record(cells, old.typical, old.typical_sequence, data=train.split_settings)
+        return replace(self, record=replace(record, earlier=old.seen))
 
     def uncalibrated(self) -> "Bundle":
         """Without its ranges, and without any correction for a new batch."""

@@ -38,6 +38,7 @@ else:
     CellsOrPaths = str | list[str]
 
 FEWEST_CELLS = 8
+FEWEST_TO_FINE_TUNE = 3
 TRAIN = "train"
 VALIDATION = "val"
 TEST = "test"
@@ -140,6 +141,7 @@ class CellDataModule(pl.LightningDataModule):
         )
         self.dropped: dict[str, list[str]] = {}
         self._served: Recipe | None = None
+        self._left_out: dict[str, list[str]] = {}
 
     @property
     def split_settings(self) -> dict[str, str | float | None]:
@@ -208,7 +210,8 @@ class CellDataModule(pl.LightningDataModule):
             logger.warning(
                 "%s have the same early capacities. Is a cell given twice?", listed(twins)
             )
-        for reason, names in _grouped(self.fleet, reasons).items():
+        self._left_out = _grouped(self.fleet, reasons)
+        for reason, names in self._left_out.items():
             logger.warning("Left out of training and scores: %s (%s).", listed(names), reason)
 
     def _assign(self, usable: Array) -> Array:
@@ -275,6 +278,17 @@ class CellDataModule(pl.LightningDataModule):
         ]
         return self.table[np.array(wanted)[self.table.cells.index]]
 
+    def training_cells(self) -> FeatureTable:
+        """The training split, which under a fitted model's recipe may have lost its cells."""
+        if len(table := self.subset(TRAIN)) < FEWEST_TO_FINE_TUNE:
+            why = [f"{listed(names, 2)} ({reason})" for reason, names in self._left_out.items()]
+            raise InputError(
+                f"Only {len(table)} of the {len(self.fleet)} cells can train this model. "
+                + f"Not counted: {listed(why, 2)}. " * bool(why)
+                + "Give more that have its inputs, or fit a new model."
+            )
+        return table
+
     def truth(self, split: str) -> tuple[Array, Array]:
         """The lives by which a split is scored, and their doubt in log10.
 
@@ -292,7 +306,7 @@ class CellDataModule(pl.LightningDataModule):
         return Batches(*inputs, np.log10(lives), self.batch_size, passes, training, *ranks)
 
     def train_dataloader(self) -> Batches:
-        table = self.subset(TRAIN)
+        table = self.training_cells()
         return self._batches(table, table.lives, training=True)
 
     def val_dataloader(self) -> Batches | list[Batches]:

@@ -13,6 +13,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.early_life.features.table import FeatureTable
 from lightning_battery.early_life.models.methods import LifeModel
 from lightning_battery.early_life.models.networks.module import NetworkModel
+from lightning_battery.early_life.models.networks.optimizers import Optimization
 from lightning_battery.early_life.training.batches import Batches
 from lightning_battery.early_life.training.snapshots import SnapshotEnsemble
 from lightning_battery.early_life.training.splits import stratified_folds, stratified_holdout
@@ -40,6 +41,8 @@ class Fitter:
         passes_per_epoch: Passes over the cells in an epoch.
         further_length: The share of the main run's epochs for which further seeds and folds train.
         fold_length: The same for the folds alone, if they are to differ.
+        optimization: For a network, in place of its own.
+        is_fine_tuning: Whether every fit starts from the model's weights, whatever its seed.
     """
 
     model: LifeModel
@@ -49,6 +52,8 @@ class Fitter:
     passes_per_epoch: int = 10
     further_length: float = 1.0
     fold_length: float | None = None
+    optimization: Optimization = field(default_factory=Optimization)
+    is_fine_tuning: bool = False
 
     def prepared(self, train: FeatureTable, seed: int) -> LifeModel:
         """A copy of the model with its selection and scaling, and so any closed-form part."""
@@ -56,8 +61,12 @@ class Fitter:
         with quiet_single_thread():
             if not model.is_prepared:
                 model.prepare(train, seed)
+            elif self.is_fine_tuning:
+                model.seed = seed
             elif isinstance(model, NetworkModel) and seed != model.seed:
                 model.reinitialise(seed)
+        if isinstance(model, NetworkModel) and any(self.optimization):
+            model.optimization = self.optimization
         return model
 
     def fit(self, train: FeatureTable, seed: int, run: TrainerRun | None = None) -> LifeModel:

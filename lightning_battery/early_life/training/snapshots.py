@@ -13,7 +13,8 @@ class SnapshotEnsemble(pl.Callback):
     """Cosine warm restarts, with a snapshot of the network at the end of each period.
 
     The schedule follows from the epoch alone, and the snapshots live in the model, so a resumed
-    run needs no state from here.
+    run needs no state from here. It starts from the optimiser's own learning rate, and a model's
+    own scheduler takes its place.
     """
 
     def __init__(self, period: int = 20, keep: int = 10, min_lr: float = 1e-6) -> None:
@@ -28,11 +29,17 @@ class SnapshotEnsemble(pl.Callback):
             raise InputError("snapshots.period and snapshots.keep must be at least 1.")
         self.period, self.keep, self.min_lr = period, keep, min_lr
         self._schedule: CosineAnnealingWarmRestarts | None = None
+        self._rates: list[float] = []
+
+    def on_fit_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        # By the start of training, a resumed optimiser has the rates at which it was stopped.
+        self._rates = [group["lr"] for x in trainer.optimizers[:1] for group in x.param_groups]
 
     def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        if isinstance(pl_module, NetworkModel):
+        if isinstance(pl_module, NetworkModel) and not trainer.lr_scheduler_configs:
             optimizer = trainer.optimizers[0]
-            optimizer.param_groups[0]["initial_lr"] = pl_module.lr
+            for group, rate in zip(optimizer.param_groups, self._rates, strict=True):
+                group["initial_lr"] = rate
             self._schedule = CosineAnnealingWarmRestarts(optimizer, self.period, 1, self.min_lr)
 
     def on_train_batch_start(

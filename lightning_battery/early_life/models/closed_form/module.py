@@ -1,5 +1,6 @@
 """The thin LightningModule that puts a plain estimator behind the Trainer and the checkpoint."""
 
+import warnings
 from typing import Protocol, cast
 
 from torch import Tensor
@@ -40,6 +41,12 @@ class ClosedFormModel(compat.ClosedFormAliases, LifeModel):
 
     def configure_optimizers(self) -> None:
         return None
+
+    def on_fit_start(self) -> None:
+        known = self.record.training.fingerprints
+        if self._data and tuple(self._data.training_cells().cells["fingerprint"]) != known:
+            text = f"This {type(self).__name__} was fitted on other cells, and learns nothing more."
+            warnings.warn(f"{text} Fit a new one, or use `Predictor.adapt`.", stacklevel=1)
 
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         loss = (self(*batch[:2]) - batch[2]).square().mean()

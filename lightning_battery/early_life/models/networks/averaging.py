@@ -16,19 +16,28 @@ def frozen(network: nn.Module) -> nn.Module:
 
 
 class Average(nn.Module):
-    """A weighted mean over runs of the mean over each run's snapshots. The first run is its own."""
+    """A weighted mean over runs of the mean over each run's snapshots. The first run is its own.
+
+    Attributes:
+        has_moved: Whether the live network has been trained since its last snapshot.
+    """
 
     def __init__(self, runs: Sequence[Sequence[nn.Module]], weights: Sequence[float]) -> None:
         super().__init__()
         self.runs: Any = nn.ModuleList(nn.ModuleList(run) for run in runs)
         self.weights = [float(weight / sum(weights)) for weight in weights]
+        self.has_moved = False
+
+    def own(self, live: nn.Module) -> list[nn.Module]:
+        """The first run's networks. The `live` one counts where no snapshot stands for it."""
+        return [*self.runs[0], live] if self.has_moved or not self.runs[0] else list(self.runs[0])
 
     def forward(self, live: nn.Module, sequence: Tensor, domain: Tensor) -> Tensor:
-        """(cells,). Until there is a snapshot, the `live` network stands in."""
+        """(cells,)."""
         votes = [
             # Under mixed precision, three digits of a log life are not enough to sum.
-            network(sequence, domain).to(domain.dtype) * (weight / (len(run) or 1))
-            for run, weight in zip(self.runs, self.weights, strict=True)
-            for network in run or [live]
+            network(sequence, domain).to(domain.dtype) * (weight / len(run))
+            for run, weight in zip([self.own(live), *self.runs[1:]], self.weights, strict=True)
+            for network in run
         ]
         return torch.stack(votes).sum(dim=0)

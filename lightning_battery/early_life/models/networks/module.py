@@ -16,9 +16,11 @@ from lightning_battery.early_life.features.selection import Columns, Selection, 
 from lightning_battery.early_life.features.steps import best_channels
 from lightning_battery.early_life.features.table import FeatureTable
 from lightning_battery.early_life.models.base import Batch, LifeModel
+from lightning_battery.early_life.models.bundle import History
 from lightning_battery.early_life.models.gaussian import leave_one_out_scorer
 from lightning_battery.early_life.models.networks.averaging import Average, frozen
 from lightning_battery.early_life.models.networks.branches import Layout, Sizes, TwoBranches
+from lightning_battery.early_life.models.networks.optimizers import Optimization
 from lightning_battery.early_life.models.saved import saveable
 from lightning_battery.errors import InputError
 from lightning_battery.runs import checkpoints, migrations
@@ -55,6 +57,7 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
     learns_by_gradient = True
     branch_losses = False
     channels: int | None = None
+    optimization = Optimization()
 
     def __init__(
         self,
@@ -141,8 +144,10 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
 
     def join(self, peers: Sequence["NetworkModel"], weights: Sequence[float]) -> None:
         """Average this run with runs that differ from it only by `reinitialise`."""
-        runs = (list(peer.snapshots) or [frozen(peer.network)] for peer in peers)
+        runs = (list(map(frozen, peer.average.own(peer.network))) for peer in peers)
+        has_moved = self.average.has_moved
         self.average = Average([list(self.snapshots), *runs], weights)
+        self.average.has_moved = has_moved
 
     def forward(self, sequence: Tensor, domain: Tensor) -> Tensor:
         """Predict log10 of cycle life.
@@ -165,16 +170,31 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
         self.train(was_training)
         return result.cpu().double().numpy()
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
+    def configure_optimizers(self) -> Any:
         # Lightning cannot clip the gradients of a fused optimiser under mixed precision.
         fused = self.trainer.precision == "32-true" and self.device.type in ("cpu", "cuda")
         settings = {"momentum": self.momentum, "weight_decay": self.weight_decay}
-        return torch.optim.SGD(self.network.parameters(), self.lr, fused=fused, **settings)  # type: ignore[arg-type]
+        usual = torch.optim.SGD(self.network.parameters(), self.lr, fused=fused, **settings)  # type: ignore[arg-type]
+        return self.optimization.build(self.network.parameters(), usual)
 
     def on_fit_start(self) -> None:
         # The peers and the ranges of a finished run do not hold once it is trained further.
         self.join([], [1])
         self.bundle = self.bundle.uncalibrated()
+        self.train()
+        if self.trainer.ckpt_path is None and self.global_step == 0:
+            # This is a new run, and earlier snapshots would outvote it.
+            self.average = Average([[]], [1])
+            self.bundle = replace(self.bundle, record=replace(self.record, history=History()))
+            if self._data:
+                self.bundle = self.bundle.fine_tuned_on(self._data.training_cells())
+
+    def on_train_batch_start(self, batch: Batch, batch_idx: int) -> None:
+        self.average.has_moved = True
+
+    def on_train_end(self) -> None:
+        # A run that was stopped early keeps the votes by which it was judged.
+        self.average.has_moved &= self.trainer.should_stop
 
     def on_train_epoch_start(self) -> None:
         # Each epoch has its own stream, so a resumed run draws what an unbroken one would.
@@ -207,12 +227,14 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
         super().on_save_checkpoint(checkpoint)
         counts = [len(run) for run in self.average.runs]
         checkpoint[checkpoints.KEY] |= {"snapshots": counts, "run_weights": self.run_weights}
+        checkpoint[checkpoints.KEY]["has_moved"] = self.average.has_moved
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
         header = checkpoint[checkpoints.KEY]
         runs = [[frozen(self.network) for _ in range(count)] for count in header["snapshots"]]
         self.average = Average(runs, header["run_weights"])
+        self.average.has_moved = bool(header.get("has_moved"))
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
         if self.is_prepared and migrations.update_network_state(state_dict, prefix, self.hparams):
