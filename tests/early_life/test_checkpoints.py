@@ -71,7 +71,7 @@ def test_damaged_foreign_and_newer_checkpoints_are_refused(fitted, store):
     for damaged in (content[:9000], content[:90_000] + b"\xff" * 200 + content[90_200:], b"text"):
         Path("bad.ckpt").write_bytes(damaged)
         assert "bad.ckpt: is truncated" in refused("predict", store, "--ckpt_path", "bad.ckpt")
-    torch.save({"lightning_battery": {"format": 4}}, "bad.ckpt")
+    torch.save({"lightning_battery": {"format": 5}}, "bad.ckpt")
     assert "Upgrade" in refused("predict", store, "--ckpt_path", "bad.ckpt")
     assert not HybridCNN.load_from_checkpoint(path).training
     with pytest.raises(InputError, match="holds a HybridCNN"):
