@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -21,6 +21,7 @@ from lightning_battery.early_life.models.gaussian import leave_one_out_scorer
 from lightning_battery.early_life.models.networks.averaging import Average, frozen
 from lightning_battery.early_life.models.networks.branches import Layout, Sizes, TwoBranches
 from lightning_battery.early_life.models.networks.optimizers import Optimization
+from lightning_battery.early_life.models.networks.targets import Target, TargetKind
 from lightning_battery.early_life.models.saved import saveable
 from lightning_battery.errors import InputError
 from lightning_battery.runs import checkpoints, migrations
@@ -36,19 +37,25 @@ class NetworkInputs:
     Attributes:
         sequence: For the cycle statistics.
         domain: For the features.
-        center: The log life from which its output counts.
+        center: The value of the target from which its output counts.
         shares: If each branch has a loss of its own, how much of a life's distance from the mean
             it is to supply.
+        target: What it learns.
     """
 
     sequence: Scaler
     domain: Selection
     center: float
     shares: tuple[float, ...] = ()
+    target: Target = field(default_factory=Target)
 
     @property
     def columns(self) -> tuple[str, ...]:
         return self.domain.columns
+
+    def offset(self, features: Tensor) -> Tensor | float:
+        """What is added to the network's output, from (cells, scaled features)."""
+        return self.center + self.target.line(features)
 
 
 class NetworkModel(compat.NetworkAliases, LifeModel):
@@ -57,6 +64,8 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
     learns_by_gradient = True
     branch_losses = False
     channels: int | None = None
+    target: TargetKind = "log_life"
+    residual = False
     optimization = Optimization()
 
     def __init__(
@@ -110,18 +119,22 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
         nothing = Columns((), np.empty((len(train), 0)))
         candidates = nothing if self.layout.domain == "none" else train.candidates
         domain = self.selector.fit(candidates, train.labels, leave_one_out_scorer, self.seed)
+        x, y = domain(candidates.pick(domain.columns)), train.labels
         shares: tuple[float, ...] = ()
         if self.branch_losses and domain.width and sequences.size:
             # The cycle branch is asked for what the features cannot explain.
-            x, y = domain(candidates.pick(domain.columns)), train.labels
             share = np.clip(leave_one_out_scorer(x, y)(x, y) / (y.var() or 1), *CYCLE_SHARE)
             shares = float(share), float(1 - share)
-        center = float(train.labels.mean()) if self.center_target else 0.0
+        target, center = Target.fit(self.target, train.lives, train.recipe.horizon), 0.0
+        if self.residual and domain.width:
+            target = target.with_line(x, y)
+        elif self.center_target:
+            center = float(target.from_log_life(y).mean())
         sequence = Scaler.fit_sequences(sequences, self.sequence_scaling, self.selector.bounds)
         if self.channels and self.channels < sequences.shape[1]:
             is_kept = best_channels(sequence(sequences), train.labels, self.channels, self.seed)
             sequence = replace(sequence, scale=np.where(is_kept[:, None], sequence.scale, np.inf))
-        return NetworkInputs(sequence, domain, center, shares)
+        return NetworkInputs(sequence, domain, center, shares, target)
 
     def _build(self) -> None:
         channels, cycles = self.record.typical_sequence.shape
@@ -156,8 +169,9 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
             sequence: (cells, channels, cycles).
             domain: (cells, features), in the order of `recipe.features`.
         """
-        votes = self.average(self.network, *self._scaled(sequence, domain))
-        return votes + self.inputs.center + self.record.bias
+        sequence, domain = self._scaled(sequence, domain)
+        values = self.average(self.network, sequence, domain) + self.inputs.offset(domain)
+        return self.inputs.target.to_log_life(values) + self.record.bias
 
     def _scaled(self, sequence: Tensor, domain: Tensor) -> tuple[Tensor, Tensor]:
         dtype = self.network.output.weight.dtype
@@ -202,10 +216,11 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
         torch.manual_seed(int(entropy.generate_state(1)[0]))
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
-        sequence, domain, label = batch
-        sides = self.network.sides(*self._scaled(sequence, domain))
+        sequence, domain = self._scaled(*batch[:2])
+        label = self.inputs.target.from_log_life(batch[2])
+        sides = self.network.sides(sequence, domain)
         predicted = self.network.fuse(sides).to(label.dtype)
-        loss = nn.functional.mse_loss(predicted, label - self.inputs.center)
+        loss = nn.functional.mse_loss(predicted, label - self.inputs.offset(domain))
         self._last_loss = loss.detach()
         if self.inputs.shares:
             for part, share in zip(self.network.summands(sides), self.inputs.shares, strict=True):

@@ -6,6 +6,7 @@ gives, not on attention weights, where it would double the time of a step.
 """
 
 import math
+from functools import partial
 from typing import Literal
 
 import torch
@@ -22,6 +23,7 @@ from lightning_battery.early_life.models.networks.branches import (
     branch,
 )
 from lightning_battery.early_life.models.networks.module import NetworkModel
+from lightning_battery.early_life.models.networks.targets import TargetKind
 from lightning_battery.errors import InputError
 
 
@@ -63,13 +65,14 @@ class FeatureAttention(nn.Module):
 class EncoderLayer(nn.Module):
     """Attention, add and norm, feed-forward, add and norm."""
 
-    def __init__(self, attention: nn.Module, width: int, hidden: int) -> None:
+    def __init__(self, attention: nn.Module, width: int, hidden: int, norm: bool = True) -> None:
         super().__init__()
         self.attention = attention
         self.feedforward = nn.Sequential(
             nn.Linear(width, hidden), nn.ELU(), nn.Linear(hidden, width)
         )
-        self.first_norm, self.second_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        make_norm = nn.LayerNorm if norm else nn.Identity
+        self.first_norm, self.second_norm = make_norm(width), make_norm(width)
 
     def forward(self, x: Tensor) -> Tensor:
         """Keep the shape of (cells, ..., width)."""
@@ -111,19 +114,36 @@ class DomainEncoder(Branch):
     """Embedding; one encoder layer whose norm runs across the features; dropout.
 
     Table IV omits the embedding, but the authors use one. Without it the norm would erase how
-    large a cell's features are together, which is most of what they say about its life.
+    large a cell's features are together, which is most of what they say about its life. Even so
+    the norm saturates: far from the training cells, a feature no longer moves the output.
     """
 
-    def __init__(self, sizes: Sizes) -> None:
+    def __init__(self, sizes: Sizes, norm: bool = True) -> None:
         super().__init__()
         self.outputs = width = sizes.features
         self.embedding = nn.Linear(width, width)
-        self.encoder = EncoderLayer(FeatureAttention(width), width, width)
+        self.encoder = EncoderLayer(FeatureAttention(width), width, width, norm)
         self.dropout = nn.Dropout(sizes.domain_dropout)
 
     def forward(self, x: Tensor) -> Tensor:
         """Keep the shape of (cells, features)."""
         return self.dropout(self.encoder(self.embedding(x)))
+
+
+branch(DOMAIN_BRANCHES, "encoder_no_norm")(partial(DomainEncoder, norm=False))
+
+
+@branch(DOMAIN_BRANCHES, "encoder_skip")
+class SkipDomainEncoder(DomainEncoder):
+    """The encoder, and beside it the features themselves: a linear path that cannot saturate."""
+
+    def __init__(self, sizes: Sizes) -> None:
+        super().__init__(sizes)
+        self.outputs = 2 * sizes.features
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Map (cells, features) to (cells, 2 * features)."""
+        return torch.cat([super().forward(x), x], dim=1)
 
 
 class PFFN(NetworkModel):
@@ -148,12 +168,14 @@ class PFFN(NetworkModel):
         layers: int = 1,
         fusion: str = "linear",
         bounds: Bounds = "hard",
+        target: TargetKind = "log_life",
+        residual: bool = False,
     ) -> None:
         """Set up the method. The network is built once the data is known.
 
         Args:
             cycle_branch: encoder, cnn, eca, lstm, gru, cnn_lstm or none.
-            domain_branch: encoder, dense, adaptive or none.
+            domain_branch: encoder, encoder_skip, encoder_no_norm, dense, adaptive or none.
             selection: A selection step, a published list, or names of features.
             selection_size: How many features or components a step keeps.
             width: Of the cycle encoder's tokens.
@@ -161,7 +183,7 @@ class PFFN(NetworkModel):
             feedforward: The width of its hidden layer.
             dropout: After each branch.
             scaling: How domain features are scaled.
-            center_target: Whether to learn log life less its training mean.
+            center_target: Whether to learn the target less its training mean.
             lr: The learning rate at each restart.
             momentum: Of SGD.
             weight_decay: Of SGD.
@@ -169,6 +191,8 @@ class PFFN(NetworkModel):
             layers: Of the cycle encoder.
             fusion: linear, concatenation, dual (DFFNDDS) or adaptive (Multimodal-AF).
             bounds: How inputs are held near those of the training cells: hard, soft or none.
+            target: `log_life`, as in the authors' code, or the `life` itself, as in their text.
+            residual: Whether to learn only what a line on the strongest feature leaves.
         """
         super().__init__(
             Layout(cycle_branch, domain_branch, fusion),
@@ -180,4 +204,5 @@ class PFFN(NetworkModel):
             momentum,
             weight_decay,
         )
+        self.target, self.residual = target, residual
         self.save_hyperparameters()
