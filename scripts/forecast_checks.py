@@ -17,7 +17,7 @@ from held_out import SEEDS, forecasters
 from usage import run
 
 from lightning_battery import Cell, Forecaster, read_cells
-from lightning_battery.benchmarks.forecasting.page import SET_APART
+from lightning_battery.benchmarks.forecasting.rivals import SET_APART
 from lightning_battery.benchmarks.jobs import with_progress
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.data.studies import read_studies

@@ -15,7 +15,7 @@ from held_out import SEEDS, forecasters
 from usage import run
 
 from lightning_battery import Cell, Forecaster, read_cells
-from lightning_battery.benchmarks.forecasting.page import SET_APART
+from lightning_battery.benchmarks.forecasting.rivals import SET_APART
 from lightning_battery.forecasting.data.studies import read_studies
 from lightning_battery.forecasting.fitting.protocols import EARLY_CYCLES
 from lightning_battery.readers.options import ReadOptions

@@ -15,7 +15,7 @@ from held_out import SEEDS, forecasters
 from usage import run
 
 from lightning_battery import read_cells
-from lightning_battery.benchmarks.forecasting.page import SET_APART
+from lightning_battery.benchmarks.forecasting.rivals import SET_APART
 from lightning_battery.forecasting import campaign
 from lightning_battery.forecasting.data.studies import read_studies
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING

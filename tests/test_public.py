@@ -49,7 +49,11 @@ STABLE = {
         "CellDataModule": "build subset test_splits split_settings",
         "SnapshotEnsemble": "",
     },
-    ".forecasting": {"FadeModel": "save load_from_checkpoint", "StudyDataModule": ""},
+    ".forecasting": {
+        "FadeModel": "save load_from_checkpoint",
+        "FadeRecord": "cell_id cycle health raw_health end_of_life life cell age",
+        "StudyDataModule": "",
+    },
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.limits import Limits, as_shares
+from lightning_battery.imports import own_function
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import readable, stream_cells
 
@@ -149,3 +150,18 @@ def add_forecasting(parser: argparse.ArgumentParser) -> None:
     facts = "columns of cells.csv that may tell lives apart, and hold no hindsight"
     add("--covariates", nargs="+", action="extend", metavar="COLUMN", help=facts)
     add("--ckpt_path", metavar="F", help="a checkpoint; by default the bundled forecaster")
+
+
+def add_rivals(parser: argparse.ArgumentParser) -> None:
+    """The flag of `rivals_of`."""
+    text = "a function of your own, to score beside the forecaster; may be repeated"
+    parser.add_argument("--rival", action="append", metavar="MODULE:FUNCTION", help=text)
+
+
+def rivals_of(args: argparse.Namespace) -> dict[str, Any]:
+    """By the function's name, or as it was given if two share one."""
+    given = list(dict.fromkeys(args.rival or ()))
+    short = [name.rpartition(":")[2] for name in given]
+    is_distinct = len({"forecaster", *short}) > len(given)
+    names = short if is_distinct else given
+    return {name: own_function(x, "--rival") for name, x in zip(names, given, strict=True)}

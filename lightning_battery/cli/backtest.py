@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 
 from lightning_battery.cli.arguments import (
     add_forecasting,
+    add_rivals,
     limit_arguments,
     limits_of,
     read_options,
+    rivals_of,
 )
 from lightning_battery.files import check_output
 from lightning_battery.output.tables import write_table
@@ -56,6 +58,15 @@ _SECOND: Columns = {
     "in_range": ("in range %", ".0f"),
     "ranking": ("ranking", ".2f"),
 }
+_RIVALS: Columns = {
+    "method": ("method", ""),
+    "answered": ("answered %", ".0f"),
+    "log_error": ("log error", ".0f"),
+    "forecaster_log_error": ("ours", ".0f"),
+    "bias": ("bias", "+.0f"),
+    "in_range": ("in range %", ".0f"),
+    "ranking": ("ranking", ".2f"),
+}
 _BY_TARGET: Columns = {
     **whole_numbers("target", "cells"),
     **_CALLS,
@@ -74,12 +85,15 @@ _IN_JSON = (
         "calls",
         "early_ranking",
         "second_campaign",
+        "rivals",
+        "rival_forecasts",
     ),
 )
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_forecasting(parser)
+    add_rivals(parser)
     parser.add_argument("--out", type=Path, metavar="F", help="also write .csv or .json")
 
 
@@ -99,6 +113,7 @@ def run(args: Namespace) -> None:
         target_life=args.target_life,
         expected_life=args.expected_life,
         covariates=args.covariates,
+        rivals=rivals_of(args),
     )
     if args.out:
         write_table(
@@ -126,3 +141,9 @@ def _beside_a_spreadsheet(result: "Backtest") -> Iterator[str]:
     if len(second := result.second_campaign):
         title = "At the first two looks, had some of these cells finished before as references:"
         yield f"{title}\n{format_table(*as_texts(second, _SECOND))}"
+    if len(result.rivals):
+        title = (
+            "Rivals, up to 0.8 of the median life, each scored where it answered. Ours is our log "
+            "error on those same forecasts. The ranking is of the first four looks:"
+        )
+        yield f"{wrapped(title)}\n{format_table(*as_texts(result.rivals, _RIVALS))}"

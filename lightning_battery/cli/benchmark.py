@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from lightning_battery.cli.arguments import add_spreading, count
+from lightning_battery.cli.arguments import add_rivals, add_spreading, count, rivals_of
 from lightning_battery.errors import InputError
 from lightning_battery.runs.configs import as_settings, find_config, model_name
 
@@ -23,19 +23,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--split", choices=["given", "random"], help="random: 70/30 for each seed")
     add("--out", type=Path, default=Path("runs/benchmark"), metavar="DIR")
     add("--wandb", action="store_true", help="also log to W&B")
+    add_rivals(parser)
     add_spreading(parser)
 
 
 def run(args: Namespace) -> None:
-
     models = {model_name(find_config(name)) for name in args.config or ()}
     own = {"FadeModel": _benchmark_forecaster, "StressModel": _benchmark_stress}
-    results = (
-        own.get(models.pop(), _benchmark_methods) if len(models) == 1 else _benchmark_methods
-    )(args)
+    written = "results.md, results.csv, plots/"
+    if args.rival and models != {"FadeModel"}:
+        results, written = _benchmark_rivals(args), "rivals.md, rivals.csv"
+    else:
+        results = own.get(models.pop() if len(models) == 1 else "", _benchmark_methods)(args)
     # The page's tables are too wide for a terminal.
     print(results.summary() if sys.stdout.isatty() else results.markdown())
-    logger.info("Wrote %s: results.md, results.csv, plots/", args.out)
+    logger.info("Wrote %s: %s", args.out, written)
 
 
 def _benchmark_forecaster(args: Namespace) -> Any:
@@ -48,7 +50,23 @@ def _benchmark_forecaster(args: Namespace) -> Any:
 
     settings = ["--config", *args.config, *args.rest]
     spreading = args.workers, args.cluster
-    return benchmark_forecaster(settings, args.out, args.seeds, *spreading, args.wandb)
+    return benchmark_forecaster(
+        settings, args.out, args.seeds, *spreading, args.wandb, rivals_of(args)
+    )
+
+
+def _benchmark_rivals(args: Namespace) -> Any:
+    settings = as_settings(args.rest)
+    others = args.config, args.horizons, args.tables, args.split, args.seeds, args.wandb
+    if settings.keys() - {"ckpt_path"} != {"data.cells"} or any(others):
+        raise InputError(
+            "With --rival give --data.cells, a folder of studies, and perhaps --ckpt_path. For "
+            "flags of training, add --config forecaster.yaml."
+        )
+    from lightning_battery.benchmarks.forecasting.rivals import benchmark_rivals
+
+    how = settings.get("ckpt_path"), args.workers, args.cluster
+    return benchmark_rivals(rivals_of(args), settings["data.cells"], args.out, *how)
 
 
 def _benchmark_stress(args: Namespace) -> Any:

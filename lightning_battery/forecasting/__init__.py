@@ -7,9 +7,14 @@ from lightning_battery.lazy import on_first_use
 if TYPE_CHECKING:
     from lightning_battery.forecasting.data.datamodule import StudyDataModule
     from lightning_battery.forecasting.model.module import FadeModel
+    from lightning_battery.forecasting.rivals import FadeRecord
 
-__all__ = ["FadeModel", "StudyDataModule"]
+__all__ = ["FadeModel", "FadeRecord", "StudyDataModule"]
 
 # Imported on first use, so that `forecast` does not wait for Lightning.
-_HOMES = {"FadeModel": "forecasting.model.module", "StudyDataModule": "forecasting.data.datamodule"}
+_HOMES = {
+    "FadeModel": "forecasting.model.module",
+    "FadeRecord": "forecasting.rivals",
+    "StudyDataModule": "forecasting.data.datamodule",
+}
 __getattr__ = on_first_use(__name__, _HOMES)

@@ -1,4 +1,4 @@
-"""What a spreadsheet would say of a cell. The forecasts are scored beside it."""
+"""What a spreadsheet would say of a cell. Those that give a life are `Rival`s like any other."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,9 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.basis import first_capacity
 from lightning_battery.early_life.features.fade_laws import LONGEST_LIFE
 from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.rivals import FadeRecord, Rival
+
+LINE, SQUARE_ROOT, MEDIAN = "straight line", "square root", "references' median"
 
 
 def retention(history: History) -> float:
@@ -21,23 +24,26 @@ def _extend(x: Array, health: Array, level: float) -> float:
     return (level - intercept) / slope if slope < 0 else np.inf
 
 
-def _bounded(life: float, history: History) -> float:
-    return float(max(min(life, LONGEST_LIFE), history.age + 1))
-
-
-def straight_line(history: History, level: float) -> float:
+def straight_line(record: FadeRecord, references: Sequence[FadeRecord]) -> float:
     """A line through the last half of the record."""
-    late = min(np.searchsorted(history.cycle, history.age / 2), max(len(history) - 2, 0))
-    return _bounded(_extend(history.cycle[late:], history.settled[late:], level), history)
+    late = min(np.searchsorted(record.cycle, record.age / 2), max(len(record.cycle) - 2, 0))
+    return min(_extend(record.cycle[late:], record.health[late:], record.end_of_life), LONGEST_LIFE)
 
 
-def square_root(history: History, level: float) -> float:
+def square_root(record: FadeRecord, references: Sequence[FadeRecord]) -> float:
     """Health that falls with the root of the cycle number, as when a surface film grows."""
-    root = _extend(np.sqrt(history.cycle), history.settled, level)
-    return _bounded(max(root, 0) ** 2, history)
+    root = _extend(np.sqrt(record.cycle), record.health, record.end_of_life)
+    return min(max(root, 0) ** 2, LONGEST_LIFE)
 
 
-def median_of(references: Sequence[History], history: History, level: float) -> float:
-    """The median life of the finished references; NaN if there is none."""
-    lives = [life for reference in references if (life := reference.life(level))]
-    return _bounded(float(np.median(lives)), history) if lives else np.nan
+def references_median(record: FadeRecord, references: Sequence[FadeRecord]) -> float | None:
+    """Of those that have finished. A life of one cycle is that of a cell that never worked."""
+    lives = [x.life for x in references if x.life and x.life > 1]
+    return float(np.median(lives)) if lives else None
+
+
+BASELINES: dict[str, Rival] = {
+    LINE: straight_line,
+    SQUARE_ROOT: square_root,
+    MEDIAN: references_median,
+}

@@ -1,14 +1,15 @@
 """Forecasts of a campaign as it was at earlier ages, beside what then happened."""
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
-from lightning_battery.cells.limits import Limits
+from lightning_battery.cells.limits import Limit, Limits
 from lightning_battery.forecasting import baselines
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.details import cell_forecasts, outcomes
@@ -16,6 +17,7 @@ from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.forecaster import Forecaster, as_references
 from lightning_battery.forecasting.request import Request
 from lightning_battery.forecasting.result import Forecast
+from lightning_battery.forecasting.rivals import Answer, FadeRecord, Rival, ask
 
 _KEPT = [
     "cell_id",
@@ -79,6 +81,49 @@ def scored_rows(result: Forecast, beyond: int) -> pd.DataFrame:
     rows = outcomes(result)
     rows = rows.loc[rows["survived"] > beyond, _KEPT]
     each = [cell_forecasts(result)[n].measured for n in rows.index]
-    lines = [min(baselines.straight_line(x.history, x.limit.level) for x in own) for own in each]
+    lines = [min(_line_life(x.history, x.limit.level) for x in own) for own in each]
     retention = [baselines.retention(own[0].history) for own in each]
     return rows.assign(retention=np.array(retention), line_life=np.array(lines))
+
+
+def _line_life(history: History, level: float) -> float:
+    return ask(baselines.LINE, baselines.straight_line, FadeRecord.of(history, level), ()).life
+
+
+def rival_rows(
+    rivals: Mapping[str, Rival],
+    rows: pd.DataFrame,
+    known: Sequence[tuple[CellRecord, Cell]],
+    request: Request,
+) -> Iterator[pd.DataFrame]:
+    """The `scored_rows` of a look as each rival would have them, with its name as `method`.
+
+    A rival is asked once for each limit, and the shortest answer counts.
+
+    Args:
+        rivals: By name.
+        rows: Indexed by position in `known`.
+        known: The campaign as it was at the look, and then any references that were named.
+        request: That of the forecaster.
+    """
+    answers: dict[str, dict[int, list[Answer]]] = {x: defaultdict(list) for x in rivals}
+    for limit in request.limits:
+        records = _fade_records(known, limit)
+        offered = [] if request.is_alone else [n for n in records if known[n][0].is_reference]
+        for place in rows.index.intersection(list(records)):
+            references = tuple(records[n] for n in offered if n != place)
+            for name, rival in rivals.items():
+                answers[name][place].append(ask(name, rival, records[place], references))
+    for name, own in answers.items():
+        shortest = np.reshape([np.min(own[place], axis=0) for place in rows.index], (-1, 3))
+        life, lower, upper = shortest.T
+        yield rows.assign(method=name, predicted_cycle_life=life, lower=lower, upper=upper)
+
+
+def _fade_records(known: Sequence[tuple[CellRecord, Cell]], limit: Limit) -> dict[int, FadeRecord]:
+    """By position, of the cells that have a reading of the limit's signal."""
+    return {
+        place: FadeRecord.of(history, limit.level, cell)
+        for place, (record, cell) in enumerate(known)
+        if len(history := record.limited[limit][0])
+    }

@@ -18,12 +18,15 @@ from lightning_battery.cells.notes import EFFECTS
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
 from lightning_battery.forecasting import scores
+from lightning_battery.forecasting.baselines import BASELINES
 from lightning_battery.forecasting.campaign import decide_all
 from lightning_battery.forecasting.details import cell_forecasts, life_quantiles
+from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.forecaster import Forecaster, read_for_forecast
-from lightning_battery.forecasting.looks import looks_back, scored_rows
+from lightning_battery.forecasting.looks import looks_back, rival_rows, scored_rows
 from lightning_battery.forecasting.model.calibration import LOGITS
 from lightning_battery.forecasting.request import Request, check_request
+from lightning_battery.forecasting.rivals import FORECASTER, Rival, by_name
 from lightning_battery.forecasting.rows import IN_DAYS
 from lightning_battery.forecasting.second_campaign import second_campaign
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
@@ -64,6 +67,7 @@ class Backtest:
         second_forecasts: A row for each forecast with some finished cells as references.
         limits: The share of 100% at which a life ends, by signal.
         crossing: The rule by which it does.
+        rival_forecasts: With rivals, the scored looks of `forecasts` for each `method`.
     """
 
     forecasts: pd.DataFrame
@@ -77,6 +81,7 @@ class Backtest:
     second_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
     limits: dict[str, float] = field(default_factory=dict)
     crossing: Crossing = "lasting"
+    rival_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return f"{self.table}\n\n{self.verdicts}\n\n{self.advice}"
@@ -113,6 +118,11 @@ class Backtest:
     def second_campaign(self) -> pd.DataFrame:
         """The first two looks, had 5 or 12 of the cells finished before. Empty with too few."""
         return scores.second_campaign_scores(self.second_forecasts, self.coverage)
+
+    @cached_property
+    def rivals(self) -> pd.DataFrame:
+        """By `method`: the forecaster, each rival and the baselines. Empty without a rival."""
+        return scores.method_scores(self.rival_forecasts, self.coverage, RANKED_LOOKS)
 
     @property
     def _early(self) -> pd.DataFrame:
@@ -176,6 +186,7 @@ def replay(
     seed: int | None = None,
     expected_life: int | None = None,
     covariates: str | Sequence[str] | None = None,
+    rivals: Mapping[str, Rival] | None = None,
 ) -> Backtest | None:
     """None if no cell has a life beyond `shortest`. Shorter lives are only references.
 
@@ -192,10 +203,19 @@ def replay(
         if (age := round(look * median / 10)) and (look <= SCORED_LOOKS or age < max(targets)):
             looks.setdefault(age, look)
     results = looks_back(forecaster, cells, looks, request, reference)
-    forecasts, calls, codes = [], [], set()
+    forecasts, calls, compared, codes = [], [], [], set()
+    named = [(CellRecord.of(x, limits=limits), x) for x in reference or () if rivals]
     for (age, look), result in zip(looks.items(), results, strict=True):
         codes |= {note.code for cell in cell_forecasts(result) for note in cell.notes}
         rows = scored_rows(result, max(age, shortest)).assign(look=look, age=age)
+        if rivals and look <= SCORED_LOOKS:
+            records = (cell.record for cell in cell_forecasts(result))
+            known = [
+                (x, cell.as_known_at(age)) for x, cell in zip(records, cells, strict=True) if x
+            ]
+            methods = {**rivals, **{x: f for x, f in BASELINES.items() if x not in rivals}}
+            ours = rows.assign(method=FORECASTER, forecaster_life=rows["predicted_cycle_life"])
+            compared += [ours, *rival_rows(methods, ours, known + named, request)]
         quantiles = life_quantiles(result)
         logits = [np.interp(life, quantiles[n], LOGITS) for n, life in rows["cycle_life"].items()]
         batches = [cells[n].batch or "" for n in rows.index]
@@ -232,6 +252,7 @@ def replay(
         second,
         limits.shares,
         limits.crossing,
+        pd.concat(compared, ignore_index=True) if compared else pd.DataFrame(),
     )
 
 
@@ -248,6 +269,7 @@ def backtest(
     target_life: int | None = None,
     expected_life: int | None = None,
     covariates: str | Sequence[str] | None = None,
+    rivals: Mapping[str, Rival] | Sequence[Rival] | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Backtest:
     """Replay a finished campaign, to learn how far to trust the forecasts of such cells.
@@ -264,10 +286,12 @@ def backtest(
         target_life: That of the verdicts; by default 0.7, 1 and 1.4 times the median life.
         expected_life: As for `Forecaster.forecast`.
         covariates: The same.
+        rivals: Functions of a `FadeRecord` and its references, to be scored beside the forecaster.
         **reading: The options of `read_cells`.
     """
     ends = Limits.of(end_of_life, limits, crossing)
     check_request(ends, None, coverage, target_life, alone and reference is not None)
+    methods = by_name(rivals)
     options = ReadOptions(**reading).for_limits(ends)
     campaign = list(read_for_forecast(cells, options))
     ends.check(map(signal_columns, campaign))
@@ -286,6 +310,7 @@ def backtest(
         seed=0,
         expected_life=expected_life,
         covariates=covariates,
+        rivals=methods,
     )
     if result is None or result._early.empty:
         raise InputError(

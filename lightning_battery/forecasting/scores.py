@@ -59,6 +59,29 @@ def beside_a_spreadsheet(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
+def method_scores(rows: pd.DataFrame, coverage: float, ranked_looks: int) -> pd.DataFrame:
+    """By `method`: the percentage of its rows that it `answered`, and the figures of those.
+
+    Among them are its early `ranking`, and the `forecaster_log_error` on the same rows.
+    """
+    found = []
+    for method, own in rows.groupby("method", sort=False) if len(rows) else ():
+        answered = own[own["predicted_cycle_life"].notna()]
+        early = answered[answered["look"] <= ranked_looks].groupby("look")
+        ours = answered.assign(predicted_cycle_life=answered["forecaster_life"])
+        found.append(
+            mean_scores(answered, coverage)
+            | {
+                "method": method,
+                "answered": 100 * len(answered) / len(own),
+                "ranking": pd.Series(beside_a_spreadsheet(x)["ranking"] for _, x in early).mean(),
+                "forecaster_log_error": mean_scores(ours, coverage)["log_error"],
+            }
+        )
+    columns = ["method", "answered", *FIGURES, "ranking", "forecaster_log_error"]
+    return pd.DataFrame(found, columns=columns)
+
+
 def second_campaign_scores(rows: pd.DataFrame, coverage: float) -> pd.DataFrame:
     """By the count of `references` and what was `drawn`: the means over draws and looks."""
     keys, figures = (

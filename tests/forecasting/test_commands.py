@@ -218,9 +218,15 @@ def test_benchmark_holds_out_each_study_and_resumes(studies):
     assert seen == [(("a", 7),), *((((x, 8), (y, 8))) for x, y in ("ab", "ac", "bc"))]
     line = pd.read_csv("b/results.csv").query("method == 'straight line' and study == 'a'")
     assert line.query("moment == 'halfway'").mape.item() < 1
-    again = ok(*args, "--out=b", terminal=True)
+    rival = "--rival=lightning_battery.forecasting.baselines:square_root"
+    again = ok(*args, "--out=b", rival, terminal=True)
     assert "4 runs, of which 4 are finished" in again.err
-    assert Path("b/results.md").read_text("utf-8").strip() == page.strip()
+    before, _, rest = Path("b/results.md").read_text("utf-8").partition("### Rivals")
+    assert (before + rest[rest.index("\n### ") + 1 :]).strip() == page.strip()
+    errors = pd.read_csv("b/rivals.csv").pivot(index="study", columns="method", values="log_error")
+    assert errors["square_root"].equals(errors["square root"])
+    ours = pd.read_csv("b/replay.csv").query("setting == 'default'").log_error
+    assert errors["forecaster"].tolist() == pytest.approx(ours.tolist())
     assert "halfway, alone" in again.out and max(map(len, again.out.splitlines())) <= 80
 
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from lightning_battery.benchmarks.forecasting import baselines
+from lightning_battery.benchmarks.forecasting.baselines import particle_filter
+from lightning_battery.forecasting import FadeRecord, baselines
 from lightning_battery.forecasting.data.augmentation import MeasurementNoise, augment
 from lightning_battery.forecasting.data.episodes import KNOTS
 from lightning_battery.forecasting.data.features import NOISE_FLOOR, RATES, fade_features
@@ -148,13 +149,16 @@ def test_a_reference_leaves_the_shortlist_without_a_jump():
 
 
 def test_each_baseline_is_right_where_its_law_holds():
-    line, root = history("a", 900, 300), history("b", 900, 300, power=0.5)
-    assert baselines.straight_line(line, 0.8) == pytest.approx(900, rel=0.02)
-    assert baselines.square_root(root, 0.8) == pytest.approx(900, rel=0.02)
-    known = [history(f"r{life}", life, power=2) for life in (400, 600, 1100)]
-    assert baselines.median_of(known, line, 0.8) == pytest.approx(600, abs=2)
+    def record(*args, **options):
+        return FadeRecord.of(history("a", *args, **options), 0.8)
+
+    line, root = record(900, 300), record(900, 300, power=0.5)
+    assert baselines.straight_line(line, []) == pytest.approx(900, rel=0.02)
+    assert baselines.square_root(root, []) == pytest.approx(900, rel=0.02)
+    known = [record(life, power=2) for life in (400, 600, 1100)]
+    assert baselines.references_median(line, [*known, root]) == pytest.approx(600, abs=2)
     for life in (500, 900):
-        found = baselines.particle_filter(known, history("c", life, 350, power=2), 0.8)
+        found = particle_filter(record(life, 350, power=2), known)
         assert found == pytest.approx(life, rel=0.08)
 
 

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from lightning_battery.benchmarks.forecasting.replay_page import ReplaySection, over_seeds
 from lightning_battery.benchmarks.forecasting.replay_scores import Replays
+from lightning_battery.benchmarks.forecasting.rivals import method_table, set_apart
 from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.notes import SIMULATED
 from lightning_battery.errors import listed
@@ -26,10 +27,6 @@ from lightning_battery.forecasting.fitting.report import HEADLINES, of_setting, 
 from lightning_battery.output import plots
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import format_table, markdown_table, number
-
-SET_APART = ("calb", "munich", "stanford_dynamic", "zinc")
-"""Public studies with few lives, check-ups only, or no lithium or sodium. They are shown, and
-left out of the averages."""
 
 PUBLISHED = [
     ["CPMLP, the best of BatteryLife's models, as its README gives it", "17.9", "62"],
@@ -54,9 +51,7 @@ class BenchmarkPage:
         keys = ["seed", "study", "method", "moment", "company", "end_of_life"]
         self.table = protocols.score_rows(rows, keys)
         held = self.table[~self.table["moment"].isin(_SPLITS)]
-        self.apart = [name for name in SET_APART if name in provenance.studies]
-        if len(self.apart) == len(provenance.studies):
-            self.apart = []
+        self.apart = set_apart(list(provenance.studies))
         self.replay = replays and ReplaySection(replays, self.apart)
         is_usual = (held["end_of_life"] == END_OF_LIFE) & (held["method"] == FORECASTER)
         self.per_study = held[is_usual]
@@ -187,6 +182,8 @@ class BenchmarkPage:
         ]
         notice = f"{SIMULATED}\n" if self.provenance.simulated else ""
         replay = format_table(*self.replay.headline()) + "\n\n" if self.replay else ""
+        if self.replay and len(rivals := self.replay.replays.rivals):
+            replay += format_table(*method_table(rivals, self.apart)) + "\n\n"
         return (
             notice
             + replay
@@ -233,6 +230,8 @@ class BenchmarkPage:
             write_table(folder / "replay.csv", self.replay.replays.by_study)
             write_table(folder / "replay_calls.csv", self.replay.replays.calls)
             write_table(folder / "replay_second_campaign.csv", self.replay.replays.second_campaign)
+            if len(rivals := self.replay.replays.rivals):
+                write_table(folder / "rivals.csv", rivals)
         write_table(folder / "results.csv", self.table)
         write_table(folder / "predictions.csv", self.rows)
         write_text(folder / "results.md", self.markdown())

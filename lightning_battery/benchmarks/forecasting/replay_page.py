@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lightning_battery.benchmarks.forecasting.replay_scores import ALONE, DEFAULT, Replays
+from lightning_battery.benchmarks.forecasting.rivals import rival_blocks
 from lightning_battery.forecasting.fitting.protocols import COVERAGE
 from lightning_battery.output import plots
 from lightning_battery.output.terminal import markdown_table, number, with_spread
@@ -90,6 +91,10 @@ class ReplaySection:
         for name, own in scores.groupby("study")[list(_BESIDE)].mean().iterrows():
             rows.append([str(name), *(number(own[x], spec) for x, (_, spec) in _BESIDE.items())])
         return markdown_table(["study", *(label for label, _ in _BESIDE.values())], rows)
+
+    def _rivals(self) -> list[str]:
+        scores = self.replays.rivals
+        return ["### Rivals", *rival_blocks(scores, self.apart)] if len(scores) else []
 
     def _second_campaign(self) -> list[str]:
         if self.replays.second_campaign.empty:
@@ -194,6 +199,7 @@ class ReplaySection:
             "A ranking is Spearman's correlation with the lives, over the first four looks. The "
             "line runs through the last half of each record.",
             self._beside_a_spreadsheet(),
+            *self._rivals(),
             *self._second_campaign(),
             "### By age",
             self._by_look(),

@@ -25,6 +25,7 @@ class Replays:
     forecasts: pd.DataFrame
     calls: pd.DataFrame
     second_campaign: pd.DataFrame
+    rivals: pd.DataFrame
 
     @classmethod
     def of(cls, parts: Iterable[tuple[str, int, Mapping[str, Backtest]]]) -> "Replays | None":
@@ -34,13 +35,13 @@ class Replays:
         }
         if not keyed:
             return None
-        forecasts, calls, second = (
+        tables = (
             pd.concat({key: getattr(keyed[key], table) for key in sorted(keyed)}, names=KEYS)
             .reset_index(KEYS)
             .reset_index(drop=True)
-            for table in ("forecasts", "calls", "second_campaign")
+            for table in ("forecasts", "calls", "second_campaign", "rivals")
         )
-        return cls(forecasts, calls, second)
+        return cls(*tables)
 
     def _errors(self, keys: list[str]) -> pd.DataFrame:
         groups = self.forecasts[self.forecasts["look"] <= SCORED_LOOKS].groupby(keys)

@@ -1,7 +1,7 @@
 """`benchmark` for the forecaster: every study held out in turn, resumable fold by fold."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -24,6 +24,7 @@ from lightning_battery.forecasting.forecaster import Forecaster
 from lightning_battery.forecasting.model.ensemble import NETWORKS
 from lightning_battery.forecasting.model.module import FadeModel
 from lightning_battery.forecasting.replay import Backtest, replay
+from lightning_battery.forecasting.rivals import Rival
 from lightning_battery.runs import tracking
 from lightning_battery.runs.trainers import quiet_single_thread
 
@@ -59,6 +60,7 @@ def benchmark_forecaster(
     workers: int | None = None,
     cluster: str | None = None,
     wandb: bool = False,
+    rivals: Mapping[str, Rival] | None = None,
 ) -> BenchmarkPage:
     """Train what `folder` does not hold yet, run the protocols, and write the page there.
 
@@ -69,6 +71,7 @@ def benchmark_forecaster(
         workers: Local processes; one per core by default.
         cluster: The address of a Dask scheduler to use instead.
         wandb: Whether to log the results to W&B too.
+        rivals: By name, to be scored beside it in the replays with default settings.
     """
     experiment = ForecasterExperiment(args, "benchmark")
     data, folds = experiment.datamodule, experiment.config.calibration_folds
@@ -98,8 +101,8 @@ def benchmark_forecaster(
     rows = pd.concat(with_progress(scorings, "Scores", workers, cluster))
     cells = {name: list(x) for name, x in stream_studies(data.cells, data.options).items()}
     replays = [
-        partial(_replays, models[job.file_name], _held_cells(job, cells), job.fold.seed, setting)
-        for setting in (DEFAULT, ALONE)
+        partial(_replays, models[job.file_name], _held_cells(job, cells), job.fold.seed, *setting)
+        for setting in ((DEFAULT, rivals), (ALONE, None))
         for round_ in rounds
         for job in round_
     ]
@@ -144,10 +147,14 @@ def _held_cells(job: _Job, studies: dict[str, list[Cell]]) -> dict[str, list[Cel
 
 
 def _replays(
-    model: FadeModel, held: dict[str, list[Cell]], seed: int, setting: str
+    model: FadeModel,
+    held: dict[str, list[Cell]],
+    seed: int,
+    setting: str,
+    rivals: Mapping[str, Rival] | None,
 ) -> tuple[str, int, dict[str, Backtest]]:
     with quiet_single_thread():
-        return setting, seed, held_out_replays(model, held, setting == ALONE, seed)
+        return setting, seed, held_out_replays(model, held, setting == ALONE, seed, rivals)
 
 
 def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.DataFrame:
@@ -156,7 +163,11 @@ def _split_rows(model: FadeModel, splits: dict[str, Studies], seed: int) -> pd.D
 
 
 def held_out_replays(
-    model: FadeModel, held: dict[str, list[Cell]], alone: bool = False, seed: int | None = None
+    model: FadeModel,
+    held: dict[str, list[Cell]],
+    alone: bool = False,
+    seed: int | None = None,
+    rivals: Mapping[str, Rival] | None = None,
 ) -> dict[str, Backtest]:
     """The replay of each study with lives beyond cycle 100, with default settings or `alone`."""
     forecaster = Forecaster(model.ensemble, None)
@@ -167,6 +178,7 @@ def held_out_replays(
             shortest=protocols.EARLY_CYCLES,
             alone=alone,
             seed=seed,
+            rivals=rivals,
         )
         for name, study in held.items()
     }

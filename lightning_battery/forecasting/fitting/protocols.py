@@ -16,6 +16,7 @@ from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evidence.predict import predict_cells
 from lightning_battery.forecasting.model.distribution import LifeDistribution
 from lightning_battery.forecasting.model.ensemble import FadeEnsemble
+from lightning_battery.forecasting.rivals import FORECASTER
 from lightning_battery.scores import row_scores
 
 EARLY_CYCLES = 100  # The age of the papers' predictions.
@@ -24,7 +25,6 @@ AGES = (1, 10, 20, 50, 200, 400, 800)
 OTHER_LEVELS = (0.9, 0.7)
 COVERAGE = 0.9
 
-FORECASTER = "forecaster"
 ALONE = "alone"
 ONE = "one reference"
 FIVE = "five references"
