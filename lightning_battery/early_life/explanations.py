@@ -47,7 +47,7 @@ def drivers(bundle: Bundle, log_lives: LogLives, sequence: Array, domain: Array)
     domains = [domain, *(np.where(stems == name, bundle.record.typical, domain) for name in names)]
     sequences = [sequence] * len(domains)
     if bundle.recipe.channels:
-        names.append(_sequence_name(bundle))
+        names.append(sequence_name(bundle))
         domains.append(domain)
         sequences.append(bundle.record.typical_sequence)
     logs = log_lives(np.stack(sequences), np.stack(domains))
@@ -58,7 +58,8 @@ def drivers(bundle: Bundle, log_lives: LogLives, sequence: Array, domain: Array)
     ]
 
 
-def _sequence_name(bundle: Bundle) -> str:
+def sequence_name(bundle: Bundle) -> str:
+    """What explanations call the whole sequence."""
     return "image" if bundle.recipe.is_image else "cycle_statistics"
 
 
@@ -72,7 +73,7 @@ def branch_influence(model: "LifeModel", cells: FeatureTable) -> dict[str, float
     sequence, domain = cells.inputs(model.recipe)
     order = np.random.default_rng(0).permutation(len(cells))
     other = np.roll(order, 1)[np.argsort(order)]
-    swaps = {_sequence_name(model.bundle): (sequence[other], domain)}
+    swaps = {sequence_name(model.bundle): (sequence[other], domain)}
     if model.recipe.features:
         swaps["domain_features"] = (sequence, domain[other])
     own = model.log_lives(sequence, domain)

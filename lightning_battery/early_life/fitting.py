@@ -14,6 +14,7 @@ from lightning_battery.early_life.models.methods import LifeModel
 from lightning_battery.early_life.predictor import COLUMNS, RECORD_COLUMNS, Predictor
 from lightning_battery.early_life.report import Report
 from lightning_battery.early_life.scoring import label_predictions, summarise
+from lightning_battery.early_life.set_shift import biased_sets
 from lightning_battery.early_life.training.datamodule import TRAIN
 from lightning_battery.errors import InputError, listed
 from lightning_battery.output.terminal import MOST_SHOWN
@@ -41,7 +42,8 @@ def fit(experiment: Experiment) -> Run | None:
     with quiet_single_thread():
         explained = label_predictions(Predictor(model).predict(data.fleet, explain=True), data)
         metrics = summarise(explained, model, data)
-    for warning in idle_branches(metrics["branch_influence"]):
+    idle = idle_branches(metrics["branch_influence"])
+    for warning in (*idle, *biased_sets(metrics["test_shift"])):
         logger.warning("%s", warning)
     report = Report(experiment.name, model, data.fleet[:MOST_SHOWN], explained, metrics)
     columns = [*COLUMNS, "split", *RECORD_COLUMNS, "note_codes", "health_basis"]

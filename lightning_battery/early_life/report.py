@@ -17,6 +17,7 @@ from lightning_battery.early_life.features.catalog import in_words
 from lightning_battery.early_life.models.methods import LifeModel
 from lightning_battery.early_life.plots import parity, ranges
 from lightning_battery.early_life.scores import leading_with_folds, score_table
+from lightning_battery.early_life.set_shift import biased_sets
 from lightning_battery.errors import listed
 from lightning_battery.output import plots
 from lightning_battery.output.cell_plots import fade_and_delta_q
@@ -109,7 +110,8 @@ class Report:
             for signal, names in self.metrics.get("dropped_inputs", {}).items()
         ]
         idle = idle_branches(self.metrics.get("branch_influence", {}))
-        return [text for text, applies in warnings.items() if applies] + dropped + idle
+        biased = list(biased_sets(self.metrics.get("test_shift", {})))
+        return [text for text, applies in warnings.items() if applies] + dropped + idle + biased
 
     @cached_property
     def _rows(self) -> pd.DataFrame:
@@ -139,6 +141,7 @@ class Report:
             seen=0 if self._is_fit else was_trained_on(self.predictions).sum(),
             scripts=[script("table")],
             influence=self.metrics.get("branch_influence", {}),
+            shifts=self.metrics.get("test_shift", {}),
             analysis=self.metrics.get("feature_analysis", []),
             images=plots.inlined(self.figures),
             rows=self._rows.to_dict("records"),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from lightning_battery.early_life.experiment import Experiment
@@ -12,6 +13,7 @@ from lightning_battery.early_life.explanations import branch_influence
 from lightning_battery.early_life.features.analysis import analyse
 from lightning_battery.early_life.models.methods import LifeModel
 from lightning_battery.early_life.scores import score
+from lightning_battery.early_life.set_shift import FEWEST_CELLS, SetShift, set_shift
 from lightning_battery.early_life.training.datamodule import (
     TRAIN,
     UNUSED,
@@ -84,11 +86,27 @@ def summarise(predictions: pd.DataFrame, model: LifeModel, data: CellDataModule)
         "selected_features": model.selected,
         "feature_analysis": analysis.to_dict("records"),
         "branch_influence": branch_influence(model, train),
+        "test_shift": _test_shifts(predictions, model, data),
         "sequence": recipe.sequence,
         "channels": recipe.channels,
         "dropped_inputs": data.dropped,
         "left_out": predictions["cell_id"][predictions["split"] == UNUSED].tolist(),
     }
+
+
+def _test_shifts(
+    predictions: pd.DataFrame, model: LifeModel, data: CellDataModule
+) -> dict[str, SetShift]:
+    """Of each test set that is large enough, on the cells and lives by which it is scored."""
+    shifts, train = {}, data.subset(TRAIN)
+    for split in data.test_splits:
+        cells = data.subset(split)
+        rows = predictions.loc[cells.cells.index]
+        is_scored = (~rows["outlier"] & rows["likely_life"].notna()).to_numpy()
+        if is_scored.sum() >= FEWEST_CELLS:
+            lives = rows["likely_life"].to_numpy()[is_scored]
+            shifts[split] = set_shift(model, train, cells[is_scored], np.log10(lives))
+    return shifts
 
 
 def evaluate(command: str, checkpoint: str, args: Sequence[str]) -> Evaluation | None:
