@@ -10,3 +10,6 @@ model:
     bounds: soft
 data:
   horizon: 80
+search_space:
+  model.lr: {low: 0.01, high: 0.3, log: true}
+  model.weight_decay: {low: 0.0001, high: 0.01, log: true}

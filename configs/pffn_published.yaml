@@ -4,3 +4,8 @@ model:
   init_args: {bounds: soft}
 data:
   sequence: statistics32
+search_space:
+  model.lr: {low: 0.01, high: 0.2, log: true}
+  model.heads: [1, 2, 4]
+  model.feedforward: {low: 4, high: 32}
+  model.dropout: {low: 0.0, high: 0.3}

@@ -1,4 +1,4 @@
-# What `benchmark` runs by default. `paper` is RMSE and MAPE on each test set in turn.
+# What `benchmark` runs by default. `paper` is RMSE, MAPE and perhaps R2 on each test set in turn.
 
 # The original A123 files have these signals, and cell tables do not. Without them both give each
 # row the same inputs. To use them, pass --data.ignore_signals '[]'.
@@ -24,6 +24,25 @@ published:
     - {name: PFFN, config: pffn_published.yaml, paper: [93.03, 8.56, 168.86, 10.66]}
     - {name: Hybrid CNN, config: hybrid_published.yaml, paper: [114.05, 8.54, 177.88, 11.31]}
     - {name: ECA, config: eca_published.yaml, paper: [116.28, 8.56, 180.56, 11.29]}
+
+vgg_random:
+  title: VGG16 + GPR on random splits
+  split: random
+  seeds: 20
+  rows:
+    - {name: "VGG16 + GPR, curve variant", config: vgg_gpr.yaml, paper: [112, 8.2, 0.92]}
+    - {name: "With Fei's plain kernel", config: vgg_gpr.yaml, set: {model.head_options: {plain: true}}, paper: [112, 8.2, 0.92]}
+    - {name: Ensemble, config: ensemble.yaml}
+
+eca_shift:
+  title: ECA, and the feature that marks a batch
+  seeds: 5
+  every_row: {config: eca.yaml}
+  rows:
+    - {name: "Jiang's features", paper: [116.28, 8.56, 180.56, 11.29]}
+    - name: Without resistance_min
+      set: {model.selection: [delta_q_variance, delta_q_min, delta_q_mean, late_fade_slope, capacity_first, capacity_last, resistance_change]}
+    - {name: "A ridge on Jiang's features", config: svr.yaml, set: {data.horizon: 80, model.head: ridge, model.selection: jiang}}
 
 vgg_choices:
   title: "VGG16 + GPR: the choices that its paper leaves open"
@@ -93,6 +112,7 @@ zhang2:
     - {name: ABC-SVR, config: abc_svr.yaml, paper: [93, 6.7, 205, 9.7]}
     - {name: RF-ABC-GRNN, config: grnn.yaml, paper: [76, 5.1, 174, 7.5]}
     - {name: "GRNN, own forest selection", config: grnn.yaml, set: {model.selection: forest}}
+    - {name: "GRNN, forests on five folds", config: grnn.yaml, set: {model.selection: forest_folds}}
     - {name: "GRNN, a width per feature", config: grnn.yaml, set: {model.per_feature: true}}
 
 horizons:
@@ -102,7 +122,7 @@ horizons:
   rows:
     - {name: Ensemble, config: ensemble.yaml}
     - {name: Hybrid CNN, config: hybrid.yaml, sweep: &coarse {data.horizon: [40, 60, 80, 100]}}
-    - {name: ECA, config: eca.yaml, sweep: *coarse}
+    - {name: ECA, config: eca.yaml, sweep: {data.horizon: [40, 60, 80, 90, 100]}}
     - {name: "PFFN, one network", config: pffn.yaml, set: &single {seeds: 1}, sweep: *coarse}
     - {name: RF-ABC-GRNN, config: grnn.yaml}
     - {name: VGG16 + GPR, config: vgg_gpr.yaml}
@@ -192,65 +212,65 @@ fei5:
   title: "Fei, Table 5: deep and handcrafted features"
   <<: &fei {split: random, seeds: 3, every_row: {config: vgg_gpr.yaml}}
   rows:
-    - {name: Deep, set: {data.features: [], model.selection: all}, paper: [186, 13.1]}
-    - {name: Handcrafted, config: gpr.yaml, paper: [145, 11.6]}
-    - {name: Both, set: {model.selection: all}, paper: [141, 10.2]}
-    - {name: "Deep, selected", set: {data.features: []}, paper: [158, 11.4]}
+    - {name: Deep, set: {data.features: [], model.selection: all}, paper: [186, 13.1, 0.77]}
+    - {name: Handcrafted, config: gpr.yaml, paper: [145, 11.6, 0.86]}
+    - {name: Both, set: {model.selection: all}, paper: [141, 10.2, 0.87]}
+    - {name: "Deep, selected", set: {data.features: []}, paper: [158, 11.4, 0.83]}
     - name: Handcrafted, selected
       config: gpr.yaml
       set: {model.selection: wrapper}
-      paper: [133, 8.7]
-    - {name: "Both, selected", paper: [112, 8.2]}
+      paper: [133, 8.7, 0.88]
+    - {name: "Both, selected", paper: [112, 8.2, 0.92]}
 
 fei6:
   title: "Fei, Table 6: with the charge policy (formulation 2)"
   <<: *fei
   rows:
-    - {name: Deep, set: {data.features: [charge_policy], model.selection: all}, paper: [224, 13.8]}
-    - {name: Handcrafted, config: gpr.yaml, set: {data.features: [fei, charge_policy]}, paper: [187, 12.3]}
-    - {name: Both, set: {data.features: [fei, charge_policy], model.selection: all}, paper: [175, 11.2]}
-    - {name: "Deep, selected", set: {data.features: [charge_policy]}, paper: [202, 12.1]}
+    - {name: Deep, set: {data.features: [charge_policy], model.selection: all}, paper: [224, 13.8, 0.66]}
+    - {name: Handcrafted, config: gpr.yaml, set: {data.features: [fei, charge_policy]}, paper: [187, 12.3, 0.77]}
+    - {name: Both, set: {data.features: [fei, charge_policy], model.selection: all}, paper: [175, 11.2, 0.80]}
+    - {name: "Deep, selected", set: {data.features: [charge_policy]}, paper: [202, 12.1, 0.73]}
     - name: Handcrafted, selected
       config: gpr.yaml
       set: {data.features: [fei, charge_policy], model.selection: wrapper}
-      paper: [185, 11.8]
-    - {name: "Both, selected", set: {data.features: [fei, charge_policy]}, paper: [151, 9.0]}
+      paper: [185, 11.8, 0.78]
+    - {name: "Both, selected", set: {data.features: [fei, charge_policy]}, paper: [151, 9.0, 0.85]}
 
 fei7:
   title: "Fei, Table 7: ways to reduce the features"
   <<: *fei
   rows:
-    - {name: Wrapper, paper: [112, 8.2]}
-    - {name: PCA, set: {model.selection: pca, model.selection_size: 20}, paper: [159, 13.1]}
-    - {name: NMF, set: {model.selection: nmf, model.selection_size: 20}, paper: [171, 13.3]}
-    - {name: Autoencoder, set: {model.selection: autoencoder, model.selection_size: 20}, paper: [141, 10.2]}
-    - {name: GBRT, set: {model.selection: all, model.head: gbrt}, paper: [173, 11.1]}
-    - {name: Random forest, set: {model.selection: all, model.head: forest}, paper: [181, 12.9]}
+    - {name: Wrapper, paper: [112, 8.2, 0.92]}
+    - {name: PCA, set: {model.selection: pca, model.selection_size: 20}, paper: [159, 13.1, 0.83]}
+    - {name: NMF, set: {model.selection: nmf, model.selection_size: 20}, paper: [171, 13.3, 0.80]}
+    - {name: Autoencoder, set: {model.selection: autoencoder, model.selection_size: 20}, paper: [141, 10.2, 0.87]}
+    - {name: GBRT, set: {model.selection: all, model.head: gbrt}, paper: [173, 11.1, 0.80]}
+    - {name: Random forest, set: {model.selection: all, model.head: forest}, paper: [181, 12.9, 0.78]}
 
 fei8:
   title: "Fei, Table 8: heads"
   <<: *fei
   rows:
-    - {name: "GPR, selected", paper: [112, 8.2]}
-    - {name: "Elastic net, selected", set: {model.head: elastic_net}, paper: [114, 8.5]}
-    - {name: "SVR, selected", set: {model.head: svr}, paper: [118, 9.1]}
-    - {name: "Random forest, selected", set: {model.head: forest}, paper: [168, 12.0]}
-    - {name: "GBRT, selected", set: {model.head: gbrt}, paper: [146, 11.0]}
-    - {name: "CNN, selected", set: {model.head: cnn}, paper: [233, 19.3]}
-    - {name: GPR, set: {model.selection: all}, paper: [141, 10.2]}
-    - {name: Elastic net, set: {model.selection: all, model.head: elastic_net}, paper: [132, 9.4]}
-    - {name: SVR, set: {model.selection: all, model.head: svr}, paper: [139, 10.8]}
-    - {name: Random forest, set: {model.selection: all, model.head: forest}, paper: [181, 12.9]}
-    - {name: GBRT, set: {model.selection: all, model.head: gbrt}, paper: [173, 11.1]}
-    - {name: CNN, set: {model.selection: all, model.head: cnn}, paper: [269, 20.1]}
+    - {name: "GPR, selected", paper: [112, 8.2, 0.92]}
+    - {name: "Elastic net, selected", set: {model.head: elastic_net}, paper: [114, 8.5, 0.91]}
+    - {name: "SVR, selected", set: {model.head: svr}, paper: [118, 9.1, 0.91]}
+    - {name: "Random forest, selected", set: {model.head: forest}, paper: [168, 12.0, 0.80]}
+    - {name: "GBRT, selected", set: {model.head: gbrt}, paper: [146, 11.0, 0.84]}
+    - {name: "CNN, selected", set: {model.head: cnn}, paper: [233, 19.3, 0.65]}
+    - {name: GPR, set: {model.selection: all}, paper: [141, 10.2, 0.87]}
+    - {name: Elastic net, set: {model.selection: all, model.head: elastic_net}, paper: [132, 9.4, 0.88]}
+    - {name: SVR, set: {model.selection: all, model.head: svr}, paper: [139, 10.8, 0.88]}
+    - {name: Random forest, set: {model.selection: all, model.head: forest}, paper: [181, 12.9, 0.78]}
+    - {name: GBRT, set: {model.selection: all, model.head: gbrt}, paper: [173, 11.1, 0.80]}
+    - {name: CNN, set: {model.selection: all, model.head: cnn}, paper: [269, 20.1, 0.62]}
 
 fei11:
   title: "Fei, Tables 11 and 12: other methods"
   <<: *fei
   rows:
-    - {name: VGG16 + GPR, paper: [112, 8.2]}
-    - {name: "Elastic net, discharge", config: elastic_discharge.yaml, paper: [138, 10.7]}
-    - {name: GBRT, config: gpr.yaml, set: {model.head: gbrt, data.features: [domain]}, paper: [147, 13.6]}
-    - {name: GRNN, config: grnn.yaml, set: {data.horizon: 100}, paper: [162, 14.4]}
-    - {name: "Particle filter, exponential + polynomial", config: particles_exponential.yaml, paper: [304, 23.3]}
-    - {name: "Particle filter, coulombic efficiency", config: particles_coulombic.yaml, paper: [238, 18.6]}
+    - {name: VGG16 + GPR, paper: [112, 8.2, 0.92]}
+    - {name: "Elastic net, discharge", config: elastic_discharge.yaml, paper: [138, 10.7, 0.87]}
+    - {name: GBRT, config: gpr.yaml, set: {model.head: gbrt, data.features: [domain]}, paper: [147, 13.6, 0.85]}
+    - {name: GRNN, config: grnn.yaml, set: {data.horizon: 100}, paper: [162, 14.4, 0.83]}
+    - {name: "Particle filter, exponential + polynomial", config: particles_exponential.yaml, paper: [304, 23.3, 0.59]}
+    - {name: "Particle filter, coulombic efficiency", config: particles_coulombic.yaml, paper: [238, 18.6, 0.64]}

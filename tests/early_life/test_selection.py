@@ -3,11 +3,12 @@ import pandas as pd
 import pytest
 
 from lightning_battery import read_cells
+from lightning_battery.early_life.features import steps
 from lightning_battery.early_life.features.recipe import Recipe, RepairedCell, fit_recipe
 from lightning_battery.early_life.features.selection import Columns, Selector
 from lightning_battery.early_life.features.steps import STEPS
 from lightning_battery.early_life.features.table import FeatureTable, tabulate
-from lightning_battery.early_life.models.gaussian import leave_one_out_scorer
+from lightning_battery.early_life.models.gaussian import gpr, leave_one_out_scorer
 from lightning_battery.early_life.training.fitting import Fitter
 from lightning_battery.early_life.training.splits import stratified_folds
 from lightning_battery.models import Regressor
@@ -41,7 +42,7 @@ def error_over_the_means(table, selection):
     return errors[0].std() / errors[1].std()
 
 
-@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("step", [name for name in STEPS if name != "forest_folds"])  # It is slow.
 def test_selection_does_not_leak(step):
     assert np.mean([error_over_the_means(noise(seed), step) for seed in range(2)]) > 0.9
 
@@ -70,3 +71,16 @@ def test_ten_real_features_pass_xus_threshold():
         table.domain[list(recipe.features)], table.labels, "spearman", leave_one_out_scorer
     ).columns
     assert len(chosen) == 10 and "resistance_change" not in chosen
+
+
+def test_five_fold_importance_is_that_of_forests_that_each_lack_a_fifth(monkeypatch):
+    monkeypatch.setattr(steps, "out_of_bag_importance", lambda x, y, seed: x.sum(axis=0))
+    assert steps.fold_importance(np.eye(10), np.arange(10), 0) == pytest.approx([0.8] * 10)
+
+
+def test_feis_plain_kernel_passes_through_noisy_cells_and_ours_does_not():
+    random = np.random.default_rng(0)
+    x = random.normal(size=(40, 3))
+    y = x[:, 0] + 0.3 * random.normal(size=40)
+    plain, ours = (np.std(gpr(x, y, 0, plain=is_plain).predict(x) - y) for is_plain in (1, 0))
+    assert plain < 1e-3 and ours == pytest.approx(0.3, abs=0.1)

@@ -49,7 +49,8 @@ _PREAMBLE = """\
 Made by `benchmark --data.cells CELLS` on {cells}.
 RMSE is in cycles and MAPE in percent, as the mean ± the
 standard deviation over runs. In brackets is the 95% bootstrap interval over test cells. Cells
-marked as outliers are left out. "Paper" is the published RMSE / MAPE, not a measurement of ours.
+marked as outliers are left out. "Paper" is the published RMSE / MAPE, and R² if there is
+one, not a measurement of ours.
 On the training cells: "cycle branch effect" is the change of a life given another cell's cycle
 statistics, and a search's best is its least cross-validated RMSE of log10 life. Score is Dong's
 asymmetric penalty, summed over cells; lower is better.
@@ -110,9 +111,11 @@ def bootstrap(runs: Sequence[pd.DataFrame]) -> dict[str, float]:
 def _summarise(outcome: Outcome, with_paper: bool) -> Iterator[dict[str, Any]]:
     tables = outcome.predictions
     splits = sorted({split for table in tables for split in table["split"]})
-    has_paper = with_paper and len(outcome.paper) == 2 * len(splits)
-    paper = np.reshape(outcome.paper, (-1, 2)) if has_paper else np.full((len(splits), 2), np.nan)
-    for split, (rmse, mape) in zip(splits, paper, strict=True):
+    paper = np.full((len(splits), 3), np.nan)
+    if with_paper and splits and len(outcome.paper) / len(splits) in (2, 3):
+        given = np.reshape(outcome.paper, (len(splits), -1))
+        paper[:, : given.shape[1]] = given
+    for split, (rmse, mape, r2) in zip(splits, paper, strict=True):
         runs = [table[table["split"] == split] for table in tables]
         scores = pd.DataFrame(map(score, runs))
         yield {
@@ -127,6 +130,8 @@ def _summarise(outcome: Outcome, with_paper: bool) -> Iterator[dict[str, Any]]:
             "paper_rmse": rmse,
             "paper_mape": mape,
             "flags": outcome.flags,
+            "r2_sd": scores["r2"].std(),
+            "paper_r2": r2,
         }
 
 
@@ -147,7 +152,8 @@ def _spread(row: pd.Series, metric: str, spec: str) -> str:
 
 
 def _paper(row: pd.Series) -> str:
-    return f"{row['paper_rmse']:.0f} / {row['paper_mape']:.1f}".replace("nan / nan", "")
+    figures = (row["paper_rmse"], ".0f"), (row["paper_mape"], ".1f"), (row["paper_r2"], ".2f")
+    return " / ".join(format(value, spec) for value, spec in figures if np.isfinite(value))
 
 
 def _figure(row: pd.Series, metric: str, spec: str) -> str:
@@ -230,7 +236,8 @@ def _flag_lines(summary: pd.DataFrame) -> list[str]:
 def _row_table(summary: pd.DataFrame) -> str:
     has_ranges = "in_range" in summary and summary["in_range"].notna().any()
     has_paper = summary["paper_rmse"].notna().any()
-    header = ["", "test set", "runs", "RMSE", "MAPE", "Score"]
+    has_r2 = summary["paper_r2"].notna().any()
+    header = ["", "test set", "runs", "RMSE", "MAPE", *["R²"] * has_r2, "Score"]
     fits = {key: value for key, value in _FIT_COLUMNS.items() if summary[key].notna().any()}
     if has_ranges:
         header += ["in range", "width", "not flagged"]
@@ -247,6 +254,7 @@ def _row_table(summary: pd.DataFrame) -> str:
         cells += [
             _figure(row, "rmse", ".0f"),
             _figure(row, "mape", ".1f"),
+            *[_spread(row, "r2", ".2f")] * has_r2,
             number(row["score"], ".1f"),
         ]
         if has_ranges:

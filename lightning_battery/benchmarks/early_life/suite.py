@@ -18,7 +18,7 @@ class Row:
         name: Its label.
         config: The config that it runs.
         set: Dotted settings that override the config.
-        paper: The published RMSE and MAPE on each test set in turn.
+        paper: The published RMSE, MAPE and perhaps R2, on each test set in turn.
         x: Its place in a sweep.
         tune: Arguments of a search whose best settings the run then takes.
         adapt: How many test cells are given to `adapt`, to be scored on the others.

@@ -35,6 +35,7 @@ _LISTS = {
 }
 FEATURE_LISTS = {name: tuple(words.split()) for name, words in _LISTS.items()}
 FEATURE_LISTS["jiang"] = FEATURE_LISTS["xu"]
+FEATURE_LISTS["domain21"] = (*FEATURE_LISTS["domain"], "resistance_last")  # Dong's candidates.
 
 POLICY = "charge_policy"  # Stands for one indicator column per policy of the training cells.
 _XU = ("q_of_v", "t_of_v", "dq_dv")

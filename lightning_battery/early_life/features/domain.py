@@ -164,10 +164,11 @@ def _temperature_over_time(cell: Cell) -> Iterable[float]:
     resistance_min=Feature("lowest resistance"),
     resistance_change=Feature("change in resistance"),
     resistance_mean=Feature("mean resistance"),
+    resistance_last=Feature("resistance at the horizon"),
 )
 def _resistance(cell: Cell) -> Iterable[float]:
     ohm = since(cell, "internal_resistance_ohm")
-    return ohm[0], ohm.min(), ohm[-1] - ohm[0], ohm.mean()
+    return ohm[0], ohm.min(), ohm[-1] - ohm[0], ohm.mean(), ohm[-1]
 
 
 @declare("time_series", cv_time_change=Feature("change in time at constant voltage"))

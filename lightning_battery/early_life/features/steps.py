@@ -19,6 +19,7 @@ Correlation = Literal["spearman", "pearson"]
 
 THRESHOLD = 0.45
 CLUSTERS = 4
+FOREST_FOLDS = 5
 
 
 @dataclass(frozen=True)
@@ -125,10 +126,18 @@ def best_channels(sequences: Array, y: Array, count: int, seed: int) -> Array:
     return ranks < count
 
 
-def _forest(problem: Problem) -> Array:
+def fold_importance(x: Array, y: Array, seed: int) -> Array:
+    """The mean `out_of_bag_importance` of five forests, each without one fold, as Zhang has it."""
+    from sklearn.model_selection import KFold
+
+    folds = KFold(min(FOREST_FOLDS, len(y)), shuffle=True, random_state=seed).split(x)
+    return np.mean([out_of_bag_importance(x[rows], y[rows], seed) for rows, _ in folds], axis=0)
+
+
+def _forest(importance: Callable[[Array, Array, int], Array], problem: Problem) -> Array:
     """Zhang's procedure: add features by importance, and keep the count that scores best."""
     x, y = problem.x, problem.y
-    order = np.argsort(-out_of_bag_importance(x, y, problem.seed), kind="stable")
+    order = np.argsort(-importance(x, y, problem.seed), kind="stable")
     score = problem.make_scorer(x, y)
     return min((order[: n + 1] for n in range(len(order))), key=lambda kept: score(x[:, kept], y))
 
@@ -196,7 +205,8 @@ STEPS: dict[str, Callable[[Problem], Array | Projection]] = {
     **{f"{method}_top": partial(_top, method) for method in _METHODS},
     **{f"{method}_rfe": partial(_eliminate, method) for method in _METHODS},
     **{f"{method}_kmeans": partial(_cluster, method) for method in _METHODS},
-    "forest": _forest,
+    "forest": partial(_forest, out_of_bag_importance),
+    "forest_folds": partial(_forest, fold_importance),
     "wrapper": _wrapper,
     "pca": _pca,
     "nmf": _nmf,
