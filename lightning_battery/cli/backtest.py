@@ -3,11 +3,11 @@
 import logging
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lightning_battery.cli.arguments import (
     add_forecasting,
+    add_outputs,
     add_rivals,
     limit_arguments,
     limits_of,
@@ -94,11 +94,12 @@ _IN_JSON = (
 def add_arguments(parser: ArgumentParser) -> None:
     add_forecasting(parser)
     add_rivals(parser)
-    parser.add_argument("--out", type=Path, metavar="F", help="also write .csv or .json")
+    add_outputs(parser, ".csv or .json")
 
 
 def run(args: Namespace) -> None:
-    check_output(args.out, (".csv", ".json"), [*args.cells, *(args.reference or ())])
+    for out in args.out:
+        check_output(out, (".csv", ".json"), [*args.cells, *(args.reference or ())])
     from lightning_battery.forecasting.forecaster import Forecaster, with_early_curves
     from lightning_battery.forecasting.replay import backtest
 
@@ -115,11 +116,9 @@ def run(args: Namespace) -> None:
         covariates=args.covariates,
         rivals=rivals_of(args),
     )
-    if args.out:
-        write_table(
-            args.out, result.table, document=lambda: {x: getattr(result, x) for x in _IN_JSON}
-        )
-        logger.info("Wrote %s.", args.out)
+    for out in args.out:
+        write_table(out, result.table, document=lambda: {x: getattr(result, x) for x in _IN_JSON})
+        logger.info("Wrote %s.", out)
     tables = as_texts(result.table, _BY_AGE), as_texts(result.verdicts, _BY_TARGET)
     legend = (
         f"{lives_end(limits_of(args), result.health_bases)} The median life is "

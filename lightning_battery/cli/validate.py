@@ -4,21 +4,26 @@ from argparse import ArgumentParser, Namespace
 
 from lightning_battery.errors import InputError
 from lightning_battery.output.terminal import format_table, lives_end
+from lightning_battery.runs.configs import inline_configs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--ckpt_path")
+    parser.add_argument("--ckpt_path", help="by default the model.ckpt beside a run's --config")
 
 
 def run(args: Namespace) -> None:
     from lightning_battery.early_life.experiment import Experiment
     from lightning_battery.early_life.scores import score_table
     from lightning_battery.early_life.scoring import evaluate
+    from lightning_battery.runs.folders import MODEL_FILE
 
-    if not args.ckpt_path:
-        if any(token.startswith(("-h", "--help", "--print_config")) for token in args.rest):
-            Experiment(args.rest, args.command)
+    if not args.ckpt_path and any(
+        x.startswith(("-h", "--help", "--print_config")) for x in args.rest
+    ):
+        Experiment(args.rest, args.command)
+    beside = (path.with_name(MODEL_FILE) for _, path in inline_configs(args.rest) if path)
+    if not (checkpoint := args.ckpt_path or next((str(x) for x in beside if x.exists()), None)):
         raise InputError(f"{args.command} needs a trained model. Name one with --ckpt_path.")
-    if scores := evaluate(args.command, args.ckpt_path, args.rest):
+    if scores := evaluate(args.command, checkpoint, args.rest):
         print(format_table(*score_table(scores.by_split)))
         print(lives_end(scores.end_of_life))

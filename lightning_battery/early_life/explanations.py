@@ -88,7 +88,7 @@ def idle_branches(influence: Mapping[str, float]) -> list[str]:
     return [
         f"The branch that reads the {in_words(name)} is idle: given another cell's, a life moves "
         f"by only {percent:.2g}%. Train for longer, or do without it."
-        + (" A CNN stays idle under min-max scaling." if name == "cycle_statistics" else "")
+        + (" Try --model.sequence_scaling relative." if name == "cycle_statistics" else "")
         for name, percent in influence.items()
         if percent < IDLE_PERCENT
     ]

@@ -11,11 +11,12 @@ from lightning_battery.early_life.experiment import Experiment
 from lightning_battery.early_life.explanations import idle_branches
 from lightning_battery.early_life.models.bundle import KnownCells
 from lightning_battery.early_life.models.methods import LifeModel
+from lightning_battery.early_life.models.networks.optimizers import OF_OPTIMIZER
 from lightning_battery.early_life.predictor import COLUMNS, RECORD_COLUMNS, Predictor
 from lightning_battery.early_life.report import Report
 from lightning_battery.early_life.scoring import label_predictions, summarise
 from lightning_battery.early_life.set_shift import biased_sets
-from lightning_battery.early_life.training.datamodule import TRAIN
+from lightning_battery.early_life.training.datamodule import TRAIN, VALIDATION
 from lightning_battery.errors import InputError, listed
 from lightning_battery.output.terminal import MOST_SHOWN
 from lightning_battery.runs import folders
@@ -25,7 +26,7 @@ from lightning_battery.runs.trainers import quiet_single_thread
 
 logger = logging.getLogger(__name__)
 
-OF_OPTIMIZER = ("lr", "momentum", "weight_decay")
+_FREE_TO_FINE_TUNE = (*OF_OPTIMIZER, "dropout", "cycle_dropout", "domain_dropout")
 
 
 def fit(experiment: Experiment) -> Run | None:
@@ -64,6 +65,7 @@ def starting_model(experiment: Experiment) -> LifeModel:
             experiment.model = type(saved)(**saved.hparams)
     with quiet_single_thread():
         table = data.subset(TRAIN)
+    _require_validation(experiment)
     for signal, names in data.dropped.items():
         lack = f"No {signal.replace('_', ' ')} in the training cells up to cycle {data.horizon}"
         if signal in data.ignore_signals:
@@ -84,26 +86,44 @@ def starting_model(experiment: Experiment) -> LifeModel:
     return saved
 
 
+def _require_validation(experiment: Experiment) -> None:
+    """Lightning would miss the metric only after an epoch, and with a traceback."""
+    watched = [name for name in experiment.monitored if name.startswith("val/")]
+    if watched and not len(experiment.datamodule.subset(VALIDATION)):
+        raise InputError(
+            f"{watched[0]} is monitored, but no cell is kept for validation. Give "
+            "--data.val_fraction 0.2, or monitor train/loss."
+        )
+
+
 def _to_fine_tune(experiment: Experiment) -> LifeModel:
-    """The checkpoint's network, with the config's settings for its optimiser."""
+    """The checkpoint's network, with the config's settings for its optimiser and its dropout."""
     path, asked, data = experiment.config.fine_tune, experiment.model, experiment.datamodule
+    own = {name: asked.hparams[name] for name in _FREE_TO_FINE_TUNE if name in asked.hparams}
     saved = LifeModel.load_from_checkpoint(path)
     if not saved.learns_by_gradient:
         raise InputError(f"{path}: holds no network to train on. Use `adapt`.")
-    own = {name: asked.hparams[name] for name in OF_OPTIMIZER if name in asked.hparams}
-    changed = [k for k, x in saved.hparams.items() if k not in own and asked.hparams.get(k) != x]
-    if type(saved) is not type(asked) or changed:
-        what = f"model.{listed(changed)}" if type(saved) is type(asked) else "its kind"
-        raise InputError(f"{path}: differs from this model in {what}. Use the config of its run.")
+    if type(saved) is not type(asked):
+        raise InputError(f"{path}: holds a {type(saved).__name__}. Use the config of its run.")
+    pairs = {f"model.{k}": (x, asked.hparams[k]) for k, x in saved.hparams.items() if k not in own}
+    pairs["data.horizon"] = saved.recipe.horizon, data.horizon
+    pairs["data.end_of_life"] = saved.end_of_life, data.end_of_life
+    if fixed := [f"--{key} {its}" for key, (its, given) in pairs.items() if its != given]:
+        raise InputError(
+            f"{path}: has settings that fine-tuning cannot change. Use the config of its run, "
+            f"or give {listed(fixed)}."
+        )
     model = type(saved).load_from_checkpoint(path, **own)
+    model.bundle = model.bundle.uncalibrated()
     with quiet_single_thread():
-        data.serve(replace(model.recipe, end_of_life=model.end_of_life))
-        model.bundle = model.bundle.fine_tuned_on(data.training_cells())
+        data.serve(model.recipe)
+        model.bundle = model.bundle.fine_tuned_on(train := data.training_cells())
     cells = data.table.cells
     if len(seen := cells["cell_id"][cells["fingerprint"].isin(saved.record.seen)]):
-        logger.warning(
-            "%s was trained on %s, which flatters scores and ranges.", path, listed(seen)
-        )
+        logger.warning("%s was trained on %s, which flatters their scores.", path, listed(seen))
+    if experiment.config.calibration_folds and seen.index.isin(train.cells.index).any():
+        logger.warning("No fold can hold those out, so there are no ranges. Leave them out.")
+        experiment.config.calibration_folds = 0
     return model
 
 

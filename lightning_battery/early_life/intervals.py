@@ -25,7 +25,9 @@ def half_widths(record: Record, remoteness: Array, own_remoteness: Array, covera
         return np.full(len(remoteness), np.nan)
 
     def stretch(distance: Array) -> Array:
-        return np.nan_to_num(distance / np.median(own_remoteness), nan=1).clip(1, WIDEST_STRETCH)
+        with np.errstate(divide="ignore", invalid="ignore"):  # Of three cells, none is remote.
+            ratio = distance / np.median(own_remoteness)
+        return np.nan_to_num(ratio, nan=1).clip(1, WIDEST_STRETCH)
 
     scores = np.sort(np.abs(record.errors) / stretch(own_remoteness))
     rank = math.ceil((len(scores) + 1) * coverage - 1e-9)

@@ -106,7 +106,7 @@ class Report:
             ),
         }
         dropped = [
-            f"No {in_words(signal)} was trained on: dropped {listed(names)}."
+            f"Trained without {in_words(signal)}, so these inputs are dropped: {listed(names)}."
             for signal, names in self.metrics.get("dropped_inputs", {}).items()
         ]
         idle = idle_branches(self.metrics.get("branch_influence", {}))
@@ -122,7 +122,8 @@ class Report:
 
     def html(self) -> str:
         """The page. Every name and note is escaped."""
-        worst = self._rows["error"].abs().dropna().nlargest(WORST_NAMED).index
+        scored = self._rows[~self._rows["outlier"]] if "outlier" in self._rows else self._rows
+        worst = scored["error"].abs().dropna().nlargest(WORST_NAMED).index
         return render_page(
             "early_life",
             "predictions",

@@ -6,6 +6,9 @@ log life y over the training cells:
     unexplained = mean over the test cells of x - (a + b y)
     carried     = mean change of the predictions when that is taken off x again
 
+A model may give two inputs that are nearly the same large weights of opposite sign. If both have
+shifted, neither's effect means anything alone, so they are moved together.
+
 This reads the test cells' lives. It explains a fit, and no fit may use it.
 """
 
@@ -28,6 +31,7 @@ FEWEST_CELLS = 5  # Of a test set; the mean of fewer says little.
 SHIFTED_SD = 0.5  # A smaller shift is not named.
 SURE_STANDARD_ERRORS = 3.0  # Nor is a shift or a bias that chance could give.
 BIASED_PERCENT = 5.0  # A smaller bias is not worth a warning.
+TWIN_CORRELATION = 0.8  # Inputs that are as alike are moved together.
 CARRIER_SHARE = 0.25  # The least part of the bias for which an input is named.
 
 
@@ -39,6 +43,7 @@ class ShiftedInput(TypedDict):
     unexplained_sd: float | None
     carried_percent: float
     carries_bias: bool
+    moved_with: list[str]
 
 
 class SetShift(TypedDict):
@@ -67,7 +72,9 @@ def set_shift(
     is_biased = bool(abs(bias) > chance and abs(_percent(bias)) >= BIASED_PERCENT)
     least = max(SHIFTED_SD, SURE_STANDARD_ERRORS * math.sqrt(1 / len(train) + 1 / len(test)))
 
-    def row(name: str, sizes: tuple[float | None, float | None], *moved: Array) -> ShiftedInput:
+    def row(
+        name: str, sizes: tuple[float | None, float | None], twins: list[str], *moved: Array
+    ) -> ShiftedInput:
         carried = (predicted - model.log_lives(*moved)).mean()
         is_unexplained = sizes[1] is None or abs(sizes[1]) >= least
         return ShiftedInput(
@@ -76,33 +83,45 @@ def set_shift(
             unexplained_sd=sizes[1],
             carried_percent=_percent(carried),
             carries_bias=bool(is_biased and is_unexplained and carried / bias >= CARRIER_SHARE),
+            moved_with=twins,
         )
 
-    excess = unexplained(x, train.labels, domain, labels)
-    rows = [
-        row(name, sizes, sequence, domain - np.where(columns, excess, 0))
-        for name, columns, sizes in _shifts(model.recipe.features, x, domain, excess)
-        if max(map(abs, sizes)) >= least
-    ]
+    excess, rows = unexplained(x, train.labels, domain, labels), []
+    stems = np.array([stem(name) for name in model.recipe.features])
+    shifts = _shifts(stems, x, domain, excess)
+    strange = {name: x[:, at] for name, (at, sizes) in shifts.items() if abs(sizes[1]) >= least}
+    for name, (_, sizes) in shifts.items():
+        if max(map(abs, sizes)) >= least:
+            twins = _twins(name, strange)
+            moved = domain - np.where(np.isin(stems, [name, *twins]), excess, 0)
+            rows.append(row(name, sizes, twins, sequence, moved))
     if is_biased and model.recipe.channels:
         excess = unexplained(train_sequence, train.labels, sequence, labels)
         moved = (sequence - excess).astype(sequence.dtype)
-        rows.append(row(sequence_name(model.bundle), (None, None), moved, domain))
+        rows.append(row(sequence_name(model.bundle), (None, None), [], moved, domain))
     rows.sort(key=lambda x: -np.sign(bias) * x["carried_percent"])
     return SetShift(bias_percent=_percent(bias), is_biased=is_biased, inputs=rows)
 
 
 def _shifts(
-    features: tuple[str, ...], train: Array, test: Array, excess: Array
-) -> Iterator[tuple[str, Array, tuple[float, float]]]:
-    """Each feature or curve: its name, its columns, its shift and the unexplained part."""
+    stems: Array, train: Array, test: Array, excess: Array
+) -> dict[str, tuple[int, tuple[float, float]]]:
+    """By feature or curve: its furthest column, with the shift there and its unexplained part."""
     spread = np.where(np.ptp(train, axis=0) > 0, train.std(axis=0), np.inf)
     sizes = np.stack([test.mean(axis=0) - train.mean(axis=0), excess]) / spread
-    stems = np.array([stem(name) for name in features])
+    shifts = {}
     for name in dict.fromkeys(stems.tolist()):
-        own = sizes[:, stems == name]
-        furthest = own[:, np.abs(own).max(axis=0).argmax()]
-        yield name, stems == name, (float(furthest[0]), float(furthest[1]))
+        at = int(np.where(stems == name, np.abs(sizes).max(axis=0), -1).argmax())
+        shifts[name] = at, (float(sizes[0, at]), float(sizes[1, at]))
+    return shifts
+
+
+def _twins(name: str, columns: Mapping[str, Array]) -> list[str]:
+    """The others that follow this one closely, if it is among the columns."""
+    others = [other for other in columns if other != name and name in columns]
+    return [
+        x for x in others if abs(np.corrcoef(columns[name], columns[x])[0, 1]) >= TWIN_CORRELATION
+    ]
 
 
 def _percent(log_ratio: float) -> float:
@@ -116,8 +135,9 @@ def biased_sets(shifts: Mapping[str, SetShift]) -> Iterator[str]:
             continue
         bias = shift["bias_percent"]
         lead = f"{name} is predicted {abs(bias):.0f}% too {'long' if bias > 0 else 'short'}."
-        if carriers := [_in_words(x) for x in shift["inputs"] if x["carries_bias"]]:
-            yield f"{lead} That is carried by a shift in {listed(carriers)}."
+        if carriers := [x for x in shift["inputs"] if x["carries_bias"]]:
+            share = "That" if carriers[0]["carried_percent"] / bias > 0.75 else "Part of that"
+            yield f"{lead} {share} is carried by a shift in {listed(map(_in_words, carriers))}."
         else:
             yield f"{lead} No shift of one input accounts for that."
 

@@ -3,6 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from lightning_battery.forecasting.forecaster import Forecaster, as_references
 from lightning_battery.forecasting.request import Request
 from lightning_battery.forecasting.result import Forecast
 from lightning_battery.forecasting.rivals import Answer, FadeRecord, Rival, ask
+from lightning_battery.readers.fact_headings import fact_name
 
 _KEPT = [
     "cell_id",
@@ -123,7 +125,13 @@ def rival_rows(
 def _fade_records(known: Sequence[tuple[CellRecord, Cell]], limit: Limit) -> dict[int, FadeRecord]:
     """By position, of the cells that have a reading of the limit's signal."""
     return {
-        place: FadeRecord.of(history, limit.level, cell)
+        place: FadeRecord.of(history, limit.level, _without_life_label(cell))
         for place, (record, cell) in enumerate(known)
         if len(history := record.limited[limit][0])
     }
+
+
+def _without_life_label(cell: Cell) -> Cell:
+    """Every column of `cells.csv` is a label, and that of the life would give the answer away."""
+    labels = {name: x for name, x in cell.labels.items() if fact_name(name) != "cycle_life"}
+    return replace(cell, labels=labels)

@@ -88,9 +88,11 @@ def ask(name: str, rival: Rival, record: FadeRecord, references: Sequence[FadeRe
     try:
         given = rival(record, references)
     except Exception as error:
-        raise InputError(f"{who} raised {_described(error)}. Return None to pass.") from error
+        fix = "It is called as f(record, references), and may return None to pass"
+        raise InputError(f"{who} raised {_described(error)}. {fix}.") from error
     try:
-        values = np.array(math.nan if given is None else given).ravel()
+        parts = given if isinstance(given, tuple | list) else [given]
+        values = np.array([math.nan if x is None else x for x in parts]).ravel()
     except ValueError:
         values = np.empty(0)
     if values.dtype.kind not in "iuf" or len(values) not in (1, 3) or not _is_sound(*values):

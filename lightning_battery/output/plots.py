@@ -72,5 +72,5 @@ def learning_curve(losses: Sequence[float], snapshot_epochs: Sequence[int]) -> F
     if kept := [epoch for epoch in snapshot_epochs if epoch <= len(losses)]:
         axes.plot(kept, [losses[epoch - 1] for epoch in kept], "o", label="snapshot")
         axes.legend(frameon=False)
-    axes.set(xlabel="Epoch", ylabel="Training MSE of log10 life")
+    axes.set(xlabel="Epoch", ylabel="Training loss")
     return figure

@@ -185,9 +185,14 @@ class Settings(LightningCLI):
         return options if self._gpu is None else options | {"devices": [self._gpu]}
 
     @property
+    def callbacks(self) -> list[pl.Callback]:
+        """Those that the config names."""
+        return _as_list(self.config_init.trainer.callbacks)
+
+    @property
     def has_own_bar(self) -> bool:
         """Whether the config names a progress bar."""
-        return any(isinstance(x, ProgressBar) for x in _as_list(self.config_init.trainer.callbacks))
+        return any(isinstance(x, ProgressBar) for x in self.callbacks)
 
     def build_trainer(self, callbacks: Sequence[pl.Callback] = (), **overrides: Any) -> pl.Trainer:
         """The Trainer of the config, with safe checkpoints."""

@@ -14,7 +14,7 @@ import torch
 from lightning_battery import InputError, Predictor
 from lightning_battery.early_life.models.base import MODELS
 from lightning_battery.early_life.models.metrics import life_metrics
-from lightning_battery.models import HybridCNN, LifeModel
+from lightning_battery.models import PFFN, HybridCNN, LifeModel
 from lightning_battery.readers.store import write_store
 from lightning_battery.runs.checkpoints import read_checkpoint
 from lightning_battery.runs.trainers import quiet_trainer
@@ -89,10 +89,23 @@ def test_fine_tuning_from_the_command_line_makes_new_ranges(run, longer, store):
     model = LifeModel.load_from_checkpoint("tuned/model.ckpt")
     assert abs(bias(model, longer)) < 0.15 and len(model.record.errors) == 4
     assert abs(model.record.errors.mean()) < 0.1 and model.record.snapshot_epochs == [2, 4]
-    again = ok(*asked, "--config=hybrid.yaml", *QUICKLY, "--data.cells", store, "--out=again").err
-    assert "was trained on sim0" in again
-    assert "in its kind" in refused(*asked, "--config=pffn.yaml")
+    assert "by fine-tuning" in Path("tuned/report.html").read_text()
+    seen = "--data.cells", store, "--calibration_folds=2", "--model.cycle_dropout=0.2"
+    again = ok(*asked, "--config=hybrid.yaml", *QUICKLY, *seen, "--out=again").err
+    assert "was trained on sim0" in again and "no ranges" in again
+    assert LifeModel.load_from_checkpoint("again/model.ckpt").record.errors is None
+    assert "holds a HybridCNN" in refused(*asked, "--config=pffn.yaml")
+    other = "--config=hybrid.yaml", CENTRED, "--data.end_of_life=0.9"
+    assert "give --data.end_of_life 0.8." in refused(*asked, *other)
     assert "Use `adapt`" in refused(*asked[:-1], "ensemble", "--config=hybrid.yaml")
+
+
+def test_fine_tuning_keeps_the_end_of_life_of_an_adapted_model(run, fleet, caplog):
+    model = Predictor.load(run / "model.ckpt").adapt(fleet[16:], end_of_life=0.9).model
+    data = CellDataModule(fleet[16:], horizon=60, split="all")
+    quiet_trainer({"max_epochs": 1}).fit(model, data)
+    assert model.end_of_life == 0.9 and "horizon of 100 overrules" in caplog.text
+    assert model.record.training.lives.tolist() == [x.life_to(0.9) for x in fleet[16:]]
 
 
 def test_cells_that_lack_an_input_get_its_name(run, longer):
@@ -133,9 +146,23 @@ def test_an_optimizer_and_a_scheduler_of_ones_own(store):
     assert state["param_groups"][0]["lr"] == pytest.approx(0.001) and "exp_avg" in state["state"][0]
     ok("fit", "--config=a/config.yaml", "--out=b")
     assert Path("a/predictions.csv").read_text() == Path("b/predictions.csv").read_text()
+    assert "search optimizer.lr" in refused("tune", "--config=hybrid.yaml", *own)
     assert "takes no --optimizer" in refused(
         "fit", "--config=gpr.yaml", "--data.cells", store, *own
     )
+
+
+def test_folds_train_as_long_as_a_run_that_stopped_early(store):
+    flags = "fit", "--config=hybrid.yaml", f"--data.cells={store}", "--data.horizon=20", *QUICKLY
+    stop = "--trainer.callbacks+=EarlyStopping", "--trainer.callbacks.monitor=val/rmse"
+    stop += "--trainer.callbacks.patience=1", "--trainer.callbacks.min_delta=1e9"
+    assert "--data.val_fraction 0.2" in refused(*flags, *stop)
+    flags += "--data.val_fraction=0.2", "--calibration_folds=2"
+    flags += "--lr_scheduler=ReduceLROnPlateau", "--lr_scheduler.monitor=val/rmse"
+    ok(*flags, *stop, "--trainer.max_epochs=9", "--out=stopped")
+    ok(*flags, "--trainer.max_epochs=2", "--out=short")
+    a, b = (LifeModel.load_from_checkpoint(f"{x}/model.ckpt").record for x in ("stopped", "short"))
+    assert len(a.losses) == 2 and a.errors == pytest.approx(b.errors)
 
 
 def test_a_new_model_is_tested_from_a_checkpoint(run, store):
@@ -144,10 +171,9 @@ def test_a_new_model_is_tested_from_a_checkpoint(run, store):
     for split, figures in json.loads((run / "metrics.json").read_text())["splits"].items():
         for name in ("cells", "rmse", "mape", "r2", "score") if split != "train" else ():
             assert found[f"{split}/{name}"] == pytest.approx(figures[name], rel=1e-3)
-    assert (
-        len(found) >= 5
-        and "RMSE" in ok("test", "--config", run / "config.yaml", "--ckpt_path", path).out
-    )
+    assert len(found) >= 5 and "RMSE" in ok("test", "--config", run / "config.yaml").out
+    with pytest.raises(InputError, match="holds a HybridCNN"):
+        quiet_trainer({}).test(PFFN(), data, ckpt_path=path)
     with pytest.raises(InputError, match="not fitted"):
         quiet_trainer({}).test(HybridCNN(), CellDataModule(str(store)))
 
@@ -157,6 +183,8 @@ def test_plain_loaders_need_a_prepared_model(store):
     with pytest.raises(InputError, match=r"model\.prepare"):
         quiet_trainer({"max_epochs": 1}).fit(model, train_dataloaders=data.train_dataloader())
     model.prepare(data.subset("train"), 0)
+    with pytest.raises(InputError, match=r"data\.serve"):
+        quiet_trainer({"max_epochs": 1}).fit(model, train_dataloaders=data.train_dataloader())
     data.serve(model.recipe)
     quiet_trainer({"max_epochs": 1}).fit(model, train_dataloaders=data.train_dataloader())
     assert len(model.record.losses) == 1

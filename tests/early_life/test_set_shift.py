@@ -73,6 +73,10 @@ def test_the_third_a123_batch_is_shifted_on_the_lowest_resistance():
     shifts = json.loads(Path("run/metrics.json").read_text())["test_shift"]
     first = shifts["secondary_test"]["inputs"][0]
     assert first["input"] == "resistance_min" and first["shift_sd"] == pytest.approx(-2.1, abs=0.05)
+    # Both capacities are low in that batch, and the ridge weighs one against the other.
+    rows = {row["input"]: row for row in shifts["secondary_test"]["inputs"]}
+    assert [name for name, row in rows.items() if row["carries_bias"]] == ["resistance_min"]
+    assert rows["capacity_last"]["moved_with"] == ["capacity_first"]
     assert not shifts["primary_test"]["is_biased"]
     for text in (run.err, Path("run/report.html").read_text("utf-8")):
         assert "carried by a shift in lowest resistance (-2.1 SD" in text

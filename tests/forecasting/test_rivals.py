@@ -19,6 +19,7 @@ from tests.support import ok, refused
 LIVES = {f"c{life}": life for life in range(400, 601, 50)}
 SOURCE = f"""
 def long(record, references):
+    assert not any("cycle_life" in x.cell.labels for x in (record, *references))
     life = {LIVES}[record.cell_id]
     return 1.1 * life, 1.05 * life, 1.2 * life
 
@@ -42,7 +43,8 @@ def module(monkeypatch):
 
 def test_a_rival_of_known_error_gets_that_score(module):
     write_tables("lab", campaign())
-    shown = ok("backtest", "lab", "--rival=rival.py:long", "--out=b.json").out
+    shown = ok("backtest", "lab", "--rival=rival.py:long", "--out=b.json", "--out=b.csv").out
+    assert "log_error" in pd.read_csv("b.csv")
     saved = json.loads(Path("b.json").read_text())
     table = pd.DataFrame(saved["rivals"]).set_index("method")
     assert list(table.index[:3]) == ["forecaster", "long", "straight line"] and "\nlong " in shown
@@ -133,7 +135,7 @@ def test_mistakes(module):
         "rival.py:short": "has no function short",
         "none.py:long": "no such file",
         "json.py:long": "another module is named json",
-        "rival.py:broken": "ZeroDivisionError at line 7 of rival.py",
+        "rival.py:broken": "ZeroDivisionError at line 8 of rival.py",
     }.items():
         assert words in refused("backtest", "lab", "--rival", rival)
     for rivals in ([lambda *_: 1, lambda *_: 2], {"forecaster": max}, "rival.py:long"):

@@ -136,6 +136,17 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
 
     on_validation_start = on_test_start = on_predict_start = _require_prepared
 
+    def _require_own_features(self, batch: Batch) -> None:
+        if (given := batch[1].shape[1]) != len(self.recipe.features):
+            raise InputError(
+                f"These batches have {given} features, and the model takes "
+                f"{len(self.recipe.features)}. Give the Trainer the CellDataModule itself, or call "
+                "`data.serve(model.recipe)` before taking its loaders."
+            )
+
+    def on_train_batch_start(self, batch: Batch, batch_idx: int) -> None:
+        self._require_own_features(batch)
+
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         self._evaluate(batch, "val")
 
@@ -144,6 +155,7 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
 
     def predict_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> Tensor:
         """Lives in cycles."""
+        self._require_own_features(batch)
         return 10 ** self(*batch[:2])
 
     def on_validation_epoch_end(self) -> None:
@@ -154,6 +166,7 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
         self._log_metrics(list(loaders if isinstance(loaders, dict) else self._metrics))
 
     def _evaluate(self, batch: Batch, key: str) -> None:
+        self._require_own_features(batch)
         if key not in self._metrics:
             self._metrics[key] = life_metrics(self.device)
         metrics, (*inputs, labels) = self._metrics[key], batch
@@ -178,6 +191,12 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         header = checkpoint[checkpoints.KEY]
+        kind = MODELS.get(header["model"], type(self))
+        if not (isinstance(self, kind) or issubclass(kind, type(self))):
+            raise InputError(
+                f"The checkpoint holds a {kind.__name__}, and not a {type(self).__name__}. Open it "
+                "with `LifeModel.load_from_checkpoint`."
+            )
         self.seed, self.bundle = header["seed"], saved.unpack(header["bundle"])
         self._build()
         # A Trainer loads its `ckpt_path` only after `setup`.

@@ -191,5 +191,6 @@ class Bundle:
         return replace(self, record=replace(record, earlier=old.seen))
 
     def uncalibrated(self) -> "Bundle":
-        """Without its ranges, and without any correction for a new batch."""
-        return replace(self, record=replace(self.record, errors=None, adaptation=None))
+        """Without its ranges or any correction for a new batch, but to the same end of life."""
+        recipe = replace(self.recipe, end_of_life=self.end_of_life)
+        return Bundle(recipe, self.fitted, replace(self.record, errors=None, adaptation=None))

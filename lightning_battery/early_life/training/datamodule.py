@@ -37,6 +37,7 @@ else:
     # The command line reads the annotation, and must not offer to build objects from a config.
     CellsOrPaths = str | list[str]
 
+HORIZON = 100
 FEWEST_CELLS = 8
 FEWEST_TO_FINE_TUNE = 3
 TRAIN = "train"
@@ -60,7 +61,7 @@ class CellDataModule(pl.LightningDataModule):
     def __init__(
         self,
         cells: CellsOrPaths = "simulated",
-        horizon: int = 100,
+        horizon: int = HORIZON,
         features: list[str] | None = None,
         sequence: str = "statistics21",
         ignore_signals: list[str] | None = None,
@@ -157,8 +158,14 @@ class CellDataModule(pl.LightningDataModule):
     def serve(self, recipe: Recipe) -> None:
         """Give batches of the inputs that a fitted model takes."""
         if not (hasattr(self, "table") and self.table.recipe.offers(recipe)):
+            self._warn_if_overruled(recipe)
             self.build(recipe)
         self._served = recipe
+
+    def _warn_if_overruled(self, recipe: Recipe) -> None:
+        for name, default in (("horizon", HORIZON), ("end_of_life", END_OF_LIFE)):
+            if getattr(self, name) not in (default, its := getattr(recipe, name)):
+                logger.warning("The fitted model's %s of %g overrules that of the data.", name, its)
 
     def _build_once(self) -> None:
         if not hasattr(self, "table"):

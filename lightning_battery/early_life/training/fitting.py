@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -71,7 +71,8 @@ class Fitter:
 
     def fit(self, train: FeatureTable, seed: int, run: TrainerRun | None = None) -> LifeModel:
         """One fit: under the user's Trainer if there is a `run`, and else quietly."""
-        model = self.prepared(train, seed)
+        optimization = self.optimization if run else self.optimization.without_validation()
+        model = replace(self, optimization=optimization).prepared(train, seed)
         with quiet_single_thread():
             if run is None and model.learns_by_gradient:
                 arrays = *train.inputs(model.recipe), train.labels
@@ -132,8 +133,15 @@ class Fitter:
             workers: How many processes may work, this one included.
             track: Wraps the further fits as they are waited for, to show progress.
         """
-        alike, seed = replace(self._shortened(self.further_length), model=start), start.seed
-        of_folds = self._shortened(self.fold_length or self.further_length)
+        seed, others = start.seed, self
+        main = cache(partial(replace(self, model=start).fit, train, seed, run))
+        if run.trainer.early_stopping_callback:
+            # The others have no validation cells, so they wait to learn how long it trains.
+            main()
+            length = {"max_epochs": run.trainer.current_epoch}
+            others = replace(self, trainer_options=self.trainer_options | length)
+        alike = replace(others._shortened(self.further_length), model=start)
+        of_folds = others._shortened(self.fold_length or self.further_length)
         count = seeds - (weighting == "equal") if start.learns_by_gradient else 0
         masks = stratified_folds(train.lives, min(folds, len(train)), seed) if folds else []
         jobs: list[Callable[[], Any]] = [
@@ -145,7 +153,7 @@ class Fitter:
         ]
         # A closed-form fit is over before another process has imported torch.
         with side_jobs(jobs, workers if start.learns_by_gradient else 1, __name__) as gather:
-            model = replace(self, model=start).fit(train, seed, run)
+            model = main()
             results = gather(track)
         if count and isinstance(model, NetworkModel):
             peers, weights = zip(*results[:count], strict=True)

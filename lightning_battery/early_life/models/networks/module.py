@@ -204,6 +204,7 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
                 self.bundle = self.bundle.fine_tuned_on(self._data.training_cells())
 
     def on_train_batch_start(self, batch: Batch, batch_idx: int) -> None:
+        super().on_train_batch_start(batch, batch_idx)
         self.average.has_moved = True
 
     def on_train_end(self) -> None:
@@ -237,6 +238,8 @@ class NetworkModel(compat.NetworkAliases, LifeModel):
         is_due = self.global_step % every < self.trainer.num_training_batches
         if is_due or self.current_epoch + 1 == self.trainer.max_epochs:
             self.log("train/loss", loss, sync_dist=True)
+        else:  # Early stopping and schedulers look at every epoch.
+            self.trainer.callback_metrics["train/loss"] = self.trainer.strategy.reduce(loss.clone())
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)
