@@ -1,6 +1,7 @@
 # Dong et al. 2024: Transformer encoders on cycle statistics and on domain features, in parallel.
 model:
   class_path: lightning_battery.models.PFFN
+  init_args: {residual: true}
 data:
   sequence: statistics32
 trainer:

@@ -1,9 +1,10 @@
-# Dong et al. 2024 as published: one network, on statistics scaled from their least to their most.
+# Dong et al. 2024 as published: one network that learns the life itself, on min-max statistics.
 model:
   class_path: lightning_battery.models.PFFN
-  init_args: {bounds: soft}
+  init_args: {bounds: soft, target: life}
 data:
   sequence: statistics32
+  features: [domain21]
 search_space:
   model.lr: {low: 0.01, high: 0.2, log: true}
   model.heads: [1, 2, 4]

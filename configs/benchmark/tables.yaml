@@ -152,7 +152,7 @@ xu4:
 
 dong9:
   title: "Dong, Table IX: cycle branch + domain branch"
-  <<: &three {seeds: 3, every_row: &dong {config: pffn.yaml, set: *single}}
+  <<: &three {seeds: 3, every_row: &dong {config: pffn_code.yaml, set: *single}}
   rows:
     - {name: Encoder + dense, set: {model.domain_branch: dense}, paper: [163.47, 11.06, 235.99, 20.03]}
     - name: CNN + dense

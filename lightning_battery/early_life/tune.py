@@ -22,12 +22,12 @@ from lightning_battery.early_life.training import search
 from lightning_battery.early_life.training.datamodule import TRAIN
 from lightning_battery.early_life.training.splits import HoldOut, held_out_sets
 from lightning_battery.errors import InputError, listed
-from lightning_battery.files import write_text
+from lightning_battery.files import bundled, write_text
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import progress_bars
 from lightning_battery.parallel import as_finished
 from lightning_battery.runs import tracking
-from lightning_battery.runs.configs import as_arguments, flags_of
+from lightning_battery.runs.configs import as_arguments, flags_of, inline_configs
 from lightning_battery.scores import rmse
 
 logger = logging.getLogger(__name__)
@@ -42,6 +42,8 @@ _NOT_THE_OBJECTIVE = {
     "fold_length",
 }
 _DEVICE = "trainer.accelerator"
+_FORMER_CONFIGS = {"pffn.yaml": "pffn_code.yaml"}
+"""Installed configs that have changed, and those that hold what earlier studies were run with."""
 _LENGTHS = ("--trainer.max_epochs", "--trainer.max_steps", "--trainer.max_time")
 
 _tables: dict[str, FeatureTable] = {}
@@ -137,6 +139,16 @@ def _identities(experiment: Experiment, folds: int, hold_out: Sequence[HoldOut])
     return [hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts]
 
 
+def _with_former_configs(args: Sequence[str]) -> list[str]:
+    """The arguments, with each installed config as earlier releases had it."""
+    installed = bundled("configs")
+    former = {installed / now: installed / then for now, then in _FORMER_CONFIGS.items()}
+    return [
+        f"--config={former[path]}" if path and path in former else arg
+        for arg, path in inline_configs(args)
+    ]
+
+
 def _warn_of_idle_input(job: _Search, table: FeatureTable) -> None:
     """Name the flags and the cells that the search passes over."""
     if overruled := [arg for arg in flags_of(job.args) if arg[2:] in job.space]:
@@ -184,11 +196,15 @@ def tune(
     job.held_out(_training_table(experiment))
     _warn_of_idle_input(job, _training_table(experiment))
     study = job.open()
-    if study.user_attrs.get("identity", identities[0]) not in identities:
-        raise InputError(
-            f"{folder}: study {name!r} was run with other settings or cells. Choose another "
-            "--out or --study."
-        )
+    if (identity := study.user_attrs.get("identity", identities[0])) not in identities:
+        args = [*_with_former_configs(args), f"--out={folder}"]
+        if identity not in _identities(Experiment(args, "tune"), folds, hold_out):
+            raise InputError(
+                f"{folder}: study {name!r} was run with other settings or cells. Choose another "
+                "--out or --study."
+            )
+        logger.warning("The config has changed. Study %r goes on with its first settings.", name)
+        return tune(args, trials, sampler, folds, storage, name, show_progress, hold_out)
     study.set_user_attr("identity", identities[0])
     study.set_user_attr("format", search.FORMAT)
     tracker = (

@@ -81,6 +81,17 @@ def test_a_killed_study_resumes_prunes_and_is_not_mixed_with_another(store):
     assert "other settings" in refused(*args, "--data.horizon=40")
 
 
+def test_a_study_of_the_former_pffn_config_goes_on_with_it(store):
+    flags = f"--data.cells={store}", "--data.horizon=20", "--folds=2", "--sampler=random"
+    args = "tune", *flags, "--trainer.max_epochs=1", "--workers=1", "--out=study"
+    ok(*args, "--config=pffn_code.yaml", "--study=pffn", "--trials=1")
+    assert "its first settings" in ok(*args, "--config=pffn.yaml", "--trials=2").err
+    assert len(pd.read_csv("study/trials.csv")) == 2
+    best = yaml.safe_load(Path("study/best.yaml").read_text())
+    assert not best["model"]["init_args"]["residual"]
+    assert "other settings" in refused(*args, "--config=pffn.yaml", "--model.width=8")
+
+
 @pytest.mark.parametrize("state", ["RUNNING", "FAIL"])
 @pytest.mark.parametrize("has_chosen", [True, False])
 def test_an_interrupted_grid_search_skips_no_point(store, state, has_chosen):
