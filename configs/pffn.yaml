@@ -1,7 +1,8 @@
 # Dong et al. 2024: Transformer encoders on cycle statistics and on domain features, in parallel.
 model:
   class_path: lightning_battery.models.PFFN
-  init_args: {residual: true}
+  init_args:
+    residual: true # A line carries long lives, where the domain encoder saturates.
 data:
   sequence: statistics32
 trainer:

@@ -4,7 +4,7 @@ Usage: python scripts/pffn_variants.py CELLS VARIANT [VARIANT ...]
 
 A variant is `code`, the network of the authors' code, or changes to it that are joined by `+`:
 life, no_norm, skip, relative, residual, no_cycles. `line` is the line on dQ variance alone.
-No test cell is scored. Each variant takes ten minutes on one core.
+No test cell is scored. Each variant takes about ten minutes on one core.
 """
 
 from functools import partial
