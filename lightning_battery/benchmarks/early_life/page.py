@@ -236,7 +236,7 @@ def _flag_lines(summary: pd.DataFrame) -> list[str]:
 def _row_table(summary: pd.DataFrame) -> str:
     has_ranges = "in_range" in summary and summary["in_range"].notna().any()
     has_paper = summary["paper_rmse"].notna().any()
-    has_r2 = summary["paper_r2"].notna().any()
+    has_r2 = bool(summary["paper_r2"].notna().any())
     header = ["", "test set", "runs", "RMSE", "MAPE", *["R²"] * has_r2, "Score"]
     fits = {key: value for key, value in _FIT_COLUMNS.items() if summary[key].notna().any()}
     if has_ranges:
