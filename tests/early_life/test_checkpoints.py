@@ -98,7 +98,7 @@ def test_a_full_disk_leaves_the_earlier_checkpoint(fitted, monkeypatch):
 
 EXPECTED = {
     number: json.loads((FIXTURES / f"expected-{name}.json").read_text())
-    for number, name in ((1, "1"), (2, "checkpoints-2"), (3, "checkpoints-3"))
+    for number, name in ((1, "1"), *((n, f"checkpoints-{n}") for n in (2, 3, 4)))
 }
 
 

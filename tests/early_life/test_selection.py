@@ -84,3 +84,5 @@ def test_feis_plain_kernel_passes_through_noisy_cells_and_ours_does_not():
     y = x[:, 0] + 0.3 * random.normal(size=40)
     plain, ours = (np.std(gpr(x, y, 0, plain=is_plain).predict(x) - y) for is_plain in (1, 0))
     assert plain < 1e-3 and ours == pytest.approx(0.3, abs=0.1)
+    new = random.normal(size=(200, 3))
+    assert np.corrcoef(gpr(x, y, 0, plain=True).predict(new), new[:, 0])[0, 1] > 0.6

@@ -11,6 +11,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.early_life.features.steps import Scorer
 from lightning_battery.early_life.models.saved import saveable
 
+PLAIN_STARTS = (0.05, 0.15, 0.5, 1.5)  # Length scales, for each feature.
 JITTER = 1e-8  # In place of noise, so that the kernel matrix can be inverted.
 
 
@@ -43,15 +44,20 @@ def _optimise(x: Array, y: Array, linear: bool = False, plain: bool = False) -> 
     # Distances grow with the root of the number of features, and so must the length scale.
     unit = np.sqrt(x.shape[1])
     if plain:
-        kernel = ConstantKernel(0.3) * RBF(1.5 * unit) + WhiteKernel(JITTER, "fixed")
+        # From too long a scale, the first step overshoots to where no cell is near another.
+        jitter = WhiteKernel(JITTER, "fixed")
+        starts = [ConstantKernel(1) * RBF(scale * unit) + jitter for scale in PLAIN_STARTS]
     else:
         kernel = ConstantKernel(0.3, (1e-3, 1e2)) * RBF(1.5 * unit, (0.45 * unit, 50 * unit))
-        kernel += WhiteKernel(0.1, (5e-3, 1))
+        starts = [kernel + WhiteKernel(0.1, (5e-3, 1))]
     if linear:
-        kernel += ConstantKernel(0.1, (1e-3, 10)) * DotProduct(0, "fixed")
+        starts = [
+            start + ConstantKernel(0.1, (1e-3, 10)) * DotProduct(0, "fixed") for start in starts
+        ]
     # The bounds are meant to be met.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return GaussianProcessRegressor(kernel).fit(x, y)
+        fits = [GaussianProcessRegressor(start).fit(x, y) for start in starts]
+    return max(fits, key=lambda process: process.log_marginal_likelihood_value_)
 
 
 def gpr(x: Array, y: Array, seed: int, linear: bool = False, plain: bool = False) -> KernelSum:
