@@ -144,8 +144,7 @@ def _with_former_configs(args: Sequence[str]) -> list[str]:
     installed = bundled("configs")
     former = {installed / now: installed / then for now, then in _FORMER_CONFIGS.items()}
     return [
-        f"--config={former[path]}" if path and path in former else arg
-        for arg, path in inline_configs(args)
+        f"--config={former.get(path, path)}" if path else arg for arg, path in inline_configs(args)
     ]
 
 

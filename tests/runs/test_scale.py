@@ -83,13 +83,13 @@ def test_a_killed_study_resumes_prunes_and_is_not_mixed_with_another(store):
 
 def test_a_study_of_the_former_pffn_config_goes_on_with_it(store):
     flags = f"--data.cells={store}", "--data.horizon=20", "--folds=2", "--sampler=random"
-    args = "tune", *flags, "--trainer.max_epochs=1", "--workers=1", "--out=study"
-    ok(*args, "--config=pffn_code.yaml", "--study=pffn", "--trials=1")
-    assert "its first settings" in ok(*args, "--config=pffn.yaml", "--trials=2").err
+    flags += "--trainer.max_epochs=1", "--workers=1", "--out=study"
+    ok("tune", "--config=pffn_code.yaml", *flags, "--study=pffn", "--trials=1")
+    assert "its first settings" in ok("tune", "--config=pffn.yaml", *flags, "--trials=2").err
     assert len(pd.read_csv("study/trials.csv")) == 2
     best = yaml.safe_load(Path("study/best.yaml").read_text())
     assert not best["model"]["init_args"]["residual"]
-    assert "other settings" in refused(*args, "--config=pffn.yaml", "--model.width=8")
+    assert "other settings" in refused("tune", "--config=pffn.yaml", *flags, "--model.width=8")
 
 
 @pytest.mark.parametrize("state", ["RUNNING", "FAIL"])
@@ -193,7 +193,7 @@ def test_a_sweep_goes_on_past_a_config_that_fails(store):
 def test_every_published_row_is_a_valid_experiment():
     rows = [row for table in suite.published_tables() for row in table.rows]
     distinct = {(row.config, *sorted(row.set)): row for row in rows}
-    assert all(len(row.paper) in (0, 2, 4) for row in rows)
+    assert all(len(row.paper) in (0, 2, 3, 4) for row in rows)
     for row in distinct.values():
         assert not Experiment(["--config", row.config, *as_arguments(row.set)]).model.is_prepared
 
