@@ -165,6 +165,13 @@ def test_folds_train_as_long_as_a_run_that_stopped_early(store):
     assert len(a.losses) == 2 and a.errors == pytest.approx(b.errors)
 
 
+def test_the_training_loss_can_be_monitored_at_every_epoch(fleet):
+    stop = pl.callbacks.EarlyStopping("train/loss", min_delta=1e9, patience=1)
+    data = CellDataModule(fleet[:8], horizon=20, split="all", passes_per_epoch=1)
+    quiet_trainer({"max_epochs": 9}, stop).fit(model := HybridCNN(), data)
+    assert len(model.record.losses) == 2
+
+
 def test_a_new_model_is_tested_from_a_checkpoint(run, store):
     path, data = run / "model.ckpt", CellDataModule(str(store))
     found = quiet_trainer({}).test(HybridCNN(), data, ckpt_path=path, verbose=False)[0]

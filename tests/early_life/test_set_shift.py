@@ -80,3 +80,10 @@ def test_the_third_a123_batch_is_shifted_on_the_lowest_resistance():
     assert not shifts["primary_test"]["is_biased"]
     for text in (run.err, Path("run/report.html").read_text("utf-8")):
         assert "carried by a shift in lowest resistance (-2.1 SD" in text
+
+
+@pytest.mark.parametrize(("carried", "words"), [(10, "Part of that is"), (25, "That is")])
+def test_an_input_that_carries_little_of_a_bias_is_not_given_all_of_it(carried, words):
+    row = {"input": NAMES[1], "shift_sd": -2, "carried_percent": carried, "carries_bias": True}
+    (warning,) = biased_sets({"b": {"bias_percent": 29, "is_biased": True, "inputs": [row]}})
+    assert f". {words} carried" in warning

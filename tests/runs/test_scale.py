@@ -18,6 +18,7 @@ import yaml
 
 from lightning_battery import read_cells
 from lightning_battery.benchmarks.early_life import suite
+from lightning_battery.benchmarks.early_life.run import benchmark
 from lightning_battery.early_life.experiment import Experiment
 from lightning_battery.early_life.features.table import domain_features
 from lightning_battery.early_life.training import search
@@ -327,3 +328,11 @@ def test_benchmark_says_to_which_rows_a_flag_applied(store):
     assert "Run with --model.bounds=soft: grnn." in result.out
     flags = pd.read_csv("runs/benchmark/results.csv").groupby("name")["flags"].first()
     assert pd.isna(flags["mean"]) and flags["grnn"].endswith("--model.bounds=soft")
+
+
+def test_r2_stands_beside_a_papers_own():
+    row = suite.Row(name="mean", config="mean.yaml", paper=[112, 8.2, 0.92])
+    table = suite.Table("t", "T", [row], split="random")
+    results = benchmark([table], {"data.cells": str(real("a123"))}, Path("b"), workers=1)
+    assert f"| {results.table.r2.item():.2f} |" in results.markdown()
+    assert "| R² |" in results.markdown() and "112 / 8.2 / 0.92" in results.markdown()
