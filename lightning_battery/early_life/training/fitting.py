@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -133,11 +133,11 @@ class Fitter:
             workers: How many processes may work, this one included.
             track: Wraps the further fits as they are waited for, to show progress.
         """
-        seed, others = start.seed, self
-        main = cache(partial(replace(self, model=start).fit, train, seed, run))
+        main, others, seed = replace(self, model=start), self, start.seed
+        model = None
         if run.trainer.early_stopping_callback:
             # The others have no validation cells, so they wait to learn how long it trains.
-            main()
+            model = main.fit(train, seed, run)
             length = {"max_epochs": run.trainer.current_epoch}
             others = replace(self, trainer_options=self.trainer_options | length)
         alike = replace(others._shortened(self.further_length), model=start)
@@ -153,7 +153,8 @@ class Fitter:
         ]
         # A closed-form fit is over before another process has imported torch.
         with side_jobs(jobs, workers if start.learns_by_gradient else 1, __name__) as gather:
-            model = main()
+            if model is None:
+                model = main.fit(train, seed, run)
             results = gather(track)
         if count and isinstance(model, NetworkModel):
             peers, weights = zip(*results[:count], strict=True)
