@@ -88,7 +88,7 @@ def idle_branches(influence: Mapping[str, float]) -> list[str]:
     return [
         f"The branch that reads the {in_words(name)} is idle: given another cell's, a life moves "
         f"by only {percent:.2g}%. Train for longer, or do without it."
-        + (" Try --model.sequence_scaling relative." if name == "cycle_statistics" else "")
+        + (" Min-max scaling can be the cause." if name == "cycle_statistics" else "")
         for name, percent in influence.items()
         if percent < IDLE_PERCENT
     ]
