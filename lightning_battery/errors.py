@@ -1,6 +1,7 @@
 """The one exception that stands for a user's mistake, and help in wording it."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from importlib import import_module
 from types import ModuleType
@@ -39,9 +40,16 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def counted(number: int, noun: str) -> str:
+    """Such as `1 reference` and `5 references`."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def printable(text: str) -> str:
-    """Text whose control characters cannot steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    """Text whose control characters cannot steer the terminal. Any kind of space stays."""
+    return "".join(
+        c if c.isprintable() or unicodedata.category(c) == "Zs" else repr(c)[1:-1] for c in text
+    )
 
 
 def brief(error: BaseException, most: int = 160) -> str:

@@ -77,11 +77,12 @@ class Effects(NamedTuple):
 
     Attributes:
         heading: Under this a campaign's summary lists the cells.
-        is_grave: Whether the terminal's summary does too, and not only the page's.
+        is_grave: Whether whatever builds on the cells' lives repeats it.
         flags: Whether the cell is not `in_distribution`.
         withholds: Why there is no verdict that rests on a forecast.
         doubts_life: Whether that holds for a finished cell's verdict too.
         caveat: What a backtest says of its figures.
+        is_background: Whether the terminal keeps its wording for --verbose.
     """
 
     heading: str = ""
@@ -90,9 +91,13 @@ class Effects(NamedTuple):
     withholds: str = ""
     doubts_life: bool = False
     caveat: str = ""
+    is_background: bool = False
 
 
-SIMULATED = "SIMULATED cells are behind these figures, which say nothing about accuracy."
+SIMULATED = (
+    "SIMULATED cells are behind these figures, which say nothing about accuracy. For real ones, "
+    "name your own files or folder."
+)
 
 
 def _doubt(heading: str, withholds: str, caveat: str = "") -> Effects:
@@ -149,9 +154,25 @@ EFFECTS = {
         "The model was trained on these, which flatters it",
         caveat="The model was trained on some of these cells, which flatters it.",
     ),
-    Code.SIMULATED: Effects(caveat=SIMULATED),
-    Code.TOO_EARLY: Effects("Too early to tell, so quote the lower end of the range"),
-    Code.LITTLE_FADE: Effects("Too little fade to tell from capacity alone"),
+    Code.SIMULATED: Effects(caveat=SIMULATED, is_background=True),
+    Code.TOO_EARLY: Effects(
+        "Too early to tell, so quote the lower end of the range", is_background=True
+    ),
+    Code.LITTLE_FADE: Effects("Too little fade to tell from capacity alone", is_background=True),
+    **dict.fromkeys(
+        [
+            Code.CYCLES_LEFT_OUT,
+            Code.HEALTH_FROM_CHECK_UPS,
+            Code.RECOVERED,
+            Code.PAUSED,
+            Code.OFF_TEST,
+            Code.FINISHED,
+            Code.STATED_LIFE,
+            Code.SOURCES,
+            Code.NO_REFERENCE_AHEAD,
+        ],
+        Effects(is_background=True),
+    ),
 }
 """In the order in which a summary gives them."""
 

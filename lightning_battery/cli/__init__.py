@@ -5,20 +5,49 @@ import gc
 import logging
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
-from lightning_battery.cli.commands import parse
+from lightning_battery.cli.commands import LONG_RUNNING, parse
+from lightning_battery.cli.outputs import checked_outputs
 from lightning_battery.errors import InputError, printable
+from lightning_battery.files import written_together
 from lightning_battery.imports import import_own
+from lightning_battery.notices import PACKAGE_LOGGER, collected
 
 __all__ = ["main"]
 
 
-class _Notices(logging.Handler):
-    """Prints to whatever standard error is at the time, which a progress bar replaces."""
+def _tell(text: str) -> None:
+    """On whatever standard error is at the time, which a progress bar replaces."""
+    print(printable(text), file=sys.stderr)
 
+
+class _Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(printable(record.getMessage()), file=sys.stderr)
+        _tell(record.getMessage())
+
+
+def _run(args: Namespace) -> None:
+    """Check the outputs, work, write, and then print the answer before its notices."""
+    outputs = checked_outputs(args)
+    is_at_once, answer = args.verbose or args.command in LONG_RUNNING, ""
+    PACKAGE_LOGGER.addHandler(handler := _Terminal() if is_at_once else logging.NullHandler())
+    with collected() as args.notices:
+        try:
+            import_own(vars(args).get("import") or ())
+            with written_together(outputs):
+                answer = args.run(args)
+            if answer:
+                print(answer, flush=True)
+        finally:
+            PACKAGE_LOGGER.removeHandler(handler)
+            said = " ".join(answer.split()) if answer[:1] not in "[{" else ""
+            for text in () if is_at_once else args.notices.by_kind:
+                if " ".join(text.split()) not in said:
+                    _tell(text)
+    for path in outputs:
+        _tell(f"Wrote {path}.")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,17 +55,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # Python's last search for garbage among torch's objects takes half a second.
         atexit.register(gc.freeze)
-    logger, handler = logging.getLogger("lightning_battery"), _Notices()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
-    logger.propagate = False
+    PACKAGE_LOGGER.setLevel(logging.INFO)
+    PACKAGE_LOGGER.propagate = False
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        arguments = parse(sys.argv[1:] if argv is None else argv)
-        import_own(vars(arguments).get("import") or ())
-        arguments.run(arguments)
+        _run(parse(sys.argv[1:] if argv is None else argv))
     except InputError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 2
@@ -53,6 +78,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     finally:
-        logger.removeHandler(handler)
-        logger.propagate = True
+        PACKAGE_LOGGER.propagate = True
     return 0

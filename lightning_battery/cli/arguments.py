@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from lightning_battery.cells.cell import Cell
@@ -129,12 +128,6 @@ def add_horizon(parser: argparse.ArgumentParser) -> None:
     """Under its name in `fit` too."""
     flags, text = ("--horizon", "--data.horizon"), "the last cycle that counts (default 100)"
     parser.add_argument(*flags, type=count, default=100, metavar="N", help=text)
-
-
-def add_outputs(parser: argparse.ArgumentParser, kinds: str) -> None:
-    """Any number of files."""
-    text = f"also write {kinds}; may be repeated"
-    parser.add_argument("--out", type=Path, action="append", default=[], metavar="F", help=text)
 
 
 def add_forecasting(parser: argparse.ArgumentParser) -> None:

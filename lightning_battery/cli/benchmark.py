@@ -8,6 +8,7 @@ from typing import Any
 
 from lightning_battery.cli.arguments import add_rivals, add_spreading, count, rivals_of
 from lightning_battery.errors import InputError
+from lightning_battery.files import check_writable
 from lightning_battery.runs.configs import as_settings, find_config, model_name
 
 logger = logging.getLogger(__name__)
@@ -21,13 +22,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--tables", nargs="+", metavar="T", help="some of the papers' tables")
     add("--seeds", type=count, help="runs of each row")
     add("--split", choices=["given", "random"], help="random: 70/30 for each seed")
-    add("--out", type=Path, default=Path("runs/benchmark"), metavar="DIR")
+    add(
+        "--out",
+        type=Path,
+        default=Path("runs/benchmark"),
+        metavar="DIR",
+        help="(default runs/benchmark)",
+    )
     add("--wandb", action="store_true", help="also log to W&B")
     add_rivals(parser)
     add_spreading(parser)
 
 
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> str:
+    check_writable(args.out)
     models = {model_name(find_config(name)) for name in args.config or ()}
     own = {"FadeModel": _benchmark_forecaster, "StressModel": _benchmark_stress}
     written = "results.md, results.csv, plots/"
@@ -35,9 +43,9 @@ def run(args: Namespace) -> None:
         results, written = _benchmark_rivals(args), "rivals.md, rivals.csv"
     else:
         results = own.get(models.pop() if len(models) == 1 else "", _benchmark_methods)(args)
-    # The page's tables are too wide for a terminal.
-    print(results.summary() if sys.stdout.isatty() else results.markdown())
     logger.info("Wrote %s: %s", args.out, written)
+    # The page's tables are too wide for a terminal.
+    return results.summary() if sys.stdout.isatty() else results.markdown()
 
 
 def _benchmark_forecaster(args: Namespace) -> Any:

@@ -1,7 +1,8 @@
 """The list of commands, and their parser.
 
-Each is a module with `add_arguments(parser)` and `run(args)`, and only the one that is named is
-imported. It imports torch in `run`, so that its `--help` is quick.
+Each is a module with `add_arguments(parser)` and `run(args)`, which writes its files and returns
+its answer. Only the one that is named is imported. It imports torch in `run`, so that its `--help`
+is quick.
 """
 
 import argparse
@@ -38,6 +39,11 @@ _HELPED_BY_LIGHTNING = ("fit", "validate", "test")
 _WITH_FLAGS_OF_FIT = (*_HELPED_BY_LIGHTNING, "tune", "benchmark")
 _WITH_MODELS = (*_WITH_FLAGS_OF_FIT, "predict", "adapt", "export")
 
+LONG_RUNNING = (*_WITH_FLAGS_OF_FIT, "download", "prepare")
+"""Their notices cannot wait for the answer."""
+
+_NO_FLAGS = {"cells", "command", "dataset", "outputs", "run"}
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -57,7 +63,8 @@ def _cells_apart_from_columns(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def _build(named: str | None) -> argparse.ArgumentParser:
+def build_parser(named: str | None) -> argparse.ArgumentParser:
+    """With the flags of one command."""
     parser = _Parser(
         prog="lightning-battery",
         description="Say how long a battery cell will last, as early as that can be said.",
@@ -76,19 +83,18 @@ def _build(named: str | None) -> argparse.ArgumentParser:
             if name in _WITH_MODELS:
                 text = "a module or .py file with a model or a part of your own; may be repeated"
                 own.add_argument("--import", action="append", metavar="MODULE", help=text)
+            own.add_argument("--verbose", action="store_true", help="print every note")
             own.set_defaults(run=module.run)
     return parser
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """The arguments, with the command as `run`, and those meant for LightningCLI under `rest`."""
-    parser = _build(next((word for word in argv if word in COMMANDS), None))
+    parser = build_parser(next((word for word in argv if word in COMMANDS), None))
     arguments, rest = parser.parse_known_args(_cells_apart_from_columns(argv))
     if rest and arguments.command not in _WITH_FLAGS_OF_FIT:
         flag = rest[0].partition("=")[0]
-        known = [
-            f"--{name}" for name in vars(arguments).keys() - {"cells", "command", "dataset", "run"}
-        ]
+        known = [f"--{name}" for name in vars(arguments).keys() - _NO_FLAGS]
         hint = near(flag, known) or f"See `{parser.prog} {arguments.command} --help`."
         raise InputError(f"{flag} is not understood. {hint}")
     arguments.rest = [*rest, "--help"] if vars(arguments).get("help") else rest

@@ -20,13 +20,13 @@ from lightning_battery.cli.arguments import (
     read_options,
 )
 from lightning_battery.errors import InputError, listed
+from lightning_battery.output.notes import note_lines
 from lightning_battery.output.terminal import (
     MOST_SHOWN,
     Columns,
     as_texts,
     chance,
     format_table,
-    remark_lines,
     whole_numbers,
 )
 from lightning_battery.readers.fact_headings import fact_name
@@ -119,8 +119,8 @@ def fit(cells: list[Cell], factors: list[str] | None, args: Namespace) -> "Stres
     return StressModel.fit(cells, factors or None, forecaster=forecaster, **settings)
 
 
-def lives_text(table: pd.DataFrame, health_at: int | None = None) -> str:
-    """The rows, and each of their `notes` once."""
+def lives_text(table: pd.DataFrame, health_at: int | None = None, is_verbose: bool = False) -> str:
+    """The rows, and their `notes`."""
     table = table.head(MOST_SHOWN)
     has_several_limits = "limits" in table and " " in table["limits"].iloc[0]
     optional: Columns = {
@@ -142,6 +142,5 @@ def lives_text(table: pd.DataFrame, health_at: int | None = None) -> str:
     inside = table["inside_tested_range"].map({True: "inside", False: "OUTSIDE"})
     shown = table.assign(range=inside.where(table["life"].notna()))
     rows = format_table(*as_texts(shown.replace({"unit": {FULL_CYCLES: "EFC"}}), columns))
-    notes = ((row.name, note.text) for row in table.itertuples() for note in row.notes)
-    lines = remark_lines(notes, len(table), "rows")
+    lines = note_lines(list(zip(table["name"], table["notes"], strict=True)), is_verbose, "row")
     return "\n".join([rows, "", *lines]) if lines else rows

@@ -1,13 +1,12 @@
 """`extrapolate`: the life at other conditions or in use, and a warranty."""
 
-import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lightning_battery.cli.arguments import add_outputs, count
+from lightning_battery.cli.arguments import count
 from lightning_battery.cli.conditions import (
     TABLES,
     add_campaign,
@@ -17,8 +16,8 @@ from lightning_battery.cli.conditions import (
     read_campaign,
     saved_model,
 )
+from lightning_battery.cli.outputs import add_output, add_outputs
 from lightning_battery.errors import InputError
-from lightning_battery.files import check_output, is_among
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import wrapped
 
@@ -27,7 +26,6 @@ if TYPE_CHECKING:
     from lightning_battery.stress.model import StressModel
     from lightning_battery.stress.use.charge import Battery
 
-logger = logging.getLogger(__name__)
 
 NEEDS = {
     **dict.fromkeys(["out", "curves", "health_at", "warranty_years"], ("to", "profile")),
@@ -49,13 +47,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add("--energy_wh", type=float, metavar="WH", help="the same")
     add("--start_soc", type=float, metavar="SHARE", help="by default such that it peaks at full")
-    add_outputs(parser, ".csv, .json, .xlsx or .html")
+    add_outputs(parser, *TABLES, ".html")
     add = parser.add_argument
     add("--health_at", type=count, metavar="N", help="give health at this age, in each row's unit")
-    add("--curves", type=Path, metavar="F.csv", help="also write the curves")
+    add_output(parser, "curves", [".csv"], "also write the curves")
     add("--warranty_years", type=float, metavar="Y", help="give the share past the limit by year")
     add("--warranty_share", type=float, metavar="P", help="that may be past it (default 0.05)")
-    add("--save_model", type=Path, metavar="F.json", help="which can then stand in place of CELLS")
+    add_output(parser, "save_model", [".json"], "which can then stand in place of CELLS")
     add("--law", action="store_true", help="print the model's law, for another simulator")
 
 
@@ -65,16 +63,6 @@ def _check(args: Namespace) -> None:
             raise InputError(f"--{flag} needs --{' or --'.join(others)}. Add that.")
     if not (args.to or args.profile or args.save_model or args.law):
         raise InputError("Nothing is asked. Give --to TABLE, --profile F, --save_model F or --law.")
-    inputs = [*args.cells, *(args.profile or []), *filter(None, [args.to])]
-    for out in args.out:
-        check_output(out, (*TABLES, ".html"), inputs)
-    check_output(args.curves, (".csv",), inputs)
-    check_output(args.save_model, (".json",), inputs)
-    taken = [Path(x) for x in inputs if Path(x).is_file()]
-    for out in filter(None, (args.save_model, *args.out, args.curves)):
-        if is_among(out, taken):
-            raise InputError(f"{out}: is named twice, and would be overwritten. Choose another.")
-        taken.append(out)
 
 
 def _question(args: Namespace, usual: "Battery") -> "Question | None":
@@ -88,7 +76,7 @@ def _question(args: Namespace, usual: "Battery") -> "Question | None":
     return args.to or [read_profile(*x, given, args.date_order, usual) for x in pairs] or None
 
 
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> str:
     _check(args)
     from lightning_battery.stress import report
     from lightning_battery.stress.model import summary_of
@@ -108,9 +96,7 @@ def run(args: Namespace) -> None:
     blocks += ["\n".join(map(wrapped, block)) for block in (about, effects)]
     if args.law:
         blocks = [*blocks * bool(question), model.law.rstrip()]
-    print(*blocks, sep="\n\n")
-    for path in filter(None, (*args.out, args.curves, args.save_model)):
-        logger.info("Wrote %s.", path)
+    return "\n\n".join(blocks)
 
 
 def _answer(model: "StressModel", question: "Question", args: Namespace) -> list[str]:
@@ -140,16 +126,20 @@ def _answer(model: "StressModel", question: "Question", args: Namespace) -> list
         about = {"effects": model.effects, "held_out": model.held_out, "curves": found.curves()}
         return {"lives": table, **about, **more, "parameters": model.parameters}
 
+    inputs = [*args.cells, *map(str, args.profile or [args.to])]
     for out in args.out:
         write_table(
             out,
             table,
-            document=lambda: report.documents(model, table, promised),
+            document=lambda: report.documents(model, table, promised, args.notices.by_kind),
             sheets=sheets,
-            page=lambda: report.stress_html(model, found, args.health_at, promised, args.cells),
+            page=lambda: report.stress_html(
+                model, found, args.health_at, promised, inputs, args.notices.by_kind
+            ),
         )
     if args.curves:
         write_table(args.curves, found.curves())
     profiles = "\n".join(wrapped(repr(x.profile)) for x, *_ in found.outcomes if x.profile)
-    blocks = profiles, lives_text(noted, args.health_at), repr(promised) if promised else ""
+    rows = lives_text(noted, args.health_at, args.verbose)
+    blocks = rows, repr(promised) if promised else "", profiles
     return list(filter(None, blocks))

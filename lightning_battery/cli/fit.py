@@ -2,9 +2,9 @@
 
 import argparse
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from typing import Any
 
-from lightning_battery.cells.notes import SIMULATED
 from lightning_battery.output.terminal import format_table, lives_end
 from lightning_battery.runs.configs import names_forecaster
 
@@ -54,32 +54,32 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-h", "--help", action=_FitHelp, nargs="?")
 
 
-def run(args: Namespace) -> None:
-    (_fit_forecaster if names_forecaster(args.rest) else _fit_method)(args)
+def run(args: Namespace) -> str:
+    return "\n".join((_fit_forecaster if names_forecaster(args.rest) else _fit_method)(args))
 
 
-def _fit_forecaster(args: Namespace) -> None:
+def _fit_forecaster(args: Namespace) -> Iterator[str]:
     from lightning_battery.forecasting.fitting.report import headline_table
     from lightning_battery.forecasting.fitting.run import ForecasterExperiment, fit_forecaster
 
     if run := fit_forecaster(ForecasterExperiment(args.rest)):
         if run.metrics["splits"]:
-            print(format_table(*headline_table(run.metrics["splits"])))
+            yield format_table(*headline_table(run.metrics["splits"]))
         if run.metrics["simulated"]:
-            print("This forecaster was trained on SIMULATED cells.")
-        print(f"Wrote {run.folder}: open report.html, or forecast with its model.ckpt.")
+            yield "This forecaster was trained on SIMULATED cells."
+        yield f"Wrote {run.folder}: open report.html, or forecast with its model.ckpt."
 
 
-def _fit_method(args: Namespace) -> None:
+def _fit_method(args: Namespace) -> Iterator[str]:
     from lightning_battery.early_life.experiment import Experiment
     from lightning_battery.early_life.fitting import fit
     from lightning_battery.early_life.scores import leading_with_folds, score_table
 
     if run := fit(Experiment(args.rest)):
-        print(format_table(*score_table(leading_with_folds(run.metrics))))
-        print(lives_end(run.metrics["end_of_life"]))
+        yield format_table(*score_table(leading_with_folds(run.metrics)))
+        yield lives_end(run.metrics["end_of_life"])
         for name, percent in run.metrics["branch_influence"].items():
-            print(f"Another cell's {name.replace('_', ' ')} would move a life by {percent:.1f}%.")
+            yield f"Another cell's {name.replace('_', ' ')} would move a life by {percent:.1f}%."
         if run.metrics["simulated"]:
-            print(SIMULATED)
-        print(f"Wrote {run.folder}: open report.html, or predict with its model.ckpt.")
+            yield "These cells are SIMULATED. Name your own with --data.cells."
+        yield f"Wrote {run.folder}: open report.html, or predict with its model.ckpt."

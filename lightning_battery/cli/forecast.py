@@ -1,6 +1,5 @@
 """`forecast`: each cell's fade curve and life."""
 
-import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
@@ -8,19 +7,16 @@ from typing import Any
 from lightning_battery.cells.units import DAYS
 from lightning_battery.cli.arguments import (
     add_forecasting,
-    add_outputs,
     add_spreading,
     count,
     limit_arguments,
     read_options,
 )
+from lightning_battery.cli.outputs import add_output, add_outputs
 from lightning_battery.errors import InputError
-from lightning_battery.files import check_output
 from lightning_battery.output.tables import write_table
 from lightning_battery.readers.fleet import Fleet
 from lightning_battery.readers.options import Unreadable
-
-logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,23 +26,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--by", nargs="+", action="extend", metavar="COLUMN", help=columns)
     add("--health_at", type=count, metavar="N", help="give each cell's health at this cycle")
     add("--previous", type=Path, metavar="F.json", help="an earlier --out, to say what changed")
-    add_outputs(parser, ".csv, .json, .xlsx or .html")
-    add("--curves", type=Path, metavar="F.csv", help="also write the fade curves")
-    add("--groups", type=Path, metavar="F", help="also write the groups, as .csv or .json")
+    add_outputs(parser, ".csv", ".json", ".xlsx", ".html")
+    add_output(parser, "curves", [".csv"], "also write the fade curves")
+    add_output(parser, "groups", [".csv", ".json"], "also write the groups, as .csv or .json")
     add_spreading(parser)
 
 
-def run(args: Namespace) -> None:
-    inputs = [*args.cells, *(args.reference or ())]
-    for out in args.out:
-        check_output(out, (".csv", ".json", ".html", ".xlsx"), inputs)
-    check_output(args.curves, (".csv",), inputs)
-    check_output(args.groups, (".csv", ".json"), inputs)
-    outputs = [path for path in (*args.out, args.curves, args.groups) if path]
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise InputError(
-            "Two of --out, --curves and --groups are one. Give each a file of its own."
-        )
+def run(args: Namespace) -> str:
     if args.groups and not args.by:
         raise InputError("--groups needs groups. Name their column with --by.")
     from lightning_battery.forecasting.report.files import write_forecast, write_groups
@@ -59,9 +45,7 @@ def run(args: Namespace) -> None:
         write_table(args.curves, result.curves)
     if args.groups:
         write_groups(args.groups, result)
-    print(forecast_text(result))
-    for path in outputs:
-        logger.info("Wrote %s.", path)
+    return forecast_text(result, args.verbose)
 
 
 def _forecast(args: Namespace) -> Any:

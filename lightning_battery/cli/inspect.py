@@ -20,8 +20,9 @@ from lightning_battery.cli.arguments import (
     limits_of,
     read_options,
 )
+from lightning_battery.cli.outputs import add_output
 from lightning_battery.errors import InputError, listed
-from lightning_battery.files import atomic, check_output, is_among
+from lightning_battery.files import is_among, write_text
 from lightning_battery.output.tables import to_json, write_table
 from lightning_battery.output.terminal import (
     MOST_SHOWN,
@@ -58,21 +59,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print JSON")
     add_limits(parser, "a share")
-    add("--plot", type=Path, metavar="F.png", help="draw fade, dQ curves and signals")
-    add("--cycles", type=Path, metavar="F.csv", help="write each cycle's kind and signals")
-    add("--write_column_map", type=Path, metavar="F.yaml", help="write how the columns were read")
+    text = "draw fade, dQ curves and signals, as .png, .svg or .pdf"
+    add_output(parser, "plot", [".png", ".svg", ".pdf"], text)
+    add_output(parser, "cycles", [".csv"], "write each cycle's kind and signals")
+    text = "write how the columns were read"
+    add_output(parser, "write_column_map", [".yaml", ".yml"], text, metavar="F.yaml", is_new=True)
     add_horizon(parser)
 
 
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> str:
     limits = limits_of(args)
-    check_output(args.plot, (".png", ".svg", ".pdf"), args.cells)
-    check_output(args.cycles, (".csv",), args.cells)
-    check_output(args.write_column_map, (".yaml", ".yml"), args.cells)
-    if args.write_column_map and args.write_column_map.exists():
-        raise InputError(
-            f"{args.write_column_map}: exists, and may have been edited. Name another."
-        )
     if (
         args.cycles
         and args.cycles.name.lower() == "cycles.csv"
@@ -98,7 +94,6 @@ def run(args: Namespace) -> None:
             drawn.append(replace(cell, traces={}))
     limits.check([signals])
     ends = lives_end(limits, (x["health_basis"] for x in descriptions), series)
-    print(to_json(descriptions) if args.json else _text(descriptions, limits, ends), end="")
     if args.cycles:
         write_table(args.cycles, pd.concat(tables))
     if args.write_column_map:
@@ -108,6 +103,9 @@ def run(args: Namespace) -> None:
         from lightning_battery.output.cell_plots import fade_and_signals
 
         plots.save(fade_and_signals(drawn, args.horizon, limits), args.plot)
+    if args.json:
+        return to_json([x | {"warnings": args.notices.by_kind} for x in descriptions]).rstrip()
+    return _text(descriptions, limits, ends)
 
 
 def _write_column_map(path: Path, files: list[Interpretation]) -> None:
@@ -115,9 +113,8 @@ def _write_column_map(path: Path, files: list[Interpretation]) -> None:
     if not files:
         raise InputError(f"{path}: was not written, as these files have no columns to name.")
     own = common(files)
-    with atomic(path) as scratch:
-        scratch.write_text(own.as_column_map(), "utf-8")
-    logger.info("Wrote %s. Correct it, and give it to --column_map.", path)
+    write_text(path, own.as_column_map())
+    logger.info("Correct the map, and give it to --column_map.")
     if others := [x.path.name for x in files if not own.reads_as(x)]:
         logger.warning("%s: does not fit %s, which need a map of their own.", path, listed(others))
 
@@ -155,5 +152,5 @@ def _text(cells: list[dict[str, Any]], limits: Limits, ends: str) -> str:
     files = dict.fromkeys(pair for cell in cells for pair in cell["columns"].items())
     columns = remark_lines(((name, f"read as {text}") for name, text in files), len(files), "files")
     return "\n".join(
-        [rows, "", wrapped(ends), *columns[:MOST_READINGS], *remark_lines(details, len(cells)), ""]
+        [rows, "", wrapped(ends), *columns[:MOST_READINGS], *remark_lines(details, len(cells))]
     )

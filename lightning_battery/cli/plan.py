@@ -1,23 +1,19 @@
 """`plan`: how many cells a test needs, and for how long."""
 
-import logging
 from argparse import ArgumentParser, Namespace
 
 from lightning_battery.cli.arguments import (
     add_cells,
     add_limits,
-    add_outputs,
     add_specification,
     count,
     limit_arguments,
     read_options,
 )
-from lightning_battery.files import check_output
+from lightning_battery.cli.outputs import add_outputs
 from lightning_battery.output.tables import write_table
 from lightning_battery.qualification.plan import plan
 from lightning_battery.readers.fleet import Fleet
-
-logger = logging.getLogger(__name__)
 
 _SETTINGS = (
     *("by", "difference", "spread", "power", "target_life", "reliability", "shape", "confidence"),
@@ -36,12 +32,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--cells", dest="count", type=count, metavar="N", help="those at hand, for each group")
     add("--test_length", type=count, metavar="N", help="the cycles at hand")
     add_limits(parser)
-    add_outputs(parser, ".json, or the table as .csv")
+    add_outputs(parser, ".json", ".csv")
 
 
-def run(args: Namespace) -> None:
-    for out in args.out:
-        check_output(out, (".json", ".csv"), args.cells)
+def run(args: Namespace) -> str:
     result = plan(
         Fleet(args.cells, read_options(args, keep_cycles=1)) if args.cells else None,
         cells=args.count,
@@ -49,7 +43,7 @@ def run(args: Namespace) -> None:
         **limit_arguments(args),
     )
     for out in args.out:
-        write_table(out, result.table, document=lambda: vars(result))
-    print(result)
-    for out in args.out:
-        logger.info("Wrote %s.", out)
+        write_table(
+            out, result.table, document=lambda: vars(result) | {"warnings": args.notices.by_kind}
+        )
+    return str(result)

@@ -1,17 +1,15 @@
 """`predict`: lives from the first cycles."""
 
-import logging
 from argparse import ArgumentParser, Namespace
 
-from lightning_battery.cells.notes import Code
 from lightning_battery.cli.arguments import (
     add_cells,
     add_coverage,
-    add_outputs,
     count,
     read_options,
 )
-from lightning_battery.files import check_output
+from lightning_battery.cli.outputs import add_outputs
+from lightning_battery.output.notes import note_lines
 from lightning_battery.output.terminal import (
     MOST_SHOWN,
     Columns,
@@ -22,9 +20,6 @@ from lightning_battery.output.terminal import (
     whole_numbers,
     wrapped,
 )
-
-logger = logging.getLogger(__name__)
-
 
 _COLUMNS: Columns = {
     "cell_id": ("cell_id", ""),
@@ -42,28 +37,30 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_cells(parser)
     add = parser.add_argument
     add("--ckpt_path", metavar="F", help="a checkpoint; by default the bundled ensemble")
-    add_outputs(parser, ".csv, .json or .html")
+    add_outputs(parser, ".csv", ".json", ".html")
     add_coverage(parser)
     add("--explain", action="store_true", help="add drivers and nearest cells")
     add("--workers", type=count, help="for a large fleet; one per core")
 
 
-def run(args: Namespace) -> None:
-    for out in args.out:
-        check_output(out, (".csv", ".json", ".html"), args.cells)
+def run(args: Namespace) -> str:
     from lightning_battery.early_life.fleet import in_text, predict
     from lightning_battery.early_life.predictor import Predictor
 
     predictor = Predictor.load(args.ckpt_path)
     asked = args.out, args.coverage, args.explain, args.workers
     table = predict(predictor, args.cells, read_options(args), *asked)
-    shown, remarks = in_text(table.head(MOST_SHOWN) if args.out else table), []
-    for row in shown.itertuples():
-        remarks += [(row.cell_id, note.text) for note in row.notes if note.code != Code.FINISHED]
-        if args.explain and row.drivers:
-            remarks.append((row.cell_id, f"moved by {row.drivers}. Nearest: {row.nearest}"))
-    ends = wrapped(lives_end(predictor.end_of_life, shown["health_basis"]))
-    rows = format_table(*as_texts(shown, _COLUMNS))
-    print(rows, "", ends, *remark_lines(remarks, len(shown)), sep="\n")
-    for out in args.out:
-        logger.info("Wrote %d cells to %s.", len(table), out)
+    shown = in_text(table.head(MOST_SHOWN) if args.out else table)
+    explanations = (
+        (row.cell_id, f"moved by {row.drivers}. Nearest: {row.nearest}")
+        for row in shown.itertuples()
+        if args.explain and row.drivers
+    )
+    lines = [
+        format_table(*as_texts(shown, _COLUMNS)),
+        "",
+        wrapped(lives_end(predictor.end_of_life, shown["health_basis"])),
+        *remark_lines(explanations, len(shown)),
+        *note_lines(list(zip(table["cell_id"], table["notes"], strict=True)), args.verbose),
+    ]
+    return "\n".join(lines)

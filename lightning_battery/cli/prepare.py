@@ -3,11 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from lightning_battery.cli.arguments import add_cells, add_spreading, count, read_options
-from lightning_battery.files import StrPath, require_new
+from lightning_battery.cli.outputs import add_output
+from lightning_battery.files import StrPath
 from lightning_battery.output.terminal import progress_bars
 from lightning_battery.parallel import in_order
 from lightning_battery.readers.options import ReadOptions
@@ -18,15 +18,15 @@ from lightning_battery.readers.store import write_store
 def add_arguments(parser: ArgumentParser) -> None:
     add_cells(parser)
     add, kept = parser.add_argument, "keep curves up to this cycle (default 100)"
-    add("--out", type=Path, required=True, metavar="F.h5")
+    add_output(parser, "out", (), "a new file", metavar="F.h5", is_new=True, is_required=True)
     add("--keep_cycles", type=count, default=100, metavar="N", help=kept)
     add_spreading(parser)
 
 
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> str:
     options = read_options(args, args.keep_cycles)
-    cells = write_prepared(args.cells, require_new(args.out), options, args.workers, args.cluster)
-    print(f"Wrote {cells} cells to {args.out}.")
+    cells = write_prepared(args.cells, args.out, options, args.workers, args.cluster)
+    return f"The store holds {cells} cells."
 
 
 def write_prepared(

@@ -1,6 +1,5 @@
 """`qualify`: whether each design meets its specification."""
 
-import logging
 from argparse import ArgumentParser, Namespace
 
 import pandas as pd
@@ -8,17 +7,14 @@ import pandas as pd
 from lightning_battery.cli.arguments import (
     add_cells,
     add_limits,
-    add_outputs,
     add_specification,
     count,
     limit_arguments,
     read_options,
 )
-from lightning_battery.files import check_output
+from lightning_battery.cli.outputs import add_outputs
 from lightning_battery.output.tables import write_table
 from lightning_battery.readers.fleet import Fleet
-
-logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -32,14 +28,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--at_cycle", type=count, metavar="N", help="cut each of CELLS here, for a look back")
     add("--reference", nargs="+", action="extend", metavar="CELLS", help=more)
     add("--ckpt_path", metavar="F", help="the forecaster of running cells; by default the bundled")
-    add_outputs(parser, ".html, .csv, .json or .xlsx")
+    add_outputs(parser, ".html", ".csv", ".json", ".xlsx")
 
 
-def run(args: Namespace) -> None:
-    for out in args.out:
-        check_output(
-            out, (".html", ".csv", ".json", ".xlsx"), [*args.cells, *(args.reference or ())]
-        )
+def run(args: Namespace) -> str:
     from lightning_battery.forecasting.forecaster import Forecaster, with_early_curves
     from lightning_battery.qualification.qualify import qualify
 
@@ -66,6 +58,4 @@ def run(args: Namespace) -> None:
             sheets=lambda: tables | {"warnings": pd.DataFrame({"warning": result.warnings})},
             page=result.to_html,
         )
-    print(result)
-    for out in args.out:
-        logger.info("Wrote %s.", out)
+    return str(result)

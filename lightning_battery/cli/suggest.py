@@ -1,10 +1,9 @@
 """`suggest`: the conditions to put on test next."""
 
-import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from lightning_battery.cli.arguments import add_outputs, count
+from lightning_battery.cli.arguments import count
 from lightning_battery.cli.conditions import (
     TABLES,
     add_campaign,
@@ -14,12 +13,10 @@ from lightning_battery.cli.conditions import (
     read_campaign,
     saved_model,
 )
+from lightning_battery.cli.outputs import add_outputs
 from lightning_battery.errors import InputError
-from lightning_battery.files import check_output
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import wrapped
-
-logger = logging.getLogger(__name__)
 
 BEST = "`best` is the chance that a row lasts longest of all the candidates."
 
@@ -28,16 +25,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_campaign(parser, "*")
     add, text = parser.add_argument, "a name and the factors of each candidate"
     add("--among", type=Path, required=True, metavar="TABLE", help=text)
-    add_outputs(parser, ".csv, .json or .xlsx")
+    add_outputs(parser, *TABLES)
     add("--replicates", type=count, metavar="N", help="by default as the cells' scatter needs")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--count", type=count, default=8, help="how many conditions (default 8)")
     add("--channels", type=count, metavar="N", help="or else, how many cells there is room for")
 
 
-def run(args: Namespace) -> None:
-    for out in args.out:
-        check_output(out, TABLES, [*args.cells, args.among])
+def run(args: Namespace) -> str:
     from lightning_battery.stress import report
     from lightning_battery.stress.campaign import TooFewConditionsError
     from lightning_battery.stress.conditions_table import read_conditions
@@ -59,13 +54,15 @@ def run(args: Namespace) -> None:
         )
     if table.empty:
         raise InputError(f"{args.among}: no row has a sound value of each factor. Correct them.")
+    rows = table.drop(columns="notes")
+    said = [list(dict.fromkeys([*about, *args.notices.by_kind]))] * len(rows)
     for out in args.out:
-        write_table(out, table.drop(columns="notes"))
-        logger.info("Wrote %s.", out)
+        write_table(out, rows, document=lambda: rows.assign(about=said))
     length = "How long it takes is not known, for want of results, or of days and rates."
     if table["days"].notna().any():
         length = f"The longest should end in about {table['days'].max():.0f} days."
     plan = f"Start {table['replicates'].sum()} cells at {len(table)} of the conditions. {length}"
     if (free := (args.channels or 0) - table["replicates"].sum()) > 0:
         plan += f" That leaves {free} of the channels free."
-    print(lives_text(table), "", *map(wrapped, [plan, *about]), sep="\n")
+    blocks = wrapped(plan), lives_text(table, is_verbose=args.verbose)
+    return "\n\n".join(filter(None, [*blocks, "\n".join(map(wrapped, about))]))

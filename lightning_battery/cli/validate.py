@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--ckpt_path", help="by default the model.ckpt beside a run's --config")
 
 
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> str:
     from lightning_battery.early_life.experiment import Experiment
     from lightning_battery.early_life.scores import score_table
     from lightning_battery.early_life.scoring import evaluate
@@ -24,6 +24,6 @@ def run(args: Namespace) -> None:
     beside = (path.with_name(MODEL_FILE) for _, path in inline_configs(args.rest) if path)
     if not (checkpoint := args.ckpt_path or next((str(x) for x in beside if x.exists()), None)):
         raise InputError(f"{args.command} needs a trained model. Name one with --ckpt_path.")
-    if scores := evaluate(args.command, checkpoint, args.rest):
-        print(format_table(*score_table(scores.by_split)))
-        print(lives_end(scores.end_of_life))
+    if not (scores := evaluate(args.command, checkpoint, args.rest)):
+        return ""
+    return f"{format_table(*score_table(scores.by_split))}\n{lives_end(scores.end_of_life)}"

@@ -18,7 +18,9 @@ from lightning_battery.early_life.scoring import label_predictions, summarise
 from lightning_battery.early_life.set_shift import biased_sets
 from lightning_battery.early_life.training.datamodule import TRAIN, VALIDATION
 from lightning_battery.errors import InputError, listed
+from lightning_battery.notices import Notices, collected
 from lightning_battery.output.terminal import MOST_SHOWN
+from lightning_battery.readers.sources import paths_among
 from lightning_battery.runs import folders
 from lightning_battery.runs.folders import MODEL_FILE, Run
 from lightning_battery.runs.migrations import FORMAT_1_SETTINGS
@@ -31,6 +33,11 @@ _FREE_TO_FINE_TUNE = (*OF_OPTIMIZER, "dropout", "cycle_dropout", "domain_dropout
 
 def fit(experiment: Experiment) -> Run | None:
     """Run an experiment. Under DDP only the first rank writes, and the others return None."""
+    with collected() as notices:
+        return _fit(experiment, notices)
+
+
+def _fit(experiment: Experiment, notices: Notices) -> Run | None:
     folders.check(experiment)
     if not (experiment.is_first_rank or experiment.model.learns_by_gradient):
         return None
@@ -46,7 +53,9 @@ def fit(experiment: Experiment) -> Run | None:
     idle = idle_branches(metrics["branch_influence"])
     for warning in (*idle, *biased_sets(metrics["test_shift"])):
         logger.warning("%s", warning)
-    report = Report(experiment.name, model, data.fleet[:MOST_SHOWN], explained, metrics)
+    metrics["warnings"] = notices.by_kind
+    inputs = paths_among(data.cells)
+    report = Report(experiment.name, inputs, model, data.fleet[:MOST_SHOWN], explained, metrics)
     columns = [*COLUMNS, "split", *RECORD_COLUMNS, "note_codes", "health_basis"]
     return folders.finish(Run(folder, metrics, explained[columns]), report, tracker)
 

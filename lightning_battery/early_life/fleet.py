@@ -15,11 +15,12 @@ from lightning_battery.early_life.features.catalog import in_words
 from lightning_battery.early_life.predictor import InstalledEnsemble, Predictor
 from lightning_battery.early_life.scores import score
 from lightning_battery.errors import InputError
-from lightning_battery.output.tables import write_table
+from lightning_battery.notices import collected
+from lightning_battery.output.tables import with_warnings, write_table
 from lightning_battery.output.terminal import MOST_SHOWN
 from lightning_battery.readers.fleet import is_worth_sharing, map_shares
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
-from lightning_battery.readers.sources import Paths, find_cells, load, readable
+from lightning_battery.readers.sources import Paths, find_cells, load, paths_among, readable
 
 EXPLANATIONS = ["drivers", "nearest", "repairs"]
 
@@ -84,10 +85,11 @@ def predict(
     is_report = any(out.suffix.lower() == ".html" for out in outs)
     options = replace(options, keep_cycles=predictor.horizon)
     request = _Request(options, coverage, explain or is_report, MOST_SHOWN if is_report else 0)
-    sources = list(enumerate(find_cells(paths, options)))
-    tables, read = zip(*_predict_all(predictor, request, sources, workers), strict=True)
     unread: list[Unreadable] = []
-    cells = list(readable(chain(*read), unread))
+    with collected() as notices:
+        sources = list(enumerate(find_cells(paths, options)))
+        tables, read = zip(*_predict_all(predictor, request, sources, workers), strict=True)
+        cells = list(readable(chain(*read), unread))
     table = pd.concat([part for part in tables if len(part)], ignore_index=True)
     observed = [(cell.split or "cells", cell.outlier) for cell in cells]
     if table["predicted_cycle_life"].isna().all():
@@ -108,11 +110,12 @@ def predict(
         observed.append(("cells", False))
     facts = pd.DataFrame(observed, columns=["split", "outlier"])
     drawn, rows = [cell for cell in cells if len(cell.cycles)], table.drop(columns="notes")
-    page = partial(_page, predictor, table.join(facts), drawn, coverage)
+    said = notices.by_kind
+    page = partial(_page, predictor, paths_among(paths), table.join(facts), drawn, coverage, said)
     if not explain:
         rows = rows.drop(columns=EXPLANATIONS, errors="ignore")
     for out in outs:
-        write_table(out, in_text(rows), document=rows.copy, page=page)
+        write_table(out, in_text(rows), document=partial(with_warnings, rows, said), page=page)
     return table
 
 
@@ -130,11 +133,19 @@ def in_text(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _page(predictor: Predictor, table: pd.DataFrame, cells: list[Cell], coverage: float) -> str:
+def _page(
+    predictor: Predictor,
+    inputs: Sequence[str],
+    table: pd.DataFrame,
+    cells: list[Cell],
+    coverage: float,
+    warnings: list[str],
+) -> str:
     from lightning_battery.early_life.report import Report, was_trained_on
 
     scored = table[~table["outlier"] & ~was_trained_on(table)].dropna(
         subset=["cycle_life", "predicted_cycle_life"]
     )
-    metrics = {"splits": {split: score(part) for split, part in scored.groupby("split")}}
-    return Report("predictions", predictor.model, cells, table, metrics, coverage).html()
+    splits = {split: score(part) for split, part in scored.groupby("split")}
+    metrics = {"splits": splits, "warnings": warnings}
+    return Report("predictions", inputs, predictor.model, cells, table, metrics, coverage).html()

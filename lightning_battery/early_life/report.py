@@ -1,4 +1,4 @@
-"""`report.html`: one file that needs no network and runs no script."""
+"""`report.html`: one file that needs no network."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,16 +12,16 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.basis import basis_sentence
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.notes import SIMULATED, Code
-from lightning_battery.early_life.explanations import idle_branches
 from lightning_battery.early_life.features.catalog import in_words
 from lightning_battery.early_life.models.methods import LifeModel
 from lightning_battery.early_life.plots import parity, ranges
 from lightning_battery.early_life.scores import leading_with_folds, score_table
-from lightning_battery.early_life.set_shift import biased_sets
 from lightning_battery.errors import listed
 from lightning_battery.output import plots
 from lightning_battery.output.cell_plots import fade_and_delta_q
-from lightning_battery.output.pages import render_page, script
+from lightning_battery.output.pages import made_from, render_page, script
+from lightning_battery.output.sortable import Column
+from lightning_battery.output.terminal import spans
 
 WORST_NAMED = 3
 
@@ -37,14 +37,16 @@ class Report:
 
     Attributes:
         title: What was run.
+        inputs: The paths of the cells.
         model: The model that predicted.
         cells: The cells whose curves are drawn.
         predictions: With explanations, `split` and `cycle_life`.
-        metrics: As in `metrics.json`; only `splits` is required.
+        metrics: As in `metrics.json`; only `splits` is required. Its `warnings` are repeated.
         coverage: Of the ranges.
     """
 
     title: str
+    inputs: Sequence[str]
     model: LifeModel
     cells: Sequence[Cell]
     predictions: pd.DataFrame
@@ -105,13 +107,8 @@ class Report:
                 self.model.recipe.sequence == "curve_image"
             ),
         }
-        dropped = [
-            f"Trained without {in_words(signal)}, so these inputs are dropped: {listed(names)}."
-            for signal, names in self.metrics.get("dropped_inputs", {}).items()
-        ]
-        idle = idle_branches(self.metrics.get("branch_influence", {}))
-        biased = list(biased_sets(self.metrics.get("test_shift", {})))
-        return [text for text, applies in warnings.items() if applies] + dropped + idle + biased
+        own = [text for text, applies in warnings.items() if applies]
+        return list(dict.fromkeys([*own, *self.metrics.get("warnings", ())]))
 
     @cached_property
     def _rows(self) -> pd.DataFrame:
@@ -120,6 +117,31 @@ class Report:
         errors = table["predicted_cycle_life"] / table["cycle_life"] - 1
         return table.assign(error=errors.mask(was_trained_on(table)))
 
+    def _columns(self) -> list[Column]:
+        rows = self._rows
+        drivers = (
+            "\n".join(
+                f"{in_words(x['feature'])}\N{NO-BREAK SPACE}{x['percent']:+.0f}%" for x in own
+            )
+            for own in rows["drivers"]
+        )
+        nearest = (
+            "\n".join(f"{x['cell_id']} ({x['cycle_life']})" for x in own) for own in rows["nearest"]
+        )
+        return [
+            Column.of_texts("cell", rows["cell_id"], "name"),
+            Column.of_texts("split", rows["split"]),
+            Column.of_numbers("last cycle", rows["last_cycle"]),
+            Column.of_numbers("health", rows["state_of_health"], ".1%"),
+            Column.of_numbers("life", rows["predicted_cycle_life"], style="strong"),
+            Column.of_numbers("range", rows["lower"]).shown_as(spans(rows)),
+            Column.of_numbers("observed", rows["cycle_life"]),
+            *[Column.of_numbers("error", rows["error"], "+.0%")] * bool(rows["error"].count()),
+            Column.of_texts("moved by", drivers, "small long screen"),
+            Column.of_texts("nearest (life)", nearest, "small long screen"),
+            Column.of_texts("note", rows["note"], "small long"),
+        ]
+
     def html(self) -> str:
         """The page. Every name and note is escaped."""
         scored = self._rows[~self._rows["outlier"]] if "outlier" in self._rows else self._rows
@@ -127,6 +149,7 @@ class Report:
         return render_page(
             "early_life",
             "predictions",
+            made_from(self.inputs),
             in_words=in_words,
             title=self.title,
             method=type(self.model).__name__,
@@ -145,6 +168,8 @@ class Report:
             shifts=self.metrics.get("test_shift", {}),
             analysis=self.metrics.get("feature_analysis", []),
             images=plots.inlined(self.figures),
+            cells=self._columns(),
+            flagged=(~self._rows["in_distribution"]).tolist(),
             rows=self._rows.to_dict("records"),
             worst=self._rows.loc[worst].to_dict("records"),
         )

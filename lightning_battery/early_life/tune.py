@@ -22,7 +22,7 @@ from lightning_battery.early_life.training import search
 from lightning_battery.early_life.training.datamodule import TRAIN
 from lightning_battery.early_life.training.splits import HoldOut, held_out_sets
 from lightning_battery.errors import InputError, listed
-from lightning_battery.files import bundled, write_text
+from lightning_battery.files import bundled, check_writable, write_text
 from lightning_battery.output.tables import write_table
 from lightning_battery.output.terminal import progress_bars
 from lightning_battery.parallel import as_finished
@@ -189,7 +189,7 @@ def tune(
     identities = _identities(experiment, folds, hold_out)
     if sampler == "grid":
         trials = min(trials, len(search.grid_points(space, experiment.seed)))
-    folder = Path(config.out or f"runs/tune-{name}")
+    check_writable(folder := Path(config.out or f"runs/tune-{name}"))
     storage = storage or search.sqlite_url(folder / "study.db")
     job = _Search(args, space, storage, name, sampler, folds, trials, experiment.seed, hold_out)
     job.held_out(_training_table(experiment))

@@ -23,7 +23,7 @@ from lightning_battery.forecasting.decisions.groups import compare_groups
 from lightning_battery.forecasting.decisions.measured_groups import with_measured
 from lightning_battery.forecasting.decisions.ranks import rank_cells
 from lightning_battery.forecasting.decisions.verdicts import Decision
-from lightning_battery.forecasting.details import cell_forecasts, life_quantiles
+from lightning_battery.forecasting.details import cell_forecasts, life_quantiles, origin
 from lightning_battery.forecasting.evidence.reasons import PARTS
 from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.result import Forecast
@@ -169,12 +169,14 @@ def with_datasheet(result: Forecast, age: int | None) -> Forecast:
     return replace(result, table=table, health_at=age)
 
 
-def with_changes(result: Forecast, previous: pd.DataFrame | None) -> Forecast:
+def with_changes(result: Forecast, previous: changes.Previous | None) -> Forecast:
     """Add what has changed since an earlier forecast, if there is one."""
     if previous is None:
         return result
-    table, found = result.table.copy(), changes.compare(result.table, previous, result.target_life)
-    table["previous_cycle_life"] = table["cell_id"].map(previous["predicted_cycle_life"])
+    table = result.table.copy()
+    found, cautions = changes.compare(table, previous, result.target_life)
+    table["previous_cycle_life"] = table["cell_id"].map(previous.table["predicted_cycle_life"])
     words = found.groupby("cell_id")["change"].agg(" ".join)
     table["changes"] = table["cell_id"].map(words).astype(TEXT).fillna("")
-    return replace(result, table=table, changes=found)
+    made = replace(origin(result), previous=previous, cautions=cautions)
+    return replace(result, table=table, changes=found, _origin=made)

@@ -10,6 +10,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.notes import Note
+from lightning_battery.forecasting.decisions.changes import Previous
 from lightning_battery.forecasting.evidence.findings import SignalEvidence
 from lightning_battery.forecasting.evidence.limit_forecast import LimitForecast
 from lightning_battery.forecasting.evidence.records import CellRecord
@@ -73,6 +74,9 @@ class Origin:
         at_cycle: The age at which the records were cut, if they were.
         expected_life: As it was given.
         covariates: The same.
+        previous: The forecast that it was compared with.
+        cautions: What could hide a change since that.
+        notices: What was logged while it was made, such as the files that were passed over.
     """
 
     made: datetime = field(default_factory=lambda: datetime.now().astimezone())
@@ -84,6 +88,9 @@ class Origin:
     at_cycle: int | None = None
     expected_life: int | None = None
     covariates: tuple[str, ...] = ()
+    previous: Previous | None = None
+    cautions: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()
 
 
 def cell_forecasts(forecast: "Forecast") -> list[CellForecast]:

@@ -17,7 +17,13 @@ from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath, bundled
 from lightning_battery.forecasting import campaign
 from lightning_battery.forecasting.decisions.changes import read_previous
-from lightning_battery.forecasting.details import CellForecast, Origin, cell_forecasts, limits_of
+from lightning_battery.forecasting.details import (
+    CellForecast,
+    Origin,
+    cell_forecasts,
+    limits_of,
+    origin,
+)
 from lightning_battery.forecasting.evidence import curves
 from lightning_battery.forecasting.evidence.covariates import check_covariates
 from lightning_battery.forecasting.evidence.limit_forecast import forecast_limits
@@ -26,6 +32,7 @@ from lightning_battery.forecasting.model.ensemble import FadeEnsemble
 from lightning_battery.forecasting.request import Request, check_request
 from lightning_battery.forecasting.result import Forecast
 from lightning_battery.forecasting.rows import COLUMNS, NO_FORECAST, cell_row
+from lightning_battery.notices import collected
 from lightning_battery.readers.fleet import Fleet, paths_of
 from lightning_battery.readers.options import ReadKeywords, ReadOptions, Unreadable
 from lightning_battery.readers.sources import Cells, are_paths, each_cell, paths_among
@@ -101,12 +108,15 @@ class Forecaster:
         if health_at is not None and health_at < 1:
             raise InputError(f"health_at is {health_at}. Give a number of cycles.")
         request = Request.of(ends, coverage, alone, expected_life, covariates, workers)
-        source = previous.table if isinstance(previous, Forecast) else previous
-        earlier = None if source is None else read_previous(source, ends)
+        earlier = None
+        if isinstance(previous, Forecast):
+            earlier = read_previous(previous.table, ends, origin(previous).made.date())
+        elif previous is not None:
+            earlier = read_previous(previous, ends)
         options = ReadOptions(**reading).for_limits(ends)
         columns = [by] if isinstance(by, str) else by or []
         # The arrays are small, and on a busy machine a second thread makes them far slower.
-        with threadpool_limits(1):
+        with threadpool_limits(1), collected() as notices:
             whole = partial(CellRecord.of, limits=ends)
             cut = partial(whole, at_cycle=at_cycle, ensembles=self._curve_models)
             records = _read_records(cut, cells, options, workers)
@@ -115,7 +125,7 @@ class Forecaster:
             names = campaign.group_names(records, columns) if columns else None
             result = self._forecast(records, named, request)
             check_covariates(request.covariates, set(result.signals["signal"]))
-            origin = Origin(
+            made = Origin(
                 inputs=paths_of(cells),
                 references=paths_of(reference),
                 named=len(named),
@@ -125,11 +135,12 @@ class Forecaster:
                 expected_life=expected_life,
                 covariates=request.covariates,
             )
-            result = replace(result, by=" / ".join(columns) or None, _origin=origin)
+            result = replace(result, by=" / ".join(columns) or None, _origin=made)
             result = campaign.with_decisions(result, names, target_life)
             result = campaign.with_ranks(campaign.with_datasheet(result, health_at))
             result = campaign.with_changes(campaign.with_reasons(result), earlier)
             result = campaign.with_settling(result)
+        result = replace(result, _origin=replace(origin(result), notices=tuple(notices.by_kind)))
         # Released programs may count on the places of the other columns.
         last = ["limits", "crossing", "limited_by", *ends.figure_names]
         return replace(result, table=result.table[[*result.table.columns.drop(last), *last]])

@@ -4,7 +4,7 @@ All cells are cut at each tenth of their median life, and forecast as `forecast`
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Unpack
 
@@ -17,6 +17,7 @@ from lightning_battery.cells.limits import USUAL, Limits, signal_columns
 from lightning_battery.cells.notes import EFFECTS
 from lightning_battery.cells.units import DAYS
 from lightning_battery.errors import InputError
+from lightning_battery.files import StrPath, write_text
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.baselines import BASELINES
 from lightning_battery.forecasting.campaign import decide_all
@@ -25,10 +26,14 @@ from lightning_battery.forecasting.evidence.records import CellRecord
 from lightning_battery.forecasting.forecaster import Forecaster, read_for_forecast
 from lightning_battery.forecasting.looks import looks_back, rival_rows, scored_rows
 from lightning_battery.forecasting.model.calibration import LOGITS
+from lightning_battery.forecasting.report.backtest import backtest_html
 from lightning_battery.forecasting.request import Request, check_request
 from lightning_battery.forecasting.rivals import FORECASTER, Rival, by_name
 from lightning_battery.forecasting.rows import IN_DAYS
 from lightning_battery.forecasting.second_campaign import second_campaign
+from lightning_battery.notices import collected
+from lightning_battery.output.pages import made_from
+from lightning_battery.readers.fleet import paths_of
 from lightning_battery.readers.options import ReadKeywords, ReadOptions
 from lightning_battery.readers.sources import Cells
 
@@ -58,7 +63,7 @@ class Backtest:
         forecasts: A row for each `look` and each cell that was still running at its `age`, with
             the `logit` of the quantile of its forecast at which its life lay.
         calls: The same for each `target`, with the `chance_of_target` and the `verdict`.
-        caveats: Why the figures may flatter the forecaster.
+        caveats: Why the figures may flatter the forecaster, and what was said of the files.
         finished: How many cells have a life.
         median_life: Of those.
         end_of_life: The share of health at which a life ends; NaN if capacity has no limit.
@@ -82,9 +87,17 @@ class Backtest:
     limits: dict[str, float] = field(default_factory=dict)
     crossing: Crossing = "lasting"
     rival_forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _inputs: str = ""
 
     def __repr__(self) -> str:
         return f"{self.table}\n\n{self.verdicts}\n\n{self.advice}"
+
+    def to_html(self, path: StrPath | None = None) -> str:
+        """The page, which is also written if a path is given."""
+        page = backtest_html(self, self._inputs)
+        if path:
+            write_text(path, page)
+        return page
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -161,7 +174,7 @@ class Backtest:
         error, held = trusted["log_error"].max(), trusted["in_range"].min()
         evidence = (
             f"from there to cycle {trusted['age'].max()} its log error was at most {error:.0f}, "
-            f"and its ranges held at least {held:.0f}%"
+            f"and its ranges held {'at least ' if held < 100 else ''}{held:.0f}%"
         )
         if len(trusted) == 1:
             evidence = (
@@ -293,11 +306,12 @@ def backtest(
     check_request(ends, None, coverage, target_life, alone and reference is not None)
     methods = by_name(rivals)
     options = ReadOptions(**reading).for_limits(ends)
-    campaign = list(read_for_forecast(cells, options))
+    with collected() as notices:
+        campaign = list(read_for_forecast(cells, options))
+        named = None if reference is None else list(read_for_forecast(reference, options))
     ends.check(map(signal_columns, campaign))
     if all(cell.age_unit == DAYS for cell in campaign):
         raise InputError(f"These cells were {IN_DAYS.text}.")
-    named = None if reference is None else list(read_for_forecast(reference, options))
     forecaster = forecaster or Forecaster.load()
     result = replay(
         forecaster,
@@ -317,4 +331,7 @@ def backtest(
             f"None of the {len(campaign)} cells has a record that {ends.reached()}, so there is "
             "nothing to compare with. Give finished cells, or a nearer --end_of_life or --limit."
         )
-    return result
+    inputs = made_from(paths_of(cells))
+    inputs += f", with references from {made_from(paths_of(reference))}" if named else ""
+    caveats = list(dict.fromkeys([*result.caveats, *notices.by_kind]))
+    return replace(result, caveats=caveats, _inputs=inputs)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from lightning_battery.errors import counted
 from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING, REACHES
-from lightning_battery.forecasting.evidence.notes import count
 from lightning_battery.scores import row_scores
 
 FIGURES = ["log_error", "bias", "in_range", "interval_score", "range_ratio"]
@@ -173,7 +173,7 @@ class LookBack:
 
     def __str__(self) -> str:
         side = "long" if self.bias > 0 else "short"
-        text = f"Looking back on {count(self.cells, 'cell')}: "
+        text = f"Looking back on {counted(self.cells, 'cell')}: "
         if np.isfinite(self.log_error):
             text += f"forecasts were off by {in_words(self.log_error)}, "
             text += f"and too {side} by {in_words(self.bias)} on average; "

@@ -15,12 +15,21 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from lightning_battery.files import atomic
 
 WIDTH = 10.5  # Inches.
+PANELS_IN_ROW = 3
 
 
 def new_figure(panels: int, height: float = 4.2) -> tuple[Figure, list[Axes]]:
     """A row of panels in the project's style."""
     figure = Figure((WIDTH, height), layout="constrained")
     return figure, list(map(styled, figure.subplots(1, panels, squeeze=False)[0]))
+
+
+def grid_figure(panels: int, height: float) -> tuple[Figure, list[Axes]]:
+    """Rows of panels, each of this height."""
+    rows = -(-panels // PANELS_IN_ROW)
+    figure = Figure((WIDTH, height * rows), layout="constrained")
+    columns = -(-panels // rows)
+    return figure, [styled(figure.add_subplot(rows, columns, n + 1)) for n in range(panels)]
 
 
 def styled(panel: Axes) -> Axes:

@@ -2,16 +2,18 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lightning_battery.errors import printable
 from lightning_battery.files import WORKBOOK_CREATOR, atomic, write_text
 
 MOST_ROWS = 1_048_575  # Of one sheet, under its header. A longer table goes on in the next.
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_table(
@@ -42,6 +44,11 @@ def write_table(
             write_text(path, to_csv(table))
 
 
+def with_warnings(table: pd.DataFrame, warnings: Sequence[str]) -> pd.DataFrame:
+    """For JSON that is a list of rows, and so has no other place for what holds of them all."""
+    return table.assign(warnings=[list(warnings)] * len(table))
+
+
 def to_json(value: Any) -> str:
     """Strict JSON, unrounded, with null for numbers that are not finite."""
     return json.dumps(_jsonable(value), indent=2, allow_nan=False) + "\n"
@@ -68,7 +75,8 @@ def to_csv(table: pd.DataFrame) -> str:
         return f"'{value}" if risky else value
 
     text = {name: column.map(inert) for name, column in table.items() if column.dtype.kind == "O"}
-    return table.assign(**text).to_csv(index=False, lineterminator="\n")
+    header = list(map(inert, table))
+    return table.assign(**text).to_csv(index=False, header=header, lineterminator="\n")
 
 
 def _write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -87,17 +95,20 @@ def _write_workbook(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
 
 def _fill(sheet: Any, table: pd.DataFrame) -> None:
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
     def field(value: Any) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        cell = WriteOnlyCell(sheet, printable(value))
+        cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(lambda x: ascii(x[0])[1:-1], value))
         cell.data_type = "s"  # Or else a name that begins with `=` would be a formula.
         return cell
 
     sheet.freeze_panes = "B2"
-    for letter, name in zip("ABCDEFGHIJKLMNOPQRSTUVWXYZ", table, strict=False):
-        sheet.column_dimensions[letter].width = 24 if letter == "A" else len(name) + 4
-    sheet.append(list(table))
+    for number, name in enumerate(table, start=1):
+        # Excel shows a date as ### in a column that is too narrow for it.
+        width = 24 if number == 1 else max(len(name) + 4, 12)
+        sheet.column_dimensions[get_column_letter(number)].width = width
+    sheet.append(list(map(field, table)))
     for row in table.itertuples(index=False):
         sheet.append(list(map(field, row)))

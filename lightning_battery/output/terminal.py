@@ -44,6 +44,18 @@ def number(value: Any, spec: str) -> str:
     return format(value, spec if abs(value) < 1e7 else ".1e")
 
 
+def span(lower: Any, upper: Any, spec: str = ".0f") -> str:
+    """Such as `580 to 910`, or a dash where there is no range."""
+    ends = number(lower, spec), number(upper, spec)
+    return "-" if "-" in ends or lower == upper else " to ".join(ends)
+
+
+def spans(table: pd.DataFrame, prefix: str = "", spec: str = ".0f") -> list[str]:
+    """Of the columns `lower` and `upper` that have this prefix."""
+    ends = table[[f"{prefix}lower", f"{prefix}upper"]].to_numpy(float)
+    return [span(lower, upper, spec) for lower, upper in ends]
+
+
 def with_spread(mean: Any, deviation: Any, spec: str) -> str:
     """Such as `9.9 ± 0.2`, or the mean alone where there was one run."""
     spread = number(deviation, spec)
@@ -126,14 +138,16 @@ def wrapped(text: str) -> str:
     )
 
 
-def remark_lines(remarks: Iterable[tuple[str, str]], rows: int, what: str = "cells") -> list[str]:
-    """From pairs of a name and a remark, each remark once after the names that it is about."""
+def remark_lines(
+    remarks: Iterable[tuple[str, str]], rows: int, what: str = "cells", most: int | None = 6
+) -> list[str]:
+    """From pairs of a name and a remark, each remark once, after the `most` first names."""
     names: dict[str, list[str]] = {}
     for name, remark in remarks:
         names.setdefault(remark, []).append(name)
 
     def whose(ids: list[str]) -> str:
-        return f"all {what}" if len(ids) == rows > 1 else listed(ids, 6 if len(ids[0]) < 16 else 2)
+        return f"all {what}" if len(ids) == rows > 1 else listed(ids, most or len(ids))
 
     return [wrapped(f"{whose(ids)}: {remark}") for remark, ids in names.items()]
 

@@ -8,6 +8,7 @@ from typing import Unpack
 from lightning_battery.cells.health.series import Crossing
 from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.notes import SIMULATED, summaries
+from lightning_battery.cells.units import CYCLES
 from lightning_battery.errors import InputError
 from lightning_battery.output.terminal import chance, lives_end
 from lightning_battery.qualification.bounds import SHAPES, Specification, check_share
@@ -93,7 +94,8 @@ def plan(
         found = comparison(difference, spread, power, confidence, cells)
     else:
         wanted = Specification(target_life, _or(reliability, 0.9), _or(confidence, 0.9), shape)
-        found = demonstration(wanted, cells, test_length)
+        unit = designs[0].unit if designs else CYCLES
+        found = demonstration(wanted, cells, test_length, unit)
         notes[:0] = _chance_of_passing(designs, found)
     return replace(found, summary=[*found.summary, *notes])
 

@@ -28,8 +28,8 @@ _COLUMNS: Columns = {
     "power": ("power", ".1%"),
     "detectable_difference": ("could show", ",.0%"),
     "cells": ("cells", ".0f"),
-    "test_length": ("cycles each", ".0f"),
-    "total_cycles": ("cycles in all", ".0f"),
+    "test_length": ("test length", ".0f"),
+    "total_cycles": ("in all", ".0f"),
 }
 
 
@@ -46,7 +46,7 @@ class Plan:
         cells_per_group: In each of two.
         power: The chance that they show the difference.
         cells: That must all last to `test_length`.
-        test_length: In cycles.
+        test_length: In cycles, or in the unit of the replicates' ages.
         spread: The SD of log life that was used.
         shape: The Weibull shape that was used.
     """
@@ -114,7 +114,7 @@ def comparison(
     return Plan([answer, method], table, count, reached, spread=spread)
 
 
-def demonstration(wanted: Specification, cells: int | None, length: int | None) -> Plan:
+def demonstration(wanted: Specification, cells: int | None, length: int | None, unit: str) -> Plan:
     """Without a failure, given its `cells`, its `length` or neither."""
     target, least = round(wanted.target_life), math.ceil(wanted.success_run)
 
@@ -131,7 +131,7 @@ def demonstration(wanted: Specification, cells: int | None, length: int | None) 
 
     counts = sorted({max(round(least * x), FEWEST_CELLS) for x in SUCCESS_RUN_SHARES})
     what = (
-        f"that {in_percent(wanted.reliability)} of such cells reach {target} cycles, at "
+        f"that {in_percent(wanted.reliability)} of such cells reach {target} {unit}, at "
         f"{in_percent(wanted.confidence)} confidence"
     )
     length = length or (target if not cells or (cells >= least and not wanted.shape) else None)
@@ -142,7 +142,7 @@ def demonstration(wanted: Specification, cells: int | None, length: int | None) 
     own = row(wanted.shape or 1, cells, length)
     count, age = int(own["cells"]), int(own["test_length"])
     who = f"{count} cells must all" if count > 1 else "One cell must"
-    summary = [f"{who} last {age} cycles, without a failure, to show {what}."]
+    summary = [f"{who} last {age} {unit}, without a failure, to show {what}."]
     if wanted.shape:
         rows = [own, *(row(wanted.shape, x, None) for x in counts if x != count)]
         table = pd.DataFrame(rows).sort_values("cells", ignore_index=True)

@@ -8,13 +8,16 @@ from typing import Unpack
 from lightning_battery.cells.health.series import Crossing
 from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.units import DAYS
-from lightning_battery.errors import InputError, listed
+from lightning_battery.errors import InputError
+from lightning_battery.forecasting.details import origin
 from lightning_battery.forecasting.forecaster import (
     Forecaster,
     read_for_forecast,
     with_early_curves,
 )
 from lightning_battery.forecasting.request import check_request
+from lightning_battery.notices import collected
+from lightning_battery.output.pages import made_from
 from lightning_battery.qualification.bounds import Specification
 from lightning_battery.qualification.designs import find_designs
 from lightning_battery.qualification.result import Qualification
@@ -67,7 +70,9 @@ def qualify(
     options = ReadOptions(**reading).for_limits(ends)
     if are_paths(cells):
         cells = Fleet(paths_of(cells), with_early_curves(options), unread=[])
-    known = [replace(x.as_known_at(at_cycle), traces={}) for x in read_for_forecast(cells, options)]
+    with collected() as notices:
+        read = read_for_forecast(cells, options)
+        known = [replace(cell.as_known_at(at_cycle), traces={}) for cell in read]
     if not known:
         raise InputError("There are no cells to qualify.")
     designs, age, forecast = find_designs(known, by, ends), health_at or target_life, None
@@ -80,9 +85,8 @@ def qualify(
             health_at=age,
             **reading,
         )
-    inputs = listed(Path(x).resolve().name for x in paths_of(cells)) or "cells given in Python"
-    inputs += f", cut at age {at_cycle}" if at_cycle else ""
+    inputs = made_from((Path(x).resolve().name for x in paths_of(cells)), at_cycle)
     unread = tuple(cells.unread or ()) if isinstance(cells, Fleet) else ()
-    return Qualification(
-        [Statement(x, wanted) for x in designs], ends, age, forecast, inputs, unread
-    )
+    statements = [Statement(design, wanted) for design in designs]
+    said = (*notices.by_kind, *(origin(forecast).notices if forecast else ()))
+    return Qualification(statements, ends, age, forecast, inputs, unread, said)

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lightning_battery import __version__
 from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.notes import SIMULATED, Code, Note, joined, joined_codes, summaries
@@ -45,6 +43,7 @@ class Qualification:
     _forecast: Forecast | None
     _inputs: str
     _unread: tuple[Unreadable, ...] = ()
+    _notices: tuple[str, ...] = ()
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -104,7 +103,7 @@ class Qualification:
         refuted = listed(
             x.design.name for x in self._statements if x.design in designs and x.is_shape_refuted
         )
-        return [
+        warnings = [
             *[SIMULATED] * any(x.cell.simulated for x in cells),
             *[f"Not read, and so not counted in any design: {unread}."] * bool(unread),
             *[f"The lives contradict the assumed shape, so it was not used: {refuted}."]
@@ -112,6 +111,7 @@ class Qualification:
             *cautions.on_cells(designs, self._limits, target),
             *summaries(noted, only_grave=False),
         ]
+        return list(dict.fromkeys([*warnings, *self._notices]))
 
     def _forecast_notes(self, position: int) -> Iterator[Note]:
         notes = cell_forecasts(self._forecast)[position].notes if self._forecast else []
@@ -195,17 +195,14 @@ class Qualification:
             }
             for x, row in zip(self._statements, self.table.to_dict("records"), strict=True)
         ]
-        made = (
-            f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}"
-        )
         page = render_page(
             "qualification",
             "statement",
+            self._inputs,
             designs=designs,
             headline=self._headline,
             wanted=self._statements[0].wanted,
             limits=self._limits,
-            made=f"Made {made}, from {self._inputs}.",
         )
         if path:
             write_text(path, page)

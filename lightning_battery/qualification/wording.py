@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.errors import listed
-from lightning_battery.forecasting.evidence.notes import count
+from lightning_battery.errors import counted, listed
 from lightning_battery.output.terminal import chance, number
 from lightning_battery.qualification.bounds import FAILS, FEWEST_CELLS, PASSES, Specification
 from lightning_battery.qualification.distributions import FEWEST_ENDED
@@ -27,7 +26,7 @@ def shown(statement: Statement) -> str:
     """What became of the cells, and the bound that decides."""
     row, wanted, unit = statement.row, statement.wanted, statement.design.unit
     reached, ended = row["reached_target"], row["ended_before_target"]
-    text = f"Of {count(row['cells'], 'cell')}, {reached} reached {wanted.target_life:.0f} {unit}"
+    text = f"Of {counted(row['cells'], 'cell')}, {reached} reached {wanted.target_life:.0f} {unit}"
     if young := row["cells"] - reached - ended:
         text += f", {ended} ended before, and {young} had not come so far."
     else:
@@ -95,7 +94,7 @@ def forecast(statement: Statement, row: Mapping[Any, Any]) -> str:
     ):
         return ""
     wanted, unit = statement.wanted, statement.design.unit
-    text = f"About {row['forecast_reaching']:.0f} of {count(row['cells'], 'cell')} should reach "
+    text = f"About {row['forecast_reaching']:.0f} of {counted(row['cells'], 'cell')} should reach "
     text += f"{wanted.target_life:.0f} {unit}."
     text *= not is_known
     if pd.notna(row.get("forecast_b_life")):

@@ -16,6 +16,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.basis import HealthBasis
+from lightning_battery.cells.notes import SIMULATED
 from lightning_battery.cells.units import AH
 from lightning_battery.errors import InputError
 from lightning_battery.files import StrPath
@@ -36,11 +37,6 @@ Cells: TypeAlias = Cell | StrPath | pd.DataFrame | Iterable[Cell | StrPath | pd.
 """Whatever stands for cells: themselves, their files, or their rows."""
 
 PARALLEL_BYTES = 2**26  # Fewer bytes of exports are read before further processes have started.
-
-SIMULATED_NOTICE = (
-    "These cells are SIMULATED: figures from them say nothing about accuracy. "
-    "For real cells run: python -m lightning_battery.cli download a123"
-)
 
 
 def read_cells(
@@ -206,7 +202,7 @@ def readable(
                 unread.append(replace(result, reason=as_given(result.reason)))
         else:
             if result.simulated and not any_simulated:
-                logger.warning(SIMULATED_NOTICE)
+                logger.warning(SIMULATED)
             any_cell, any_simulated = True, any_simulated or result.simulated
             yield result
         # The last failure is held back until it is known not to be the error itself.

@@ -15,7 +15,7 @@ import yaml
 from pytorch_lightning.loggers import CSVLogger, Logger
 
 from lightning_battery.errors import InputError, listed
-from lightning_battery.files import write_text
+from lightning_battery.files import check_writable, write_text
 from lightning_battery.output.tables import to_json, write_table
 from lightning_battery.output.terminal import progress_bars
 from lightning_battery.runs import tracking
@@ -40,7 +40,7 @@ class Run:
 def check(experiment: Settings) -> None:
     """Refuse bad settings and a used folder before any work. Hush the ranks that would echo."""
     if experiment.is_first_rank:
-        _choose_folder(experiment)
+        check_writable(_choose_folder(experiment)[0])
     else:
         logging.getLogger("lightning_battery").setLevel(logging.ERROR)
 

@@ -13,14 +13,13 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.limits import Limit
 from lightning_battery.cells.units import DAYS, YEAR_DAYS, ZERO_C
 from lightning_battery.errors import InputError
-from lightning_battery.output.plots import WIDTH, literal, new_figure, plain_log, styled
+from lightning_battery.output.plots import grid_figure, literal, new_figure, plain_log
 from lightning_battery.stress.answers import Answer, Model
 from lightning_battery.stress.draws import LONGEST, band
 from lightning_battery.stress.factors import Factor
 
 POINTS = 25
 CURVES_IN_PANEL = 4
-PANELS_IN_ROW = 3
 
 
 def plotted_factors(models: Mapping[str, Model]) -> dict[str, list[tuple[str, Model, Factor]]]:
@@ -123,20 +122,13 @@ def _draw(
     plain_log(axes.yaxis, subs=(1, 2, 5) if upper.max() < 300 * lower.min() else (1,))
 
 
-def _grid(panels: int, height: float) -> tuple[Figure, list[Axes]]:
-    rows = -(-panels // PANELS_IN_ROW)
-    figure = Figure((WIDTH, height * rows), layout="constrained")
-    columns = -(-panels // rows)
-    return figure, [styled(figure.add_subplot(rows, columns, n + 1)) for n in range(panels)]
-
-
 def curves_figure(curves: list[pd.DataFrame], limit: Limit) -> Figure:
     """Each row's fade with its band. A panel has a few, of one unit of age."""
     groups = []
     for unit in dict.fromkeys(x["unit"][0] for x in curves):
         own = [x for x in curves if x["unit"][0] == unit]
         groups += [own[n : n + CURVES_IN_PANEL] for n in range(0, len(own), CURVES_IN_PANEL)]
-    (figure, axes), sign = _grid(len(groups), 3.6), 1 if limit.rises else -1
+    (figure, axes), sign = grid_figure(len(groups), 3.6), 1 if limit.rises else -1
     for panel, group in zip(axes, groups, strict=True):
         unit, ends = group[0]["unit"][0], []
         scale, label = (YEAR_DAYS, "Years") if unit == DAYS else (1, str(unit).capitalize())
@@ -156,7 +148,7 @@ def curves_figure(curves: list[pd.DataFrame], limit: Limit) -> Figure:
 
 def warranty_figure(table: pd.DataFrame, promises: pd.DataFrame) -> Figure:
     """A panel for each row, with the share that was asked for."""
-    figure, axes = _grid(len(promises), 3)
+    figure, axes = grid_figure(len(promises), 3)
     for panel, row in zip(axes, promises.itertuples(), strict=True):
         own = table.loc[[row.Index], ["year", "past_limit", "lower", "upper"]].to_numpy()
         years, *shares = np.vstack([np.zeros(4), own]).T

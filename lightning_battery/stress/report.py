@@ -1,19 +1,18 @@
 """What `extrapolate` says of its model, and its report."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lightning_battery import __version__
+from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import in_percent
 from lightning_battery.cells.units import YEAR_DAYS
-from lightning_battery.errors import listed
-from lightning_battery.output.pages import render_page, script
-from lightning_battery.output.terminal import number
+from lightning_battery.output.pages import made_from, render_page, script
+from lightning_battery.output.sortable import Column
+from lightning_battery.output.terminal import number, spans
 from lightning_battery.stress.draws import LONGEST
 from lightning_battery.stress.factors import Row, is_blank
 from lightning_battery.stress.lives import Lives
@@ -79,19 +78,22 @@ def effect_rows(model: StressModel) -> list[list[str]]:
     return rows
 
 
-def documents(model: StressModel, table: pd.DataFrame, warranty: Warranty | None) -> list[Any]:
+def documents(
+    model: StressModel, table: pd.DataFrame, warranty: Warranty | None, notices: Sequence[str]
+) -> list[Any]:
     """The rows for JSON, each with all that the terminal says of it."""
     rows: list[dict[Any, Any]] = table.to_dict("records")
     about = [
         summary_of(model).lives_end,
         *own_errors(model),
         *(warranty.warnings if warranty else ()),
+        *notices,
     ]
     parts = {"warranty": warranty.table, "range_sources": warranty.sources} if warranty else {}
     for key, part in parts.items():
         for place, own in part.drop(columns="name").groupby(level=0):
             rows[int(str(place))][key] = own
-    return [row | {"about": about} for row in rows]
+    return [row | {"about": list(dict.fromkeys(about))} for row in rows]
 
 
 def _conditions(row: Row) -> list[str]:
@@ -99,7 +101,8 @@ def _conditions(row: Row) -> list[str]:
     return [f"{name} {figure(x) if isinstance(x, float) else x}" for name, x in stated]
 
 
-def _range(lower: float, upper: float, scale: float, spec: str) -> str:
+def _range(ends: Array, scale: float, spec: str) -> str:
+    lower, upper = ends
     if np.isclose(upper, LONGEST):
         return f"over {number(lower / scale, spec)}, no upper end"
     return f"{number(lower / scale, spec)} to {number(upper / scale, spec)}" if lower > 0 else "-"
@@ -127,41 +130,65 @@ def _figures(model: StressModel, lives: Lives) -> dict[str, "Figure"]:
     return figures
 
 
+def _columns(lives: Lives, table: pd.DataFrame, health_at: int | None) -> list[Column]:
+    ends = table[["lower", "upper"]].to_numpy(float)
+
+    def lengths(heading: str, values: pd.Series, spec: str, style: str = "") -> Column:
+        column = Column.of_numbers(heading, values, spec, style)
+        is_endless = np.isclose(table["life"].astype(float), LONGEST) & values.notna()
+        texts = zip(column.texts, values, is_endless, strict=True)
+        return column.shown_as(f"over {x:.0f}" if endless else text for text, x, endless in texts)
+
+    years = zip(ends, table["years"], strict=True)
+    conditions = ("\n".join(_conditions(x.wanted.row)) for x in lives.outcomes)
+    is_inside = table["inside_tested_range"].map({True: "inside", False: "outside"})
+    columns = [
+        Column.of_texts("name", table["name"], "name"),
+        Column.of_texts("conditions", conditions, "small long"),
+        lengths("life", table["life"], ".0f", "strong"),
+        Column.of_numbers("range", table["lower"]).shown_as(_range(x, 1, ".0f") for x in ends),
+        Column.of_texts("unit", table["unit"]),
+        lengths("years", table["years"], ".1f").above(
+            _range(x, YEAR_DAYS, ".1f") if length > 0 else "" for x, length in years
+        ),
+    ]
+    if health_at:
+        heading = f"{lives.limits.lead.label} at {health_at}"
+        healths = Column.of_numbers(heading, table["health_at"], ".1%")
+        columns.append(healths.above(spans(table, "health_at_", ".0%")))
+    if len(lives.limits) > 1:
+        columns.append(Column.of_texts("limited by", table["limited_by"]))
+    if "storage_share" in table:
+        columns.append(Column.of_numbers("loss by time", table["storage_share"], ".0%"))
+        columns.append(Column.of_numbers("by cycling", table["cycling_share"], ".0%"))
+    return [*columns, Column.of_texts("tested range", is_inside.where(table["life"].notna()))]
+
+
 def stress_html(
     model: StressModel,
     lives: Lives,
     health_at: int | None,
     warranty: Warranty | None,
     inputs: Sequence[str],
+    notices: Sequence[str],
 ) -> str:
     """The page."""
     from lightning_battery.output.plots import inlined
 
     table = lives.table(health_at)
-    rows = [
-        row
-        | {
-            "conditions": _conditions(outcome.wanted.row),
-            "profile": outcome.wanted.profile,
-            "range": _range(row["lower"], row["upper"], 1, ".0f"),
-            "years_range": _range(row["lower"], row["upper"], YEAR_DAYS, ".1f"),
-            "is_endless": np.isclose(row["life"], LONGEST),
-        }
-        for row, outcome in zip(table.to_dict("records"), lives.outcomes, strict=True)
-    ]
     return render_page(
         "stress",
         "stress",
-        scripts=[script("table")],
-        made=f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
-        inputs=listed(inputs),
-        rows=rows,
-        health_at=health_at,
-        limits=lives.limits,
-        is_duty="storage_share" in table,
+        made_from(inputs),
+        [script("table")],
+        cells=_columns(lives, table, health_at),
+        flagged=(~table["inside_tested_range"].astype(bool)).tolist(),
+        remarks=[
+            (x.wanted, notes) for x, notes in zip(lives.outcomes, table["notes"], strict=True)
+        ],
         lives_end=lives.summary.lives_end,
         percent=in_percent(model.coverage),
-        warnings=model.warnings,
+        warnings=list(dict.fromkeys([*model.warnings, *notices])),
         warranty=warranty,
         warranty_image=inlined({"Cells past the limit": warranty.plot()} if warranty else {}),
         errors=own_errors(model),

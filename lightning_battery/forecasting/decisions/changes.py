@@ -3,6 +3,8 @@
 import json
 import logging
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +23,8 @@ CHANGES = {
     "reversed": "Reversed their verdict",
     "ended": "Ended",
     "running_again": "Had ended, and are running again",
-    "settled": "Newly settled",
-    "unsettled": "No longer settled",
+    "settled": "Can newly come off test",
+    "unsettled": "Must stay on test after all",
     "left_range": "Left their earlier range",
     "moved": "Moved by over a fifth",
     "stopped_logging": "Stopped logging",
@@ -41,8 +43,33 @@ _SETTLED = (REACHES, FALLS_SHORT)
 Row = Mapping[Any, Any]
 
 
-def read_previous(source: StrPath | pd.DataFrame, limits: Limits) -> pd.DataFrame:
-    """An earlier forecast's table, by `cell_id`."""
+@dataclass(frozen=True, eq=False)
+class Previous:
+    """An earlier forecast.
+
+    Attributes:
+        table: By `cell_id`.
+        name: Its file, and its date.
+        target: The life that its verdicts were for, if it has any.
+    """
+
+    table: pd.DataFrame
+    name: str
+    target: float | None
+
+    def described(self, unit: str) -> str:
+        """With the age of its running cells, and its target."""
+        read = self.table.dropna(subset="predicted_cycle_life")
+        ages = read["last_cycle"][~read["finished"] | read["finished"].all()]
+        age = " to ".join(dict.fromkeys(f"{x:.0f}" for x in (ages.min(), ages.max())))
+        target = f"a target of {self.target:.0f}" if self.target else "no target"
+        return f"{self.name}, at {age} {unit}, with {target}"
+
+
+def read_previous(
+    source: StrPath | pd.DataFrame, limits: Limits, made: date | None = None
+) -> Previous:
+    """From its file, or from its table and the day on which that was `made`."""
     name = "previous" if isinstance(source, pd.DataFrame) else source
     try:
         table = (
@@ -53,6 +80,7 @@ def read_previous(source: StrPath | pd.DataFrame, limits: Limits) -> pd.DataFram
         table = table.astype(_NEEDED).drop_duplicates("cell_id").set_index("cell_id")
         levels = table.get("end_of_life", pd.Series(dtype=float)).dropna().astype(float)
         ends = table.get("limits", levels.map("capacity={:g}".format)).dropna().astype(str)
+        targets = table.get("target_life", pd.Series(dtype=float)).dropna().astype(float)
         crossings = table.get("crossing", pd.Series(["lasting"])).dropna().astype(str)
     except (KeyError, RecursionError, TypeError, ValueError) as error:
         raise InputError(
@@ -67,45 +95,50 @@ def read_previous(source: StrPath | pd.DataFrame, limits: Limits) -> pd.DataFram
         raise InputError(f"{name}: has lives to other limits than {limits}. Give {flags}.")
     if len(other := crossings[crossings != limits.crossing]):
         raise InputError(f"{name}: has lives by another rule. Give --crossing {other.iloc[0]}.")
-    return table
+    if isinstance(source, pd.DataFrame):
+        title = f"the forecast of {made}"
+    elif "made_on" in table:
+        title = f"{source}, made {table['made_on'].iloc[0]}"
+    else:
+        title = f"{source}, last saved {date.fromtimestamp(Path(source).stat().st_mtime)}"
+    return Previous(table, title, next(iter(targets), None))
 
 
-def compare(table: pd.DataFrame, previous: pd.DataFrame, target: int | None) -> pd.DataFrame:
-    """A row for each `change` of each `cell_id`, with a `detail` in words."""
-    rows = {row["cell_id"]: row for row in table.to_dict("records")}
-    earlier: dict[Any, Row] = dict(_comparable(previous, table, target).to_dict("index"))
-    if earlier and rows.keys().isdisjoint(earlier):
-        raise InputError(
-            f"The previous forecast is of other cells: {listed(earlier, 3)}. Give this campaign's."
-        )
-    gains = (table["last_cycle"] - table["cell_id"].map(previous["last_cycle"])).dropna()
+def compare(
+    table: pd.DataFrame, previous: Previous, target: int | None
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A row for each `change` of each `cell_id`, with a `detail`; and what could hide one."""
+    rows, before = {row["cell_id"]: row for row in table.to_dict("records")}, previous.table
+    if len(before) and rows.keys().isdisjoint(before.index):
+        names = listed(before.index, 3)
+        raise InputError(f"The previous forecast is of other cells: {names}. Give this campaign's.")
+    cautions = []
+    gains = (table["last_cycle"] - table["cell_id"].map(before["last_cycle"])).dropna()
     if not (has_run_on := bool((gains > 0).any())) and len(gains):
         if (gains < 0).mean() > 0.5:
             raise InputError(
                 "The previous forecast has more cycles than this. Give an earlier one."
             )
-        logger.warning("No cell has new cycles since the previous forecast. Check the exports.")
+        cautions.append("No cell has new cycles since the previous forecast. Check the exports.")
+    if "health_basis" in before:
+        bases = table["cell_id"].map(before["health_basis"])
+        if len(other := table["cell_id"][bases.notna() & (bases != table["health_basis"])]):
+            cautions.append(f"100% health was another in the previous forecast of {listed(other)}.")
+    # The oldest files have verdicts, but do not say for which target.
+    if previous.target != target and (previous.target or "verdict" not in before):
+        targets = " and now ".join(f"{x:.0f}" if x else "none" for x in (previous.target, target))
+        cautions.append(f"Verdicts are not compared, as there is another target: then {targets}.")
+        before = before.drop(columns="verdict", errors="ignore")
+    for caution in cautions:
+        logger.warning("%s", caution)
+
+    earlier: dict[Any, Row] = dict(before.to_dict("index"))
     found = [(name, "missing", "") for name in earlier if name not in rows]
     found += [(name, "new", "") for name in rows if name not in earlier]
     for name in (name for name in rows if name in earlier):
         found += [(name, *change) for change in _changes(rows[name], earlier[name], has_run_on)]
     found.sort(key=lambda row: list(CHANGES).index(row[1]))
-    return pd.DataFrame(found, columns=["cell_id", "change", "detail"], dtype=TEXT)
-
-
-def _comparable(previous: pd.DataFrame, table: pd.DataFrame, target: int | None) -> pd.DataFrame:
-    """Without its verdicts if they were for another target."""
-    if "health_basis" in previous:
-        bases = table["cell_id"].map(previous["health_basis"])
-        if len(other := table["cell_id"][bases.notna() & (bases != table["health_basis"])]):
-            logger.warning(
-                "100%% health was another in the previous forecast of %s.", listed(other)
-            )
-    targets = set(previous.get("target_life", pd.Series()).dropna())
-    if "verdict" in previous and target and targets - {target}:
-        logger.warning("The previous verdicts were for another target, and are not compared.")
-        return previous.drop(columns="verdict")
-    return previous
+    return pd.DataFrame(found, columns=["cell_id", "change", "detail"], dtype=TEXT), tuple(cautions)
 
 
 def _cause(now: Row, then: Row) -> str:

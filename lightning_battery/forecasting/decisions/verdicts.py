@@ -38,6 +38,11 @@ class Decision(NamedTuple):
     withheld: Note | None = None
 
 
+def verdict_risk(coverage: float) -> float:
+    """The highest chance of being wrong at which a verdict is given."""
+    return (1 - coverage) / 2 / LOOKS
+
+
 def decide(
     quantiles: Array,
     age: int,
@@ -63,7 +68,7 @@ def decide(
         chance = float(quantiles[0] >= target)
     else:
         chance = float(1 - np.interp(target, quantiles, PROBABILITIES))
-    if min(chance, 1 - chance) > (1 - coverage) / 2 / LOOKS:
+    if min(chance, 1 - chance) > verdict_risk(coverage):
         return Decision(chance, KEEP_TESTING)
     effects = (note.code.effects for note in notes)
     reasons = [x.withholds for x in effects if x.withholds and (x.doubts_life or not is_known)]

@@ -7,7 +7,7 @@ import numpy as np
 from lightning_battery.cells.health.discharges import SAME_TEMPERATURE_C
 from lightning_battery.cells.limits import Limit, Limits
 from lightning_battery.cells.notes import Code, Note, applicable, on_training
-from lightning_battery.errors import listed
+from lightning_battery.errors import counted, listed
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.data.studies import Provenance
 from lightning_battery.forecasting.evidence.predict import CellPrediction
@@ -40,11 +40,6 @@ UNREAD_CYCLES = 5
 
 
 PLAUSIBLE_START = (0.5, 1.5)  # No sound cell begins further from its rating than this.
-
-
-def count(number: int, noun: str) -> str:
-    """Such as `1 reference` and `5 references`."""
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def on_start(history: History) -> list[Note]:
@@ -140,8 +135,8 @@ def _on_sources(prediction: CellPrediction, has_signals: bool, read_curves: bool
         return f"drew on {', '.join(first)} and {last}" if first else f"drew on {last}"
 
     used, weighed = len(prediction.weights), prediction.references
-    counted = (f"{used} of " if used < weighed else "") + count(weighed, "reference")
-    return Note(Code.SOURCES, sentence(counted), sentence("references"))
+    how_many = (f"{used} of " if used < weighed else "") + counted(weighed, "reference")
+    return Note(Code.SOURCES, sentence(how_many), sentence("references"))
 
 
 def on_any(

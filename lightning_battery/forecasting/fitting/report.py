@@ -1,6 +1,6 @@
 """Held-out forecasts as tables and plots, and the report of a forecaster's `fit`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ from lightning_battery.forecasting.fitting.protocols import (
 )
 from lightning_battery.forecasting.model.module import FadeModel
 from lightning_battery.output import plots
-from lightning_battery.output.pages import render_page
+from lightning_battery.output.pages import made_from, render_page
 from lightning_battery.output.terminal import TextTable, number
 
 HEADLINES = [
@@ -85,8 +85,10 @@ class TrainingReport:
     """A trained forecaster, and what its folds made of the cells that they held out."""
 
     title: str
+    inputs: Sequence[str]
     model: FadeModel
     rows: pd.DataFrame
+    warnings: Sequence[str]
 
     @cached_property
     def _by_study(self) -> pd.DataFrame:
@@ -116,6 +118,8 @@ class TrainingReport:
         return render_page(
             "forecasting",
             "forecaster_training",
+            made_from(self.inputs),
+            warnings=self.warnings,
             title=self.title,
             provenance=self.model.ensemble.provenance,
             scores=headline_table(self.scores),

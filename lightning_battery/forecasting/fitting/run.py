@@ -12,7 +12,9 @@ from lightning_battery.forecasting.data.studies import Studies, hold_out
 from lightning_battery.forecasting.fitting.folds import Fold, cross_calibrate, held_out_rows
 from lightning_battery.forecasting.fitting.report import TrainingReport
 from lightning_battery.forecasting.model.module import FadeModel
+from lightning_battery.notices import Notices, collected
 from lightning_battery.parallel import side_jobs
+from lightning_battery.readers.sources import paths_among
 from lightning_battery.runs import folders
 from lightning_battery.runs.settings import Settings
 from lightning_battery.runs.trainers import quiet_single_thread
@@ -35,6 +37,11 @@ class ForecasterExperiment(Settings):
 
 def fit_forecaster(experiment: ForecasterExperiment) -> folders.Run | None:
     """Run an experiment. Under DDP only the first rank writes, and the others return None."""
+    with collected() as notices:
+        return _fit(experiment, notices)
+
+
+def _fit(experiment: ForecasterExperiment, notices: Notices) -> folders.Run | None:
     folders.check(experiment)
     config, studies = experiment.config, experiment.datamodule.studies
     if config.ckpt_path:
@@ -55,7 +62,8 @@ def fit_forecaster(experiment: ForecasterExperiment) -> folders.Run | None:
     model = experiment.model
     predictions = _calibrate(model, models, [held for _, held in parts], experiment.seed)
     model.save(folder / folders.MODEL_FILE, folders.loop_state(folder))
-    report = TrainingReport(experiment.name, model, predictions)
+    inputs = paths_among(experiment.datamodule.cells)
+    report = TrainingReport(experiment.name, inputs, model, predictions, notices.by_kind)
     provenance = model.ensemble.provenance
     metrics: dict[str, Any] = {
         "splits": report.scores,
@@ -64,6 +72,7 @@ def fit_forecaster(experiment: ForecasterExperiment) -> folders.Run | None:
         "simulated": provenance.simulated,
         "studies": provenance.studies,
         "held_out": provenance.held_out,
+        "warnings": report.warnings,
     }
     return folders.finish(folders.Run(folder, metrics, predictions), report, tracker)
 

@@ -1,14 +1,16 @@
 """A forecast and its groups as files."""
 
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from lightning_battery.forecasting.decisions.groups import COLUMNS as GROUP_COLUMNS
-from lightning_battery.forecasting.details import cell_forecasts, limits_of
-from lightning_battery.forecasting.report.summary import answer, facts
-from lightning_battery.output.tables import write_table
+from lightning_battery.forecasting.details import cell_forecasts, limits_of, origin
+from lightning_battery.forecasting.report.summary import answer, facts, group_caveats, warnings
+from lightning_battery.output.tables import with_warnings, write_table
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
@@ -33,7 +35,15 @@ def write_groups(path: Path, forecast: "Forecast") -> None:
         forecast
     ).columns
     table = forecast.groups.table.assign(**lives)
-    write_table(path, table, document=lambda: lives | vars(forecast.groups))
+    write_table(
+        path,
+        table,
+        document=lambda: lives | vars(forecast.groups) | {"warnings": _warnings(forecast)},
+    )
+
+
+def _warnings(forecast: "Forecast") -> list[str]:
+    return [*warnings(forecast), *group_caveats(forecast)]
 
 
 def _with_lists(forecast: "Forecast") -> pd.DataFrame:
@@ -45,14 +55,32 @@ def _with_lists(forecast: "Forecast") -> pd.DataFrame:
         [{"signal": name, "cycles": cycles} for name, cycles in cell.signals]
         for cell in cell_forecasts(forecast)
     ]
-    return forecast.table.assign(references_used=used, signals_used=signals)
+    made = origin(forecast)
+    table = forecast.table.assign(references_used=used, signals_used=signals)
+    # Each row has its own notes, so it gets only what holds of the whole run.
+    said = [*made.notices, *group_caveats(forecast)]
+    return with_warnings(table.assign(made_on=made.made.date().isoformat()), said)
+
+
+def _with_dates(table: pd.DataFrame) -> pd.DataFrame:
+    def day(text: object) -> object:
+        with suppress(TypeError, ValueError):  # It is missing, or beyond the year 9999.
+            return date.fromisoformat(text)  # type: ignore[arg-type]
+        return text
+
+    names = table.filter(regex="^end_date$|_settled_on$")
+    return table.assign(**{name: table[name].astype(object).map(day) for name in names})
 
 
 def _sheets(forecast: "Forecast") -> dict[str, pd.DataFrame]:
     """Of the cells, the groups, the curves, the signals, and what it was made from."""
-    about = [*(("Answer", text) for text in answer(forecast)), *facts(forecast).items()]
+    about = [
+        *(("Answer", text) for text in answer(forecast)),
+        *(("Warning", text) for text in _warnings(forecast)),
+        *facts(forecast).items(),
+    ]
     return {
-        "cells": forecast.table,
+        "cells": _with_dates(forecast.table),
         "groups": forecast.groups.table if forecast.groups else pd.DataFrame(columns=GROUP_COLUMNS),
         "curves": forecast.curves,
         **({"signals": forecast.signals} if len(forecast.signals) else {}),

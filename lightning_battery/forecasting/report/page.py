@@ -10,26 +10,26 @@ import pandas as pd
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.limits import Limit
 from lightning_battery.cells.units import DAYS, FULL_CYCLES
-from lightning_battery.forecasting.decisions.ranks import best_count
+from lightning_battery.forecasting.decisions.colours import MOST_COLOURS, colour_numbers
 from lightning_battery.forecasting.details import (
     CellForecast,
     cell_forecasts,
     limits_of,
+    origin,
     signal_evidence,
 )
 from lightning_battery.forecasting.evidence.diagnostics import thinned
 from lightning_battery.forecasting.evidence.records import CellRecord
-from lightning_battery.forecasting.report import summary
-from lightning_battery.forecasting.report.plots import MOST_COLOURS, FadePlot, campaign_frame
+from lightning_battery.forecasting.report import columns, summary
+from lightning_battery.forecasting.report.plots import FadePlot, campaign_frame
 from lightning_battery.output.pages import render_page, script
-from lightning_battery.output.terminal import limit_columns
+from lightning_battery.output.terminal import span
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
 
 RECORD_POINTS = 300  # So that the page of a thousand cells can still be sent by mail.
 CURVE_POINTS = 50
-MOST_SIGNALS = 12
 
 
 def _columns(rows: Array, most: int, *decimals: int) -> list[list[float]]:
@@ -91,10 +91,16 @@ def _drawing(plots: Sequence[FadePlot | None], record: CellRecord) -> dict[str, 
     }
 
 
-def _notes(cell: CellForecast) -> list[str]:
+def _notes(row: dict[Any, Any], cell: CellForecast) -> list[str]:
     weights = ", ".join(f"{name} {weight:.0%}" for name, weight in cell.references)
     texts = [*([summary.why(cell)] if cell.parts else []), *(note.text for note in cell.notes)]
     texts[:0] = [summary.standing(x) for x in cell.measured if not x.limit.is_of_capacity]
+    if row["knee_cycle"] > 0:
+        knee = (
+            f"{row['knee_cycle']:.0f}, in a range of {span(row['knee_lower'], row['knee_upper'])}"
+        )
+        seen = "the record shows a knee at" if row["knee_observed"] else "a knee is forecast near"
+        texts.append(f"{seen} {knee}")
     return [*texts, f"references used: {weights}"] if weights else texts
 
 
@@ -105,8 +111,8 @@ def _cells(
     groups = forecast.groups.table["group"] if forecast.groups else ()
     order = {name: n for n, name in enumerate(groups)}
 
-    def colour(position: int, group: object) -> int:
-        """By group; without groups, a few cells get one each."""
+    def series(position: int, group: object) -> int:
+        """Of the legend: by group; without groups, a few cells get one each."""
         if order:
             return order.get(group, len(order))
         return position if len(plots) <= MOST_COLOURS else 0
@@ -114,10 +120,11 @@ def _cells(
     return [
         {
             "name": row["cell_id"],
-            "group": colour(n, row.get("group")),
+            "group": series(n, row.get("group")),
             "finished": row["finished"],
             "knee": round(row["knee_cycle"]) if row["knee_cycle"] > 0 else None,
-            "notes": _notes(cell),
+            "isKneeSeen": row["knee_observed"],
+            "notes": _notes(row, cell),
             **(_drawing(own, cell.record) if any(own) and cell.record else {"fades": own}),
         }
         for n, (row, cell, own) in enumerate(
@@ -155,6 +162,7 @@ def campaign_html(forecast: "Forecast") -> str:
     drawn = [cell for cell in cells if "ages" in cell]
     units = [x for x in (FULL_CYCLES, DAYS) if drawn and all(x in cell["ages"] for cell in drawn)]
     survival = dict(iter(groups.survival.groupby("group"))) if groups else {}
+    names = groups.table["group"].tolist() if groups else []
     data = {
         "limits": [_frame(forecast, *each) for each in zip(by_limit, limits, strict=True)],
         "target": forecast.target_life,
@@ -164,34 +172,37 @@ def campaign_html(forecast: "Forecast") -> str:
         "signal": _best_signal(forecast),
         "groups": [
             [name, *_healths(survival[name][["cycle", "surviving"]].to_numpy(float))]
-            for name in (groups.table["group"] if groups else ())
+            for name in names
         ],
+        "colours": list(map(colour_numbers(names).get, names)),
     }
     later = pd.DataFrame([[x and x.later_life for x in own] for own in by_limit], dtype=float).min()
     plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+    facts, made = summary.facts(forecast), origin(forecast)
     return render_page(
         "forecasting",
         "campaign",
-        scripts=[plotly, script("table"), script("campaign", "forecasting")],
+        facts["Inputs"],
+        [plotly, script("table"), script("campaign", "forecasting")],
+        made.made,
         forecast=forecast,
         answer=summary.answer(forecast),
+        previous=summary.previous_run(forecast),
+        cautions=made.cautions,
         changes=summary.changes(forecast),
-        facts=summary.facts(forecast),
-        group_caveats=summary.group_caveats(forecast),
-        detectable=summary.detectable(forecast),
-        warnings=summary.warnings(forecast),
-        rows=forecast.table.assign(
-            later=later.mask(forecast.table["finished"]), status=summary.statuses(forecast)
-        ).to_dict("records"),
-        looks_back=any(plot and len(plot.later) for plots in by_limit for plot in plots),
+        all_clear=summary.all_clear(forecast),
+        facts=facts,
+        warnings=[text for text in summary.warnings(forecast) if text not in made.cautions],
         limits=limits,
         ending=summary.ending(forecast),
-        shares=limit_columns(limits),
+        verdict_rule=summary.verdict_rule(forecast),
         units=[data["unit"], *units],
-        groups=groups.table.to_dict("records") if groups else [],
-        pairs=groups.telling_pairs().to_dict("records") if groups else [],
-        signals=forecast.signals.head(MOST_SIGNALS).to_dict("records"),
-        best_cells=best_count(forecast.table["rank"].count()),
-        best_groups=best_count(len(groups.table) if groups else 0),
+        groups=columns.group_tables(forecast, groups) if groups and names else {},
+        group_caveats=summary.group_caveats(forecast),
+        detectable=summary.detectable(forecast),
+        signals=columns.signal_columns(forecast),
+        cells=columns.cell_columns(forecast, later.mask(forecast.table["finished"])),
+        flagged=(~forecast.table["in_distribution"]).tolist(),
+        choices=columns.cell_choices(forecast),
         data=data,
     )

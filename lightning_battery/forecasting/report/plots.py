@@ -11,6 +11,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.basis import basis_sentence
 from lightning_battery.cells.limits import Limit
 from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.decisions.colours import MOST_COLOURS, colour_numbers
 from lightning_battery.forecasting.details import cell_forecasts, limits_of, signal_evidence
 from lightning_battery.forecasting.report.summary import age_unit, signal_label
 
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from lightning_battery.forecasting.result import Forecast
-
-MOST_COLOURS = 10  # With more groups the colours repeat, and a legend would mislead.
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +130,9 @@ def campaign_figure(forecast: "Forecast") -> "Figure":
 
     (figure, panels), table = _panels(forecast, 8, 4.5), forecast.table
     names = table["group"].fillna("no group") if forecast.groups else ["cells"] * len(table)
-    order = dict.fromkeys([*(forecast.groups.table["group"] if forecast.groups else ()), *names])
-    colours = {name: f"C{number}" for number, name in enumerate(order)}
+    numbers = colour_numbers(forecast.groups.table["group"].tolist() if forecast.groups else [])
+    colours = {name: f"C{number}" for name, number in numbers.items()}
+    colours |= {name: "0.5" if numbers else "C0" for name in names if name not in numbers}
     for number, (limit, axes) in enumerate(zip(limits_of(forecast), panels, strict=True)):
         plots = FadePlot.of_all(forecast, number)
         for plot, name, is_finished in zip(plots, names, table["finished"], strict=True):

@@ -5,29 +5,36 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lightning_battery import __version__
 from lightning_battery.cells.columns import TEXT
 from lightning_battery.cells.designs import condition_table, same_conditions
 from lightning_battery.cells.health.basis import basis_sentence
 from lightning_battery.cells.health.life import in_percent
-from lightning_battery.cells.notes import SIMULATED, Code, summaries
+from lightning_battery.cells.notes import Code
 from lightning_battery.cells.units import CYCLES, PERCENT
-from lightning_battery.errors import listed
+from lightning_battery.errors import counted, listed
 from lightning_battery.forecasting.decisions.changes import CHANGES
 from lightning_battery.forecasting.decisions.ranks import best_count
-from lightning_battery.forecasting.decisions.verdicts import KEEP_TESTING
+from lightning_battery.forecasting.decisions.verdicts import (
+    FALLS_SHORT,
+    KEEP_TESTING,
+    REACHES,
+    verdict_risk,
+)
 from lightning_battery.forecasting.details import CellForecast, cell_forecasts, limits_of, origin
 from lightning_battery.forecasting.evidence.batch import STEADY
 from lightning_battery.forecasting.evidence.limit_forecast import LimitForecast
 from lightning_battery.forecasting.evidence.reasons import PARTS, TYPICAL
+from lightning_battery.output.notes import Noted, calls_for_action
+from lightning_battery.output.pages import made_by, made_from
 from lightning_battery.output.terminal import chance, lives_end, number
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
 
-MOST_SHARED_STEPS = 3
+WITHHELD = f"{KEEP_TESTING} (withheld)"
 
-FEWEST_LEADERS, MOST_LEADERS = 3, 10  # The cells that are named as being ahead.
+FEWEST_LEADERS = 3  # The cells that are named as being ahead.
+MOST_LEADERS = 10
 
 LEADS = 0.7  # With a lesser chance of outlasting the next, a group is not said to lead.
 
@@ -60,6 +67,7 @@ def statuses(forecast: "Forecast") -> pd.Series:
     """Each cell's state in a word or two. That of one on test is its verdict, if it has one."""
     table = forecast.table
     on_test = table["verdict"] if forecast.target_life else "running"
+    on_test = np.where(noted(forecast, Code.VERDICT_WITHHELD), WITHHELD, on_test)
     states = [table["predicted_cycle_life"].isna(), table["finished"], table["off_test"]]
     return pd.Series(
         np.select(states, ["not forecast", "finished", "off test"], on_test), dtype=TEXT
@@ -72,7 +80,7 @@ def answer(forecast: "Forecast") -> list[str]:
         return ["No answer yet: most capacities do not fit their rating. Check it, and its unit."]
     early = _too_early(forecast)
     lives, best = _lives(forecast, bool(early)), (_best(forecast), _measured(forecast))
-    leading = (early, *best, _ahead(forecast), lives) if early else (lives, *best)
+    leading = (f"{lives} {early}", *best, _ahead(forecast)) if early else (lives, *best)
     target = _target(forecast, bool(early)), _settling(forecast)
     return list(filter(None, [*leading, *target, _signals(forecast)]))
 
@@ -83,6 +91,7 @@ def _ahead(forecast: "Forecast") -> str:
         return ""
     count = best_count(len(ranked))
     leaders = ranked.head(np.clip(count, FEWEST_LEADERS, MOST_LEADERS))[: len(ranked) - 1]
+    leaders = leaders.sort_values("chance_among_best", ascending=False, kind="stable")
     names = [f"{x.cell_id} ({chance(x.chance_among_best)})" for x in leaders.itertuples()]
     best = f"among the best {count}" if count > 1 else "the best"
     return f"Ahead so far, with the chance of ending {best} of {len(ranked)}: {', '.join(names)}."
@@ -200,17 +209,51 @@ def _best(forecast: "Forecast") -> str:
 def _target(forecast: "Forecast", is_too_early: bool) -> str:
     if not forecast.target_life:
         return ""
-    chances, target = (
-        forecast.table["chance_of_target"],
-        f"{forecast.target_life} {age_unit(forecast)}",
-    )
-    text = f"About {chances.sum():.0f} of {chances.count()} cells reach {target}."
-    on_test = _running(forecast).query("~off_test")
-    if is_too_early and (_running(forecast)["verdict"] == KEEP_TESTING).any():
+    chances = forecast.table["chance_of_target"].dropna()
+    target = f"{forecast.target_life} {age_unit(forecast)}"
+    cells = f"{chances.sum():.0f} of {counted(len(chances), 'cell')}"
+    if chances.isin([0, 1]).all():
+        text = f"{cells} reached {target}."
+    elif is_too_early and (_running(forecast)["verdict"] == KEEP_TESTING).any():
         text = f"How many cells reach {target} is open, as their forecasts will err together."
-    if not (count := (on_test["verdict"] != KEEP_TESTING).sum()):
-        return f"{text} No running cell is settled yet." if len(on_test) else text
-    return f"{text} {count} of {len(on_test)} running cells are settled, and can come off test."
+    else:
+        text = f"About {cells} will reach {target}."
+    if not len(verdicts := _running(forecast).query("~off_test")["verdict"]):
+        return text
+    reach, fall = ((verdicts == verdict).sum() for verdict in (REACHES, FALLS_SHORT))
+    if not reach + fall:
+        return f"{text} No running cell has a verdict yet."
+    if reach and fall:
+        outcome = f"{reach} will reach it, and {fall} will fall short"
+    else:
+        outcome = "all will" if reach + fall > 1 else "it will"
+        outcome += " reach it" if reach else " FALL SHORT"
+    running = counted(len(verdicts), "running cell")
+    return f"{text} {reach + fall} of {running} can come off test: {outcome}."
+
+
+def chances(forecast: "Forecast") -> list[str]:
+    """Each cell's chance of the target. One that rounds to a verdict's bar says on which side."""
+    risk = verdict_risk(forecast.coverage)
+
+    def text(value: float) -> str:
+        bar = risk if value < 0.5 else 1 - risk
+        if value in (0, 1) or chance(value) != chance(bar):
+            return chance(value)
+        return f"{'<' if value < bar else '>'}{100 * bar:.4g}%"
+
+    return list(map(text, forecast.table["chance_of_target"]))
+
+
+def verdict_rule(forecast: "Forecast") -> str:
+    """A sentence; empty where no cell is running for a target."""
+    if not forecast.target_life or _running(forecast).empty:
+        return ""
+    risk = 100 * verdict_risk(forecast.coverage)
+    return (
+        f"A verdict needs a chance of reaching {forecast.target_life} that is under {risk:.4g}% or "
+        f"over {100 - risk:.4g}%."
+    )
 
 
 def _settling(forecast: "Forecast") -> str:
@@ -222,10 +265,10 @@ def _settling(forecast: "Forecast") -> str:
         for x in forecast.settling.itertuples()
     )
     if len(on_test) == 1:
-        return f"It should be settled {most}."
+        return f"It should have a verdict {most}."
     if (on_test["verdict"] != KEEP_TESTING).mean() >= 0.5:
-        return f"Nine tenths of the running cells should be settled {most}."
-    return f"Half of the running cells should be settled {half}, and nine tenths {most}."
+        return f"Nine tenths of the running cells should have a verdict {most}."
+    return f"Half of the running cells should have a verdict {half}, and nine tenths {most}."
 
 
 def detectable(forecast: "Forecast") -> list[str]:
@@ -259,20 +302,28 @@ def changes(forecast: "Forecast") -> dict[str, list[str]]:
     return found
 
 
-def warnings(forecast: "Forecast", on_screen: bool = False) -> list[str]:
-    """What to look into. The screen has the lesser ones among its notes."""
-    names = forecast.table["cell_id"]
-    cells = [(name, cell.notes) for name, cell in zip(names, cell_forecasts(forecast), strict=True)]
-    missing = names[forecast.table["predicted_cycle_life"].isna()]
-    notes = (note for cell in cell_forecasts(forecast) for note in cell.notes)
-    steps = sorted({note.text for note in notes if note.code == Code.STEPPED_TOGETHER})
-    is_simulated = any(noted(forecast, Code.SIMULATED))
-    return [
-        *([SIMULATED] if is_simulated and not on_screen else []),
-        *summaries(cells, only_grave=on_screen),
-        *([f"Not forecast: {listed(missing)}."] if len(missing) else []),
-        *(f"{text[0].upper()}{text[1:]}." for text in steps[-MOST_SHARED_STEPS:]),
-    ]
+def previous_run(forecast: "Forecast") -> str:
+    """The file, date, age and target of the forecast that it was compared with, if any."""
+    previous = origin(forecast).previous
+    return previous.described(age_unit(forecast)) if previous else ""
+
+
+def all_clear(forecast: "Forecast") -> str:
+    """That nothing has changed, only if nothing could hide a change."""
+    if forecast.changes is None or len(forecast.changes) or origin(forecast).cautions:
+        return ""
+    return "Nothing has changed: no cell has ended, moved by a fifth, left its range or stopped."
+
+
+def notes(forecast: "Forecast") -> Noted:
+    """Of each row."""
+    cells = zip(forecast.table["cell_id"], cell_forecasts(forecast), strict=True)
+    return [(name, cell.notes) for name, cell in cells]
+
+
+def warnings(forecast: "Forecast") -> list[str]:
+    """All that calls for action: in the cells' notes, and in what was logged."""
+    return list(dict.fromkeys([*calls_for_action(notes(forecast)), *origin(forecast).notices]))
 
 
 def group_caveats(forecast: "Forecast") -> list[str]:
@@ -300,12 +351,12 @@ def facts(forecast: "Forecast") -> dict[str, str]:
         " to ".join(dict.fromkeys(f"{f(x):.4g}" for f in (min, max))) + f" {unit}"
         for unit, x in sizes.items()
     ]
-    cut = f", cut at age {made.at_cycle}" if made.at_cycle else ""
     source = listed(made.references) or "those given"
     named = f", and {made.named} from {source}" if made.named else ""
     return {
-        "Made": f"{made.made:%Y-%m-%d %H:%M %Z}, by lightning_battery {__version__}",
-        "Inputs": (listed(made.inputs) or "cells given in Python") + cut,
+        "Made": made_by(made.made),
+        "Inputs": made_from(made.inputs, made.at_cycle),
+        **({"Compared with": previous_run(forecast)} if made.previous else {}),
         "Rating": f"{basis_sentence(forecast.table['health_basis'])} {', '.join(spans)}".strip(),
         "Threshold": ending(forecast).partition(" 100% is")[0].removesuffix("."),
         "Ranges": f"They aim to hold {in_percent(forecast.coverage)} of cells",

@@ -4,18 +4,18 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from lightning_battery.cells.notes import Code
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.ranks import best_count
-from lightning_battery.forecasting.details import cell_forecasts, limits_of
+from lightning_battery.forecasting.details import limits_of, origin
 from lightning_battery.forecasting.report import summary
+from lightning_battery.output.notes import note_lines
 from lightning_battery.output.terminal import (
     Columns,
     as_texts,
     chance,
     format_table,
     limit_columns,
-    remark_lines,
+    spans,
     whole_numbers,
     wrapped,
 )
@@ -24,23 +24,30 @@ if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
 
 MOST_ROWS = 30  # With more, the answer would scroll off the screen.
-MOST_REMARKS = 12
 
 
-def forecast_text(result: "Forecast") -> str:
-    """All of it."""
-    changes = [
-        f"{heading}: {listed(cells, 4)}" for heading, cells in summary.changes(result).items()
-    ]
-    if result.changes is not None and not changes:
-        changes = ["Nothing has changed since the previous forecast."]
+def forecast_text(result: "Forecast", is_verbose: bool = False) -> str:
+    """All of it. Only if it `is_verbose` has it the notes that call for no action."""
+    sentences = summary.answer(result), _changes(result), [str(result.look_back or "")]
+    legend = wrapped(f"{summary.ending(result)} {summary.verdict_rule(result)}".strip())
     blocks = [
-        summary.answer(result),
-        changes,
-        [*summary.warnings(result, on_screen=True), str(result.look_back or "")],
+        *("\n".join(map(wrapped, filter(None, block))) for block in sentences),
+        *_groups(result),
+        _cells(result),
+        "\n".join([legend, *note_lines(summary.notes(result), is_verbose)]),
     ]
-    text = ["\n".join(map(wrapped, filter(None, block))) for block in blocks]
-    return "\n\n".join(filter(None, [*text, *_groups(result), _cells(result), _remarks(result)]))
+    return "\n\n".join(filter(None, blocks))
+
+
+def _changes(result: "Forecast") -> list[str]:
+    if result.changes is None:
+        return []
+    return [
+        f"Since {summary.previous_run(result)}:",
+        *origin(result).cautions,
+        *(f"{heading}: {listed(cells, 4)}" for heading, cells in summary.changes(result).items()),
+        summary.all_clear(result),
+    ]
 
 
 def _cells(result: "Forecast") -> str:
@@ -56,10 +63,11 @@ def _cells(result: "Forecast") -> str:
         columns["health_at"] = f"at {result.health_at}", ".1%"
     elif "end_date" in table:
         columns["end_date"] = "ends", ""
-    elif limits.are_of_capacity:
+    elif limits.are_of_capacity and table["knee_observed"].any():
         columns["knee_cycle"] = "knee", ".0f"
     if result.target_life:
-        columns["chance_of_target"] = "chance", chance
+        table = table.assign(chance_of_target=summary.chances(result))
+        columns["chance_of_target"] = "chance", ""
     elif len(limits) == 1:
         columns["remaining_cycles"] = "left", ".0f"
     if len(limits) > 1:
@@ -70,7 +78,8 @@ def _cells(result: "Forecast") -> str:
         columns["references"] = "refs", ".0f"
     flagged = ~table["in_distribution"] & table["predicted_cycle_life"].notna()
     status = summary.statuses(result) + flagged.map({True: ", FLAGGED", False: ""})
-    shown = table.assign(status=status).head(MOST_ROWS)
+    knees = table["knee_cycle"].where(table["knee_observed"])
+    shown = table.assign(status=status, knee_cycle=knees).head(MOST_ROWS)
     text = format_table(*as_texts(shown, columns | {"status": ("status", "")}), text_last=True)
     return "\n".join([text, *_rest(table, "cells", "--out")])
 
@@ -79,22 +88,6 @@ def _rest(table: pd.DataFrame, what: str, flag: str) -> list[str]:
     """A line on the rows that are not shown, if there are any."""
     more = len(table) - MOST_ROWS
     return [f"... and {more} more {what}; {flag} F.csv has them all."] if more > 0 else []
-
-
-def _remarks(result: "Forecast") -> str:
-    """The notes of the cells that are shown, each once."""
-    shown = zip(result.table["cell_id"][:MOST_ROWS], cell_forecasts(result), strict=False)
-    remarks = (
-        (name, note.summary or note.text)
-        for name, cell in shown
-        for note in cell.notes
-        if note.code not in (Code.FINISHED, Code.STEPPED_TOGETHER)
-    )
-    lines = remark_lines(remarks, len(result.table))
-    if len(result.table) > MOST_ROWS and lines[MOST_REMARKS:]:
-        lines[MOST_REMARKS:] = [f"... and {len(lines) - MOST_REMARKS} more notes."]
-    ends = summary.ending(result)
-    return "\n".join([wrapped(ends), *lines])
 
 
 def _measured_differences(pairs: pd.DataFrame, label: str) -> list[str]:
@@ -117,9 +110,10 @@ def _groups(result: "Forecast") -> list[str]:
     counts = ["cells"] if result.target_life else ["cells", "finished"]
     columns: Columns = {"group": ("group", ""), **whole_numbers(*counts)}
     for key, heading in (("median", "median"), ("b10", "B10")):
+        table = table.assign(**{f"{key}_range": spans(table, f"{key}_")})
         columns[f"{key}_life"] = heading, ".0f"
-        columns |= {f"{key}_{end}": (end, ".0f") for end in ("lower", "upper")}
-        columns[f"chance_at_{key}"] = "chance", chance
+        columns[f"{key}_range"] = f"{heading} range", ""
+        columns[f"chance_at_{key}"] = f"{heading}>={result.target_life}", chance
     ranks: Columns = {
         "group": ("group", ""),
         "rank": ("rank", ".0f"),

@@ -3,7 +3,7 @@
 
 const data = JSON.parse(byId("data").textContent);
 const detail = byId("detail").content.firstElementChild;
-const CONFIG = { responsive: true, displaylogo: false, modeBarButtons: [["resetScale2d"]] };
+const CONFIG = { displaylogo: false, modeBarButtons: [["resetScale2d"]] };
 const MARKERS = ["square", "diamond", "triangle-up", "triangle-down", "cross", "x"];
 const COLOURS = ["#2b7fc9", "#e07b00", "#2ca05a", "#d6404e", "#9467bd", "#a0715f", "#d964b4", "#8a929c", "#a9a91c", "#17a8bf"];
 const LATER_COLOURS = ["#8fc1ea", "#f2b66d", "#8fd3a8", "#eda0a8", "#c5b0d5", "#c9a99b", "#eeb3dc", "#c0c5cc", "#d6d67a", "#93d6e2"];
@@ -15,7 +15,8 @@ let picked = null;
 // Plotly reads some HTML in its labels, and a name must stay text.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const themed = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-const colourOf = (group) => PALETTE[group % PALETTE.length];
+const colourOf = (group) => (data.groups.length && group === data.groups.length ? themed("faint") : PALETTE[(data.colours[group] ?? group) % PALETTE.length]);
+const isPrinting = () => document.documentElement.classList.contains("printing");
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 const unit = () => byId("unit").value;
 
@@ -36,7 +37,10 @@ function draw(element, traces, x, y, { lines = [], legend = true, right } = {}) 
     xaxis: axis(x),
     yaxis: axis(y),
     ...(right && { yaxis2: axis({ ...right, side: "right", overlaying: "y", showgrid: false, tickmode: "auto" }) }),
-    shapes: lines.map((at) => ({ type: "line", line: { color: themed("faint"), width: 1, dash: "dot" }, ...at })),
+    width: element.clientWidth,
+    height: element.clientHeight,
+    shapes: lines.map(({ at }) => ({ type: "line", line: { color: themed("faint"), width: 1, dash: "dot" }, ...at })),
+    annotations: lines.map(({ label }) => ({ showarrow: false, font: { color: themed("faint") }, ...label })),
     margin: { l: 55, r: right ? 70 : 10, t: 10, b: 45 },
     legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
     showlegend: legend,
@@ -45,13 +49,19 @@ function draw(element, traces, x, y, { lines = [], legend = true, right } = {}) 
     plot_bgcolor: "transparent",
     font: { family: "system-ui, sans-serif", size: 12, color: themed("ink") },
   };
-  Plotly.react(element, traces, layout, CONFIG);
+  Plotly.react(element, traces, { ...layout, dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom" }, CONFIG);
 }
 
-const upright = (x) => ({ x0: x, x1: x, yref: "paper", y0: 0, y1: 1 });
-const level = (y) => ({ xref: "paper", x0: 0, x1: 1, y0: y, y1: y });
+const target = (x) => ({
+  at: { x0: x, x1: x, yref: "paper", y0: 0, y1: 1 },
+  label: { text: `target ${x}`, x, yref: "paper", y: 1, xanchor: "right", yanchor: "top" },
+});
+const level = (y) => ({
+  at: { xref: "paper", x0: 0, x1: 1, y0: y, y1: y },
+  label: { text: `end of life, ${+y.toFixed(1)}%`, xref: "paper", x: 0, y, xanchor: "left", yanchor: "bottom" },
+});
 const plotOf = (name, limit) => byId(name + (limit || ""));
-const targets = () => (data.target && unit() === data.unit ? [upright(data.target)] : []);
+const targets = () => (data.target && unit() === data.unit ? [target(data.target)] : []);
 
 function line(name, x, y, color) {
   return { name, x, y, mode: x.length < 40 ? "lines+markers" : "lines", line: { color, width: 1.5 } };
@@ -75,12 +85,10 @@ function joined(numbers, limit, part, most, style) {
   return trace;
 }
 
-function drawOverviews(isWhole = false) {
-  data.limits.forEach((frame, limit) => drawOverview(frame, limit, isWhole));
-}
+const drawOverviews = () => data.limits.forEach(drawOverview);
 
-function drawOverview(frame, limit, isWhole) {
-  const shown = [...data.cells.keys()].filter((n) => data.cells[n].fades[limit] && (isWhole || !rows[n].hidden));
+function drawOverview(frame, limit) {
+  const shown = [...data.cells.keys()].filter((n) => data.cells[n].fades[limit] && (isPrinting() || !rows[n].hidden));
   const most = Math.ceil(OVERVIEW_POINTS / (2 * Math.max(shown.length, 1)));
   const width = shown.length > 100 ? 0.6 : 1.3;
   const groups = [...new Set(shown.map((n) => data.cells[n].group))].sort((a, b) => a - b);
@@ -104,7 +112,7 @@ function drawOverview(frame, limit, isWhole) {
 
 function drawSurvival() {
   const traces = data.groups.map(([name, x, y], group) => ({ ...line(literal(name), x, y, colourOf(group)), mode: "lines" }));
-  const options = { lines: data.target ? [upright(data.target)] : [], legend: traces.length <= PALETTE.length };
+  const options = { lines: data.target ? [target(data.target)] : [], legend: traces.length <= PALETTE.length };
   draw("survival", traces, { title: capitalised(data.unit) }, { title: "Cells still within the limits (%)", range: [-2, 102] }, options);
 }
 
@@ -129,7 +137,7 @@ function drawFade(cell, limit) {
     { ...series("forecast", [cycles, best], COLOURS[0]), mode: "lines" },
     series("what then happened", fade.later, COLOURS[1]),
     series("record", fade.record, themed("ink")),
-    { ...series("knee", cell.knee && !limit ? [[cell.knee, cell.knee], fade.health] : [[], []], COLOURS[4]), mode: "lines" },
+    { ...series(cell.isKneeSeen ? "knee" : "forecast knee", cell.knee && !limit ? [[cell.knee, cell.knee], fade.health] : [[], []], COLOURS[4]), mode: "lines" },
     // A cycle of another kind may lie far off the scale of the fade. It is drawn at the edge.
     ...Object.entries(fade.others).map(([name, [x, y]], i) => ({
       name,
@@ -144,19 +152,35 @@ function drawFade(cell, limit) {
   const age = { title: capitalised(unit()), range: [0, aged(cell, [fade.cycles[1]])[0]] };
   const right = fade.own && { title: literal(fade.own[0]), range: fade.health.map((percent) => (percent * fade.own[1]) / 100) };
   if (right) traces.push({ x: [null], y: [null], yaxis: "y2", showlegend: false });
-  draw(plotOf("fade", limit), traces, age, { title: literal(frame.title), range: [...fade.health] }, { lines: [level(frame.threshold), ...targets()], right });
+  draw(plotOf("fade", limit), traces, age, { title: literal(frame.title), range: [...fade.health] }, { lines: [level(frame.threshold), ...targets().filter(() => data.target < fade.cycles[1])], right });
+}
+
+// Each panel is its traces, and the titles of its axes.
+function drawPanels(id, panels) {
+  for (const old of byId(id).children) Plotly.purge(old);
+  byId(id).replaceChildren(...panels.map(() => Object.assign(document.createElement("div"), { className: "plot" })));
+  panels.forEach(([traces, x, y], i) => draw(byId(id).children[i], traces, x, y, { legend: traces.length > 1 }));
 }
 
 function drawSignals(cell) {
-  for (const old of byId("signals").children) Plotly.purge(old);
-  byId("signals").replaceChildren();
-  const panels = Object.entries(cell.signals ?? {}).map(([title, [x, y]]) => [[line(title, aged(cell, x), y, COLOURS[0])], capitalised(unit()), title]);
+  const panel = ([title, [x, y]]) => [[line(title, aged(cell, x), y, COLOURS[0])], { title: capitalised(unit()) }, { title }];
+  drawPanels("signals", Object.entries(cell.signals ?? {}).map(panel));
+}
+
+function drawDischarges(cell) {
   const discharges = Object.entries(cell.discharges ?? {});
+  if (!discharges.length) return drawPanels("discharges", []);
   const byAge = (points) => discharges.map(([cycle, [v, q]], i) => ({ ...line(`cycle ${cycle}`, ...points(v, q), BY_AGE[i]), mode: "lines" }));
   const slopes = (v, q) => [v.slice(1, -1), v.slice(2).map((_, i) => (q[i + 2] - q[i]) / (v[i] - v[i + 2]))];
-  if (discharges.length) panels.push([byAge((v, q) => [q, v]), "Discharged (%)", "Voltage (V)"], [byAge(slopes), "Voltage (V)", "dQ/dV (% per V)"]);
-  const elements = panels.map(() => byId("signals").appendChild(document.createElement("div")));
-  panels.forEach(([traces, x, y], i) => draw(elements[i], traces, { title: x }, { title: y }, { legend: traces.length > 1 }));
+  const peaks = byAge(slopes);
+  // Most of a flat cell's window holds no charge, and would squeeze its peaks.
+  const highest = Math.max(...peaks.flatMap((trace) => trace.y.filter(Number.isFinite)));
+  const busy = peaks.flatMap(({ x, y }) => x.filter((_, i) => y[i] > 0.05 * highest));
+  const range = [Math.min(...busy) - 0.05, Math.max(...busy) + 0.05];
+  drawPanels("discharges", [
+    [byAge((v, q) => [q, v]), { title: "Discharged (%)" }, { title: "Voltage (V)" }],
+    [peaks, { title: "Voltage (V)", range }, { title: "dQ/dV (% per V)" }],
+  ]);
 }
 
 // The page of the picked cell opens under its row.
@@ -166,12 +190,13 @@ function showPicked() {
   const cell = data.cells[picked];
   rows[picked].setAttribute("aria-selected", "true");
   rows[picked].after(detail);
-  detail.cells[0].colSpan = [...rows[picked].cells].filter((field) => field.offsetParent).length;
+  detail.cells[0].colSpan = rows[picked].querySelectorAll(isPrinting() ? "td:not(.screen)" : "td").length;
   byId("notes").replaceChildren(...cell.notes.map((note) => Object.assign(document.createElement("li"), { textContent: note })));
   data.limits.forEach((_, limit) => {
     plotOf("fade", limit).hidden = !cell.fades[limit];
     if (cell.fades[limit]) drawFade(cell, limit);
   });
+  drawDischarges(cell);
   drawSignals(cell);
 }
 
@@ -181,23 +206,36 @@ function pick(number) {
   drawOverviews();
 }
 
-function drawAll(isWhole = false) {
-  drawOverviews(isWhole);
+function drawAll() {
+  drawOverviews();
   if (data.groups.length) drawSurvival();
   if (data.signal) drawBestSignal(data.signal);
   showPicked();
 }
 
+function drawForPaper(isOn) {
+  if (isOn === isPrinting()) return;
+  document.documentElement.classList.toggle("printing", isOn);
+  drawAll();
+}
+
 rows.forEach((row, number) => {
+  row.tabIndex = 0;
   row.addEventListener("click", () => pick(number));
   row.addEventListener("keydown", (event) => event.key === "Enter" && pick(number));
 });
-for (const mark of document.querySelectorAll("[data-group]")) mark.style.background = colourOf(Number(mark.dataset.group));
+document.querySelectorAll("#groups td:first-child").forEach((name, group) => {
+  name.prepend(Object.assign(document.createElement("span"), { className: "swatch" }));
+  name.firstChild.style.background = colourOf(group);
+});
 body.addEventListener("sorted", showPicked);
-body.addEventListener("filtered", () => drawAll());
-byId("unit").addEventListener("change", () => drawAll());
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => drawAll());
-matchMedia("print").addEventListener("change", (event) => drawAll(event.matches));
+body.addEventListener("filtered", drawAll);
+byId("unit").addEventListener("change", drawAll);
+addEventListener("resize", () => byId("overview").clientWidth !== byId("overview").layout.width && drawAll());
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawAll);
+matchMedia("print").addEventListener("change", (event) => drawForPaper(event.matches));
+addEventListener("beforeprint", () => drawForPaper(true));
+addEventListener("afterprint", () => drawForPaper(false));
 picked = rows.length === 1 ? 0 : null;
 drawAll();
 for (const limit of data.limits.keys()) {
