@@ -68,7 +68,8 @@ NUMBERS = {
 
 TEXTS = ("split", "charge_policy", "batch", "outlier", "chemistry", "kinds")
 
-LEAST_PERCENT = 2  # A column of shares with a value above this is in percent.
+LEAST_PERCENT = 2
+"""Readings above this are in percent, and others are shares. Excel stores 95% as 0.95."""
 
 
 @lru_cache(maxsize=4096)
@@ -84,6 +85,11 @@ def fact_and_unit(heading: str) -> tuple[str, str]:
 def fact_name(heading: str) -> str:
     """`Temp (C)` is `temperature_c`. Any other heading is its `column_name`."""
     return fact_and_unit(heading)[0]
+
+
+def names_a_fact(heading: str) -> bool:
+    """Whether it is that of one of `NUMBERS` or `TEXTS`."""
+    return fact_name(heading) in (*NUMBERS, *TEXTS)
 
 
 def fact_values(heading: str, texts: pd.Series, decimal: str) -> tuple[Array, bool]:

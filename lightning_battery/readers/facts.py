@@ -19,7 +19,13 @@ from lightning_battery.cells.health.kinds import KINDS
 from lightning_battery.cells.signals import CAPACITY_COLUMNS
 from lightning_battery.cells.units import AH, PER_AREA, PER_GRAM
 from lightning_battery.errors import InputError, suggest
-from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name, fact_values
+from lightning_battery.readers.fact_headings import (
+    NUMBERS,
+    TEXTS,
+    fact_name,
+    fact_values,
+    names_a_fact,
+)
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.text import is_blank
 from lightning_battery.readers.named_table import NamedTable, column_name
@@ -177,7 +183,7 @@ def described(load: Callable[[], Cell], facts: Facts) -> Cell:
 def is_measured(heading: str, is_signal: bool, numbers: Array, cell: Array) -> bool:
     """Whether a column holds readings, and no facts. `cell` gives each row's a number."""
     is_read = np.isfinite(numbers)
-    if fact_name(heading) in (*NUMBERS, *TEXTS) or not is_read.any():
+    if names_a_fact(heading) or not is_read.any():
         return False
     by_cell = pd.Series(numbers[is_read]).groupby(cell[is_read])
     return is_signal or bool((by_cell.min() < by_cell.max()).any())

@@ -14,7 +14,11 @@ import pandas as pd
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.health.life import is_sparse
-from lightning_battery.cells.signals import CAPACITY_COLUMNS, CHECK_UP_CAPACITIES, TIMES
+from lightning_battery.cells.signals import (
+    CHARGE_CAPACITY,
+    DISCHARGE_CAPACITY,
+    TIMES,
+)
 from lightning_battery.cells.units import AH, CAPACITY_SUFFIXES, CYCLES
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.facts import with_facts
@@ -22,6 +26,7 @@ from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.options import Link, Role, Source
 from lightning_battery.readers.signals import free_name, own_name
 from lightning_battery.readers.titles import parse_title
+from lightning_battery.readers.vocabulary import STAND_INS
 
 logger = logging.getLogger(__name__)
 
@@ -32,10 +37,10 @@ MOST_SIZE = 3  # More only where the cycles take a fixed charge.
 MOST_AGE = 2  # Of the cell's record. Check-ups that go further would not count in its life.
 RESTATED_WITHIN = 0.005
 
-_HEALTH, _CHARGE = CAPACITY_COLUMNS
+_HEALTH = DISCHARGE_CAPACITY.name
 _CHECK_UPS = Role.SPARSE, Role.CHECK_UPS
 _STATED = "stated_capacity_ah", "basis_capacity_ah", "active_mass_g", "batch", "charge_policy"
-_STAND_INS = [_CHARGE, *(signal.name for signal in CHECK_UP_CAPACITIES)]
+_STAND_INS = [signal.name for signal in STAND_INS]
 OF_CHECK_UPS = {
     _HEALTH: "checkup_capacity_ah",
     "discharge_energy_wh": "checkup_energy_wh",
@@ -202,7 +207,7 @@ def _signals(table: Cell, cell: Cell, link: Link) -> pd.DataFrame:
     if table.capacity_unit != cell.capacity_unit:
         for name in (x for x in (_HEALTH, *_STAND_INS) if names.get(x, "").endswith("_ah")):
             own = names[name].removesuffix("ah") + CAPACITY_SUFFIXES[table.capacity_unit]
-            names[name] = free_name(own, ()) if own == _CHARGE else own
+            names[name] = free_name(own, ()) if own == CHARGE_CAPACITY.name else own
     columns = columns.rename(columns=names)
     return columns.loc[:, ~columns.columns.duplicated()]
 

@@ -9,10 +9,8 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.signals import SIGNALS, TIMES, Signal
 from lightning_battery.cells.units import SPELLINGS, ZEROS
+from lightning_battery.readers.fact_headings import LEAST_PERCENT
 from lightning_battery.readers.vocabulary import Label, Quantity
-
-LARGEST_SHARE = 2
-"""Readings under this are shares, whatever their heading says. Excel stores 95% so."""
 
 MOST_VOLTS = 100  # A voltage with no unit is in volts if it is lower.
 
@@ -22,7 +20,7 @@ _RESERVED = {"cell_id", "cycle", "kind", "date", "state_of_health", *SIGNALS, *T
 def in_unit(values: Array, written: str | None, unit: str) -> Array | None:
     """The values in one of the project's units; None if `written` is no spelling of it."""
     if unit == "share" and written in (None, *SPELLINGS[unit]):
-        return values / (100 if np.nanmedian(values) > LARGEST_SHARE else 1)
+        return values / (100 if np.nanmedian(values) > LEAST_PERCENT else 1)
     is_volts = unit == "V" and np.nanmedian(values) < MOST_VOLTS
     written = written or ("c" if unit == "°C" else "v" if is_volts else "")
     if not (factor := SPELLINGS[unit].get(written)):

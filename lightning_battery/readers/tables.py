@@ -36,6 +36,7 @@ from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.signals import as_signals
 from lightning_battery.readers.vocabulary import (
     CAPACITIES,
+    STAND_INS,
     TIME_UNITS,
     Label,
     Quantity,
@@ -81,7 +82,7 @@ def is_cell_table(path: Path, own: ColumnMap | None) -> bool:
     return all(
         (name, label.unit) == (_HEALTH, "ah")
         for name, label in pairs
-        if label.quantity in CAPACITIES[:4]
+        if label.quantity in CAPACITIES and label.quantity not in STAND_INS
     )
 
 
@@ -128,7 +129,7 @@ def _readings(
     ]
     columns = {"cycle": table.numbers("cycle", whole=True)}
     columns["discharge_capacity_ah"] = known[0][2]  # Even if it is empty.
-    times = [x for x in further if x[1][::2] == (Quantity.TIME, "") and x[1].unit in TIME_UNITS]
+    times = [x for x in further if x[1].is_plain(Quantity.TIME) and x[1].unit in TIME_UNITS]
     times = [x for x in times if "days" not in table.rows and _runs_with(x[2], columns["cycle"])][
         :1
     ]

@@ -55,16 +55,11 @@ class Quantity(StrEnum):
 Meaning = Quantity | Signal
 
 THROUGHPUTS = (Quantity.THROUGHPUT, Quantity.DISCHARGE_THROUGHPUT)
-AGES = (Quantity.CYCLE, Quantity.EQUIVALENT_FULL_CYCLES, *THROUGHPUTS, Quantity.TIME, Quantity.DATE)
-
-CAPACITIES = (
-    DISCHARGE_CAPACITY,
-    Quantity.CAPACITY,
-    Quantity.HEALTH,
-    Quantity.LOSS,
-    *CHECK_UP_CAPACITIES,
-    CHARGE_CAPACITY,
-)
+CYCLE_COUNTS = (Quantity.CYCLE, Quantity.EQUIVALENT_FULL_CYCLES)
+AGES = (*CYCLE_COUNTS, *THROUGHPUTS, Quantity.TIME, Quantity.DATE)
+STAND_INS = (*CHECK_UP_CAPACITIES, CHARGE_CAPACITY)
+"""Signals that show health where a table has nothing better."""
+CAPACITIES = (DISCHARGE_CAPACITY, Quantity.CAPACITY, Quantity.HEALTH, Quantity.LOSS, *STAND_INS)
 """Those that can give health, the best first."""
 
 RECORD_UNITS = {
@@ -201,6 +196,10 @@ class Label(NamedTuple):
     unit: str | None = None
     name: str = ""
 
+    def is_plain(self, quantity: Meaning) -> bool:
+        """Whether it names that and nothing else, in any unit."""
+        return self.quantity == quantity and not self.name
+
 
 class Column(NamedTuple):
     """Where a quantity stands. A unit of None means that the file does not say."""
@@ -221,10 +220,15 @@ def squeeze(text: str) -> str:
     return re.sub(r"[^a-z0-9|]", "", re.sub("[\u03a9\u03c9]", "ohm", text).lower())
 
 
+def is_mangled(unit: str) -> bool:
+    """Whether an encoding has lost its micro sign, which must not leave a valid unit."""
+    return bool(re.match(r"(?i)\s*[?\ufffd]+\s*a", unit))
+
+
 def unit_name(text: str) -> str:
     """One spelling of a unit: `mA h g-1` and `mAh/g` are both `mahg`."""
-    if re.match(r"\s*[?\ufffd]+\s*a", text, re.IGNORECASE):
-        return "?"  # A micro sign that an encoding has mangled must not leave a valid unit.
+    if is_mangled(text):
+        return "?"
     if "%" in text or (name := squeeze(text)) == "pct":
         return "percent"
     return (

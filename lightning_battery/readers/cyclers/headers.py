@@ -6,7 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from lightning_battery.readers.vocabulary import CHINESE, RECORD_UNITS, Column, is_complete, squeeze
+from lightning_battery.readers.vocabulary import (
+    CHINESE,
+    RECORD_UNITS,
+    Column,
+    is_complete,
+    is_mangled,
+    squeeze,
+)
 
 
 @dataclass(frozen=True)
@@ -55,8 +62,7 @@ def _readings(text: str) -> list[tuple[str, str | None]]:
     text = re.sub(r"^[\u4e00-\u9fff]+", lambda name: CHINESE.get(name[0], "?"), text)
     if match := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]](_\d+)?|(.+)/(.+)", text):
         name, unit = match[1] or match[4], match[2] or match[5] or ""
-        # A micro sign that an encoding has mangled must not vanish and leave a valid unit.
-        unit = "?" if re.match(r"\s*[?\ufffd]+\s*a", unit, re.IGNORECASE) else squeeze(unit)
+        unit = "?" if is_mangled(unit) else squeeze(unit)
         return [(squeeze(name), unit or None), (squeeze(text), None)]
     name, _, unit = text.lower().replace(" ", "_").replace("#", "_").rpartition("_")
     is_unit = name and any(unit in units for units in RECORD_UNITS.values())

@@ -19,7 +19,7 @@ from lightning_battery.readers.cyclers import clocks
 from lightning_battery.readers.formats.limits import CYCLE_NUMBER
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.spreadsheets.columns import Column
-from lightning_battery.readers.vocabulary import THROUGHPUTS, TIME_UNITS, Quantity
+from lightning_battery.readers.vocabulary import CYCLE_COUNTS, THROUGHPUTS, TIME_UNITS, Quantity
 
 SHORTEST_GAP_DAYS = 0.005  # Rows that typically follow each other sooner are a cycler's records.
 MOST_STEPS_BACK = 0.1  # As a share of a running age's steps: a counter may start again.
@@ -76,7 +76,7 @@ class Ages:
                 found[column] = self._values(column, is_only=not any(map(_varies, found.values())))
             except InputError as error:
                 # One age is enough, and a further column that cannot be read does not refuse it.
-                if column.label[::2] == (Quantity.CYCLE, ""):
+                if column.label.is_plain(Quantity.CYCLE):
                     raise
                 faults.append(error)
         if not found:
@@ -134,9 +134,7 @@ class Ages:
         both = np.isfinite(values + self.capacity)
         if column.is_since_last:
             return True
-        is_counter = (
-            column.label[::2] == (Quantity.CYCLE, "") or column.label.quantity is Quantity.DATE
-        )
+        is_counter = column.label.is_plain(Quantity.CYCLE) or column.label.quantity is Quantity.DATE
         if is_counter or _runs(values) or both.sum() < 4:
             return False
         if not (values[both] > 0).sum() >= both.sum() - 1 or not _varies(self.capacity[both]):
@@ -154,7 +152,7 @@ class Ages:
         if column.heading == ROW_NUMBER:
             self.warnings.append("it has no cycles or times, so its rows were counted as cycles")
             return np.isfinite(self.capacity).cumsum().clip(1).astype(float)
-        if quantity is Quantity.CYCLE or quantity is Quantity.EQUIVALENT_FULL_CYCLES:
+        if quantity in CYCLE_COUNTS:
             return self._checked(
                 column, numbers * (1000 if re.search(_THOUSANDS, column.heading) else 1)
             )

@@ -7,9 +7,9 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.signals import CHARGE_CAPACITY
 from lightning_battery.cells.units import AH, PER_AREA, PER_GRAM, PERCENT
-from lightning_battery.readers.signals import LARGEST_SHARE
+from lightning_battery.readers.fact_headings import LEAST_PERCENT
 from lightning_battery.readers.spreadsheets.columns import Column
-from lightning_battery.readers.vocabulary import CAPACITIES, CAPACITY_UNITS, Quantity
+from lightning_battery.readers.vocabulary import CAPACITIES, CAPACITY_UNITS, STAND_INS, Quantity
 
 _UNIT_ORDER = (AH, PER_GRAM, PER_AREA, PERCENT, None)
 
@@ -48,7 +48,7 @@ def best_first(columns: Iterable[Column]) -> list[Column]:
         quantity, unit = column.label.quantity, unit_of(column)[0]
         assert quantity is not None
         place = CAPACITIES.index(quantity)
-        is_stand_in = place > CAPACITIES.index(Quantity.LOSS)
+        is_stand_in = quantity in STAND_INS
         is_unusable = unit is None or not len(column.known)
         is_share = not column.label.unit and column.known[:1].tolist() in ([1], [100])
         is_charge = quantity is CHARGE_CAPACITY
@@ -63,7 +63,7 @@ def _holds_shares(column: Column) -> bool:
         return not column.has_percent_signs
     # A loss may well stay under two percent.
     is_small_loss = column.label[:2] == (Quantity.LOSS, "percent")
-    return not is_small_loss and np.abs(column.known).max(initial=0) <= LARGEST_SHARE
+    return not is_small_loss and np.abs(column.known).max(initial=0) <= LEAST_PERCENT
 
 
 def doubts(column: Column, delimiter: str) -> list[str]:

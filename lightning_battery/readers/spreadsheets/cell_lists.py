@@ -11,7 +11,12 @@ from lightning_battery.readers.formats.grids import Grid
 from lightning_battery.readers.options import Role
 from lightning_battery.readers.spreadsheets.headers import LABEL_ROWS, as_text, upright
 from lightning_battery.readers.spreadsheets.records import Found
-from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Quantity, parse_label
+from lightning_battery.readers.vocabulary import (
+    CAPACITIES,
+    CYCLE_COUNTS,
+    Quantity,
+    parse_label,
+)
 
 _TITLE = r"(?i)facts|meta|conditions|cells$|cell.?(info|list)|samples|matrix|design"
 
@@ -32,7 +37,7 @@ def described_cells(grid: Grid, title: str, path: Path) -> list[Found]:
         return []
     for number, header in enumerate(rows[:LABEL_ROWS]):
         plain = {x.quantity for x in map(parse_label, header) if not x.name}
-        if plain & set(AGES[:2]) and plain & set(CAPACITIES):
+        if plain & set(CYCLE_COUNTS) and plain & set(CAPACITIES):
             return []
         names = [x for x in header if parse_label(x).quantity is Quantity.CELL]
         if (

@@ -15,7 +15,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.signals import AMOUNT, CHECK_UP
-from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name
+from lightning_battery.readers.fact_headings import names_a_fact
 from lightning_battery.readers.spreadsheets.amounts import amounts, unit_of
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.spreadsheets.stacks import Stack
@@ -157,7 +157,7 @@ def _agrees_with_cell_column(reading: Reading) -> bool:
     """A column that names the cells leaves none to stand side by side. One of samples may."""
     named = [x for x in reading.stack.block if x.label.quantity is Quantity.CELL]
     named = [x for x in named if x.texts.nunique() == 1]
-    named += [x for x in reading.stack.naming if fact_name(x.heading) not in (*NUMBERS, *TEXTS)]
+    named += [x for x in reading.stack.naming if not names_a_fact(x.heading)]
     if not (reading.is_wide and named):
         return True
     is_of_groups = all(not re.match("(?i)cell|batt|serial|barcode", x.heading) for x in named)

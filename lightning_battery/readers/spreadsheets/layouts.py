@@ -16,7 +16,14 @@ from lightning_battery.readers.spreadsheets.amounts import amounts, best_first, 
 from lightning_battery.readers.spreadsheets.checks import Reading
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.spreadsheets.stacks import Stack
-from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Label, Quantity, parse_label
+from lightning_battery.readers.vocabulary import (
+    AGES,
+    CAPACITIES,
+    CYCLE_COUNTS,
+    Label,
+    Quantity,
+    parse_label,
+)
 
 MOST_RIVALS = 30  # More columns of capacity than this are cells.
 
@@ -193,7 +200,7 @@ def _of_signals(stack: Stack, block: list[Column]) -> Iterator[Layout]:
         x.label.name for x in readings if x.measures or isinstance(x.label.quantity, Signal)
     )
     is_named = any(x.label.quantity is Quantity.CELL for x in block)
-    is_by_cycle = any(x.label.quantity in AGES[:2] for x in block)
+    is_by_cycle = any(x.label.quantity in CYCLE_COUNTS for x in block)
     has_unit = any(x.label.unit for x in readings if x.label.quantity is not Quantity.STATISTIC)
     is_known = is_by_cycle and (names or (has_unit and len(readings) > 1))
     if not readings or not (is_named or is_known or any(x.measures for x in readings)):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from lightning_battery.readers.column_map import ColumnMap
-from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name
+from lightning_battery.readers.fact_headings import names_a_fact
 from lightning_battery.readers.spreadsheets.checks import RATE, TEST
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.spreadsheets.headers import heading_label
@@ -37,7 +37,7 @@ def spread(columns: list[Column], by: Column, own: ColumnMap | None) -> list[Col
             is_index or column.label.quantity in (*AGES, Quantity.CELL) or not len(column.known)
         )
         is_kept |= column.label.quantity in CAPACITIES and _is_alike_across(column, by)
-        if is_kept or fact_name(column.heading) in (*NUMBERS, *TEXTS):
+        if is_kept or names_a_fact(column.heading):
             result.append(column)
             continue
         for text in filter(None, by.texts.unique()):
@@ -83,7 +83,7 @@ def column_of_tests(stack: Stack) -> tuple[Column | None, bool]:
     if len(others) != 1 or len(stack.naming) == 1 or not health:
         return None, False
     (column,), texts = others, set(others[0].texts) - {""}
-    if fact_name(column.heading) in (*NUMBERS, *TEXTS) or len(texts) > MOST_MEASUREMENTS:
+    if names_a_fact(column.heading) or len(texts) > MOST_MEASUREMENTS:
         return None, False
     is_rate = re.search("(?i)rate", column.heading) or all(
         re.fullmatch(RATE, squeeze(x)) for x in texts

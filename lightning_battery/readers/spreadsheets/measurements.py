@@ -9,7 +9,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import median
-from lightning_battery.cells.signals import CHARGE_CAPACITY, CHECK_UP_CAPACITIES, Signal
+from lightning_battery.cells.signals import CHARGE_CAPACITY, Signal
 from lightning_battery.cells.units import AH, PER_AREA, PER_GRAM, PERCENT
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.column_map import ROW_NUMBER
@@ -27,6 +27,7 @@ from lightning_battery.readers.spreadsheets.checks import is_multiple
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.vocabulary import (
     CAPACITIES,
+    STAND_INS,
     Label,
     Quantity,
     parse_label,
@@ -35,8 +36,6 @@ from lightning_battery.readers.vocabulary import (
 
 NO_UNIT = "its capacity has no unit and was taken as Ah"
 
-STAND_INS = (CHARGE_CAPACITY, *CHECK_UP_CAPACITIES)
-"""Signals that show health where a table has nothing better."""
 
 _SIZES = {PER_GRAM: "active_mass_g", PER_AREA: "electrode_area_cm2"}
 

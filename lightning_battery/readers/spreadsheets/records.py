@@ -24,10 +24,10 @@ from lightning_battery.readers.options import ReadOptions, Role, Unreadable
 from lightning_battery.readers.spreadsheets.ages import SHORTEST_GAP_DAYS, UnitError
 from lightning_battery.readers.spreadsheets.columns import Column, Table
 from lightning_battery.readers.spreadsheets.layouts import Layout
-from lightning_battery.readers.spreadsheets.measurements import STAND_INS, Measurements
+from lightning_battery.readers.spreadsheets.measurements import Measurements
 from lightning_battery.readers.spreadsheets.stacks import MOST_RUN_AGAIN
 from lightning_battery.readers.spreadsheets.uses import Uses
-from lightning_battery.readers.vocabulary import AGES, Quantity, without_unit
+from lightning_battery.readers.vocabulary import AGES, STAND_INS, Quantity, without_unit
 
 _AMOUNTS = [signal.name for signal in SIGNALS.values() if signal.unit in ("Ah", "Wh")]
 _MASS = (

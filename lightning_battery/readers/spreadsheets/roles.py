@@ -10,7 +10,7 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.signals import AMOUNT, CHARGE_CAPACITY, TEMPERATURE, Signal
 from lightning_battery.readers.cyclers import clocks
-from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name
+from lightning_battery.readers.fact_headings import NUMBERS, fact_name, names_a_fact
 from lightning_battery.readers.kinds import tell_kinds_apart
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.titles import Title
@@ -128,7 +128,7 @@ def _as_name(column: Column, discharged: set[str]) -> Column:
     """`FEC` or `Week 1 build` that does not count up, `Temp-A` and `Fast charge` may name cells."""
     quantity, unit, name = column.label
     text, written = without_unit(unicodedata.normalize("NFKC", column.heading).rstrip(" -"))
-    if quantity in (*AGES, *CAPACITIES) and fact_name(column.heading) in (*NUMBERS, *TEXTS):
+    if quantity in (*AGES, *CAPACITIES) and names_a_fact(column.heading):
         return replace(column, label=Label(Quantity.OTHER, unit, text))  # As `Charge rate` is.
     if quantity in AGES and (name or quantity is Quantity.EQUIVALENT_FULL_CYCLES):
         values = column.known

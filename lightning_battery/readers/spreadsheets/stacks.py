@@ -14,7 +14,7 @@ from lightning_battery.cells.health.life import is_sparse
 from lightning_battery.readers.ages import AGREEING_SHARE, MOST_REPEATED
 from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.cyclers.conversion import DISCHARGING
-from lightning_battery.readers.fact_headings import NUMBERS, TEXTS, fact_name
+from lightning_battery.readers.fact_headings import names_a_fact
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Quantity
 
@@ -160,11 +160,7 @@ def _naming_columns(block: list[Column], ages: pd.DataFrame, health: Column) -> 
     others.sort(key=lambda x: (bool(len(x.known)), x.texts.nunique()))
     if named and (shares[named[0]] < MOST_RUN_AGAIN or _agree(keys(named[:1]), health)):
         # Only a condition, or another name, splits a cell that has just run some check-ups again.
-        others = [
-            x
-            for x in others
-            if fact_name(x.heading) in (*NUMBERS, *TEXTS) or _is_lasting(x, named[0])
-        ]
+        others = [x for x in others if names_a_fact(x.heading) or _is_lasting(x, named[0])]
     for count in (1, 2, 3):
         for columns in itertools.combinations([*named, *others][:8], count):
             if repeats(columns) <= MOST_REPEATED:
