@@ -150,11 +150,15 @@ def key_of(meaning: Meaning) -> str:
     return meaning.key if isinstance(meaning, Signal) else str(meaning)
 
 
+def as_list(value: Any) -> list[Any]:
+    """What a line of a map names: one thing, a list of them, or each under a name."""
+    if isinstance(value, dict):
+        return list(value.values())
+    return value if isinstance(value, list) else [value]
+
+
 def _texts(value: Any) -> list[str]:
-    items = (
-        value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
-    )
-    return [str(item).strip() for item in items]
+    return [str(item).strip() for item in as_list(value)]
 
 
 def _entry(key: str, line: Any, units: Mapping[str, Any] | None) -> tuple[list[str], str | None]:

@@ -10,7 +10,6 @@ from pathlib import Path
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError
 from lightning_battery.readers import store
-from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.cyclers import gamry
 from lightning_battery.readers.datasets import simulator
 from lightning_battery.readers.datasets.matr import BATCHES, STORE_NAME
@@ -35,7 +34,7 @@ class Finder:
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
-        self.own = ColumnMap.read(options.column_map) if options.column_map else None
+        self.own = options.read_map()
         self.sources: list[Source] = []
         self.batches: list[Path] = []
         self.visited: set[Path] = set()

@@ -5,7 +5,7 @@ import itertools
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -71,19 +71,16 @@ def export_sources(
     if len(opened) > 1 and not (nested and is_one):
         outcome = "one cell" if is_one else f"{len(groups)} cells"
         _say(f"{folder}: {len(opened)} files make {outcome}. --folders overrules that.")
-    loaders: dict[str, Callable[[], Cell]] = {
-        cell_id: partial(_load, cell_id, group, options) for cell_id, group in groups.items()
-    }
     origin = folder.resolve().parent if is_one else folder
     sources = [
         Source(
             cell_id,
-            loader,
+            partial(_load, cell_id, group, options),
             origin,
-            unread_bytes=sum(x.path.stat().st_size for x in good(groups[cell_id])),
-            interpretations=tuple(x.interpretation for x in good(groups[cell_id])),
+            unread_bytes=sum(x.path.stat().st_size for x in good(group)),
+            interpretations=tuple(x.interpretation for x in good(group)),
         )
-        for cell_id, loader in loaders.items()
+        for cell_id, group in groups.items()
     ]
     has_any = bool(opened) or any(map(_has_cycles, tables.values()))
     further = {p: x for p, x in tables.items() if not (_has_cycles(x) if has_any else x.cells)}
@@ -96,7 +93,7 @@ def export_sources(
     for file, table in sorted((tables | further).items(), key=lambda pair: files.index(pair[0])):
         for source in _table_sources(file, table, folder, origin):
             if source.cell_id == cell_name(file.stem) and len(table.cells) == 1 and file in tables:
-                own_name = file.name if source.cell_id in loaders else source.cell_id
+                own_name = file.name if source.cell_id in groups else source.cell_id
                 source = replace(source, cell_id=name if is_the_folder else cell_name(own_name))
             sources.append(source)
     names = [x.link.names if x.link else () for x in sources]
@@ -227,7 +224,7 @@ def _open_all(
     files: Sequence[Path], options: ReadOptions, alone: bool
 ) -> tuple[Opened, dict[Path, FadeFile]]:
     """The records, bad files among them, and the tables of fade."""
-    own = ColumnMap.read(options.column_map) if options.column_map else None
+    own = options.read_map()
     opened: Opened = {}
     tables, unknown = {}, []
     for path in files:

@@ -1,12 +1,12 @@
 """What each column and sheet of a file was taken for, in words and as a column map."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from lightning_battery.errors import listed
-from lightning_battery.readers.column_map import FURTHER, Entries, as_written, map_lines
+from lightning_battery.readers.column_map import FURTHER, Entries, as_list, as_written, map_lines
 
 MOST_NAMED = 6  # Of the columns that were taken for one thing.
 
@@ -29,7 +29,7 @@ class Interpretation:
 
     def __str__(self) -> str:
         parts = [
-            f"{key}: {listed(map(repr, _columns(columns)), MOST_NAMED)}"
+            f"{key}: {listed(map(repr, as_list(columns)), MOST_NAMED)}"
             + (f" in {as_written(unit)}" if unit else "")
             for key, (columns, unit) in self.entries.items()
         ]
@@ -39,9 +39,9 @@ class Interpretation:
 
     def reads_as(self, other: "Interpretation") -> bool:
         """Whether its map has all that says what the other's ages and health are."""
-        own = {key: (set(_columns(x)), unit) for key, (x, unit) in self.entries.items()}
+        own = {key: (set(as_list(x)), unit) for key, (x, unit) in self.entries.items()}
         return all(
-            key in own and unit == own[key][1] and set(_columns(columns)) <= own[key][0]
+            key in own and unit == own[key][1] and set(as_list(columns)) <= own[key][0]
             for key, (columns, unit) in other.entries.items()
             if key not in (FURTHER, "sheets")
         )
@@ -70,10 +70,4 @@ def common(files: Sequence[Interpretation]) -> Interpretation:
 def _joined(columns: Any, more: Any) -> Any:
     if isinstance(columns, dict) and isinstance(more, dict):
         return columns | more
-    return list(dict.fromkeys([*_columns(columns), *_columns(more)]))
-
-
-def _columns(columns: Any) -> Iterable[Any]:
-    if isinstance(columns, dict):
-        return columns.values()
-    return columns if isinstance(columns, list) else [columns]
+    return list(dict.fromkeys([*as_list(columns), *as_list(more)]))

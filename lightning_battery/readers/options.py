@@ -12,6 +12,7 @@ from lightning_battery.cells.health.basis import HealthBasis
 from lightning_battery.cells.limits import Limits
 from lightning_battery.errors import InputError, choose
 from lightning_battery.files import StrPath
+from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.interpretation import Interpretation
 
 Folders = Literal["auto", "cell", "fleet"]
@@ -59,6 +60,10 @@ class ReadOptions:
     def day_first(self) -> bool | None:
         """Whether dates begin with the day; None if the files must show that."""
         return {"auto": None, "day_first": True, "month_first": False}[self.date_order]
+
+    def read_map(self) -> ColumnMap | None:
+        """The content of `column_map`, if one is given."""
+        return ColumnMap.read(self.column_map) if self.column_map else None
 
     def for_limits(self, limits: Limits) -> "ReadOptions":
         """Tables need no capacity if no limit is on it."""

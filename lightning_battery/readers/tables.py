@@ -175,7 +175,7 @@ def table_sources(cycles_path: Path, options: ReadOptions) -> Iterator[Source]:
     facts_path, curves_path = (named(cycles_path.parent, n) for n in ("cells.csv", "curves.h5"))
     facts = read_facts(facts_path) if facts_path else {}
     table = NamedTable(cycles_path, _REQUIRED, _OPTIONAL, MISSPELT_LIKENESS)
-    own = ColumnMap.read(options.column_map) if options.column_map else None
+    own = options.read_map()
     further, alike = _further(table, own)
     readings = _readings(table, further, own)
     in_rows = stated_facts(alike, table.sheet.decimal, cycles_path) if len(alike.columns) else {}

@@ -116,6 +116,12 @@ def date_readings(
     return {order: seconds for order, seconds in readings.items() if oddity(seconds) == least}
 
 
+def single_date(text: str, day_first: bool | None) -> dict[bool, float]:
+    """The same of one date, such as the start of a test."""
+    readings = date_readings(pd.Series([text]), ".", day_first)
+    return {order: float(seconds[0]) for order, seconds in readings.items()}
+
+
 def unit_from_dates(time: Array, seconds: Array) -> float | None:
     """How many seconds one unit of `time` is, judged by the dates of the same rows."""
     elapsed, waited = np.diff(time), np.diff(seconds)

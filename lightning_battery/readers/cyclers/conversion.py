@@ -172,8 +172,8 @@ class Converter:
         )
         spans = {order: (np.nanmin(s), np.nanmax(s)) for order, s in self._dates()[1].items()}
         if not spans and self.sheet.started:
-            began = clocks.date_readings(pd.Series([self.sheet.started]), ".", self.day_first)
-            spans = {order: (s[0] + time[0], s[0] + time[-1]) for order, s in began.items()}
+            began = clocks.single_date(self.sheet.started, self.day_first)
+            spans = {order: (s + time[0], s + time[-1]) for order, s in began.items()}
         lines = self.lines[self.table.index[:100]]
         notes = self.notes + notes + remarks
         return Reading(rows, spans, is_whole, lines, notes, self.repairs, self._kinds(counter))

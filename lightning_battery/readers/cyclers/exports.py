@@ -120,7 +120,7 @@ class Export:
     def starts(self) -> dict[bool, float]:
         """The date of the first row, under each order of day and month that fits."""
         if self.sheet.started and "date" not in self.columns:
-            return self._dated(self.sheet.started)
+            return clocks.single_date(self.sheet.started, self.day_first)
         if not (found := self.columns.get("date") or self.columns.get("time")):
             return {}
         column = found[0]
@@ -135,11 +135,11 @@ class Export:
         if not isinstance(self.sheet, TextSheet):
             return {}
         above = "\n".join(head_lines(self.path)[1][: self.sheet.header_line - 1])
-        return self._dated(match[1]) if (match := re.search(_STARTED, above)) else {}
-
-    def _dated(self, text: str) -> dict[bool, float]:
-        readings = clocks.date_readings(pd.Series([text]), ".", self.day_first)
-        return {order: float(seconds[0]) for order, seconds in readings.items()}
+        return (
+            clocks.single_date(match[1], self.day_first)
+            if (match := re.search(_STARTED, above))
+            else {}
+        )
 
 
 def open_export(path: Path, own: ColumnMap | None = None) -> Export | None:

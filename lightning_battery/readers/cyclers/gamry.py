@@ -121,8 +121,7 @@ def _read_summary(path: Path, options: ReadOptions) -> Cell:
             "days": steps.groupby("cycle")["Time"].max() / DAY_S,
         }
     )
-    starts = clocks.date_readings(pd.Series([file.start]), ".", options.day_first)
-    if len(began := {float(seconds[0]) for seconds in starts.values()}) == 1:
+    if len(began := set(clocks.single_date(file.start, options.day_first).values())) == 1:
         cycles["date_s"] = began.pop() + DAY_S * cycles["days"]
     return Cell(path.stem, cycles, notes=(f"read from {path.name} (Gamry's summary)",))
 

@@ -49,6 +49,11 @@ def head_lines(path: Path, size: int = HEAD_BYTES) -> tuple[str, list[str]]:
     return encoding, re.split(r"\r\n|\r|\n", head.decode(encoding, errors="replace"))
 
 
+def is_quoted(line: str) -> bool:
+    """Whether it is one field, as a spreadsheet that did not know the delimiter saves it."""
+    return line.count('"') == 2 and line[0] == line[-1] == '"'
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         return line.split()
@@ -195,7 +200,7 @@ def find_text(path: Path, is_header: IsHeader) -> Sheet | None:
     for number, line in enumerate(lines[:HEADER_LINES], start=1):
         if len(line) > 2**16 or not re.search(r"[^\W\d].*[^\W\d]", line, re.IGNORECASE):
             continue
-        quoted = line.count('"') == 2 and line[0] == line[-1] == '"'
+        quoted = is_quoted(line)
         found = sorted((x for x in DELIMITERS if x in line), key=line.count, reverse=True)
         for delimiter in found[:2] or [SPACES]:
             header = _split(line[1:-1] if quoted else line, delimiter)

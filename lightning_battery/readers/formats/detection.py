@@ -8,7 +8,7 @@ from lightning_battery.errors import InputError
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.binaries import NewareBinary, find_parquet
 from lightning_battery.readers.formats.delimited import find_text, head_lines
-from lightning_battery.readers.formats.sheets import IsHeader, Sheet, damaged
+from lightning_battery.readers.formats.sheets import IsHeader, Sheet, reporting_damage
 from lightning_battery.readers.formats.text import detect_encoding
 from lightning_battery.readers.formats.workbooks import PEEK_ROWS, find_workbook, worksheets
 
@@ -71,7 +71,7 @@ def find_sheet(path: Path, is_header: IsHeader) -> Sheet | None:
     """The table under the first row that `is_header` accepts."""
     limits.check_file(path)
     kind = file_kind(path)
-    try:
+    with reporting_damage(path):
         if kind == "neware":
             sheet = NewareBinary(path, list(NewareBinary.NAMES.values()))
             return sheet if is_header(sheet.header) else None
@@ -80,10 +80,6 @@ def find_sheet(path: Path, is_header: IsHeader) -> Sheet | None:
         if kind in ("xlsx", "xls"):
             return find_workbook(path, is_header, kind)
         return find_parquet(path, is_header) if kind == "parquet" else None
-    except InputError:
-        raise
-    except Exception as error:
-        raise damaged(path, error) from error
 
 
 def first_lines(path: Path) -> list[str]:

@@ -8,11 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from lightning_battery.errors import InputError
 from lightning_battery.readers.formats import limits
-from lightning_battery.readers.formats.delimited import head_lines, is_cut_short
+from lightning_battery.readers.formats.delimited import head_lines, is_cut_short, is_quoted
 from lightning_battery.readers.formats.detection import file_kind
-from lightning_battery.readers.formats.sheets import damaged, decimal_mark
+from lightning_battery.readers.formats.sheets import decimal_mark, reporting_damage
 from lightning_battery.readers.formats.text import LEGACY
 from lightning_battery.readers.formats.workbook_parts import formulas_without_values, hidden_sheets
 from lightning_battery.readers.formats.workbooks import mark_percentages, worksheets
@@ -61,7 +60,7 @@ def read_grids(path: Path, max_rows: int | None = None) -> list[Grid]:
     """A file's sheets, or their first rows; none if it is not a table."""
     limits.check_file(path)
     kind = file_kind(path)
-    try:
+    with reporting_damage(path):
         if kind in ("xlsx", "xls"):
             sheets = worksheets(path, kind, max_rows)
             if kind == "xlsx":
@@ -74,10 +73,6 @@ def read_grids(path: Path, max_rows: int | None = None) -> list[Grid]:
         if kind == "parquet":
             return [_parquet_grid(path, max_rows)]
         return [_text_grid(path, max_rows)] if kind == "text" else []
-    except InputError:
-        raise
-    except Exception as error:
-        raise damaged(path, error) from error
 
 
 def _parquet_grid(path: Path, max_rows: int | None) -> Grid:
@@ -98,9 +93,8 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _unquoted(line: str) -> str:
-    """A spreadsheet that did not know the delimiter saves each line as one field."""
     text = line.rstrip("\r\n")
-    return text[1:-1] if text.count('"') == 2 and text[0] == text[-1] == '"' else line
+    return text[1:-1] if is_quoted(text) else line
 
 
 def _text_grid(path: Path, max_rows: int | None) -> Grid:

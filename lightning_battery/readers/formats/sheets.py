@@ -1,7 +1,8 @@
 """What the tables of all file formats have in common."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar
@@ -44,12 +45,8 @@ class Sheet:
         self, columns: list[int], max_rows: int | None = None, text: bool = False
     ) -> pd.DataFrame:
         """The columns by position. Each row is labelled with its line in the file."""
-        try:
+        with reporting_damage(self.path):
             return self._read(sorted(set(columns)), max_rows, text)
-        except InputError:
-            raise
-        except Exception as error:
-            raise damaged(self.path, error) from error
 
     def _read(self, columns: list[int], max_rows: int | None, text: bool) -> pd.DataFrame:
         raise NotImplementedError
@@ -60,6 +57,17 @@ def damaged(path: Path, error: Exception) -> InputError:
     if isinstance(error, MemoryError):
         return InputError(f"{path}: memory ran out while reading it. Split it into smaller files.")
     return InputError(f"{path}: is truncated or damaged ({brief(error)}). Export it again.")
+
+
+@contextmanager
+def reporting_damage(path: Path) -> Iterator[None]:
+    """Turn whatever a library raises into that error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise damaged(path, error) from error
 
 
 def with_units(header: list[str], below: list[str]) -> list[str] | None:
