@@ -25,6 +25,7 @@ SHORTEST_GAP_DAYS = 0.005  # Rows that typically follow each other sooner are a 
 MOST_STEPS_BACK = 0.1  # As a share of a running age's steps: a counter may start again.
 CLEAR_FADE = 0.7  # The correlation from which readings show in which order they were taken.
 
+NO_AGE = "has no age beside its capacities. Add cycles, days or dates."
 _THOUSANDS = r"(?i)[x\u00d7*]\s*(1[,.]?000|10\^?[3³])\b|thousand|\(k\)"
 
 
@@ -67,7 +68,7 @@ class Ages:
 
     def read(self, columns: Sequence[Column]) -> dict[str, Array]:
         """(rows,) under the names of `Cell.cycles`. The columns come in the order of `AGES`."""
-        columns = [x for x in columns if x.fields.notna().to_numpy()[self.rows].any()]
+        columns = [x for x in columns if x.is_entered[self.rows].any()]
         columns.sort(key=lambda x: bool(x.label.name))
         found: dict[Column, Array] = {}
         faults = []
@@ -80,11 +81,7 @@ class Ages:
                     raise
                 faults.append(error)
         if not found:
-            raise (
-                faults[0]
-                if faults
-                else InputError("has no age beside its capacities. Add cycles, days or dates.")
-            )
+            raise (faults[0] if faults else InputError(NO_AGE))
         ages: dict[str, Array] = {}
         for column, values in self._running(found).items():
             is_needed = not any(map(_varies, ages.values()))

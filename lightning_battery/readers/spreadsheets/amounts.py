@@ -19,8 +19,7 @@ def is_relative(column: Column) -> bool:
     quantity, written, _ = column.label
     if written is not None:
         return written in ("percent", "share")
-    is_shown = column.has_percent_signs or column.has_percent_format
-    return is_shown or quantity in (Quantity.HEALTH, Quantity.LOSS)
+    return column.shows_percent or quantity in (Quantity.HEALTH, Quantity.LOSS)
 
 
 def unit_of(column: Column) -> tuple[str | None, float]:
@@ -59,7 +58,7 @@ def best_first(columns: Iterable[Column]) -> list[Column]:
 
 def _holds_shares(column: Column) -> bool:
     """Whether a column of health or loss has 0.31 for 31%."""
-    if column.has_percent_signs or column.has_percent_format:
+    if column.shows_percent:
         return not column.has_percent_signs
     # A loss may well stay under two percent.
     is_small_loss = column.label[:2] == (Quantity.LOSS, "percent")
@@ -69,8 +68,7 @@ def _holds_shares(column: Column) -> bool:
 def doubts(column: Column, delimiter: str) -> list[str]:
     """Where its numbers could mean a hundred or a thousand times as much."""
     largest = np.abs(column.known).max(initial=0)
-    is_shown = column.has_percent_signs or column.has_percent_format
-    if column.label[:2] == (Quantity.LOSS, "percent") and not is_shown and largest <= 1:
+    if column.label[:2] == (Quantity.LOSS, "percent") and not column.shows_percent and largest <= 1:
         # Shares lose their format on the way to CSV.
         return [
             f"its greatest loss was taken as {largest:.3g}%; if it is {largest:.0%}, give its unit "

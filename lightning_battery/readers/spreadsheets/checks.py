@@ -109,12 +109,22 @@ def _is_named_as(column: Column, words: str) -> bool:
     return bool(has_amount and re.fullmatch(f"{amount}(?:{words})+{amount}", text))
 
 
+def names_a_rate(text: str) -> bool:
+    """As `C/5` and `2C` do."""
+    return bool(re.fullmatch(RATE, squeeze(text)))
+
+
+def names_a_test(text: str) -> bool:
+    """As `slow` and `RPT C/5` do."""
+    return bool(re.fullmatch(f"(?:{RATE}|{TEST})+", squeeze(text)))
+
+
 def by_test(columns: Sequence[Column]) -> dict[str, dict[str, Column]]:
     """From names such as `A1 slow` and `A1 fast`: each cell's columns by test. Empty for others."""
     cells: dict[str, dict[str, Column]] = {}
     for column in columns:
         cell, _, test = column.label.name.replace("_", " ").rpartition(" ")
-        if not (cell and re.fullmatch(f"(?:{RATE}|{TEST})+", squeeze(test))):
+        if not (cell and names_a_test(test)):
             return {}
         cells.setdefault(column.label.name[: len(cell)], {})[test] = column
     return cells if len(cells) > 1 and len({frozenset(x) for x in cells.values()}) == 1 else {}
@@ -183,7 +193,7 @@ def _agrees_with_headings(reading: Reading) -> bool:
     if _are_rates(rivals):
         return reading.is_wide or _may_be_one_cell(rivals, reading.stack)
     if (cells := list(by_test(rivals).values())) and len(cells[0]) > 1:
-        if not any(re.fullmatch(RATE, squeeze(test)) for test in cells[0]):
+        if not any(map(names_a_rate, cells[0])):
             return reading.is_grouped
         may_be = all(_may_be_one_cell(list(x.values()), reading.stack) for x in cells)
         return reading.is_wide and (may_be or not reading.is_grouped)

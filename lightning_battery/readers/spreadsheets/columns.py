@@ -37,6 +37,7 @@ from lightning_battery.readers.vocabulary import (
     AGES,
     CAPACITIES,
     Label,
+    Meaning,
     Quantity,
     parse_label,
     unit_within,
@@ -68,6 +69,15 @@ class Column:
     decimal: str
     measures: str = ""
 
+    def taken_as(self, quantity: Meaning) -> "Column":
+        """With another quantity in its label."""
+        return replace(self, label=self.label._replace(quantity=quantity))
+
+    @cached_property
+    def is_entered(self) -> Array:
+        """Which of its fields hold anything."""
+        return self.fields.notna().to_numpy()
+
     @cached_property
     def texts(self) -> pd.Series:
         """The fields as text; empty where nothing was entered."""
@@ -83,6 +93,10 @@ class Column:
     @cached_property
     def has_percent_format(self) -> bool:
         return _has_percentages(self.fields)
+
+    @property
+    def shows_percent(self) -> bool:
+        return self.has_percent_signs or self.has_percent_format
 
     @property
     def is_since_last(self) -> bool:

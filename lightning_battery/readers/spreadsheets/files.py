@@ -111,8 +111,7 @@ class _Reader:
 
     def finds_a_table(self, grids: Sequence[Grid]) -> bool:
         """With a map, it must be one that has the map's capacity."""
-        found = (each[0] for grid in grids for _, each in self._layouts(grid))
-        healths = (x.cells[0][1][0] for x in found)
+        healths = (found[0].health for grid in grids for _, found in self._layouts(grid))
         return any(not self.own or x.label.quantity in CAPACITIES or x.measures for x in healths)
 
     def read(self, grids: list[Grid]) -> FadeFile | None:
@@ -148,7 +147,7 @@ class _Reader:
                 raise too_wide(self.path, table.overlong_line)
             if others:
                 raise _ambiguous(f"{self.path}{sheet}", [layout, *others])
-            limits.check_cells(self.path, len(layout.cells) * len(layout.stack.cells))
+            limits.check_cells(self.path, layout.cell_count)
             cells, uses = layout_cells(layout, table, grid, self.options, f"{self.path}{sheet}")
             self.uses.setdefault(grid.name, []).append(uses)
             for each in cells:
@@ -186,8 +185,8 @@ def _holds_readings(column: Column) -> bool:
 def _ambiguous(where: str, readings: Sequence[Layout]) -> InputError:
     ways = []
     for layout in readings:
-        count, health = len(layout.cells) * len(layout.stack.cells), layout.cells[0][1][0]
-        by = f" by {health.heading!r}" if len(layout.cells) == 1 else ""
+        count = layout.cell_count
+        by = f" by {layout.health.heading!r}" if len(layout.cells) == 1 else ""
         keys = Uses(layout, list(layout.alike_in_rows())).keys()
         ways.append(f"As {count} cell{'s' * (count > 1)}{by}: {map_text(entries([keys]))}")
     advice = "Save the right map as a file, and give it to --column_map."

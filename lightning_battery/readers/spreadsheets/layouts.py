@@ -49,6 +49,15 @@ class Layout:
     shared: list[Column]
     warnings: tuple[str, ...] = ()
 
+    @property
+    def health(self) -> Column:
+        """The first cell's best column."""
+        return self.cells[0][1][0]
+
+    @property
+    def cell_count(self) -> int:
+        return len(self.cells) * len(self.stack.cells)
+
     def of(self, *quantities: object) -> list[Column]:
         """The columns that hold these, in their order."""
         return [x for each in quantities for x in self.shared if x.label.quantity is each]
@@ -68,7 +77,7 @@ class Layout:
             )
             is_signal = isinstance(quantity, Signal) and not (name and column in self.shared)
             if (
-                (quantity in CAPACITIES and (not name or column is self.cells[0][1][0]))
+                (quantity in CAPACITIES and (not name or column is self.health))
                 or is_name
                 or (quantity in AGES and quantity is not Quantity.DATE)
             ):
@@ -82,13 +91,13 @@ class Layout:
 def _as_health(column: Column, stack: Stack) -> Column:
     """As what is left or what is lost, whichever starts near its top; or else as a signal."""
     quantity, is_bare = column.label.quantity, not parse_label(column.heading).quantity
-    signal = replace(column, label=column.label._replace(quantity=Quantity.OTHER))
+    signal = column.taken_as(Quantity.OTHER)
     if quantity in CAPACITIES and checks.is_of_a_step(column):
         return signal
     if quantity not in CAPACITIES or not (is_bare or is_relative(column)):
         return column
     other = Quantity.HEALTH if quantity is Quantity.LOSS else Quantity.LOSS
-    turned = replace(column, label=column.label._replace(quantity=other))
+    turned = column.taken_as(other)
     ways = [column, turned] if is_relative(column) else [column]
     curves = {x: stack.curves(x, amounts(x)) for x in ways}
     ways = [x for x in ways if checks.starts_near_top(curves[x])]
@@ -137,10 +146,7 @@ def _without_voltages(block: list[Column], stack: Stack) -> list[Column]:
     volts = {x for x in bare if checks.may_be_voltage(stack.curves(x))}
     if not volts or not any(_has_faded(stack.curves(x)) for x in bare if x not in volts):
         return block
-    return [
-        replace(x, label=x.label._replace(quantity=Quantity.OTHER)) if x in volts else x
-        for x in block
-    ]
+    return [x.taken_as(Quantity.OTHER) if x in volts else x for x in block]
 
 
 def _has_faded(curves: list[Array]) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lightning_battery.readers.column_map import ColumnMap
 from lightning_battery.readers.fact_headings import names_a_fact
-from lightning_battery.readers.spreadsheets.checks import RATE, TEST
+from lightning_battery.readers.spreadsheets.checks import names_a_rate, names_a_test
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.spreadsheets.headers import heading_label
 from lightning_battery.readers.spreadsheets.roles import UNIT_HEADING
@@ -18,7 +18,6 @@ from lightning_battery.readers.vocabulary import (
     Label,
     Quantity,
     parse_label,
-    squeeze,
 )
 
 MOST_MEASUREMENTS = 50
@@ -76,30 +75,29 @@ def spread_values(columns: list[Column], own: ColumnMap | None) -> list[Column]:
 
 def column_of_tests(stack: Stack) -> tuple[Column | None, bool]:
     """The one that may tell a named cell's tests apart, and whether it surely does."""
-    if (column := _apart_within_a_check_up(stack)) is not None:
+    health = next((x for x in stack.block if x.label.quantity in CAPACITIES), None)
+    if health is None:
+        return None, False
+    if (column := _apart_within_a_check_up(stack, health)) is not None:
         return column, True
     others = [x for x in stack.naming if x.label.quantity is not Quantity.CELL]
-    health = next((x for x in stack.block if x.label.quantity in CAPACITIES), None)
-    if len(others) != 1 or len(stack.naming) == 1 or not health:
+    if len(others) != 1 or len(stack.naming) == 1:
         return None, False
     (column,), texts = others, set(others[0].texts) - {""}
     if names_a_fact(column.heading) or len(texts) > MOST_MEASUREMENTS:
         return None, False
-    is_rate = re.search("(?i)rate", column.heading) or all(
-        re.fullmatch(RATE, squeeze(x)) for x in texts
-    )
+    is_rate = re.search("(?i)rate", column.heading) or all(map(names_a_rate, texts))
     if re.search("(?i)rpt|check|diag", column.heading) or (
-        not is_rate and all(re.fullmatch(f"(?:{RATE}|{TEST})+", squeeze(x)) for x in texts)
+        not is_rate and all(map(names_a_test, texts))
     ):
         return column, True
     return (column if is_rate and stack.is_sparse else None), False
 
 
-def _apart_within_a_check_up(stack: Stack) -> Column | None:
+def _apart_within_a_check_up(stack: Stack, health: Column) -> Column | None:
     """As the state of charge of a pulse: rows at one age differ in it, and repeat one capacity."""
-    health = next((x for x in stack.block if x.label.quantity in CAPACITIES), None)
     is_spread = any(x.label.quantity is Quantity.MEASUREMENT for x in stack.block)
-    if is_spread or not (health and stack.is_sparse and stack.cells):
+    if is_spread or not (stack.is_sparse and stack.cells):
         return None
     rows = next(iter(stack.cells.values()))
     ages = pd.Series(stack.ages[rows])

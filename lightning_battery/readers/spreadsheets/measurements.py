@@ -34,6 +34,7 @@ from lightning_battery.readers.vocabulary import (
     without_unit,
 )
 
+NO_CAPACITY = "has a header but no capacities. Export it again."
 NO_UNIT = "its capacity has no unit and was taken as Ah"
 
 
@@ -73,7 +74,7 @@ class Measurements:
         own = [x for x in columns if x.label.quantity in CAPACITIES]
         own = best_first(x for x in own if x.label.name == columns[0].label.name and self._has(x))
         if not own and columns[0].label.quantity in CAPACITIES and not any(map(self._has, columns)):
-            raise InputError("has a header but no capacities. Export it again.")
+            raise InputError(NO_CAPACITY)
         capacity = self._capacity(own) if own else np.full(len(self.rows), np.nan)
         clock = Ages(self.rows, capacity, self.unit == AH, self.options)
         times = clock.read(ages)
@@ -121,8 +122,7 @@ class Measurements:
     def _check_capacities(self, column: Column, has_age: Array) -> None:
         """A damaged number is refused. A word, and a number that has no age, are named."""
         is_number = np.isfinite(column.numbers[self.rows])
-        is_entered = column.fields.notna().to_numpy()[self.rows]
-        if not ((has_age != is_number) & is_entered).any():
+        if not ((has_age != is_number) & column.is_entered[self.rows]).any():
             return
         texts = column.texts.iloc[self.rows]
         words = texts[has_age & ~is_number & (texts != "")]

@@ -21,10 +21,10 @@ from lightning_battery.readers.formats.grids import Grid
 from lightning_battery.readers.joining import OF_CHECK_UPS
 from lightning_battery.readers.kinds import kind_of
 from lightning_battery.readers.options import ReadOptions, Role, Unreadable
-from lightning_battery.readers.spreadsheets.ages import SHORTEST_GAP_DAYS, UnitError
+from lightning_battery.readers.spreadsheets.ages import NO_AGE, SHORTEST_GAP_DAYS, UnitError
 from lightning_battery.readers.spreadsheets.columns import Column, Table
 from lightning_battery.readers.spreadsheets.layouts import Layout
-from lightning_battery.readers.spreadsheets.measurements import Measurements
+from lightning_battery.readers.spreadsheets.measurements import NO_CAPACITY, Measurements
 from lightning_battery.readers.spreadsheets.stacks import MOST_RUN_AGAIN
 from lightning_battery.readers.spreadsheets.uses import Uses
 from lightning_battery.readers.vocabulary import AGES, STAND_INS, Quantity, without_unit
@@ -62,7 +62,7 @@ def layout_cells(
     ):
         name, stated = f"{stacked} {own}".strip(), set(alike.columns[is_alike[stacked]])
         readings = [x for x in columns if x.heading not in stated and x not in layout.stack.naming]
-        if not any(x.fields.notna().to_numpy()[rows].any() for x in readings) and stacked:
+        if not any(x.is_entered[rows].any() for x in readings) and stacked:
             continue
         measured = Measurements(own, rows, options, grid.delimiter, warnings=list(layout.warnings))
         try:
@@ -118,13 +118,13 @@ def _cells(
     """There is more than one if a counter and a capacity start anew."""
     column = age_column(readings) or "cycle"
     if column not in readings or (readings := readings.dropna(subset=column)).empty:
-        raise InputError("has no age beside its capacities. Add cycles, days or dates.")
+        raise InputError(NO_AGE)
     if (
         readings := readings.dropna(
             how="all", subset=readings.columns.difference(["cycle", *TIMES])
         )
     ).empty:
-        raise InputError("has a header but no capacities. Export it again.")
+        raise InputError(NO_CAPACITY)
     steps = np.diff(np.unique(readings[column]))
     if column == "days" and len(steps) and median(steps) < SHORTEST_GAP_DAYS:
         raise NotFadeError
@@ -217,18 +217,16 @@ def _with_readings(cell: Cell, readings: pd.DataFrame, column: str, stated: pd.S
     kinds = {max(int(readings["cycle"][line]), 1): stated[line] for line in lines}
     cycles, warnings = by_age(readings, column)
     cycles = cycles.drop(index=0, errors="ignore")  # A first charge, with no discharge.
-    notes, warnings = list(cell.notes), list(warnings)
+    notes, are_check_ups = list(cell.notes), is_sparse(cycles.index.to_numpy())
     for name in cycles.filter(_AMOUNTS) if cell.capacity_unit == AH else ():
-        if _accumulates(values := cycles[name].to_numpy()) and not is_sparse(
-            cycles.index.to_numpy()
-        ):
+        if _accumulates(values := cycles[name].to_numpy()) and not are_check_ups:
             cycles[name] = np.diff(values, prepend=0)
             notes.append(f"{name} adds up over the cycles, and was taken apart")
     capacity = cycles["discharge_capacity_ah"].to_numpy()
     end = low_end(cycles.index.to_numpy(), capacity, capacity > 0)
     if (is_lost := (capacity == 0) & ~cycles.index.isin(end.dead if end else [])).any():
         cycles["discharge_capacity_ah"] = np.where(is_lost, np.nan, capacity)
-        is_last_check_up = is_lost[-1] and is_sparse(cycles.index.to_numpy())
+        is_last_check_up = is_lost[-1] and are_check_ups
         (warnings if is_last_check_up else notes).append(
             f"left out, with a capacity of zero: {column} {listed(cycles.index[is_lost], 4)}"
         )

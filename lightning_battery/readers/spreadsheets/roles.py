@@ -56,7 +56,7 @@ def of_charge(columns: list[Column], title: Title) -> list[Column]:
         return columns
     own = (x for x in columns if x.label.quantity in CAPACITIES)
     bare = (x for x in own if parse_label(x.heading).quantity in (None, Quantity.CAPACITY))
-    charges = {x: replace(x, label=x.label._replace(quantity=CHARGE_CAPACITY)) for x in bare}
+    charges = {x: x.taken_as(CHARGE_CAPACITY) for x in bare}
     return [charges.get(x, x) for x in columns]
 
 

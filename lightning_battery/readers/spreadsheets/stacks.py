@@ -81,8 +81,8 @@ def find_stack(block: list[Column], own: ColumnMap | None) -> Stack | None:
     measured = measured or [x for x in block if x.label.quantity not in AGES and len(x.known)]
     if not measured:
         return None
-    is_read = np.any([x.fields.notna().to_numpy() for x in measured], axis=0)
-    is_note = sum(x.fields.notna().to_numpy() for x in block) < 2
+    is_read = np.any([x.is_entered for x in measured], axis=0)
+    is_note = sum(x.is_entered for x in block) < 2
     is_note &= np.isnan([x.numbers for x in measured]).all(axis=0)
     rows = np.flatnonzero((_discharges(block) | ~is_read) & ~is_note)
     columns = [x for x in block if x.label.quantity in AGES]

@@ -68,7 +68,7 @@ class Uses:
             keys[column] = further if column.label.quantity in AGES and _is_read(column) else None
         labelled = (x for x, key in keys.items() if key is None and x.heading in self.labels)
         keys |= dict.fromkeys(labelled, further)
-        return {x: key for x, key in keys.items() if x.fields.notna().any()}
+        return {x: key for x, key in keys.items() if x.is_entered.any()}
 
     def advice(self, error: UnitError) -> str:
         """With an example in place of the unit that is not known."""
