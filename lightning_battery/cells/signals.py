@@ -46,7 +46,8 @@ _MEAN_DISCHARGE_VOLTAGE = f"{_MEAN}(?:{OUT}(?:{_VOLTAGE})?|{_VOLTAGE}{OUT}?)"
 _REST = f"(?:rest{_VOLTAGE}|ocv)"
 _CV = "(?:cv|constantvoltage)"
 CHECK_UP = "(?:checkups?|rpts?)"
-_FALLS, _RISES = Ageing
+_FALLS = Ageing.FALLS
+_RISES = Ageing.RISES
 
 # fmt: off
 _TABLE = (

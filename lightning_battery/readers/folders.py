@@ -290,8 +290,8 @@ def _without_copies(paths: list[Path]) -> list[Path]:
     kept: dict[int, list[Path]] = {}
     for path in sorted(paths, key=lambda path: len(path.name)):
         alike = kept.setdefault(path.stat().st_size if path.exists() else -1, [])
-        if twin := next((p for p in alike if path.exists() and filecmp.cmp(p, path, False)), None):
-            _say(f"{path}: is a duplicate of {twin.name} and was dropped.")
+        if first := next((p for p in alike if path.exists() and filecmp.cmp(p, path, False)), None):
+            _say(f"{path}: is a duplicate of {first.name} and was dropped.")
         else:
             alike.append(path)
     return sorted(itertools.chain(*kept.values()))

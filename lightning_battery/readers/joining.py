@@ -55,14 +55,14 @@ def joined(sources: Sequence[Source], needs_capacity: bool = True) -> list[Sourc
         return list(sources)
     cells: dict[int, Source] = {}
     hosts = defaultdict[str, list[int]](list)
-    orphans = defaultdict[Path, list[str]](list)
+    unmatched = defaultdict[Path, list[str]](list)
     for place, source in sorted(enumerate(sources), key=lambda pair: _role(pair[1])):
         host = _host(source.link, hosts, cells) if source.link else None
         if source.link and host and _fit(sources[host[0]], source):
             number, name = host
             cells[number] = _with_table(cells[number], name, source, source.link)
         elif source.link and not _stands_alone(source.link, signals_suffice):
-            orphans[source.link.file].append(source.cell_id)
+            unmatched[source.link.file].append(source.cell_id)
         else:
             is_stand_in = _role(source) is not Role.CYCLES
             load = partial(_by_itself, source.load) if is_stand_in else source.load
@@ -71,7 +71,7 @@ def joined(sources: Sequence[Source], needs_capacity: bool = True) -> list[Sourc
             cells[place] = replace(source, load=load, link=link)
             for name in {*_names(source), f"/{_folder(source)}"}:
                 hosts[name].append(place)
-    for path, names in orphans.items() if cells else ():
+    for path, names in unmatched.items() if cells else ():
         logger.warning(
             "%s: was not used for %s, as it fits no one cell of that name.",
             as_given(str(path)),

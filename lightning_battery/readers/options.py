@@ -84,9 +84,7 @@ class Role(IntEnum):
     """What a table has of a cell. It is joined to one that comes earlier here, if there is one."""
 
     CYCLES = auto()
-    GUESSED = (
-        auto()
-    )  # Nothing says that it is capacity. Beside one that says so, it may be a signal.
+    GUESSED = auto()  # Nothing says that it is capacity. Beside one that does, it may be a signal.
     SPARSE = auto()  # Capacities far apart, which are check-ups if cycles lie in the same folder.
     CHECK_UPS = auto()
     SECONDARY = auto()  # Its capacity shows health only where there is no better one.

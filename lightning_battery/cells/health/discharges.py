@@ -24,10 +24,10 @@ def stretches(marked: Array) -> Iterator[slice]:
 def largest_group(rates: Array) -> Array:
     """Which of some log currents lie with the most others. Of equal groups the later one wins."""
     ordered = np.sort(rates)
-    company = np.diff(
+    counts = np.diff(
         np.searchsorted(ordered, rates + SAME_RATE / 2 * np.array([[-1], [1]])), axis=0
     )
-    centre = rates[len(rates) - 1 - company[0, ::-1].argmax()]
+    centre = rates[len(rates) - 1 - counts[0, ::-1].argmax()]
     return np.abs(rates - centre) < SAME_RATE
 
 

@@ -28,7 +28,7 @@ BROKEN_CUTOFF_RATING_SHARE = 0.05  # The end of a curve barely does.
 FEWEST_SAMPLED_CURVES = 4  # Fewer show no trend to interpolate.
 TREND_CYCLES = 30  # Their line is carried on to the horizon after formation.
 
-LONGEST_BLIND_END = 5
+MOST_MISSING_AT_END = 5
 """A signal that stops more than this many cycles before the horizon counts as missing."""
 
 Faults = dict[int, str]  # What is wrong with a signal, by cycle number.
@@ -196,7 +196,7 @@ def _local_median(values: Array) -> Array:
 
 
 def _enough(sound: Array) -> bool:
-    ends = sound[: 2 * LONGEST_BLIND_END].any() and sound[-LONGEST_BLIND_END - 1 :].any()
+    ends = sound[: 2 * MOST_MISSING_AT_END].any() and sound[-MOST_MISSING_AT_END - 1 :].any()
     return bool(ends and 2 * np.count_nonzero(sound) >= len(sound))
 
 

@@ -73,8 +73,8 @@ def matr_sources(paths: Sequence[Path], keep_cycles: int | None) -> Iterator[Sou
         for row, cell_id in enumerate(ids):
             if cell_id not in EXCLUDED | _CONTINUATIONS:
                 is_continued = second and cell_id in CONTINUED and CONTINUED[cell_id][0] < second[1]
-                sequel = second[0] if second and is_continued else None
-                load = partial(_load, path, date, row, cell_id, sequel, keep_cycles or KEEP_CYCLES)
+                later = second[0] if second and is_continued else None
+                load = partial(_load, path, date, row, cell_id, later, keep_cycles or KEEP_CYCLES)
                 yield Source(cell_id, load)
 
 
@@ -95,7 +95,7 @@ def _summary(file: h5py.File, row: int) -> pd.DataFrame:
     return table
 
 
-def _load(path: Path, date: str, row: int, cell_id: str, sequel: Path | None, keep: int) -> Cell:
+def _load(path: Path, date: str, row: int, cell_id: str, later: Path | None, keep: int) -> Cell:
     with open_hdf5(path) as file:
         cycles = _summary(file, row)
         life = float(read_array(_field(file, "cycle_life", row)).ravel()[0])
@@ -105,12 +105,10 @@ def _load(path: Path, date: str, row: int, cell_id: str, sequel: Path | None, ke
     if cell_id in CONTINUED:
         later_row, added = CONTINUED[cell_id]
         life += added
-        if sequel:
-            with open_hdf5(sequel) as file:
+        if later:
+            with open_hdf5(later) as file:
                 cycles = pd.concat([cycles, _summary(file, later_row)])
-        notes.append(
-            f"its test went on as b2c{later_row}" + ("" if sequel else ", which is absent")
-        )
+        notes.append(f"its test went on as b2c{later_row}" + ("" if later else ", which is absent"))
     cycles.index = pd.RangeIndex(1, len(cycles) + 1, name="cycle")
     currents = {
         number: main_current(t.current_a, np.diff(t.time_s, prepend=0) * (-t.current_a).clip(0))

@@ -45,12 +45,12 @@ class Reading:
 
     Attributes:
         health: A column for each cell side by side.
-        rivals: All the columns in question, each with another name.
+        candidates: All the columns in question, each with another name.
         stack: Their rows.
     """
 
     health: Sequence[Column]
-    rivals: Sequence[Column]
+    candidates: Sequence[Column]
     stack: Stack
 
     @property
@@ -64,7 +64,7 @@ class Reading:
     @property
     def is_grouped(self) -> bool:
         """Whether each of its cells has several of the columns, one for each test."""
-        return 1 < len(self.health) < len(self.rivals)
+        return 1 < len(self.health) < len(self.candidates)
 
 
 def starts_near_top(curves: Sequence[Array]) -> bool:
@@ -189,17 +189,17 @@ def _are_no_multiples(reading: Reading) -> bool:
 
 def _agrees_with_headings(reading: Reading) -> bool:
     """They name cells, unless one is a plain `Capacity` or most name tests or parts of a cell."""
-    rivals = reading.rivals
-    if _are_rates(rivals):
-        return reading.is_wide or _may_be_one_cell(rivals, reading.stack)
-    if (cells := list(by_test(rivals).values())) and len(cells[0]) > 1:
+    candidates = reading.candidates
+    if _are_rates(candidates):
+        return reading.is_wide or _may_be_one_cell(candidates, reading.stack)
+    if (cells := list(by_test(candidates).values())) and len(cells[0]) > 1:
         if not any(map(names_a_rate, cells[0])):
             return reading.is_grouped
         may_be = all(_may_be_one_cell(list(x.values()), reading.stack) for x in cells)
         return reading.is_wide and (may_be or not reading.is_grouped)
-    is_plain = any(not x.label.name for x in rivals)
-    tests = sum(_is_named_as(x, f"{RATE}|{TEST}|{_PART}") for x in rivals)
-    return reading.is_wide != (is_plain or 2 * tests > len(rivals))
+    is_plain = any(not x.label.name for x in candidates)
+    tests = sum(_is_named_as(x, f"{RATE}|{TEST}|{_PART}") for x in candidates)
+    return reading.is_wide != (is_plain or 2 * tests > len(candidates))
 
 
 def _is_of_whole_cell(reading: Reading) -> bool:
@@ -209,7 +209,7 @@ def _is_of_whole_cell(reading: Reading) -> bool:
 def _has_most_readings(reading: Reading) -> bool:
     """Cycles show health, and the check-ups beside them are a signal."""
     return reading.is_wide or 2 * len(reading.health[0].known) > max(
-        len(x.known) for x in reading.rivals
+        len(x.known) for x in reading.candidates
     )
 
 
@@ -240,6 +240,6 @@ def sensible(readings: Sequence[Reading]) -> Sequence[Reading]:
         return readings
     left = [median(np.array([x[-1] / (x[0] or np.nan) for x in each.curves])) for each in singles]
     are_tests = all(_is_named_as(x.health[0], f"{RATE}|{TEST}") for x in singles)
-    if not (are_tests or _are_rates(readings[0].rivals) or np.ptp(left) < SAME_FADE):
+    if not (are_tests or _are_rates(readings[0].candidates) or np.ptp(left) < SAME_FADE):
         return readings
     return [*(x for x in readings if x.is_wide), max(singles, key=lambda x: x.curves[0][0])]

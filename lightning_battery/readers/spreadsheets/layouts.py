@@ -25,7 +25,7 @@ from lightning_battery.readers.vocabulary import (
     parse_label,
 )
 
-MOST_RIVALS = 30  # More columns of capacity than this are cells.
+MOST_CANDIDATES = 30  # More columns of capacity than this are cells.
 
 LEAST_RISE = 0.1  # What has no known heading and gains this in every cell is no capacity.
 
@@ -119,21 +119,27 @@ def sensible_layouts(stack: Stack, is_mapped: bool) -> Iterator[Layout]:
     main = [x for x in capacities if x.label.quantity is not CHARGE_CAPACITY] or capacities
     best = {x.label.name: x for x in reversed(main)}
     alike = {(x.label, x.heading) for x in best.values()}
-    rivals = [x for x in block if x.label.quantity in CAPACITIES and (x.label, x.heading) in alike]
-    if not rivals:
+    candidates = [
+        x for x in block if x.label.quantity in CAPACITIES and (x.label, x.heading) in alike
+    ]
+    if not candidates:
         yield from _of_signals(stack, block)
     elif is_mapped and "" in best and len(best) > 1:
         yield _layout(stack, block, [best[""]])
-    elif is_mapped or len(best) == 1 or len(rivals) > MOST_RIVALS:
-        yield _layout(stack, block, rivals)
+    elif is_mapped or len(best) == 1 or len(candidates) > MOST_CANDIDATES:
+        yield _layout(stack, block, candidates)
     else:
-        tested = {k: max(x.values(), key=_size) for k, x in checks.by_test(rivals).items()}
-        ways = rivals, list(tested.values()) * (len(tested) < len(rivals)), *([x] for x in rivals)
-        for reading in checks.sensible([Reading(x, rivals, stack) for x in ways if x]):
+        tested = {k: max(x.values(), key=_size) for k, x in checks.by_test(candidates).items()}
+        ways = (
+            candidates,
+            list(tested.values()) * (len(tested) < len(candidates)),
+            *([x] for x in candidates),
+        )
+        for reading in checks.sensible([Reading(x, candidates, stack) for x in ways if x]):
             names = {x: name for name, x in tested.items() if reading.is_grouped}
             named = {x: replace(x, label=x.label._replace(name=name)) for x, name in names.items()}
             health = [named.get(x, x) for x in reading.health]
-            yield _layout(stack, [named.get(x, x) for x in block], health, rivals)
+            yield _layout(stack, [named.get(x, x) for x in block], health, candidates)
 
 
 def _size(column: Column) -> float:
@@ -154,7 +160,7 @@ def _has_faded(curves: list[Array]) -> bool:
 
 
 def _layout(
-    stack: Stack, block: list[Column], health: Sequence[Column], rivals: Sequence[Column] = ()
+    stack: Stack, block: list[Column], health: Sequence[Column], candidates: Sequence[Column] = ()
 ) -> Layout:
     """Each further column goes to the cell whose name it has, or to the only one."""
     counts, chosen = Counter(x.label.name for x in health), set(health)
@@ -171,9 +177,9 @@ def _layout(
         (further[owner] if is_reading and owner is not None else shared).append(column)
     cells = [(x.label.name, [x, *further[x.label.name]]) for x in health]
     first, warnings = health[0], []
-    if len(health) == 1 and first.label.name and (len(rivals) > 1 or stack.naming):
+    if len(health) == 1 and first.label.name and (len(candidates) > 1 or stack.naming):
         cells = [("", cells[0][1])]
-        if len(rivals) > 1 and not any(x.label.quantity is Quantity.CELL for x in block):
+        if len(candidates) > 1 and not any(x.label.quantity is Quantity.CELL for x in block):
             warnings.append(
                 f"{first.heading!r} shows its health, and the other capacities are its signals"
             )

@@ -153,9 +153,8 @@ class Measurements:
                     else f"{signal.key} {heading}"
                 )
             if label.quantity is CHARGE_CAPACITY and self.unit != AH:
-                label = label._replace(
-                    name=heading
-                )  # Under its own name it would have the cell's unit.
+                # Under its own name it would have the cell's unit.
+                label = label._replace(name=heading)
             if (
                 isinstance(label.quantity, Signal)
                 and np.isnan(values).all()

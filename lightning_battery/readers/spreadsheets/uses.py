@@ -105,10 +105,8 @@ def entries(blocks: Iterable[dict[Column, Key | None]]) -> Entries:
         for column, key in keys.items():
             if key and units.setdefault(key[0], key[1]) == key[1]:
                 columns[key[0]].setdefault(column.heading, column)
-    for lesser in (
-        CHARGE_CAPACITY.key,
-        FURTHER,
-    ):  # Under another title, a cell's heading comes again.
+    # Under another title, a cell's heading comes again.
+    for lesser in (CHARGE_CAPACITY.key, FURTHER):
         own = columns.pop(lesser, {})
         taken = {heading for key, found in columns.items() if key != FURTHER for heading in found}
         if own := {heading: x for heading, x in own.items() if heading not in taken}:
