@@ -14,11 +14,7 @@ import pandas as pd
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.conditions import Conditions
 from lightning_battery.cells.health.life import is_sparse
-from lightning_battery.cells.signals import (
-    CHARGE_CAPACITY,
-    DISCHARGE_CAPACITY,
-    TIMES,
-)
+from lightning_battery.cells.signals import CHARGE_CAPACITY, DISCHARGE_CAPACITY, TIMES
 from lightning_battery.cells.units import AH, CAPACITY_SUFFIXES, CYCLES
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.facts import with_facts

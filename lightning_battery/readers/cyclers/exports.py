@@ -135,11 +135,8 @@ class Export:
         if not isinstance(self.sheet, TextSheet):
             return {}
         above = "\n".join(head_lines(self.path)[1][: self.sheet.header_line - 1])
-        return (
-            clocks.single_date(match[1], self.day_first)
-            if (match := re.search(_STARTED, above))
-            else {}
-        )
+        match = re.search(_STARTED, above)
+        return clocks.single_date(match[1], self.day_first) if match else {}
 
 
 def open_export(path: Path, own: ColumnMap | None = None) -> Export | None:

@@ -81,7 +81,7 @@ class Ages:
                     raise
                 faults.append(error)
         if not found:
-            raise (faults[0] if faults else InputError(NO_AGE))
+            raise faults[0] if faults else InputError(NO_AGE)
         ages: dict[str, Array] = {}
         for column, values in self._running(found).items():
             is_needed = not any(map(_varies, ages.values()))

@@ -11,12 +11,7 @@ from lightning_battery.readers.formats.grids import Grid
 from lightning_battery.readers.options import Role
 from lightning_battery.readers.spreadsheets.headers import LABEL_ROWS, as_text, upright
 from lightning_battery.readers.spreadsheets.records import Found
-from lightning_battery.readers.vocabulary import (
-    CAPACITIES,
-    CYCLE_COUNTS,
-    Quantity,
-    parse_label,
-)
+from lightning_battery.readers.vocabulary import CAPACITIES, CYCLE_COUNTS, Quantity, parse_label
 
 _TITLE = r"(?i)facts|meta|conditions|cells$|cell.?(info|list)|samples|matrix|design"
 

@@ -25,11 +25,7 @@ from lightning_battery.readers.spreadsheets.blocks import read_blocks
 from lightning_battery.readers.spreadsheets.cell_lists import described_cells, is_of_facts
 from lightning_battery.readers.spreadsheets.columns import Column, Table, find_tables
 from lightning_battery.readers.spreadsheets.layouts import Layout
-from lightning_battery.readers.spreadsheets.records import (
-    Found,
-    NotFadeError,
-    layout_cells,
-)
+from lightning_battery.readers.spreadsheets.records import Found, NotFadeError, layout_cells
 from lightning_battery.readers.spreadsheets.sheets import (
     Sheets,
     continued,

@@ -12,13 +12,7 @@ from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.spreadsheets.headers import heading_label
 from lightning_battery.readers.spreadsheets.roles import UNIT_HEADING
 from lightning_battery.readers.spreadsheets.stacks import Stack
-from lightning_battery.readers.vocabulary import (
-    AGES,
-    CAPACITIES,
-    Label,
-    Quantity,
-    parse_label,
-)
+from lightning_battery.readers.vocabulary import AGES, CAPACITIES, Label, Quantity, parse_label
 
 MOST_MEASUREMENTS = 50
 

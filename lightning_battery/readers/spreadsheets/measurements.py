@@ -17,12 +17,7 @@ from lightning_battery.readers.joining import STANDS_IN
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.signals import as_signals
 from lightning_battery.readers.spreadsheets.ages import Ages, UnitError, refuse
-from lightning_battery.readers.spreadsheets.amounts import (
-    amounts,
-    best_first,
-    doubts,
-    unit_of,
-)
+from lightning_battery.readers.spreadsheets.amounts import amounts, best_first, doubts, unit_of
 from lightning_battery.readers.spreadsheets.checks import is_multiple
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.vocabulary import (

@@ -12,13 +12,7 @@ from lightning_battery.readers.spreadsheets.ages import UnitError
 from lightning_battery.readers.spreadsheets.amounts import unit_of
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.spreadsheets.layouts import Layout
-from lightning_battery.readers.vocabulary import (
-    AGES,
-    CAPACITIES,
-    STAND_INS,
-    THROUGHPUTS,
-    Quantity,
-)
+from lightning_battery.readers.vocabulary import AGES, CAPACITIES, STAND_INS, THROUGHPUTS, Quantity
 
 Key = tuple[str, str | None]  # Of a map, with its unit.
 
