@@ -15,6 +15,7 @@ PERCENT = "%"
 CAPACITY_SUFFIXES = {AH: "ah", PER_GRAM: "mah_g", PER_AREA: "mah_cm2", PERCENT: "percent"}
 """How each unit of capacity ends the name of a column that is written."""
 
+LEAST_PERCENT = 2  # Readings above this are in percent. Others are shares, as Excel stores 95%.
 DAY_S = 86400
 YEAR_DAYS = 365.25
 ZERO_C = 273.15

@@ -9,7 +9,7 @@ import pandas as pd
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.signals import SIGNALS
-from lightning_battery.cells.units import SPELLINGS, ZEROS
+from lightning_battery.cells.units import LEAST_PERCENT, SPELLINGS, ZEROS
 from lightning_battery.readers.formats.text import to_numbers
 from lightning_battery.readers.named_table import column_name
 from lightning_battery.readers.vocabulary import squeeze
@@ -67,9 +67,6 @@ NUMBERS = {
 # fmt: on
 
 TEXTS = ("split", "charge_policy", "batch", "outlier", "chemistry", "kinds")
-
-LEAST_PERCENT = 2
-"""Readings above this are in percent, and others are shares. Excel stores 95% as 0.95."""
 
 
 @lru_cache(maxsize=4096)

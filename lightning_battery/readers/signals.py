@@ -8,8 +8,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.signals import SIGNALS, TIMES, Signal
-from lightning_battery.cells.units import SPELLINGS, ZEROS
-from lightning_battery.readers.fact_headings import LEAST_PERCENT
+from lightning_battery.cells.units import LEAST_PERCENT, SPELLINGS, ZEROS
 from lightning_battery.readers.vocabulary import Label, Quantity
 
 MOST_VOLTS = 100  # A voltage with no unit is in volts if it is lower.

@@ -6,8 +6,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.signals import CHARGE_CAPACITY
-from lightning_battery.cells.units import AH, PER_AREA, PER_GRAM, PERCENT
-from lightning_battery.readers.fact_headings import LEAST_PERCENT
+from lightning_battery.cells.units import AH, LEAST_PERCENT, PER_AREA, PER_GRAM, PERCENT
 from lightning_battery.readers.spreadsheets.columns import Column
 from lightning_battery.readers.vocabulary import CAPACITIES, CAPACITY_UNITS, STAND_INS, Quantity
 

@@ -82,7 +82,7 @@ def find_stack(block: list[Column], own: ColumnMap | None) -> Stack | None:
     if not measured:
         return None
     is_read = np.any([x.is_entered for x in measured], axis=0)
-    is_note = sum(x.is_entered for x in block) < 2
+    is_note = np.sum([x.is_entered for x in block], axis=0) < 2
     is_note &= np.isnan([x.numbers for x in measured]).all(axis=0)
     rows = np.flatnonzero((_discharges(block) | ~is_read) & ~is_note)
     columns = [x for x in block if x.label.quantity in AGES]
