@@ -37,6 +37,11 @@ class Neighbour(TypedDict):
     distance: float
 
 
+def percent_change(log_ratio: float) -> float:
+    """Of a life, from the change in its log10."""
+    return float(100 * (10**log_ratio - 1))
+
+
 def drivers(bundle: Bundle, log_lives: LogLives, sequence: Array, domain: Array) -> list[Driver]:
     """The inputs of one cell that matter most, found by making each typical in turn.
 
@@ -53,7 +58,7 @@ def drivers(bundle: Bundle, log_lives: LogLives, sequence: Array, domain: Array)
     logs = log_lives(np.stack(sequences), np.stack(domains))
     moves = logs[0] - logs[1:]
     return [
-        Driver(feature=names[i], percent=float(100 * (10 ** moves[i] - 1)))
+        Driver(feature=names[i], percent=percent_change(moves[i]))
         for i in np.argsort(-np.abs(moves), kind="stable")[:DRIVERS]
     ]
 
@@ -78,7 +83,7 @@ def branch_influence(model: "LifeModel", cells: FeatureTable) -> dict[str, float
         swaps["domain_features"] = (sequence, domain[other])
     own = model.log_lives(sequence, domain)
     return {
-        name: float(100 * (10 ** np.abs(model.log_lives(*inputs) - own).mean() - 1))
+        name: percent_change(np.abs(model.log_lives(*inputs) - own).mean())
         for name, inputs in swaps.items()
     }
 

@@ -30,7 +30,7 @@ def half_widths(record: Record, remoteness: Array, own_remoteness: Array, covera
         return np.nan_to_num(ratio, nan=1).clip(1, WIDEST_STRETCH)
 
     scores = np.sort(np.abs(record.errors) / stretch(own_remoteness))
-    rank = math.ceil((len(scores) + 1) * coverage - 1e-9)
+    rank = _conformal_rank(len(scores), coverage)
     return scores[min(rank, len(scores)) - 1] * stretch(remoteness)
 
 
@@ -38,7 +38,11 @@ def supports(record: Record, coverage: float) -> bool:
     """Whether there are enough out-of-fold errors for a conformal interval of this coverage."""
     if record.adaptation or record.errors is None:
         return True
-    return (len(record.errors) + 1) * coverage - 1e-9 <= len(record.errors)
+    return _conformal_rank(len(record.errors), coverage) <= len(record.errors)
+
+
+def _conformal_rank(count: int, coverage: float) -> int:
+    return math.ceil((count + 1) * coverage - 1e-9)
 
 
 def _adapted(adaptation: Adaptation, training_errors: Array | None, coverage: float) -> float:

@@ -70,7 +70,7 @@ class Predictor:
 
     def _use(self, bundle: Bundle, log_lives: explanations.LogLives) -> None:
         self._bundle, self._log_lives = bundle, log_lives
-        self._recipe = replace(bundle.recipe, end_of_life=bundle.end_of_life)
+        self._recipe = bundle.adapted_recipe
         self._familiarity = Familiarity(bundle.recipe, bundle.record)
 
     @classmethod

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,7 +121,7 @@ def evaluate(command: str, checkpoint: str, args: Sequence[str]) -> Evaluation |
     if data.cells == "simulated" and not model.record.training.simulated:
         raise InputError(f"{checkpoint}: was trained on real cells. Name them with --data.cells.")
     with quiet_single_thread():
-        data.serve(replace(model.recipe, end_of_life=model.end_of_life))
+        data.serve(model.bundle.adapted_recipe)
         splits = [VALIDATION] if command == "validate" else data.test_splits
         cells = [data.subset(split).cells for split in splits]
         if not sum(map(len, cells)):

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.early_life.explanations import sequence_name
+from lightning_battery.early_life.explanations import percent_change, sequence_name
 from lightning_battery.early_life.features.catalog import in_words, stem
 from lightning_battery.early_life.features.table import FeatureTable
 from lightning_battery.errors import listed
@@ -69,7 +69,7 @@ def set_shift(
     predicted = model.log_lives(sequence, domain)
     errors = predicted - labels
     bias, chance = errors.mean(), SURE_STANDARD_ERRORS * errors.std(ddof=1) / np.sqrt(len(test))
-    is_biased = bool(abs(bias) > chance and abs(_percent(bias)) >= BIASED_PERCENT)
+    is_biased = bool(abs(bias) > chance and abs(percent_change(bias)) >= BIASED_PERCENT)
     least = max(SHIFTED_SD, SURE_STANDARD_ERRORS * math.sqrt(1 / len(train) + 1 / len(test)))
 
     def row(
@@ -81,7 +81,7 @@ def set_shift(
             input=name,
             shift_sd=sizes[0],
             unexplained_sd=sizes[1],
-            carried_percent=_percent(carried),
+            carried_percent=percent_change(carried),
             carries_bias=bool(is_biased and is_unexplained and carried / bias >= CARRIER_SHARE),
             moved_with=twins,
         )
@@ -100,7 +100,7 @@ def set_shift(
         moved = (sequence - excess).astype(sequence.dtype)
         rows.append(row(sequence_name(model.bundle), (None, None), [], moved, domain))
     rows.sort(key=lambda x: -np.sign(bias) * x["carried_percent"])
-    return SetShift(bias_percent=_percent(bias), is_biased=is_biased, inputs=rows)
+    return SetShift(bias_percent=percent_change(bias), is_biased=is_biased, inputs=rows)
 
 
 def _shifts(
@@ -122,10 +122,6 @@ def _twins(name: str, columns: Mapping[str, Array]) -> list[str]:
     return [
         x for x in others if abs(np.corrcoef(columns[name], columns[x])[0, 1]) >= TWIN_CORRELATION
     ]
-
-
-def _percent(log_ratio: float) -> float:
-    return float(100 * (10**log_ratio - 1))
 
 
 def biased_sets(shifts: Mapping[str, SetShift]) -> Iterator[str]:

@@ -117,7 +117,7 @@ class LifeModel(compat.LifeModelAliases, pl.LightningModule):
 
     def _ask_for_inputs(self) -> None:
         if self._data and self.is_prepared:
-            self._data.serve(replace(self.recipe, end_of_life=self.end_of_life))
+            self._data.serve(self.bundle.adapted_recipe)
 
     def setup(self, stage: str) -> None:
         if stage == "fit" and not self.is_prepared:

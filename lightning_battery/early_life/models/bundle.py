@@ -181,6 +181,11 @@ class Bundle:
         adaptation = self.record.adaptation
         return (adaptation and adaptation.end_of_life) or self.recipe.end_of_life
 
+    @property
+    def adapted_recipe(self) -> Recipe:
+        """The recipe with that end of life, by which cells are read for this model."""
+        return replace(self.recipe, end_of_life=self.end_of_life)
+
     def fine_tuned_on(self, train: FeatureTable) -> "Bundle":
         """With the same selection and scaling, and these as the cells that it knows best."""
         cells, old = KnownCells.of(train, self.recipe.watched), self.record
@@ -192,5 +197,5 @@ class Bundle:
 
     def uncalibrated(self) -> "Bundle":
         """Without its ranges or any correction for a new batch, but to the same end of life."""
-        recipe = replace(self.recipe, end_of_life=self.end_of_life)
-        return Bundle(recipe, self.fitted, replace(self.record, errors=None, adaptation=None))
+        record = replace(self.record, errors=None, adaptation=None)
+        return Bundle(self.adapted_recipe, self.fitted, record)

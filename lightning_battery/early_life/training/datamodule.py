@@ -259,10 +259,7 @@ class CellDataModule(pl.LightningDataModule):
         if (count := int(np.isfinite(self._lives[is_train]).sum())) < FEWEST_CELLS:
             running = np.flatnonzero(is_train & np.isnan(self._lives)).tolist()
             reasons = reasons | dict.fromkeys(running, "still on test")
-            why = [
-                f"{listed(names, 2)} ({r})" for r, names in _grouped(self.fleet, reasons).items()
-            ]
-            others = f"Not counted: {listed(why, 2)}. " if why else ""
+            others = _not_counted(_grouped(self.fleet, reasons))
             where = self.cells if isinstance(self.cells, str | PathLike) else "The cells given"
             raise InputError(
                 f"{where}: too few cells to train on: {count} of {len(self.fleet)}, and "
@@ -288,11 +285,9 @@ class CellDataModule(pl.LightningDataModule):
     def training_cells(self) -> FeatureTable:
         """The training split, which under a fitted model's recipe may have lost its cells."""
         if len(table := self.subset(TRAIN)) < FEWEST_TO_FINE_TUNE:
-            why = [f"{listed(names, 2)} ({reason})" for reason, names in self._left_out.items()]
             raise InputError(
                 f"Only {len(table)} of the {len(self.fleet)} cells can train this model. "
-                + f"Not counted: {listed(why, 2)}. " * bool(why)
-                + "Give more that have its inputs, or fit a new model."
+                f"{_not_counted(self._left_out)}Give more that have its inputs, or fit a new model."
             )
         return table
 
@@ -331,6 +326,11 @@ class CellDataModule(pl.LightningDataModule):
     def predict_dataloader(self) -> Batches:
         self._build_once()
         return self._batches(self.table, self.table.cells["cycle_life"].to_numpy(float))
+
+
+def _not_counted(groups: dict[str, list[str]]) -> str:
+    why = [f"{listed(names, 2)} ({reason})" for reason, names in groups.items()]
+    return f"Not counted: {listed(why, 2)}. " if why else ""
 
 
 def _grouped(cells: Sequence[Cell], reasons: dict[int, str]) -> dict[str, list[str]]:
