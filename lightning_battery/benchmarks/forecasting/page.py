@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lightning_battery.benchmarks.forecasting.replay_page import ReplaySection, over_seeds
-from lightning_battery.benchmarks.forecasting.replay_scores import Replays
+from lightning_battery.benchmarks.forecasting.replay_page import ReplaySection
+from lightning_battery.benchmarks.forecasting.replay_scores import Replays, over_seeds
 from lightning_battery.benchmarks.forecasting.rivals import method_table, set_apart
 from lightning_battery.cells.health.life import END_OF_LIFE
 from lightning_battery.cells.notes import SIMULATED

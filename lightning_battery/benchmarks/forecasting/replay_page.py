@@ -6,11 +6,16 @@ from functools import cached_property
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lightning_battery.benchmarks.forecasting.replay_scores import ALONE, DEFAULT, Replays
+from lightning_battery.benchmarks.forecasting.replay_scores import (
+    ALONE,
+    DEFAULT,
+    Replays,
+    over_seeds,
+)
 from lightning_battery.benchmarks.forecasting.rivals import rival_blocks
 from lightning_battery.forecasting.fitting.protocols import COVERAGE
 from lightning_battery.output import plots
-from lightning_battery.output.terminal import markdown_table, number, with_spread
+from lightning_battery.output.terminal import markdown_table, number
 
 _FIGURES = {
     "log_error": ("log error", ".1f"),
@@ -35,12 +40,6 @@ _SECOND = {
     "ranking": ("ranking", ".2f"),
     "retention_ranking": ("by retention", ".2f"),
 }
-
-
-def over_seeds(scores: pd.DataFrame, figure: str, spec: str = ".1f") -> str:
-    """The mean over the studies, with its mean and spread over the seeds."""
-    by_seed = scores.groupby("seed")[figure].mean()
-    return with_spread(by_seed.mean(), by_seed.std(), spec)
 
 
 class ReplaySection:

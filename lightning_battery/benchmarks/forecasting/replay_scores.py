@@ -10,12 +10,19 @@ import pandas as pd
 from lightning_battery.forecasting import scores
 from lightning_battery.forecasting.fitting.protocols import COVERAGE
 from lightning_battery.forecasting.replay import RANKED_LOOKS, SCORED_LOOKS, Backtest
+from lightning_battery.output.terminal import with_spread
 
 DEFAULT = "default"
 ALONE = "alone"
 KEYS = ["setting", "seed", "study"]
 
 CHANCE_BINS = [0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1]
+
+
+def over_seeds(scores: pd.DataFrame, figure: str, spec: str = ".1f") -> str:
+    """The mean over the studies, with its mean and spread over the seeds."""
+    by_seed = scores.groupby("seed")[figure].mean()
+    return with_spread(by_seed.mean(), by_seed.std(), spec)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +50,12 @@ class Replays:
         )
         return cls(*tables)
 
+    @property
+    def _scored(self) -> pd.DataFrame:
+        return self.forecasts[self.forecasts["look"] <= SCORED_LOOKS]
+
     def _errors(self, keys: list[str]) -> pd.DataFrame:
-        groups = self.forecasts[self.forecasts["look"] <= SCORED_LOOKS].groupby(keys)
+        groups = self._scored.groupby(keys)
         rows = [
             dict(zip(keys, key, strict=True)) | scores.mean_scores(x, COVERAGE) for key, x in groups
         ]
@@ -58,7 +69,7 @@ class Replays:
     @cached_property
     def _beside_a_spreadsheet(self) -> pd.DataFrame:
         """By `KEYS`: the early rankings, and a line's error over the scored looks."""
-        rows = self.forecasts[self.forecasts["look"] <= SCORED_LOOKS]
+        rows = self._scored
         early = rows[rows["look"] <= RANKED_LOOKS].groupby([*KEYS, "look"])
         looks = [
             dict(zip(KEYS, key, strict=False)) | scores.beside_a_spreadsheet(x) for key, x in early
@@ -106,7 +117,7 @@ class Replays:
         """
         from scipy.special import expit, ndtri
 
-        rows = self.forecasts[self.forecasts["look"] <= SCORED_LOOKS].dropna(subset="logit")
+        rows = self._scored.dropna(subset="logit")
         errors = pd.Series(ndtri(expit(rows["logit"])), rows.index)
         keys = [rows[key] for key in (*KEYS, "look", "batch")]
         count, total, squares = (

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from lightning_battery.benchmarks.forecasting.replay_scores import over_seeds
 from lightning_battery.benchmarks.jobs import with_progress
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.notes import SIMULATED
@@ -24,7 +25,6 @@ from lightning_battery.output.terminal import (
     markdown_table,
     markdown_text,
     number,
-    with_spread,
     wrapped,
 )
 from lightning_battery.readers.options import ReadOptions
@@ -58,9 +58,7 @@ def method_table(scores: pd.DataFrame, apart: Container[str]) -> TextTable:
     rows = []
     usual = scores[[name not in apart for name in scores["study"]]]
     for method, own in usual.groupby("method", sort=False):
-        by_seed = own.groupby("seed")[list(_FIGURES)].mean()
-        means, spreads = by_seed.mean(), by_seed.std()
-        figures = [with_spread(means[x], spreads[x], spec) for x, (_, spec) in _FIGURES.items()]
+        figures = [over_seeds(own, x, spec) for x, (_, spec) in _FIGURES.items()]
         errors = own.groupby("study")["log_error"].mean().dropna()
         worst = f"{errors.max():.0f} ({errors.idxmax()})" if len(errors) else "-"
         rows.append([str(method), *figures, worst])

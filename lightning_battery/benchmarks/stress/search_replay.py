@@ -15,8 +15,10 @@ from lightning_battery.stress.model import StressModel
 ROUNDS = 4
 CHANNELS = 4
 EARLY_SHARE = 0.4  # With early forecasts, a round lasts this share of the campaign's median life.
-RANDOM, WAITING = "random choice", "waiting for the end"
-EARLY, BY_CAPACITY = "early forecasts", "early forecasts by capacity alone"
+RANDOM = "random choice"
+WAITING = "waiting for the end"
+EARLY = "early forecasts"
+BY_CAPACITY = "early forecasts by capacity alone"
 WAYS = RANDOM, WAITING, EARLY, BY_CAPACITY
 
 
@@ -41,7 +43,8 @@ def replay_search(
     table = table.assign(share=truth / truth.max(), name=table.index.astype(str)).drop_duplicates(
         "condition"
     )
-    limit = round(EARLY_SHARE * table["life"].median()) if way in (EARLY, BY_CAPACITY) else np.inf
+    stops_early = way in (EARLY, BY_CAPACITY)
+    limit = round(EARLY_SHARE * table["life"].median()) if stops_early else np.inf
     tested, rows = list(random.permutation(table.index)[:CHANNELS]), []
     for number in range(1, ROUNDS + 1):
         lives, model = table["life"][tested], None
@@ -50,7 +53,7 @@ def replay_search(
         ]
         with suppress(TooFewConditionsError):
             model = None if way == RANDOM else StressModel.fit(seen, factors, forecaster=forecaster)
-        if model and way in (EARLY, BY_CAPACITY):
+        if model and stops_early:
             lives = model.predict(table.loc[tested])["life"].set_axis(tested)
         spent = table["life"][tested].clip(upper=limit).sum()
         rows.append(
