@@ -21,7 +21,7 @@ from lightning_battery.imports import IMPORTED, import_own
 T = TypeVar("T")
 
 
-def _follow(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """End this worker if the process that started it is killed.
 
     On Windows `getppid` never changes, and in a virtual environment it names a launcher.
@@ -38,16 +38,16 @@ def _follow(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _join(parent: int, folder: Path, modules: tuple[str, ...]) -> None:
+def _init_worker(parent: int, folder: Path, modules: tuple[str, ...]) -> None:
     """Start a worker. joblib keeps its workers until these arguments change."""
     os.chdir(folder)
-    _follow(parent)
+    _exit_with_parent(parent)
     import_own(modules)
 
 
 def _start() -> dict[str, Any]:
     """How a worker comes to be like this process."""
-    return {"initializer": _join, "initargs": (os.getpid(), Path.cwd(), tuple(IMPORTED))}
+    return {"initializer": _init_worker, "initargs": (os.getpid(), Path.cwd(), tuple(IMPORTED))}
 
 
 def _allow_new_workers() -> None:

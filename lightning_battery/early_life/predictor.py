@@ -241,7 +241,7 @@ class Predictor:
         check_end_of_life(level)
         recipe, record = self._bundle.recipe, self._bundle.record
         given = list(each_cell(cells, ReadOptions(keep_cycles=self.horizon)))
-        table = self._telling(given, level)
+        table = self._adaptation_table(given, level)
         self._warn_of_other_types([given[position] for position in table.cells.index])
         errors = table.labels - (self._log_lives(*table.inputs(recipe)) - record.bias)
         known = KnownCells.of(table, recipe.watched)
@@ -265,7 +265,7 @@ class Predictor:
                 reasons[others[0]][0],
             )
 
-    def _telling(self, cells: list[Cell], level: float) -> FeatureTable:
+    def _adaptation_table(self, cells: list[Cell], level: float) -> FeatureTable:
         """Those of the cells that say something about the bias."""
         table, reasons = tabulate(cells, replace(self._recipe, end_of_life=level))
         for position, reason in reasons.items():

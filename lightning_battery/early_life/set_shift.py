@@ -73,7 +73,7 @@ def set_shift(
     least = max(SHIFTED_SD, SURE_STANDARD_ERRORS * math.sqrt(1 / len(train) + 1 / len(test)))
 
     def row(
-        name: str, sizes: tuple[float | None, float | None], twins: list[str], *moved: Array
+        name: str, sizes: tuple[float | None, float | None], correlated: list[str], *moved: Array
     ) -> ShiftedInput:
         carried = (predicted - model.log_lives(*moved)).mean()
         is_unexplained = sizes[1] is None or abs(sizes[1]) >= least
@@ -83,7 +83,7 @@ def set_shift(
             unexplained_sd=sizes[1],
             carried_percent=percent_change(carried),
             carries_bias=bool(is_biased and is_unexplained and carried / bias >= CARRIER_SHARE),
-            moved_with=twins,
+            moved_with=correlated,
         )
 
     excess, rows = unexplained(x, train.labels, domain, labels), []
@@ -92,9 +92,9 @@ def set_shift(
     strange = {name: x[:, at] for name, (at, sizes) in shifts.items() if abs(sizes[1]) >= least}
     for name, (_, sizes) in shifts.items():
         if max(map(abs, sizes)) >= least:
-            twins = _twins(name, strange)
-            moved = domain - np.where(np.isin(stems, [name, *twins]), excess, 0)
-            rows.append(row(name, sizes, twins, sequence, moved))
+            correlated = _correlated_with(name, strange)
+            moved = domain - np.where(np.isin(stems, [name, *correlated]), excess, 0)
+            rows.append(row(name, sizes, correlated, sequence, moved))
     if is_biased and model.recipe.channels:
         excess = unexplained(train_sequence, train.labels, sequence, labels)
         moved = (sequence - excess).astype(sequence.dtype)
@@ -116,7 +116,7 @@ def _shifts(
     return shifts
 
 
-def _twins(name: str, columns: Mapping[str, Array]) -> list[str]:
+def _correlated_with(name: str, columns: Mapping[str, Array]) -> list[str]:
     """The others that follow this one closely, if it is among the columns."""
     others = [other for other in columns if other != name and name in columns]
     return [

@@ -13,7 +13,7 @@ import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from threadpoolctl import threadpool_limits
 
-_BESIDE_THE_POINT = (
+_IGNORED_WARNINGS = (
     # Advice for large data sets, or about choices that are made here on purpose.
     r".*defined a `validation_step` but have no `val_dataloader`",
     r".*number of training batches .* is smaller than the logging interval",
@@ -40,7 +40,7 @@ def quiet_single_thread() -> Iterator[None]:
     loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
     with _ONE_AT_A_TIME, warnings.catch_warnings(), threadpool_limits(1):
         levels, threads = [logger.level for logger in loggers], torch.get_num_threads()
-        for message in _BESIDE_THE_POINT:
+        for message in _IGNORED_WARNINGS:
             warnings.filterwarnings("ignore", message)
         for logger in loggers:
             logger.setLevel(logging.WARNING)

@@ -47,7 +47,7 @@ def test_the_checkpoint_carries_its_weights_and_features_are_computed_once(
     store, fleet, monkeypatch
 ):
     torch.save(VGG16Extractor().state_dict(), "weights.pth")
-    vgg._known.clear()  # An earlier test may have drawn the same random weights.
+    vgg._feature_cache.clear()  # An earlier test may have drawn the same random weights.
     passes, forward = [], VGG16Extractor.forward
     monkeypatch.setattr(VGG16Extractor, "forward", lambda *a: passes.append(1) or forward(*a))
     flags = "--model.weights=weights.pth", "--model.selection=all", "--data.horizon=20"
@@ -55,7 +55,7 @@ def test_the_checkpoint_carries_its_weights_and_features_are_computed_once(
     assert len(passes) == len(fleet) + 1  # And the typical image, for explanations.
     before = Predictor.load("run/model.ckpt").predict(fleet[:2])
     shutil.move("weights.pth", "gone")
-    vgg._known.clear()
+    vgg._feature_cache.clear()
     assert Predictor.load("run/model.ckpt").predict(fleet[:2]).equals(before)
 
 

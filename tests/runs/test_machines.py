@@ -159,7 +159,8 @@ def test_a_second_node_leaves_a_closed_form_fit_to_the_first(store, monkeypatch)
 
 def test_a_worker_ends_with_the_process_that_it_follows_and_not_with_its_parent():
     follower = (
-        "from lightning_battery.parallel import _follow; _follow({}); print(flush=True); input()"
+        "from lightning_battery.parallel import _exit_with_parent; "
+        "_exit_with_parent({}); print(flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with (

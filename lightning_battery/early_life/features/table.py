@@ -24,7 +24,7 @@ from lightning_battery.errors import InputError, listed
 
 logger = logging.getLogger(__name__)
 
-_TELL_OF_LIFE = ["trend_variance", "fade_slope", "capacity_early", "relative_rise"]
+_LIFE_COVARIATES = ["trend_variance", "fade_slope", "capacity_early", "relative_rise"]
 """From these, as far as the cells have them, a running cell's life is estimated for any method."""
 
 
@@ -90,7 +90,7 @@ class FeatureTable:
         lives = self.cells["cycle_life"].to_numpy(float)
         if self.finished.all():
             return lives, np.zeros(len(lives))
-        x = self.domain.filter(_TELL_OF_LIFE).to_numpy()
+        x = self.domain.filter(_LIFE_COVARIATES).to_numpy()
         ages, fades = self.cells["last_cycle"].to_numpy(float), list(self.cells["fade"])
         likely = likely_lives(x, lives, ages, fades, self.recipe.end_of_life)
         return np.where(self.finished, lives, np.exp(likely.log_life)), likely.spread / np.log(10)

@@ -28,7 +28,7 @@ REMEMBERED_IMAGES = 4096
 IMAGENET_MEAN = np.array([0.485, 0.456, 0.406], np.float32)[:, None, None]
 IMAGENET_SD = np.array([0.229, 0.224, 0.225], np.float32)[:, None, None]
 
-_known: dict[bytes, Array] = {}
+_feature_cache: dict[bytes, Array] = {}
 """Features by weights and image, so that folds and trials in a process compute them once."""
 
 
@@ -219,12 +219,12 @@ class VGGRegressor(ClosedFormModel):
         rows = []
         for image in np.ascontiguousarray(images):
             key = weights.digest() + hashlib.sha256(image.tobytes()).digest()
-            if key not in _known:
-                if len(_known) >= REMEMBERED_IMAGES:
-                    _known.clear()
+            if key not in _feature_cache:
+                if len(_feature_cache) >= REMEMBERED_IMAGES:
+                    _feature_cache.clear()
                 with torch.autocast(self.device.type, enabled=False):
                     deep = self.extractor(torch.tensor(image[None], device=self.device))
-                _known[key] = deep[0].cpu().numpy()
-            rows.append(_known[key])
+                _feature_cache[key] = deep[0].cpu().numpy()
+            rows.append(_feature_cache[key])
         names = [f"deep[{number}]" for number in range(len(rows[0]))]
         return Columns([*domain.names, *names], np.hstack([domain.values, rows]))
