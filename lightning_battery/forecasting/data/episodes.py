@@ -76,6 +76,11 @@ class EpisodeIndices(NamedTuple):
     cuts: Array
     weights: Array
 
+    @classmethod
+    def alone(cls, cells: Array, rows: Array) -> "EpisodeIndices":
+        """Without references."""
+        return cls(cells, rows, cells[:, :0], *np.empty((2, len(cells), 0)))
+
 
 def collate(
     packed: PackedHistories,

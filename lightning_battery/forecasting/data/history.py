@@ -11,6 +11,8 @@ from lightning_battery.cells.health.kinds import AGEING, by_capacity
 from lightning_battery.cells.health.series import HealthSeries
 from lightning_battery.cells.units import AH, CYCLES, DAYS
 
+FINGERPRINT_READINGS = 20  # Checkpoints hold digests of so many, so it cannot change.
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class History(HealthSeries):
@@ -81,19 +83,23 @@ class History(HealthSeries):
         return replace(self, **own, units=(self.units[0], f"{self.units[1]} {series.signal}"))
 
     @property
+    def capacity_ah(self) -> Array:
+        """(readings,): its health in the unit in which it was measured."""
+        return self.health * self.full_health_ah
+
+    @property
     def readings(self) -> bytes:
         """The measurements as bytes. Those of a record that goes on begin with these."""
-        capacity = self.health * self.full_health_ah
-        return np.column_stack([self.cycle, capacity]).astype(np.float32).tobytes()
+        return np.column_stack([self.cycle, self.capacity_ah]).astype(np.float32).tobytes()
 
     @property
     def fingerprint(self) -> str:
-        """Recognises a cell by its first twenty readings, whatever it is called."""
-        return self._digest(self.health[:20] * self.full_health_ah)
+        """Recognises a cell by its first readings, whatever it is called."""
+        return self._digest(self.capacity_ah[:FINGERPRINT_READINGS])
 
     def rounded_fingerprints(self) -> set[str]:
         """Its `fingerprint`, and those of tables that give its capacity to fewer digits."""
-        capacity = self.health[:20] * self.full_health_ah
+        capacity = self.capacity_ah[:FINGERPRINT_READINGS]
         size = int(np.log10(capacity.max()) // 1)
         return {self._digest(capacity.round(digits - size)) for digits in (3, 4, 5, 6, 15)}
 

@@ -152,7 +152,7 @@ class EpisodeSampler:
         """The cells of `count` episodes, their ages and their references."""
         packed, (study, cells, rows) = self.packed, self._running_cells(random, count)
         if not references:
-            return EpisodeIndices(cells, rows, cells[:, :0], *np.empty((2, count, 0)))
+            return EpisodeIndices.alone(cells, rows)
         other_study = random.choice(len(self.sizes), study.shape, p=self.weights)
         study = np.where(random.random(study.shape) < OTHER_STUDY_SHARE, other_study, study)
         others = self._candidates(random, study, cells)

@@ -2,15 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import fields
 
 import numpy as np
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import MAD_TO_SD, settle
+from lightning_battery.cells.conditions import Conditions
+from lightning_battery.cells.health.life import settle
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.cells.units import DAY_S
 from lightning_battery.forecasting.evidence import diagnostics
 from lightning_battery.forecasting.evidence.records import CellRecord
+from lightning_battery.forecasting.evidence.scaling import robust_sd
 
 AGES = np.unique(np.geomspace(10, 50_000, 90).round())
 """At which replicates are compared, each a tenth over the last."""
@@ -33,15 +36,8 @@ SMALL_GROUP = 8  # Up to so many replicates, a cell is left out of its own compa
 
 def _replicates(records: Sequence[CellRecord], groups: Sequence[str | None]) -> list[list[int]]:
     """Cells of one group, lot and size, of which the same conditions are stated."""
-    stated = ("chemistry", "temperature_c", "charge_c_rate", "discharge_c_rate", "soc")
-    names = (
-        *stated,
-        "depth_of_discharge",
-        "batch",
-        "charge_policy",
-        "nominal_capacity_ah",
-        "folder",
-    )
+    stated = [field.name for field in fields(Conditions)]
+    names = *stated, "batch", "charge_policy", "nominal_capacity_ah", "folder"
     alike: dict[tuple[object, ...], list[int]] = {}
     for number, (record, group) in enumerate(zip(records, groups, strict=True)):
         if len(record.history):
@@ -83,8 +79,7 @@ def _departing(values: Array, least: float, share: float) -> Iterator[tuple[int,
 
 
 def _centre_and_spread(values: Array) -> tuple[float, float]:
-    centre = float(np.median(values))
-    return centre, MAD_TO_SD * float(np.median(np.abs(values - centre)))
+    return float(np.median(values)), robust_sd(values)
 
 
 def departures(records: Sequence[CellRecord], groups: Sequence[str | None]) -> list[list[Note]]:

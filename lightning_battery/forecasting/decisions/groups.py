@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.health.life import MAD_TO_SD
 from lightning_battery.forecasting.decisions.draws import KindErrors, draw_lives
 from lightning_battery.forecasting.decisions.ranks import rank_table
+from lightning_battery.forecasting.evidence.scaling import robust_sd
 from lightning_battery.forecasting.model.calibration import BAND, MEDIAN
 from lightning_battery.forecasting.model.shared_error import REPLICATE_LOG_LIFE_SD
 
@@ -128,8 +128,7 @@ def early_failures(logs: Array, upper_logs: Array) -> Array:
         logs: (cells,) the logarithms of their median lives.
         upper_logs: The same of the upper ends of their 90% ranges.
     """
-    spread = MAD_TO_SD * np.median(np.abs(logs - np.median(logs)))
-    limit = np.median(logs) - max(np.log(EARLY_FAILURE_RATIO), EARLY_FAILURE_SDS * spread)
+    limit = np.median(logs) - max(np.log(EARLY_FAILURE_RATIO), EARLY_FAILURE_SDS * robust_sd(logs))
     return (upper_logs < limit) & (len(logs) > 2)
 
 

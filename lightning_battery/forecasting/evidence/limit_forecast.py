@@ -14,7 +14,7 @@ from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.evidence import curves, notes
 from lightning_battery.forecasting.evidence.covariates import read_covariates
 from lightning_battery.forecasting.evidence.findings import SignalEvidence
-from lightning_battery.forecasting.evidence.measured import Evidence
+from lightning_battery.forecasting.evidence.measured import LEAST_DROP, Evidence
 from lightning_battery.forecasting.evidence.predict import CellPrediction, predict_cells
 from lightning_battery.forecasting.evidence.reasons import CURVES, STATED_LIFE
 from lightning_battery.forecasting.evidence.records import CellRecord
@@ -182,7 +182,7 @@ def _corrected(prediction: CellPrediction, history: History, limit: Limit) -> Ce
     if not (before and reasons) or (limit.is_of_capacity and not history.undershoot):
         return prediction
     after = before if limit.is_of_capacity else before.stretched(*CORRECTIONS[limit.kind])
-    after = replace(after, health=max(after.health - history.undershoot, limit.level + 1e-4))
+    after = replace(after, health=max(after.health - history.undershoot, limit.level + LEAST_DROP))
     move = after.log_band(limit.level)[0] - before.log_band(limit.level)[0]
     reasons = reasons._replace(alone=reasons.alone + move)
     return replace(prediction, distribution=after, reasons=reasons)

@@ -80,8 +80,8 @@ class Measured:
         """The lives that each cell's own fade up to an age gives, to a level or to its limit."""
         packed, parts = self.packed, []
         for batch in np.split(cells[:, None], range(BATCH_SIZE, len(cells), BATCH_SIZE)):
-            rows, none = packed.row_at(batch, np.array(age)), np.empty((len(batch), 0))
-            indices = EpisodeIndices(batch, rows, batch[:, :0], none, none)
+            rows = packed.row_at(batch, np.array(age))
+            indices = EpisodeIndices.alone(batch, rows)
             prediction = self._ensemble.predict(collate(packed, indices, pace=self._pace))
             drop = (packed.level[rows] - (level or packed.limit[batch]))[:, 0].clip(min=LEAST_DROP)
             ahead = self._ensemble.log_durations(prediction, drop)

@@ -39,13 +39,9 @@ def spare_early_failures(packed: PackedHistories, indices: EpisodeIndices, lives
     return np.where(is_replicate & (indices.weights > 0), shares, 1)
 
 
-def _capacity(history: History) -> Array:
-    return history.health * history.full_health_ah
-
-
 def _rounding(history: History) -> float:
     """The most by which rounding can have moved its capacities, in ampere-hours."""
-    capacity = _capacity(history)[:: 1 + len(history) // 50]
+    capacity = history.capacity_ah[:: 1 + len(history) // 50]
     size, tolerance = (
         10.0 ** np.floor(np.log10(capacity.max())),
         STORE_PRECISION_SHARE * capacity.max(),
@@ -128,8 +124,8 @@ class ReferencePool:
         for place in np.flatnonzero(is_copy):
             one, other = self.packed.histories[cell], self.packed.histories[others[place]]
             _, own, theirs = np.intersect1d(one.cycle, other.cycle, True, return_indices=True)
-            capacity = _capacity(one)[own]
-            difference = np.abs(capacity - _capacity(other)[theirs])
+            capacity = one.capacity_ah[own]
+            difference = np.abs(capacity - other.capacity_ah[theirs])
             allowed = (
                 tolerance[place] if len(own) >= FEWEST_ROUNDED else STORE_PRECISION_SHARE * capacity
             )
@@ -143,4 +139,4 @@ class ReferencePool:
 
 def _probed(history: History) -> Array:
     """The capacity at the first reading from each of `PROBE_CYCLES` on; NaN beyond the record."""
-    return np.append(_capacity(history), np.nan)[np.searchsorted(history.cycle, PROBE_CYCLES)]
+    return np.append(history.capacity_ah, np.nan)[np.searchsorted(history.cycle, PROBE_CYCLES)]

@@ -8,10 +8,13 @@ from lightning_battery.cells.health.life import MAD_TO_SD, median
 MOST_SDS = 4  # No feature lies further out, so that one odd cell cannot tilt a fit.
 
 IMPLAUSIBLE_SDS = 15  # A value so far from the others is a fault, or of another kind of cell.
-LEAST_IMPLAUSIBLE_SHARE = (
-    0.05  # And it differs by this share of their size, however alike they are.
-)
+LEAST_IMPLAUSIBLE_SHARE = 0.05  # And by this share of their size, however alike they are.
 FEWEST_TO_JUDGE = 5
+
+
+def robust_sd(values: Array) -> float:
+    """From their median absolute deviation."""
+    return MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
 
 
 def _compressed(values: Array, sample: slice) -> tuple[Array, Array]:
@@ -25,7 +28,7 @@ def _spread(known: Array) -> float:
     """Like the SD of values in order, but for the outer tenths."""
     edge = -(-len(known) // 10) if len(known) >= FEWEST_TO_JUDGE else 0
     inner = known.clip(known[edge], known[-1 - edge]).std()
-    return max(MAD_TO_SD * median(np.abs(known - median(known))), 0.8 * inner)
+    return max(robust_sd(known), 0.8 * inner)
 
 
 def implausible(values: Array, sample: slice) -> Array:
