@@ -61,9 +61,7 @@ def on_cells(designs: Sequence[Design], limits: Limits, target: float) -> Iterat
     cells = [x for design in designs for x in design.cells]
     records = Counter(map(_readings, cells))
     about = {
-        "Not counted, for want of readings": [
-            x for x in cells if not (x.ending.life or x.ending.age)
-        ],
+        "Not counted, for want of readings": [x for x in cells if not x.is_counted],
         "Their records stop early; if they failed, state their cycle_life": [
             x for design in designs for x in dropped_out(design, target) if x.last_reading
         ],

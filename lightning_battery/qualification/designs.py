@@ -38,6 +38,11 @@ class TestedCell:
     notes: list[Note]
 
     @property
+    def is_counted(self) -> bool:
+        """Whether it has ended, or is known to have lasted for some time."""
+        return bool(self.ending.life or self.ending.age)
+
+    @property
     def last_reading(self) -> int:
         """Of any signal with a limit."""
         return max(x.age for x in self.series)
@@ -92,8 +97,8 @@ class Design:
 
     @property
     def counted(self) -> list[TestedCell]:
-        """Those that have ended, or are known to have lasted for some time."""
-        return [x for x in self.cells if x.ending.life or x.ending.age]
+        """Those that say something of its lives."""
+        return [x for x in self.cells if x.is_counted]
 
     @property
     def lives(self) -> Lives:

@@ -18,6 +18,7 @@ from lightning_battery.scores import in_range
 DRAWS = 1000  # With so many, the ends of a range repeat to about 3% of its width.
 LONGEST = 1e6  # A longer life is given as this, in cycles or in days.
 
+USUAL_SCATTER_CELLS = 3  # The usual scatter among replicates counts for so many cells.
 EXPLAINS = 0.9
 """The factors explain nothing unless they bring the plain median's error under this share."""
 
@@ -79,6 +80,12 @@ class Scatter(NamedTuple):
 
     sd: float
     freedom: float
+
+    @classmethod
+    def pooled(cls, squares: float, freedom: float, usual_sd: float) -> "Scatter":
+        """From the replicates' sum of squares and its freedom, drawn towards the usual scatter."""
+        freedom += USUAL_SCATTER_CELLS
+        return cls(float(np.sqrt((squares + USUAL_SCATTER_CELLS * usual_sd**2) / freedom)), freedom)
 
     @property
     def draws(self) -> Array:

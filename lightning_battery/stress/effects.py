@@ -52,7 +52,7 @@ def effects_table(models: Mapping[str, Model], coverage: float) -> pd.DataFrame:
 
 
 def _ratios(model: Model, factor: Factor) -> Iterator[tuple[str, Any]]:
-    values = (factor.tested[0], factor.tested[-1]) if factor.is_numeric else factor.tested
+    values = factor.ends if factor.is_numeric else factor.tested
     first, *others = model.log_lives([model.design.typical | {factor.name: x} for x in values])
     start, *ends = (f"{x:.3g}" if factor.is_numeric else x for x in values)
     for end, draws in zip(ends, others, strict=True):

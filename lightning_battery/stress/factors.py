@@ -121,6 +121,11 @@ class Factor:
         return self.is_numeric and self.name == TEMPERATURE
 
     @property
+    def ends(self) -> tuple[Any, Any]:
+        """The lowest and the highest that were tested."""
+        return self.tested[0], self.tested[-1]
+
+    @property
     def tolerance(self) -> float:
         """What a measured value of one setting wanders by."""
         if self.is_temperature:
@@ -145,7 +150,7 @@ class Factor:
             return 0
         if self.name not in LIMITS:
             return OTHER_UNKNOWN_LOG_LIFE_SD
-        ends = np.array([value, np.clip(value, self.tested[0], self.tested[-1])])
+        ends = np.array([value, np.clip(value, *self.ends)])
         distance = np.ptp(np.log(ends) if self.name in OF_CYCLING else ends)
         return float(UNKNOWN_LOG_LIFE_SD[self.name] * distance)
 
@@ -160,7 +165,7 @@ class Factor:
         """(values, columns). What was tested runs from -1 to 1, and each category has a column."""
         if not self.is_numeric:
             return np.asarray(values, object)[:, None] == np.array(self.tested, object)
-        low, high = self.linear([self.tested[0], self.tested[-1]])
+        low, high = self.linear(self.ends)
         return (2 * (self.linear(values) - low) / (high - low) - 1)[:, None]
 
     def parse(self, value: Any) -> Any:
@@ -183,4 +188,4 @@ class Factor:
         """What was tested."""
         if not self.is_numeric:
             return listed(self.tested)
-        return " to ".join(dict.fromkeys(f"{x:.3g}" for x in (self.tested[0], self.tested[-1])))
+        return " to ".join(dict.fromkeys(f"{x:.3g}" for x in self.ends))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.cells.units import ZERO_C
+from lightning_battery.cells.units import DAYS, ZERO_C
 from lightning_battery.stress.answers import Model
 from lightning_battery.stress.cycling.ages import LIFE, SHARES
 from lightning_battery.stress.cycling.model import CyclingModel
@@ -63,9 +63,13 @@ def _variable(name: str) -> str:
     return plain if ("_" in plain[1:] and plain[0].isalpha()) or plain == SOC else f"the_{plain}"
 
 
+def _age_variable(model: Model) -> str:
+    return "days" if model.unit == DAYS else "age"
+
+
 def _scaled(factor: Factor) -> str:
     """`Factor.encode`, written out."""
-    low, high = factor.linear([factor.tested[0], factor.tested[-1]])
+    low, high = factor.linear(factor.ends)
     value = _variable(factor.name)
     if factor.is_temperature:
         value = f"-1 / ({value} + {ZERO_C})"
@@ -126,8 +130,7 @@ def _function(test: str, model: Model, coverage: float) -> Formula:
             [f"{name} = (", *(f"    {part}" for part in parts), ")"] if own else [f"{name} = 0"]
         )
         fitted[name] = (matrix @ estimates)[: len(design)]
-    age = "days" if model.unit == "days" else "age"
-    arguments = ", ".join([age, *(_variable(x.name) for x in design.factors)])
+    arguments = ", ".join([_age_variable(model), *(_variable(x.name) for x in design.factors)])
     about = [
         f"The median cell's loss from a health of {model.start:.3f}, after so many {model.unit}."
     ]
@@ -152,10 +155,9 @@ def _storage(model: StorageModel, rows: list[Values]) -> tuple[dict[str, Array],
 def _cycling(model: CyclingModel, rows: list[Values]) -> tuple[dict[str, Array], list[str]]:
     ages = model.curves(rows, EVERY_SOURCE).log_ages[:, 1:]
     powers = np.log(1 / SHARES[EARLY]) / (ages[:, LIFE] - ages[:, EARLY])
-    age = "days" if model.unit == "days" else "age"
     lines = [
         "# Outside the tests it can be far from the model, and it knows no lithium plating.",
-        f"return {model.level:.4g} * ({age} / exp(log_life)) ** exp(log_power)",
+        f"return {model.level:.4g} * ({_age_variable(model)} / exp(log_life)) ** exp(log_power)",
     ]
     return {"log_life": ages[:, LIFE], "log_power": np.log(powers)}, lines
 

@@ -17,7 +17,6 @@ from lightning_battery.forecasting.model.shared_error import (
 from lightning_battery.stress.design import nearness
 from lightning_battery.stress.draws import Scatter
 
-USUAL_SCATTER_CELLS = 3  # The usual scatter among replicates counts for so many cells.
 RANGE_SPREADS = 2 * 1.645  # The width of a normal distribution's 90% range.
 
 UNSEEN_SLOPE_SHARE = 0.7
@@ -63,10 +62,10 @@ class Observations(NamedTuple):
         # Young replicates are forecast alike, which says nothing of their lives.
         shown = REPLICATE_LOG_LIFE_SD**2 / (REPLICATE_LOG_LIFE_SD**2 + spreads**2)
         squares = (shown * weights) @ (values - mean[condition]) ** 2
-        freedom = shown @ (1 - 1 / np.bincount(condition)[condition]) + USUAL_SCATTER_CELLS
-        sd = np.sqrt((squares + USUAL_SCATTER_CELLS * REPLICATE_LOG_LIFE_SD**2) / freedom)
-        variance = sd**2 / counts + (1 - correlation) * square
-        return cls(mean, variance, spread, correlation, Scatter(float(sd), float(freedom)))
+        freedom = float(shown @ (1 - 1 / np.bincount(condition)[condition]))
+        scatter = Scatter.pooled(squares, freedom, REPLICATE_LOG_LIFE_SD)
+        variance = scatter.sd**2 / counts + (1 - correlation) * square
+        return cls(mean, variance, spread, correlation, scatter)
 
     def shared_errors(self, points: Array) -> Array:
         """(conditions, conditions): the covariance of the errors that forecasts have in common.

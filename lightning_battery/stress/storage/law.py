@@ -32,7 +32,7 @@ def _terms(factor: Factor, values: Array) -> list[tuple[Array, float, float]]:
     if not factor.is_numeric:
         return [(column - 1 / len(factor.tested), 0, 0.5) for column in factor.encode(values).T]
     if factor.is_temperature:
-        middle = factor.linear([factor.tested[0], factor.tested[-1]]).mean()
+        middle = factor.linear(factor.ends).mean()
         x = (factor.linear(values) - middle) * COEFFICIENT_KJ_MOL / GAS_CONSTANT
         return [
             (x, ACTIVATION_KJ_MOL / COEFFICIENT_KJ_MOL, ACTIVATION_SD_KJ_MOL / COEFFICIENT_KJ_MOL),

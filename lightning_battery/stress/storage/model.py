@@ -10,7 +10,7 @@ import numpy as np
 from lightning_battery.cells.cell import Array, Cell
 from lightning_battery.cells.health.life import median
 from lightning_battery.cells.limits import Limit
-from lightning_battery.cells.units import DAYS, ZERO_C
+from lightning_battery.cells.units import DAYS
 from lightning_battery.stress.curves import FadeCurves
 from lightning_battery.stress.design import Design, Values, nearness
 from lightning_battery.stress.draws import (
@@ -28,7 +28,6 @@ from lightning_battery.stress.storage.posterior import Posterior, fit_posterior
 from lightning_battery.stress.storage.records import CLEAR_LOSS, Records, storage_curve
 
 REPLICATE_LOG_LOSS_SD = 0.06  # Where too few cells show it.
-USUAL_SCATTER_CELLS = 3  # For how many that counts.
 
 REVERSION_SHARE = 0.6  # Of the way to diffusion that the exponent goes after the last reading,
 EXPONENT_DRIFT_SD = 0.15  # give or take this. No power law holds for ever.
@@ -195,9 +194,8 @@ class StorageModel:
         constants = {"time exponent": (self.shared([typical])[0, 1], "")}
         for factor in self.design.factors:
             if factor.is_temperature and factor.name not in self.design.unknown():
-                ends = factor.tested[0], factor.tested[-1]
-                cold, hot = self.shared([typical | {factor.name: x} for x in ends])[:, 0]
-                slope = (hot - cold) / (1 / (ends[0] + ZERO_C) - 1 / (ends[1] + ZERO_C))
+                cold, hot = self.shared([typical | {factor.name: x} for x in factor.ends])[:, 0]
+                slope = (hot - cold) / np.ptp(factor.linear(factor.ends))
                 constants["activation energy"] = law.GAS_CONSTANT * slope, "kJ/mol"
         return constants
 
@@ -205,6 +203,4 @@ class StorageModel:
 def _scatter(shares: Array, condition: Array) -> Scatter:
     counts = np.bincount(condition)
     squares = ((shares - (np.bincount(condition, shares) / counts)[condition]) ** 2).sum()
-    freedom = len(shares) - len(counts) + USUAL_SCATTER_CELLS
-    squares += USUAL_SCATTER_CELLS * REPLICATE_LOG_LOSS_SD**2
-    return Scatter(float(np.sqrt(squares / freedom)), freedom)
+    return Scatter.pooled(squares, len(shares) - len(counts), REPLICATE_LOG_LOSS_SD)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,16 @@ from lightning_battery.cells.units import DAY_S
 from lightning_battery.errors import InputError, choose
 from lightning_battery.files import StrPath
 from lightning_battery.readers.fact_headings import fact_name
-from lightning_battery.stress.factors import DEPTH, LIMITS, RATES, SOC, TEMPERATURE
+from lightning_battery.readers.options import DateOrder
+from lightning_battery.stress.factors import (
+    CHARGE_RATE,
+    DEPTH,
+    DISCHARGE_RATE,
+    LIMITS,
+    RATES,
+    SOC,
+    TEMPERATURE,
+)
 from lightning_battery.stress.use import charge
 from lightning_battery.stress.use.charge import SOC_MARGIN, Battery, span_text
 from lightning_battery.stress.use.counting import LEAST_DEPTH, count_cycles
@@ -24,7 +33,6 @@ from lightning_battery.stress.use.reading import read_log
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DateOrder = Literal["auto", "day_first", "month_first"]
 
 COUNTED = ("full_cycles_per_day", "profile_days")
 
@@ -103,8 +111,8 @@ class UseProfile:
             return f"{text}, with no cycles"
         return (
             f"{text}, with {facts['full_cycles_per_day']:.2g} full cycles a day, typically of "
-            f"{facts[DEPTH]:.0%} depth, charged at {facts[RATES[0]]:.2g}C and discharged at "
-            f"{facts[RATES[1]]:.2g}C"
+            f"{facts[DEPTH]:.0%} depth, charged at {facts[CHARGE_RATE]:.2g}C and discharged at "
+            f"{facts[DISCHARGE_RATE]:.2g}C"
         )
 
     def plot(self) -> "Figure":
