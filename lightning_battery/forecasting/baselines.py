@@ -10,7 +10,9 @@ from lightning_battery.early_life.features.fade_laws import LONGEST_LIFE
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.rivals import FadeRecord, Rival
 
-LINE, SQUARE_ROOT, MEDIAN = "straight line", "square root", "references' median"
+LINE = "straight line"
+SQUARE_ROOT = "square root"
+MEDIAN = "references' median"
 
 
 def retention(history: History) -> float:

@@ -15,7 +15,9 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.errors import InputError
 from lightning_battery.qualification.distributions import FAMILIES, WEIBULL, Lives, Posterior
 
-PASSES, FAILS, NOT_YET_SHOWN = "passes", "fails", "not yet shown"
+PASSES = "passes"
+FAILS = "fails"
+NOT_YET_SHOWN = "not yet shown"
 
 COUNTING = "counting the cells that got so far"
 FITS = "the more cautious of the two fits"

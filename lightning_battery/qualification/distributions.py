@@ -16,7 +16,9 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 
-WEIBULL, LOG_NORMAL = FAMILIES = "weibull", "lognormal"
+WEIBULL = "weibull"
+LOG_NORMAL = "lognormal"
+FAMILIES = (WEIBULL, LOG_NORMAL)
 
 FEWEST_ENDED = 3  # Two lives show next to nothing of a spread.
 

@@ -19,7 +19,9 @@ from lightning_battery.readers.spreadsheets.headers import as_text
 TEMPERATURE = "temperature_c"
 SOC = "soc"
 DEPTH = "depth_of_discharge"
-RATES = CHARGE_RATE, DISCHARGE_RATE = "charge_c_rate", "discharge_c_rate"
+CHARGE_RATE = "charge_c_rate"
+DISCHARGE_RATE = "discharge_c_rate"
+RATES = (CHARGE_RATE, DISCHARGE_RATE)
 OF_CYCLING = (DEPTH, *RATES)
 CHEMISTRY = "chemistry"
 

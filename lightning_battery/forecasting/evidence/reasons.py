@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-TYPICAL, OWN_FADE, BATCH, REFERENCES, SIGNALS = (
-    "typical",
-    "own_fade",
-    "batch",
-    "references",
-    "signals",
-)
+TYPICAL = "typical"
+OWN_FADE = "own_fade"
+BATCH = "batch"
+REFERENCES = "references"
+SIGNALS = "signals"
 
 PARTS = {
     TYPICAL: ("typical_life", "what is typical"),
@@ -22,7 +20,8 @@ PARTS = {
 }
 """Each one's column in the table, and its name in a sentence."""
 
-CURVES, STATED_LIFE = "discharge_curves", "stated_life"  # These count among the signals.
+CURVES = "discharge_curves"  # This counts among the signals,
+STATED_LIFE = "stated_life"  # and so does this.
 
 
 class Reasons(NamedTuple):

@@ -17,7 +17,8 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.survival import Guesses
 
 LEVEL_SD = 2  # About the references' own, so that it says nothing.
-SLOPE, SLOPE_SD = 0.8, 0.4
+SLOPE = 0.8  # The prior's mean, on the log of the forecast alone.
+SLOPE_SD = 0.4
 CONDITION_SD = 0.3  # For a difference that matters, in `PackedHistories.conditions`.
 
 USUAL_SCATTER = 0.2  # Of log lives about their forecasts. It counts as two more references.
@@ -31,7 +32,8 @@ ONE_FEATURE_CHANCE = 0.7  # That one counts much.
 REPLICATES_SHARE = 0.5
 """Of the noise. Without it, three conditions with four cells each would seem twelve proofs."""
 
-OUTLIER = 0.7, 4.5  # A reference fades out beyond this error, and so many times the median one.
+OUTLIER_LOG_ERROR = 0.7  # A reference fades out beyond this error,
+OUTLIER_MEDIAN_ERRORS = 4.5  # and beyond so many times the median one.
 
 
 class Inputs(NamedTuple):
@@ -152,4 +154,5 @@ class Regression:
 def _outlying(errors: Array) -> Array:
     """A spread for each reference that is so far off that it must have died of a fault."""
     apart = np.abs(errors - np.median(errors))
-    return 3 * (apart - max(OUTLIER[0], OUTLIER[1] * np.median(apart))).clip(min=0)
+    limit = max(OUTLIER_LOG_ERROR, OUTLIER_MEDIAN_ERRORS * np.median(apart))
+    return 3 * (apart - limit).clip(min=0)
