@@ -112,7 +112,7 @@ class Design:
         return Lives(np.array([x.age_as_run for x in self.counted], float), self.lives.ended)
 
 
-def _telling(conditions: Sequence[Mapping[str, str]], names: set[str]) -> set[str]:
+def _distinguishing(conditions: Sequence[Mapping[str, str]], names: set[str]) -> set[str]:
     """These names of some designs' conditions, without the lesser ones that add nothing."""
 
     def distinct(names: set[str]) -> int:
@@ -145,9 +145,9 @@ def find_designs(
     for group, members in table.groupby(groups):
         parts = designs.same_conditions(members)
         conditions = [designs.in_words(table.loc[rows]) for rows in parts]
-        telling = _telling(conditions, designs.differing(members))
+        shown = _distinguishing(conditions, designs.differing(members))
         for rows, own in zip(parts, conditions, strict=True):
-            name = ", ".join(filter(None, [str(group), *(own[x] for x in own if x in telling)]))
+            name = ", ".join(filter(None, [str(group), *(own[x] for x in own if x in shown)]))
             name = name or (ALL if len(parts) == 1 else "conditions not stated")
             seen[name] += 1
             name += f" ({seen[name]})" if seen[name] > 1 else ""

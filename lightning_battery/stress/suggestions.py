@@ -21,10 +21,10 @@ from lightning_battery.stress.lives import Lives, with_given
 
 logger = logging.getLogger(__name__)
 
-DAYS = {"life": "days", "lower": "days_lower", "upper": "days_upper"}
+DAY_COLUMNS = {"life": "days", "lower": "days_lower", "upper": "days_upper"}
 COLUMNS = [
     *("name", "life", "lower", "upper", "unit", "chance_of_best", "inside_tested_range"),
-    *("note", "note_codes", "replicates", *DAYS.values(), "warnings", "notes"),
+    *("note", "note_codes", "replicates", *DAY_COLUMNS.values(), "warnings", "notes"),
 ]
 
 OPTIMISM = 1.5
@@ -68,7 +68,7 @@ class Room:
         return [len(x) for x in np.array_split(cells, count)] if count else []
 
 
-def by_promise(log_lives: Array, pending: Array, scatter: float, count: int) -> list[int]:
+def by_upper_bound(log_lives: Array, pending: Array, scatter: float, count: int) -> list[int]:
     """Candidates by an upper confidence bound, each as if those before it had been tested.
 
     Args:
@@ -154,9 +154,11 @@ def next_batch(
         draws, on_test = np.split(np.min(each, axis=0), [len(best)])
         wins = np.bincount(draws.argmax(axis=0), minlength=len(best))
         found["chance_of_best"] = pd.Series(wins / draws.shape[1], best)
-        chosen = list(best[by_promise(draws, on_test, scatter / np.sqrt(replicates[-1]), count)])
+        chosen = list(
+            best[by_upper_bound(draws, on_test, scatter / np.sqrt(replicates[-1]), count)]
+        )
         paces = pd.Series(model.pace(wanted), best)
-        found = found.assign(**{days: found[age] * paces for age, days in DAYS.items()})
+        found = found.assign(**{days: found[age] * paces for age, days in DAY_COLUMNS.items()})
     # What the cells cannot speak of is worth a channel for that reason, but not all of them.
     unknown = spread_over(rows[~is_known], model.design.cells, count)
     unknown = unknown[: max(count - len(chosen), round(count * (~is_known).mean() / 2))]

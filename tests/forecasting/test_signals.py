@@ -15,7 +15,7 @@ from scipy import stats
 from lightning_battery import Forecaster, InputError, read_cells
 from lightning_battery.cells.cell import Curves
 from lightning_battery.cells.survival import Guesses
-from lightning_battery.forecasting.evidence import opinion, regression
+from lightning_battery.forecasting.evidence import regression, signal_forecast
 from lightning_battery.forecasting.evidence.regression import Inputs, Regression
 from lightning_battery.forecasting.evidence.signals import PackedSignal, binned, read_signals
 from tests.fades import fading, write_tables
@@ -353,7 +353,7 @@ def test_a_running_reference_counts_by_what_it_has_shown_since(spread, gained):
     measured = SimpleNamespace(packed=packed, is_running=np.array([True]), ages=np.array([200]))
     measured.lives = Guesses(np.array([7.0]), np.array([spread]))
     measured.alone = lambda *_: Guesses(np.array([6.5]), np.array([0.5]))
-    _, lives = opinion._references(measured, np.array([0]), 100)
+    _, lives = signal_forecast._references(measured, np.array([0]), 100)
     assert lives.spread[0] == pytest.approx(gained**-0.5)
     assert lives.log_life[0] == pytest.approx(6.5 + 0.5 / spread**2 / gained)
 
@@ -364,7 +364,7 @@ def test_a_running_reference_counts_by_what_it_has_shown_since(spread, gained):
 )
 def test_references_are_trusted_as_far_as_they_lived_as_long(life, doubt, trust):
     lives = Guesses(np.log([500] * 3), np.full(3, doubt))
-    findings = opinion.Findings(100, np.arange(3), lives, [], np.empty((3, 0)), np.empty(0))
+    findings = signal_forecast.Findings(100, np.arange(3), lives, [], np.empty((3, 0)), np.empty(0))
     assert findings.trust(np.log(life), spread=0.5) == pytest.approx(trust, abs=1e-4)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from lightning_battery import Cell, Conditions, InputError, StressModel
 from lightning_battery.readers.store import write_store
-from lightning_battery.stress.suggestions import by_promise
+from lightning_battery.stress.suggestions import by_upper_bound
 from tests.fades import fading
 from tests.stress.campaigns import HEAT, RATE, cycle_life, cycled, rows, storage_loss
 from tests.support import ok, real, refused
@@ -159,8 +159,8 @@ def test_suggestions_are_promising_spread_and_allow_for_running_cells(cycling):
 
     draws = np.random.default_rng(0).normal(0, 0.3, (2, 1000))
     twins = np.array([draws[0] + 0.02, draws[0] + 0.01, draws[1]])
-    assert by_promise(twins, twins[:0], 0.05, 2) in ([0, 2], [2, 0])
-    assert by_promise(twins, twins[:1], 0.05, 1) == [2]
+    assert by_upper_bound(twins, twins[:0], 0.05, 2) in ([0, 2], [2, 0])
+    assert by_upper_bound(twins, twins[:1], 0.05, 1) == [2]
 
 
 def test_with_no_results_suggestions_spread():

@@ -45,7 +45,7 @@ def like_age(ages: Array, age: float) -> Array:
     return np.exp(-((np.log(ages / age) / LIKE_AGE_SD) ** 2) / 2)
 
 
-def openness(spread: Array) -> Array:
+def move_share(spread: Array) -> Array:
     """The share of its move that a forecast takes, given the SD of its log life."""
     return spread**2 / (spread**2 + HALF_SPREAD**2)
 

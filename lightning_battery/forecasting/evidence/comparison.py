@@ -1,7 +1,7 @@
 """Setting each cell beside the others of its kind, by everything that was measured on them.
 
 Cells of its age say whether it is ahead; see `batch`. Those that have come further say what its
-signals mean; see `opinion`. Its life and the network's are averaged by their precisions.
+signals mean; see `signal_forecast`. Its life and the network's are averaged by their precisions.
 """
 
 from collections import defaultdict
@@ -14,13 +14,13 @@ from lightning_battery.cells.cell import Array
 from lightning_battery.cells.survival import Guesses
 from lightning_battery.forecasting.evidence import batch
 from lightning_battery.forecasting.evidence.measured import AGE_STEP, MOST_PEERS, Measured
-from lightning_battery.forecasting.evidence.opinion import (
-    Findings,
-    Opinion,
-    latest_age,
-    second_opinion,
-)
 from lightning_battery.forecasting.evidence.references import ReferencePool
+from lightning_battery.forecasting.evidence.signal_forecast import (
+    Findings,
+    SignalForecast,
+    forecast_from_signals,
+    latest_age,
+)
 from lightning_battery.forecasting.evidence.signals import HEALTH
 
 
@@ -46,25 +46,25 @@ class Move:
     regressed: float = 0.0
     findings: Findings | None = None
 
-    def towards(self, opinion: Opinion, row: int, spread: float, age: int) -> None:
-        """Average it with one row of an opinion, given the spread of its own and the cell's age."""
-        ratio = (opinion.lives.spread[row] / spread) ** 2
+    def towards(self, forecast: SignalForecast, row: int, spread: float, age: int) -> None:
+        """Average it with one row of a forecast, given the spread of its own and the cell's age."""
+        ratio = (forecast.lives.spread[row] / spread) ** 2
         # The regression has not seen what the cell did after they were compared.
-        seen = min(opinion.findings.age / age, 1) ** 0.5
-        weight = float(seen * opinion.findings.trust(self.log_life, spread) / (1 + ratio))
-        apart = opinion.lives.log_life[row] - self.log_life
+        seen = min(forecast.findings.age / age, 1) ** 0.5
+        weight = float(seen * forecast.findings.trust(self.log_life, spread) / (1 + ratio))
+        apart = forecast.lives.log_life[row] - self.log_life
         # The variance is that of a mixture, so a range widens where the two disagree.
         disagreement = weight * (1 - weight) * (apart / spread) ** 2
         # Forecasts share their errors, so no number of them knows more than the surest does.
-        left = min(max(ratio, (opinion.findings.lives.spread.min() / spread) ** 2), 1)
+        left = min(max(ratio, (forecast.findings.lives.spread.min() / spread) ** 2), 1)
         self.stretch = float(np.sqrt(1 - weight + weight * left + disagreement))
         self.log_life += weight * apart
         self.batch *= 1 - weight
         self.signals = {name: (1 - weight) * part for name, part in self.signals.items()}
-        for name, parts in opinion.signals.items():
+        for name, parts in forecast.signals.items():
             self.signals[name] = self.signals.get(name, 0) + weight * parts[row]
-        self.odd |= {name for name, is_odd in opinion.odd.items() if is_odd[row]}
-        self.regressed, self.findings = weight, opinion.findings
+        self.odd |= {name for name, is_odd in forecast.odd.items() if is_odd[row]}
+        self.regressed, self.findings = weight, forecast.findings
 
 
 def compare(
@@ -86,18 +86,18 @@ def compare(
         explained: (all,) the share of the variance of that which references removed.
     """
     moves = {cell: Move(lives.log_life[cell]) for cell in cells}
-    shares = batch.openness(lives.spread) * (1 - explained)
+    shares = batch.move_share(lives.spread) * (1 - explained)
     for own, others in _campaigns(pool, kinds, cells):
         if len(np.union1d(others, own[:1])) < 2:
             continue
-        others = others[measured.lots[others].argsort()]
+        others = others[measured.sample_order[others].argsort()]
         for some, age in _by_age(own, measured.ages[own]):
             _beside_its_batch(measured, some, others, age, lives.log_life, shares, moves)
         for some, age in _by_age(own, measured.ages[own].clip(max=latest_age(measured, others))):
-            if opinion := second_opinion(measured, some, others, age):
+            if forecast := forecast_from_signals(measured, some, others, age):
                 for row, cell in enumerate(some):
                     spread = max(lives.spread[cell], 1e-6)
-                    moves[cell].towards(opinion, row, spread, measured.ages[cell])
+                    moves[cell].towards(forecast, row, spread, measured.ages[cell])
     return moves
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from lightning_battery.forecasting.evidence.opinion import Findings
 from lightning_battery.forecasting.evidence.records import CellRecord
+from lightning_battery.forecasting.evidence.signal_forecast import Findings
 from lightning_battery.forecasting.evidence.signals import HEALTH
 
 SIGNAL_COLUMNS = ["signal", "feature", "age", "references", "correlation", "chance", "borne_out"]

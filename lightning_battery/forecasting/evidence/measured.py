@@ -52,7 +52,7 @@ class Measured:
         is_running: Whether its life is still to come.
         lives: That which is known, or else the one that it is given alone.
         replicates: A number that cells share whose conditions, batch and policy are the same.
-        lots: An order that depends on the readings alone, and has nothing to do with lives.
+        sample_order: It depends on the readings alone, and has nothing to do with lives.
     """
 
     def __init__(self, ensemble: FadeEnsemble, packed: PackedHistories, evidence: Evidence) -> None:
@@ -74,7 +74,7 @@ class Measured:
         conditions = np.nan_to_num(packed.conditions[:, :3] * 4, nan=99).round()
         keys = np.column_stack([conditions, packed.labels])
         self.replicates = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-        self.lots = np.argsort(np.argsort([x.fingerprint for x in histories], kind="stable"))
+        self.sample_order = np.argsort([x.fingerprint for x in histories], kind="stable").argsort()
 
     def alone(self, cells: Array, age: float, level: float | None = None) -> Guesses:
         """The lives that each cell's own fade up to an age gives, to a level or to its limit."""

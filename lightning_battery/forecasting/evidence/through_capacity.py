@@ -1,4 +1,4 @@
-"""A second opinion on a life to a resistance, from the forecast of capacity.
+"""A second estimate of a life to a resistance, from the forecast of capacity.
 
 Resistance is read seldom, and its knee comes with that of capacity. So the line of one against the
 other is carried on to the limit, and the capacity forecast says when the cell will get there.

@@ -1,4 +1,4 @@
-"""A second opinion on some cells, from a regression on the references that have come further."""
+"""Lives from signals, by a regression on the references that have come further."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ class Findings:
         return count / (count + 1)
 
 
-class Opinion(NamedTuple):
+class SignalForecast(NamedTuple):
     """What the regression says of each cell.
 
     Attributes:
@@ -113,7 +113,9 @@ def _relative(conditions: Array, known: slice) -> Array:
     return np.nan_to_num(conditions - usual) * (stated > 0)
 
 
-def second_opinion(measured: Measured, cells: Array, others: Array, age: float) -> Opinion | None:
+def forecast_from_signals(
+    measured: Measured, cells: Array, others: Array, age: float
+) -> SignalForecast | None:
     """With all as they were at an age. None if none of the others has come further."""
     references, lives = _references(measured, others, age)
     if not len(references):
@@ -148,4 +150,4 @@ def second_opinion(measured: Measured, cells: Array, others: Array, age: float) 
     del owed[HEALTH]
     now = Guesses(*(x[references] for x in measured.lives))
     findings = Findings(age, references, now, list(columns), values[known], regression.chances)
-    return Opinion(found, dict(owed), odd, findings)
+    return SignalForecast(found, dict(owed), odd, findings)
