@@ -1,6 +1,8 @@
 import gc
 import os
+import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -43,6 +45,37 @@ def share_out(monkeypatch):
         monkeypatch.setattr(parallel, "side_jobs", without_the_caller)
 
     return start
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def show(browser):
+    """Call it to open a file. The test fails if a page has an error, or asks for anything else."""
+    pages, trouble = [], []
+
+    def open_page(path, width=1280, **options):
+        viewport = {"width": width, "height": 900}
+        pages.append(page := browser.new_page(viewport=viewport, offline=True, **options))
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("request", lambda asked: asked.url.startswith("file:") or trouble.append(asked.url))
+        page.set_default_timeout(15_000)
+        page.goto(Path(path).resolve().as_uri())
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert not trouble
 
 
 @pytest.fixture(scope="session")

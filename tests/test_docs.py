@@ -4,10 +4,12 @@ import re
 import shlex
 import shutil
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+import lightning_battery
 from lightning_battery.cli.commands import parse
 from lightning_battery.early_life.models.networks.branches import CYCLE_BRANCHES
 from lightning_battery.readers.datasets import simulator
@@ -15,13 +17,13 @@ from lightning_battery.readers.store import write_store
 from tests import writers
 from tests.support import BRIEF_FORECASTER, BRIEFLY, ROOT, ok
 
-PAGES = [ROOT / "README.md", ROOT / "checkpoints/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "checkpoints/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 GROUPS = {"electrolyte_a": (21, 23, 33), "electrolyte_b": (20, 31, 44)}
 
 
 def blocks(page):
     return re.findall(
-        r"^```(sh|python|output|csv \S+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+        r'^```(sh|python|output|csv title="\S+")\n(.*?)^```', page.read_text("utf-8"), re.M | re.S
     )
 
 
@@ -34,8 +36,9 @@ def lab(tmp_path_factory, fleet):
         path = folder / "exports" / group / f"cell_{name}.csv"
         writers.write_export(path, writers.log(number, 400))
     finished = [replace(cell, traces={}, simulated=False) for cell in fleet[:14]]
-    for name in ("last_year", "studies", "data/a123", "CELLS", "STUDIES"):
+    for name in ("last_year", "studies", "data/a123", "CELLS"):
         write_store(finished, folder / name / "cells.h5")
+    shutil.copytree(ROOT / "docs/examples", folder / "docs/examples")
     return folder
 
 
@@ -78,7 +81,7 @@ def test_what_a_page_shows_runs(page, lab, monkeypatch):
         if language == "python":
             exec(text.replace("max_epochs=40", "max_epochs=1"), {})
         elif language.startswith("csv"):
-            Path(language.split()[1]).write_text(text)
+            Path(language.split('"')[1]).write_text(text)
         elif language == "output":
             assert outline(text) == outline(printed), printed
         else:
@@ -98,3 +101,19 @@ def test_links_lead_somewhere(page):
     assert all(
         Path(ROOT, name).exists() for name in re.findall(r"`((?:scripts|tests)/[\w/.]+)", text)
     )
+
+
+def test_the_reference_is_that_of_the_code(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    reference = import_module("reference")
+    for path, text in reference.pages().items():
+        assert path.read_text("utf-8") == text, "Run scripts/reference.py."
+    assert set(lightning_battery.__all__) <= set(reference.PUBLIC)
+
+
+def test_the_manual_stays_short_and_shows_each_of_its_pictures():
+    texts = [page.read_text("utf-8") for page in PAGES]
+    prose = [line for text in texts for line in text.splitlines() if not line.startswith("|")]
+    assert len(" ".join(prose).split()) < 12_000
+    shown = set(re.findall(r"plots/(\w+\.png)", " ".join(texts)))
+    assert shown == {path.name for path in ROOT.glob("docs/plots/*")}

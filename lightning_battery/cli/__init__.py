@@ -53,7 +53,8 @@ def _run(args: Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for a user's mistake."""
     if argv is None:
-        # Python's last search for garbage among torch's objects takes half a second.
+        # Searching torch's objects for garbage takes a tenth of a run, and half a second at exit.
+        gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     PACKAGE_LOGGER.setLevel(logging.INFO)
     PACKAGE_LOGGER.propagate = False

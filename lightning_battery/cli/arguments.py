@@ -26,7 +26,12 @@ def add_cells(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
         "cells", nargs=nargs, metavar="CELLS", help="files, folders, or `simulated`"
     )
     add = parser.add_argument_group("reading").add_argument
-    add("--nominal_capacity_ah", type=float, metavar="AH", help="for files that state no rating")
+    add(
+        "--nominal_capacity_ah",
+        type=float,
+        metavar="AH",
+        help="the rating, for files that state none",
+    )
     add(
         "--health_basis",
         choices=["rating", "first", "peak"],
@@ -37,7 +42,7 @@ def add_cells(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
         type=float,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="of Q(V) in exports",
+        help="the voltages between which Q(V) is taken from exports",
     )
     add("--column_map", metavar="F.yaml", help="columns and units of an unknown table")
     add(
@@ -50,7 +55,7 @@ def add_cells(parser: argparse.ArgumentParser, nargs: str = "+") -> None:
         "--date_order",
         choices=["auto", "day_first", "month_first"],
         default="auto",
-        help="of 01/02/2024",
+        help="how to read 01/02/2024",
     )
 
 
@@ -91,7 +96,7 @@ def _limit(text: str) -> tuple[str, float]:
 def add_limits(parser: argparse.ArgumentParser, levels: str = "0.6 to 0.95") -> None:
     """What ends a life."""
     add = parser.add_argument_group("end of life").add_argument
-    text = f"{levels} of capacity; {END_OF_LIFE} unless a --limit is given"
+    text = f"the health at which a life ends, {levels}; {END_OF_LIFE} unless a --limit is given"
     add("--end_of_life", type=float, metavar="H", help=text)
     text = "such as energy=0.8 or resistance=1.5; may be repeated, and the first passed counts"
     add("--limit", type=_limit, action="append", default=[], metavar="SIGNAL=LEVEL", help=text)
@@ -113,15 +118,16 @@ def limits_of(args: argparse.Namespace) -> Limits:
 def add_specification(parser: argparse.ArgumentParser, confidence: str) -> None:
     """What `qualify` and `plan` share, with the default confidence in words."""
     add, columns = parser.add_argument, "columns of cells.csv, or `folder`, that tell designs apart"
-    add("--reliability", type=float, help="the share that must reach the target (default 0.9)")
-    add("--confidence", type=float, help=f"(default {confidence})")
+    add("--reliability", type=float, metavar="R", help="the share that must last (default 0.9)")
+    add("--confidence", type=float, metavar="C", help=f"how surely (default {confidence})")
     add("--shape", type=float, metavar="B", help="a Weibull shape that is taken as known")
     add("--by", nargs="+", action="extend", metavar="COLUMN", help=columns)
 
 
 def add_coverage(parser: argparse.ArgumentParser) -> None:
     """The share of cells that the ranges aim to hold."""
-    parser.add_argument("--coverage", type=float, default=0.9, help="of the ranges (default 0.9)")
+    text = "the share of cells that the ranges should hold (default 0.9)"
+    parser.add_argument("--coverage", type=float, default=0.9, metavar="P", help=text)
 
 
 def add_horizon(parser: argparse.ArgumentParser) -> None:

@@ -44,14 +44,17 @@ FIXED_BY_FIT = ("at_cycle", "ckpt_path", "health_basis", "nominal_capacity_ah", 
 def add_campaign(parser: ArgumentParser, nargs: str) -> None:
     """The cells, and the model's settings."""
     add_cells(parser, nargs)
-    add, factors = parser.add_argument, "by default the table's, or else the conditions that vary"
+    add, factors = (
+        parser.add_argument,
+        "what sets lives apart; by default the table's, or what varies",
+    )
     add("--factors", nargs="+", action="extend", metavar="COLUMN", help=factors)
     add_limits(parser)
     add(
         "--at_cycle", type=count, metavar="N", help="cut each of CELLS at this age, for a look back"
     )
     add_coverage(parser)
-    cold = "of cycle life, for each degree of untested cold (default 0.04); 0 turns it off"
+    cold = "the cycle life lost for each degree of untested cold (default 0.04; 0 for none)"
     add("--cold_penalty", type=float, metavar="SHARE", help=cold)
     add("--ckpt_path", metavar="F", help="the forecaster of running cells; by default the bundled")
 

@@ -38,22 +38,40 @@ NEEDS = {
 def add_arguments(parser: ArgumentParser) -> None:
     add_campaign(parser, "+")
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--to", type=Path, metavar="TABLE", help="a name and the factors in each row")
+    add(
+        "--to",
+        type=Path,
+        metavar="TABLE",
+        help="the wanted conditions: a name and the factors in each row",
+    )
     text = "tables of time, state of charge and temperature"
     add("--profile", type=Path, nargs="+", action="extend", metavar="F", help=text)
     add = parser.add_argument_group("profiles of current or power").add_argument
     add(
-        "--capacity_ah", type=float, metavar="AH", help="of the battery; by default a tested cell's"
+        "--capacity_ah",
+        type=float,
+        metavar="AH",
+        help="of the battery whose current is given; by default a tested cell's",
     )
-    add("--energy_wh", type=float, metavar="WH", help="the same")
-    add("--start_soc", type=float, metavar="SHARE", help="by default such that it peaks at full")
+    add("--energy_wh", type=float, metavar="WH", help="the same for its power")
+    add(
+        "--start_soc",
+        type=float,
+        metavar="SHARE",
+        help="the first state of charge; by default such that it peaks at full",
+    )
     add_outputs(parser, *TABLES, ".html")
     add = parser.add_argument
     add("--health_at", type=count, metavar="N", help="give health at this age, in each row's unit")
     add_output(parser, "curves", [".csv"], "also write the curves")
     add("--warranty_years", type=float, metavar="Y", help="give the share past the limit by year")
-    add("--warranty_share", type=float, metavar="P", help="that may be past it (default 0.05)")
-    add_output(parser, "save_model", [".json"], "which can then stand in place of CELLS")
+    add(
+        "--warranty_share",
+        type=float,
+        metavar="P",
+        help="the share that may be past the limit (default 0.05)",
+    )
+    add_output(parser, "save_model", [".json"], "save the fit, to stand in place of CELLS")
     add("--law", action="store_true", help="print the model's law, for another simulator")
 
 

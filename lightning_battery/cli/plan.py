@@ -29,8 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--power", type=float, help="the chance of showing that difference (default 0.8)")
     add("--target_life", type=count, metavar="N", help="show this life, without a failure")
     add_specification(parser, "0.95 in a comparison, and else 0.9")
-    add("--cells", dest="count", type=count, metavar="N", help="those at hand, for each group")
-    add("--test_length", type=count, metavar="N", help="the cycles at hand")
+    add("--cells", dest="count", type=count, metavar="N", help="the cells at hand, in each group")
+    add("--test_length", type=count, metavar="N", help="how many cycles there is time for")
     add_limits(parser)
     add_outputs(parser, ".json", ".csv")
 

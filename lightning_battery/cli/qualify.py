@@ -20,7 +20,7 @@ from lightning_battery.readers.fleet import Fleet
 def add_arguments(parser: ArgumentParser) -> None:
     add_cells(parser)
     add, more = parser.add_argument, "more cells for the forecasts to draw on"
-    add("--target_life", type=count, required=True, metavar="N", help="that which is specified")
+    add("--target_life", type=count, required=True, metavar="N", help="the life that is specified")
     add_specification(parser, "0.9")
     parser.set_defaults(reliability=0.9, confidence=0.9)
     add_limits(parser)

@@ -26,7 +26,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add, text = parser.add_argument, "a name and the factors of each candidate"
     add("--among", type=Path, required=True, metavar="TABLE", help=text)
     add_outputs(parser, *TABLES)
-    add("--replicates", type=count, metavar="N", help="by default as the cells' scatter needs")
+    add(
+        "--replicates",
+        type=count,
+        metavar="N",
+        help="cells at each condition; by default as their scatter needs",
+    )
     add = parser.add_mutually_exclusive_group().add_argument
     add("--count", type=count, default=8, help="how many conditions (default 8)")
     add("--channels", type=count, metavar="N", help="or else, how many cells there is room for")

@@ -181,6 +181,7 @@ def tune(
     """
     experiment = Experiment(args, "tune")
     config, name = experiment.config, study_name or experiment.name
+    check_writable(folder := Path(config.out or f"runs/tune-{name}"))
     space = search.parse_space(config.search_space)
     # A misspelt setting should stop the command, not fail every trial.
     Experiment([*args, *as_arguments({key: search.grid(d)[0] for key, d in space.items()})], "tune")
@@ -189,7 +190,6 @@ def tune(
     identities = _identities(experiment, folds, hold_out)
     if sampler == "grid":
         trials = min(trials, len(search.grid_points(space, experiment.seed)))
-    check_writable(folder := Path(config.out or f"runs/tune-{name}"))
     storage = storage or search.sqlite_url(folder / "study.db")
     job = _Search(args, space, storage, name, sampler, folds, trials, experiment.seed, hold_out)
     job.held_out(_training_table(experiment))

@@ -35,14 +35,14 @@ _COLUMNS: Columns = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """A comparison has the first two figures, and a demonstration the next two.
+    """A comparison has `cells_per_group` and `power`, and a demonstration `cells` and a length.
 
     They are None where they depend on a scatter that was not given. `table` then has the answer for
-    each of the public studies' scatters, and else the trade between cells and power, or time.
+    each of the public studies' scatters.
 
     Attributes:
         summary: The answer and its assumptions, in sentences.
-        table: See above.
+        table: The trade between cells and power or time, or the answer for each scatter.
         cells_per_group: In each of two.
         power: The chance that they show the difference.
         cells: That must all last to `test_length`.

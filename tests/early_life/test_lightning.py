@@ -220,7 +220,7 @@ def test_a_model_of_ones_own_is_imported_by_the_user_alone(store, monkeypatch):
     ok(*asked, "--import=mine.py", "--out=a.csv", "--out=a.json", "--out=a.html")
     del MODELS["Mine"]
     table = pd.read_csv("a.csv")
-    assert list(table) == list(pd.read_json("a.json")) and "drivers" not in table
+    assert [*table, "warnings"] == list(pd.read_json("a.json")) and "drivers" not in table
     unseen = table[~table.note_codes.fillna("").str.contains("in_training_set")]
     worst = unseen.cell_id[(unseen.predicted_cycle_life / unseen.cycle_life - 1).abs().idxmax()]
     assert f"Furthest off: <b>{worst}</b>" in " ".join(Path("a.html").read_text().split())

@@ -211,7 +211,7 @@ def test_cells_csv_excludes_a_reference_and_marks_a_cell_off_test():
         True,
         False,
     ]
-    assert "2 of 2 running cells are settled" in shown
+    assert "2 of 2 running cells can come off test" in " ".join(shown.split())
     Path("lab/cells.csv").write_text(marks.replace("yes", "March"))
     assert "b: its off_test of 'March' is only a label" in ok("forecast", "lab").out
 
@@ -256,7 +256,7 @@ def test_backtest_and_a_look_back_agree():
     saved = json.loads(Path("b.json").read_text())
     table = pd.DataFrame(saved["table"]).set_index("age")
     assert table.index[:8].tolist() == list(range(50, 401, 50)) and table.cells[400] == 4
-    assert " ".join(shown.split()).endswith(saved["advice"])
+    assert " ".join(shown.split()).startswith(saved["advice"])
     assert f"from cycle {saved['trusted_from']} on" in saved["advice"]
     assert (table.log_error.loc[saved["trusted_from"] : 400] <= 20).all()
     assert table.called.sum() == saved["verdicts"][0]["called"] > 0

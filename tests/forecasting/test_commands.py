@@ -49,7 +49,8 @@ def test_forecast_writes_the_table_and_the_curves(studies):
     shown = ok(*args, "--out=lives.csv", "--curves=fade.csv").out
     ok(*args, "--out=lives.json")
     table, curves = pd.read_csv("lives.csv"), pd.read_csv("fade.csv")
-    assert list(table) == COLUMNS.split() == list(json.loads(Path("lives.json").read_text())[0])
+    assert list(table) == COLUMNS.split()
+    assert list(json.loads(Path("lives.json").read_text())[0]) == [*table, "made_on", "warnings"]
     assert list(curves) == ["cell_id", "cycle", "state_of_health", "lower", "upper"]
     assert table.finished.tolist() == [True] * 3 + [False] * 5
     assert table.references.tolist() == [0] * 3 + [15] * 5

@@ -170,7 +170,9 @@ def test_cells_that_are_settled(target, verdicts):
     shown = ok("forecast", "lab", "--target_life", target, "--out=cells.csv").out
     table = pd.read_csv("cells.csv")
     assert table.verdict.tolist() == np.repeat(verdicts, 4).tolist()
-    assert set(table.chance_of_target[:4]) <= {0, 1} and "4 of 4 running cells are settled" in shown
+    assert set(table.chance_of_target[:4]) <= {0, 1}
+    way = "all will reach it" if target == 300 else "all will FALL SHORT"
+    assert f"4 of 4 running cells can come off test: {way}." in " ".join(shown.split())
 
 
 def test_the_chance_agrees_with_the_range():

@@ -235,4 +235,4 @@ def test_the_command_says_when_the_cells_will_be_settled():
     write_tables("lab", [fading(f"c{n}", 700 + 60 * n, 200) for n in range(6)])
     shown = " ".join(ok("forecast", "lab", "--target_life=800", "--out=a.csv").out.split())
     half, most = pd.read_csv("a.csv").loc[0, ["half_settled_by", "nine_tenths_settled_by"]]
-    assert 400 < half < most <= 800 and f"should be settled by about {half:.0f} cycles" in shown
+    assert 400 < half < most <= 800 and f"should have a verdict by about {half:.0f} cycles" in shown

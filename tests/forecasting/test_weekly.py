@@ -186,7 +186,7 @@ def test_a_day_on_which_many_cells_stepped_together(stepping, is_said):
     write_store(cells, "a.h5")
     shown = " ".join(ok("forecast", "a.h5").out.split())
     assert ("stepped together" in shown) == is_said
-    assert ("On 2024-04-02, the health of 5 of 6 cells" in shown) == is_said
+    assert ("on 2024-04-02, the health of 5 of 6 cells" in shown) == is_said
 
 
 def test_a_workbook_keeps_names_as_text_and_is_never_read_back():
@@ -208,7 +208,9 @@ def test_the_answer_comes_first_and_stays_on_the_screen():
     write_tables("lab", [fading(f"c{n}", 500 + n, 450) for n in range(80)])
     lines = ok("forecast", "lab", "--target_life=480").out.splitlines()
     assert lines[0].startswith("80 running and 0 finished") and len(lines) < 60
-    assert "can come off test" in " ".join(lines[:5]) and "and 50 more cells" in " ".join(lines)
+    assert "can come off test" in " ".join(
+        " ".join(lines[:5]).split()
+    ) and "and 50 more cells" in " ".join(lines)
 
 
 def test_exports_are_read_on_several_cores_alike():

@@ -117,3 +117,10 @@ def test_a_plan_prints_and_plots_its_table(given):
 def test_a_plan_that_cannot_be_met_is_refused(flags, words):
     write_tables("lab", [fading("a", 100), fading("b", 900, 100)])
     assert words in refused("plan", *flags.split())
+
+
+def test_replicates_that_age_in_days_give_a_plan_in_days():
+    rows = [f"s{n},{day},{100 - day / (15 + n)}" for n in range(5) for day in range(0, 600, 50)]
+    Path("stored.csv").write_text("\n".join(["Cell,Days,SOH", *rows]))
+    answer = plan("stored.csv", target_life=300).summary[0]
+    assert "reach 300 days" in answer and "cycles" not in answer

@@ -159,7 +159,7 @@ def test_the_simulator_is_seeded_labelled_and_imperfectly_informative(fleet):
     from lightning_battery.early_life.features.table import domain_features
 
     result = ok("inspect", "simulated:1", "--json")
-    assert "SIMULATED" in result.err and "download a123" in result.err
+    assert "SIMULATED" in result.err and "your own files" in result.err
     assert (
         json.loads(result.out)[0]["discharge_capacity_ah"]
         == fleet[0].discharge_capacity_ah.tolist()

@@ -522,3 +522,22 @@ def test_a_dash_for_no_unit_is_no_name():
     lines += [f"{x},{day},{100 - day / 50}" for x in "ab" for day in (0, 60, 180, 360)]
     Path("t.csv").write_text("\n".join(lines) + "\n")
     assert [cell.cell_id for cell in read_cells("t.csv")] == ["a", "b"]
+
+
+def test_joined_tables_keep_what_was_said_of_each():
+    Path("runs").mkdir()
+    for run in (1, 2):
+        kinds = ["Aging cycle"] * 9 + ["Capacity check"] + ["Aging cycle"] * 10
+        capacity = 2 - 0.001 * (20 * run + np.arange(20))
+        table = {"Cycle": range(1, 21), "Capacity (Ah)": capacity, "Cycle type": kinds}
+        pd.DataFrame(table).to_csv(f"runs/run{run}.csv", index=False)
+    (cell,) = read_cells("runs", folders="cell")
+    assert [age for age, kind in cell.stated_kinds.items() if kind == "check_up"] == [10, 30]
+
+    Path("weeks").mkdir()
+    header = "Cell,Cycle,Capacity (Ah)\n"
+    Path("weeks/a.csv").write_text(f"{header}x,1,2.0\nx,50,1.98\ny,1,2.1\ny,50,2.05\n")
+    later = "x,100,1.9\nx,150,1.85\nx,200,failed\ny,100,2.0\ny,150,1.96\ny,200,1.9\n"
+    Path("weeks/b.csv").write_text(header + later)
+    alone, joined = read_cells("weeks/b.csv")[0], read_cells("weeks")[0]
+    assert joined.cycles.index[0] == 1 and set(joined.warnings) >= set(alone.warnings) > set()

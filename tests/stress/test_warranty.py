@@ -138,7 +138,7 @@ def test_a_saved_model_that_cannot_serve_is_refused(saved):
     for flag in ("--end_of_life=0.7", "--at_cycle=9", "--factors=soc"):
         assert f"so {flag.split('=')[0]} cannot change it" in refused(*asked, flag)
     assert "def storage_loss" in ok(*asked, "--end_of_life=0.8").out
-    assert "named twice" in refused(*asked, "--save_model=m.json")
+    assert "is an input too" in refused(*asked, "--save_model=m.json")
 
 
 def test_the_law_runs_and_agrees_with_the_model(both):

@@ -25,6 +25,7 @@ from lightning_battery.output.terminal import (
     markdown_text,
     number,
     with_spread,
+    wrapped,
 )
 from lightning_battery.readers.datasets.matr import TRAINING_CELLS
 
@@ -204,7 +205,7 @@ class Results:
 
     def summary(self) -> str:
         """The main figures, narrow enough for a terminal."""
-        blocks = [SIMULATED] if self.is_simulated else []
+        blocks = [wrapped(SIMULATED)] if self.is_simulated else []
         for section in self.sections:
             rows = [
                 [

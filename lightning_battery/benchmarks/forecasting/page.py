@@ -26,7 +26,7 @@ from lightning_battery.forecasting.fitting.protocols import (
 from lightning_battery.forecasting.fitting.report import HEADLINES, of_setting, parity, study_table
 from lightning_battery.output import plots
 from lightning_battery.output.tables import write_table
-from lightning_battery.output.terminal import format_table, markdown_table, number
+from lightning_battery.output.terminal import format_table, markdown_table, number, wrapped
 
 PUBLISHED = [
     ["CPMLP, the best of BatteryLife's models, as its README gives it", "17.9", "62"],
@@ -180,7 +180,7 @@ class BenchmarkPage:
             for setting in HEADLINES
             if len(part := of_setting(self.usual, *setting))
         ]
-        notice = f"{SIMULATED}\n" if self.provenance.simulated else ""
+        notice = f"{wrapped(SIMULATED)}\n" if self.provenance.simulated else ""
         replay = format_table(*self.replay.headline()) + "\n\n" if self.replay else ""
         if self.replay and len(rivals := self.replay.replays.rivals):
             replay += format_table(*method_table(rivals, self.apart)) + "\n\n"

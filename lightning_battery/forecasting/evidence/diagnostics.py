@@ -11,7 +11,7 @@ from lightning_battery.cells.units import AH, CYCLES, DAY_S, DAYS, FULL_CYCLES
 SIGNAL_POINTS = 120
 AXIS_POINTS = 40
 DRAWN_CURVES = 5
-CURVE_POINTS = 80
+CURVE_POINTS = 125
 
 EFFICIENCY = "Coulombic efficiency (%)"
 RESISTANCE = "Resistance (mΩ)"

@@ -42,7 +42,7 @@ def looks_figure(result: "Backtest", names: Sequence[str]) -> Figure:
         axes.plot(rows["age"], rows["predicted_cycle_life"], "C0.-", label="forecast")
         axes.axhline(rows["cycle_life"].iloc[0], color="C1", label="its life")
         axes.set(xlabel="Age at the forecast", ylabel="Life", yscale="log", xlim=0)
-        axes.set_title(literal(name)[:40], fontsize="medium")
+        axes.set_title(literal(name[-40:]), fontsize="small")
         plain_log(axes.yaxis, subs=(1, 2, 5))
     legend = panels[0].get_legend_handles_labels()
     figure.legend(*legend, loc="outside lower center", ncols=3, frameon=False)

@@ -80,7 +80,7 @@ def answer(forecast: "Forecast") -> list[str]:
         return ["No answer yet: most capacities do not fit their rating. Check it, and its unit."]
     early = _too_early(forecast)
     lives, best = _lives(forecast, bool(early)), (_best(forecast), _measured(forecast))
-    leading = (f"{lives} {early}", *best, _ahead(forecast)) if early else (lives, *best)
+    leading = (early, *best, _ahead(forecast), lives) if early else (lives, *best)
     target = _target(forecast, bool(early)), _settling(forecast)
     return list(filter(None, [*leading, *target, _signals(forecast)]))
 

@@ -106,13 +106,13 @@ def _measured_differences(pairs: pd.DataFrame, label: str) -> list[str]:
 def _groups(result: "Forecast") -> list[str]:
     if result.groups is None or result.groups.table.empty:
         return []
-    table, label = result.groups.table, limits_of(result).lead.label
+    table, label = result.groups.table.copy(), limits_of(result).lead.label
     counts = ["cells"] if result.target_life else ["cells", "finished"]
     columns: Columns = {"group": ("group", ""), **whole_numbers(*counts)}
     for key, heading in (("median", "median"), ("b10", "B10")):
-        table = table.assign(**{f"{key}_range": spans(table, f"{key}_")})
+        table[f"{key}_range"] = [x.replace(" to ", "-") for x in spans(table, f"{key}_")]
         columns[f"{key}_life"] = heading, ".0f"
-        columns[f"{key}_range"] = f"{heading} range", ""
+        columns[f"{key}_range"] = f"{heading} range".removeprefix("median "), ""
         columns[f"chance_at_{key}"] = f"{heading}>={result.target_life}", chance
     ranks: Columns = {
         "group": ("group", ""),

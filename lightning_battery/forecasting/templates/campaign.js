@@ -32,7 +32,7 @@ function aged(cell, cycles) {
 }
 
 function draw(element, traces, x, y, { lines = [], legend = true, right } = {}) {
-  const axis = ({ title, ...rest }) => ({ title: { text: title }, zeroline: false, gridcolor: themed("rule"), ...rest });
+  const axis = ({ title, ...rest }) => ({ title: { text: title }, zeroline: false, automargin: true, gridcolor: themed("rule"), ...rest });
   const layout = {
     xaxis: axis(x),
     yaxis: axis(y),
@@ -113,7 +113,7 @@ function drawOverview(frame, limit) {
 function drawSurvival() {
   const traces = data.groups.map(([name, x, y], group) => ({ ...line(literal(name), x, y, colourOf(group)), mode: "lines" }));
   const options = { lines: data.target ? [target(data.target)] : [], legend: traces.length <= PALETTE.length };
-  draw("survival", traces, { title: capitalised(data.unit) }, { title: "Cells still within the limits (%)", range: [-2, 102] }, options);
+  draw(byId("survival"), traces, { title: capitalised(data.unit) }, { title: "Cells still within the limits (%)", range: [-2, 102] }, options);
 }
 
 function drawBestSignal({ label, points }) {
@@ -123,7 +123,7 @@ function drawBestSignal({ label, points }) {
     const marker = { color: COLOURS[0], size: 8, symbol: finished ? "circle" : "circle-open" };
     return { name: finished ? "finished" : "running, as forecast", x, y, text, marker, mode: "markers", hovertemplate: "%{text}: %{y:.0f}<extra></extra>" };
   });
-  draw("best-signal", traces, { title: literal(label), exponentformat: "e" }, { title: `Life (${data.unit})`, rangemode: "tozero" });
+  draw(byId("best-signal"), traces, { title: literal(label), exponentformat: "e" }, { title: `Life (${data.unit})`, rangemode: "tozero" });
 }
 
 function drawFade(cell, limit) {

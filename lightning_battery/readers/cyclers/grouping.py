@@ -45,7 +45,7 @@ def is_one_cell(
     is_listed: bool,
     lists_files: bool,
 ) -> bool:
-    """The rule that docs/data.md states, in its order."""
+    """The rule that docs/reference/files.md states, in its order."""
     if options.folders != "auto":
         return options.folders == "cell"
     if is_listed or lists_files:

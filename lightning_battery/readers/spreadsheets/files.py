@@ -28,6 +28,7 @@ from lightning_battery.readers.spreadsheets.layouts import Layout
 from lightning_battery.readers.spreadsheets.records import Found, NotFadeError, layout_cells
 from lightning_battery.readers.spreadsheets.sheets import (
     Sheets,
+    as_one,
     continued,
     with_names,
     without_summaries,
@@ -211,6 +212,13 @@ def _noted(found: Found, source: str, grid: Grid) -> Found:
     )
 
 
+def _counted_on(run: Cell, last: int) -> Cell:
+    """A run whose count began again. Its days did too, and are dropped."""
+    cycles = run.cycles.drop(columns="days", errors="ignore").set_axis(run.cycles.index + last)
+    kinds = {age + last: kind for age, kind in run.stated_kinds.items()}
+    return replace(run, cycles=cycles, stated_kinds=kinds)
+
+
 def joined_runs(
     name: str, files: dict[Path, FadeFile], options: ReadOptions
 ) -> dict[Path, FadeFile]:
@@ -226,13 +234,11 @@ def joined_runs(
     starts = next(iter(date_readings(stated, ".", options.day_first).values()), np.array(np.nan))
     is_dated = np.isfinite(starts).all()
     runs = [runs[n] for n in np.argsort(starts)] if is_dated else runs
-    parts = [runs[0].cycles]
+    parts = [runs[0]]
     for run in runs[1:]:
-        last = parts[-1].index[-1]
-        is_anew = run.cycles.index[0] <= last
-        moved = run.cycles.drop(columns="days", errors="ignore").set_axis(run.cycles.index + last)
-        parts.append(moved if is_anew else run.cycles)
+        last = parts[-1].cycles.index[-1]
+        parts.append(_counted_on(run, last) if run.cycles.index[0] <= last else run)
     warning = f"{len(runs)} tables were joined in order of {'their starts' if is_dated else 'name'}"
-    warnings = (warning, *(text for run in runs for text in run.warnings))
-    cell = replace(runs[0], cell_id=name, cycles=pd.concat(parts), warnings=warnings)
+    whole = as_one(parts)
+    cell = replace(whole, cell_id=name, warnings=(warning, *whole.warnings))
     return {paths[0]: replace(files[paths[0]], cells=[Found(cell)])}

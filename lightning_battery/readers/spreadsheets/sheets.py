@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,6 +27,17 @@ _SUMMARY = (
 Sheets = dict[str, list[Found]]
 
 
+def as_one(parts: Sequence[Cell]) -> Cell:
+    """Records that have other ages of one cell, with all that was said of each."""
+    return replace(
+        parts[0],
+        cycles=pd.concat([part.cycles for part in parts]).sort_index(),
+        stated_kinds={age: kind for part in parts for age, kind in part.stated_kinds.items()},
+        warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+        read_repairs=tuple(dict.fromkeys(text for part in parts for text in part.read_repairs)),
+    )
+
+
 def continued(found: list[Found]) -> list[Found]:
     """Records that take up each other's count are one: a page, or a sheet, was full."""
     read = [x.cell for x in found if isinstance(x.cell, Cell)]
@@ -34,8 +46,7 @@ def continued(found: list[Found]) -> list[Found]:
     cycles = pd.concat([cell.cycles for cell in read])
     if not (cycles.index.is_unique and cycles.index.is_monotonic_increasing):
         return found
-    warnings = tuple(x for cell in read for x in cell.warnings)
-    return [replace(found[0], cell=replace(read[0], cycles=cycles, warnings=warnings))]
+    return [replace(found[0], cell=as_one(read))]
 
 
 def _repeats(found: Found, other: Found) -> bool:
@@ -124,7 +135,6 @@ def continued_files(files: dict[Path, list[Found]]) -> dict[Path, list[Found]]:
         if not isinstance(found.cell, Cell) or not found.name:
             return files
         cells[found.name].append(found.cell)
-    tables = {name: pd.concat(x.cycles for x in own).sort_index() for name, own in cells.items()}
     is_shared = 2 * sum(len(own) > 1 for own in cells.values()) > len(cells)
     are_apart = (_are_apart(own) for own in cells.values())
     if not is_shared or not all(are_apart):
@@ -132,8 +142,8 @@ def continued_files(files: dict[Path, list[Found]]) -> dict[Path, list[Found]]:
     path, first = next(iter(files.items()))
     note = f"read from {len(files)} files, each with other ages"
     whole = (
-        replace(x[0], cell_id=k, cycles=tables[k], notes=(note, *x[0].notes[1:]))
-        for k, x in cells.items()
+        replace(as_one(own), cell_id=name, notes=(note, *own[0].notes[1:]))
+        for name, own in cells.items()
     )
     return {path: [replace(first[0], cell=cell, name=cell.cell_id) for cell in whole]}
 
