@@ -7,8 +7,6 @@ from datetime import datetime
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
-
 from lightning_battery import __version__
 from lightning_battery.errors import listed
 from lightning_battery.output.terminal import chance, number, span
@@ -42,6 +40,8 @@ def render_page(
 
     Every name and note in it is escaped, and it may run only these scripts.
     """
+    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
     loaders = [PackageLoader(f"lightning_battery.{name}") for name in (folder, "output")]
     environment = Environment(
         loader=ChoiceLoader(loaders), autoescape=True, undefined=StrictUndefined

@@ -151,7 +151,8 @@ class NamedTable:
     def _drop_notes(self) -> None:
         """Lines of words in the first field alone. Where only a name is needed, they are names."""
         first = column_name(self.sheet.header[0])
-        if first in self.rows and (is_note := (self.rows != "").sum(axis=1) == 1).any():
+        filled = sum((texts != "").to_numpy(bool) for _, texts in self.rows.items())
+        if first in self.rows and (is_note := pd.Series(filled == 1, self.rows.index)).any():
             is_note &= self.rows[first].str.contains(r"[^\W\d]\s")
             for line in self.rows.index[is_note][:1]:
                 logger.info("%s: line %d is taken as a note.", self.sheet.path, line)
@@ -165,6 +166,8 @@ class NamedTable:
 
     def others(self) -> pd.DataFrame:
         """The columns that have no meaning of their own, as text under the file's names."""
+        if not self._unused:
+            return self.rows[[]]
         table = self.sheet.read([0, *self._unused], text=True).reindex(self.rows.index)
         table = table[self._unused].astype(TEXT).fillna("")
         table = table.apply(_trimmed_texts)

@@ -111,9 +111,11 @@ def predict_cells(
         return list(_predict_batch(ensemble, pool, batch, end_of_life, evidence.pace))
 
     with ThreadPoolExecutor(max(threads, 1), initializer=_use_one_core) as executor:
-        found = list(chain.from_iterable((executor.map if threads > 1 else map)(predict, batches)))
+        each = (executor.map if threads > 1 else map)(predict, batches)
+        measured = Measured(ensemble, packed, evidence)  # While the threads are at work.
+        found = list(chain.from_iterable(each))
     predictions = [found[place] for place in order.argsort()]
-    return list(_compared(predictions, Measured(ensemble, packed, evidence), pool, end_of_life))
+    return list(_compared(predictions, measured, pool, end_of_life))
 
 
 def _compared(

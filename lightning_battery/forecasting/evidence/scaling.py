@@ -13,8 +13,8 @@ FEWEST_TO_JUDGE = 5
 
 
 def robust_sd(values: Array) -> float:
-    """From their median absolute deviation."""
-    return MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
+    """Of finite values, from their median absolute deviation."""
+    return MAD_TO_SD * median(np.abs(values - median(values)))
 
 
 def _compressed(values: Array, sample: slice) -> tuple[Array, Array]:
