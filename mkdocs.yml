@@ -3,10 +3,7 @@ site_description: Say how long a battery cell will last, as early as that can be
 use_directory_urls: false  # So that the built site can be read from disk.
 theme:
   name: mkdocs
-  color_mode: auto
-markdown_extensions:
-  - pymdownx.highlight: {use_pygments: false}
-  - pymdownx.superfences
+  highlightjs: false  # It would be fetched from elsewhere.
 validation:
   omitted_files: warn
   absolute_links: warn

@@ -100,6 +100,7 @@ def run_tests(python: Path, *arguments: str) -> None:
     """Run pytest in two processes of one thread."""
     os.chdir(ROOT)
     os.environ["OMP_NUM_THREADS"] = "1"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Each new process would compile anew.
     hand_over(python, "-m", "pytest", "--numprocesses=2", "--dist=worksteal", *arguments)
 
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from lightning_battery import parallel, read_cells
+from lightning_battery.output import plots
 from lightning_battery.readers.store import write_store
 from tests.support import BRIEFLY, ok
 
@@ -23,11 +24,27 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+RENDER = plots.render
 
 
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _brief_reports():
+    """A brief fit would spend half its time on its report's pictures and its forest."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("lightning_battery.early_life.features.analysis.TREES", 30)
+        patch.setattr(plots, "render", lambda figure, kind="png": b"left out")
+        yield
+
+
+@pytest.fixture
+def pictures(monkeypatch):
+    """With this, figures are really drawn."""
+    monkeypatch.setattr(plots, "render", RENDER)
 
 
 @pytest.fixture
@@ -58,7 +75,7 @@ def browser():
 
 
 @pytest.fixture
-def show(browser):
+def show(browser, pictures):
     """Call it to open a file. The test fails if a page has an error, or asks for anything else."""
     pages, trouble = [], []
 

@@ -22,9 +22,9 @@ GROUPS = {"electrolyte_a": (21, 23, 33), "electrolyte_b": (20, 31, 44)}
 
 
 def blocks(page):
-    return re.findall(
-        r'^```(sh|python|output|csv title="\S+")\n(.*?)^```', page.read_text("utf-8"), re.M | re.S
-    )
+    """The language and text of each, and the name of a file that was given just before it."""
+    fence = r"(?:`([\w.]+)`:\n\n)?^```(sh|python|output|csv)\n(.*?)^```"
+    return re.findall(fence, page.read_text("utf-8"), re.M | re.S)
 
 
 @pytest.fixture(scope="module")
@@ -77,11 +77,11 @@ def test_what_a_page_shows_runs(page, lab, monkeypatch):
     monkeypatch.setattr(simulator, "CELLS", 16)
     monkeypatch.setitem(CYCLE_BRANCHES, "mean", None)  # Takes back what a page declares.
     printed = ""
-    for language, text in blocks(page):
+    for name, language, text in blocks(page):
         if language == "python":
             exec(text.replace("max_epochs=40", "max_epochs=1"), {})
-        elif language.startswith("csv"):
-            Path(language.split('"')[1]).write_text(text)
+        elif language == "csv":
+            Path(name).write_text(text)
         elif language == "output":
             assert outline(text) == outline(printed), printed
         else:

@@ -83,6 +83,7 @@ class Effects(NamedTuple):
         doubts_life: Whether that holds for a finished cell's verdict too.
         caveat: What a backtest says of its figures.
         is_background: Whether the terminal keeps its wording for --verbose.
+        explains: Notes that follow from it, and so are kept for --verbose too.
     """
 
     heading: str = ""
@@ -92,6 +93,7 @@ class Effects(NamedTuple):
     doubts_life: bool = False
     caveat: str = ""
     is_background: bool = False
+    explains: tuple[Code, ...] = ()
 
 
 SIMULATED = (
@@ -116,6 +118,8 @@ EFFECTS = {
         "Check the rating and its unit",
         "its rating or its unit is in doubt",
         "The rating or the unit of some cells is in doubt. See `inspect`.",
+    )._replace(
+        explains=(Code.NEVER_ABOVE_THRESHOLD, Code.FAR_FROM_FULL_HEALTH, Code.VERDICT_WITHHELD)
     ),
     Code.NEVER_ABOVE_THRESHOLD: _doubt("", "its rating or its unit is in doubt"),
     Code.STATED_LIFE_DISAGREES: _doubt(

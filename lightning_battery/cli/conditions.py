@@ -54,7 +54,7 @@ def add_campaign(parser: ArgumentParser, nargs: str) -> None:
         "--at_cycle", type=count, metavar="N", help="cut each of CELLS at this age, for a look back"
     )
     add_coverage(parser)
-    cold = "the cycle life lost for each degree of untested cold (default 0.04; 0 for none)"
+    cold = "cycle life lost for each degree of untested cold, from 1C on (default 0.04; 0: none)"
     add("--cold_penalty", type=float, metavar="SHARE", help=cold)
     add("--ckpt_path", metavar="F", help="the forecaster of running cells; by default the bundled")
 

@@ -183,4 +183,8 @@ class LookBack:
                 f" {self.wrong} of {self.called} verdicts were wrong, and the others would have "
                 f"saved {self.testing_saved:.0f}% of the testing."
             )
-        return f"{text} No cell had a verdict yet." if self.called == 0 else text
+        return (
+            f"{text} None of them had a verdict while its outcome was open."
+            if self.called == 0
+            else text
+        )

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure, SubFigure
 
 from lightning_battery.cells.cell import Cell
@@ -24,6 +25,9 @@ from lightning_battery.output.plots import WIDTH, literal, plain_log, styled
 MOST_IN_LEGEND = 10
 MOST_SIGNALS = 24
 SIGNALS_IN_A_ROW = 4
+
+BY_LIFE = ListedColormap(colormaps["viridis"](np.linspace(0.1, 0.75, 64))).with_extremes(bad="0.7")
+"""Without its palest end, which a page in dark mode would turn black."""
 
 
 def fade_and_delta_q(
@@ -98,8 +102,7 @@ def _fade_row(
     values = np.array([limits.life(cell) for cell in cells] if lives is None else lives, float)
     colors: list[Any] = [f"C{number}" for number in range(len(cells))]
     if len(cells) > MOST_IN_LEGEND and np.isfinite(values).any():
-        scale = ScalarMappable(LogNorm(np.nanmin(values), 1.001 * np.nanmax(values)), "viridis")
-        scale.set_cmap(scale.get_cmap().with_extremes(bad="0.7"))
+        scale = ScalarMappable(LogNorm(np.nanmin(values), 1.001 * np.nanmax(values)), BY_LIFE)
         colors = list(scale.to_rgba(values))
         label = f"{'Observed' if lives is None else 'Predicted'} life ({_ages(cells).lower()})"
         plain_log(figure.colorbar(scale, ax=panels[-1], label=label).ax.yaxis)

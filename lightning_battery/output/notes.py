@@ -7,7 +7,8 @@ from lightning_battery.cells.notes import EFFECTS, SIMULATED, Code, Note
 from lightning_battery.errors import counted, listed
 from lightning_battery.output.terminal import remark_lines, wrapped
 
-MOST_WORDINGS = 3  # Of one code. Its heading stands for the others.
+MOST_EXAMPLES = 3  # Wordings of a code that has a heading, which stands for the others.
+MOST_WORDINGS = 6  # Of a code that has none.
 
 Noted = Sequence[tuple[str, Sequence[Note]]]
 """The name and the notes of each row."""
@@ -17,8 +18,9 @@ def calls_for_action(noted: Noted, what: str = "cell") -> list[str]:
     """Each kind of note that does, once, with a count and the first names. The gravest lead."""
     found: dict[Code, dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
     for name, notes in noted:
+        explained = {code for note in notes for code in note.code.effects.explains}
         for note in notes:
-            if not note.code.effects.is_background:
+            if not (note.code.effects.is_background or note.code in explained):
                 found[note.code][note.summary or note.text][name] = None
 
     def line(names: dict[str, None], text: str) -> str:
@@ -33,12 +35,13 @@ def calls_for_action(noted: Noted, what: str = "cell") -> list[str]:
         wordings = sorted(found[code].items(), key=lambda item: -len(item[1]))
         everyone = dict.fromkeys(name for _, names in wordings for name in names)
         heading = code.effects.heading[:1].lower() + code.effects.heading[1:]
+        most = MOST_EXAMPLES if heading else MOST_WORDINGS
         # Where many cells each have their own figures, three of them would say no more.
-        if not (heading and min(len(wordings), len(everyone)) > MOST_WORDINGS):
-            lines += [line(names, text) for text, names in wordings[:MOST_WORDINGS]]
-            everyone = dict.fromkeys(x for _, names in wordings[MOST_WORDINGS:] for x in names)
+        if not (heading and min(len(wordings), len(everyone)) > most):
+            lines += [line(names, text) for text, names in wordings[:most]]
+            everyone = dict.fromkeys(x for _, names in wordings[most:] for x in names)
         if everyone:
-            lines.append(line(everyone, heading or "further notes of that kind"))
+            lines.append(line(everyone, heading or "more of that kind, under --verbose"))
     is_simulated = any(note.code == Code.SIMULATED for _, notes in noted for note in notes)
     return lines + [SIMULATED] * is_simulated
 

@@ -44,8 +44,10 @@ class Column:
         return cls(heading, [number(x, spec) for x in keys], keys, style=style)
 
     def shown_as(self, texts: Iterable[str]) -> Self:
-        """It sorts as before."""
-        return replace(self, texts=list(texts))
+        """It sorts as before, with any dashes last."""
+        shown = list(texts)
+        keys = np.where([text == "-" for text in shown], np.nan, self.keys or []).tolist()
+        return replace(self, texts=shown, keys=keys)
 
     def above(self, details: Iterable[str]) -> Self:
         """With small print, but for dashes."""

@@ -15,7 +15,7 @@ from lightning_battery.readers.datasets import simulator
 from lightning_battery.readers.datasets.matr import BATCHES, STORE_NAME
 from lightning_battery.readers.datasets.published import published_source
 from lightning_battery.readers.facts import Facts, described, read_facts
-from lightning_battery.readers.folders import export_sources, further_sources
+from lightning_battery.readers.folders import NO_FACTS, FactsAbove, export_sources, further_sources
 from lightning_battery.readers.formats.archives import is_archive, unpack, unpacked_name
 from lightning_battery.readers.formats.detection import file_kind, first_lines
 from lightning_battery.readers.formats.hdf5 import open_hdf5
@@ -39,6 +39,7 @@ class Finder:
         self.batches: list[Path] = []
         self.visited: set[Path] = set()
         self.facts: dict[Path, dict[str, Facts]] = {}
+        self.above: dict[Path, dict[str, Facts]] = {}
 
     def add(self, path: Path) -> None:
         if path.is_dir():
@@ -94,10 +95,11 @@ class Finder:
         else:
             self.sources += export_sources(folder, [path], self.options, alone=True)
 
-    def _add_folder(self, folder: Path, nested: bool) -> None:
+    def _add_folder(self, folder: Path, nested: bool, above: FactsAbove = NO_FACTS) -> None:
         if folder.resolve() in self.visited:
             return
         self.visited.add(folder.resolve())
+        self.above[folder] = above.facts
         entries = [p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$", "__"))]
         if cycles := self._cell_tables(folder):
             self.sources += table_sources(cycles, self.options)
@@ -129,9 +131,10 @@ class Finder:
                 self.visited.add(below.resolve())
                 steps += [path for path in sorted(below.iterdir()) if gamry.tag(path)]
             self._add_gamry(folder, steps)
-        self.sources += export_sources(folder, exports, self.options, nested)
+        self.sources += export_sources(folder, exports, self.options, nested, inherited=above)
+        within = above.within(folder) if folders else above
         for entry in folders:
-            self._add_folder(entry, nested=True)
+            self._add_folder(entry, nested=True, above=within)
         # `inspect --cycles` writes such a table, of the cells that lie beside it.
         recorded = {source.cell_id for source in self.sources[known:]}
         for path in tables:
@@ -144,12 +147,12 @@ class Finder:
             self._add_described(cell_name(name), load, folder)
 
     def _add_described(self, name: str, load: Callable[[], Cell], folder: Path) -> None:
-        """With what `cells.csv` says of it, in its folder or above one of its name."""
+        """With what `cells.csv` says of it, in its folder or above."""
         is_folder = name == folder.resolve().name and not named(folder, "cells.csv")
         home = folder.resolve().parent if is_folder else folder
         if home not in self.facts:
             self.facts[home] = read_facts(p) if (p := named(home, "cells.csv")) else {}
-        facts = self.facts[home].get(name, {})
+        facts = self.facts[home].get(name) or self.above.get(folder, {}).get(name, {})
         self.sources.append(Source(name, partial(described, load, facts), home))
 
     def _add_whole(self, path: Path, folder: Path) -> bool:

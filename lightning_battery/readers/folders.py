@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
@@ -32,7 +33,23 @@ from lightning_battery.readers.titles import parse_title
 logger = logging.getLogger(__name__)
 
 _SIDE_FILE = r"(?i)meta|notes?\b|readme|summary|statistic|cycle_data"
+_GARBLED = r"[\x01-\x08\x0e-\x19]"  # No text has these.
 _DATA_SUFFIX = r"(?i)\.(csv|tsv|xlsx?|parquet|mpt|ndax?|\d{3})"
+
+
+class FactsAbove(NamedTuple):
+    """What the `cells.csv` of outer folders say, and the nearest of those files."""
+
+    facts: dict[str, Facts]
+    path: Path | None
+
+    def within(self, folder: Path) -> "FactsAbove":
+        """For the folders inside this one."""
+        path = named(folder, "cells.csv")
+        return FactsAbove(self.facts | read_facts(path), path) if path else self
+
+
+NO_FACTS = FactsAbove({}, None)
 
 
 def export_sources(
@@ -41,6 +58,7 @@ def export_sources(
     options: ReadOptions,
     nested: bool = False,
     alone: bool = False,
+    inherited: FactsAbove = NO_FACTS,
 ) -> Iterator[Source]:
     """The cells among some files of a folder.
 
@@ -50,16 +68,20 @@ def export_sources(
         options: How to read them.
         nested: Whether the folder lies inside the one that the user named.
         alone: Whether the user named this very file, which is then a cell by itself.
+        inherited: Of the folders that were walked through. A `cells.csv` in `folder` overrules it.
     """
     opened, tables = _open_all(files, options, alone)
     tables = _continued(tables)
     name = cell_name(folder.resolve().name)
     own = read_facts(path) if (opened or tables) and (path := named(folder, "cells.csv")) else {}
-    facts = _facts_above(folder) | own if opened or tables else {}
-    groups = _listed_groups(opened, own)
+    facts = inherited.facts | _facts_above(folder) | own if opened or tables else {}
+    groups = _listed_groups(opened, inherited.facts | own)
+    # Bad files alone do not make one cell of a folder that has cells in tables.
+    is_stated = options.folders == "cell" or name in facts
+    is_fleet = not (good(opened) or is_stated) and any(map(_has_cycles, tables.values()))
     is_one = (
         bool(opened)
-        and not alone
+        and not (alone or is_fleet)
         and is_one_cell(folder, opened, options, nested, name in facts, bool(groups))
     )
     if is_one:
@@ -98,15 +120,15 @@ def export_sources(
             sources.append(source)
     names = [x.link.names if x.link else () for x in sources]
     stated = [
-        next((facts[k] for k in (x.cell_id, *own) if k in facts), {})
+        next((facts[k] for k in (f"{name}/{x.cell_id}", x.cell_id, *own) if k in facts), {})
         for x, own in zip(sources, names, strict=True)
     ]
     pairs = list(zip(sources, stated, strict=True))
     unlisted = [
         x.cell_id for x, own in pairs if not own and not (x.link and x.link.role > Role.SPARSE)
     ]
-    if own and not alone and unlisted:
-        logger.warning("%s: has no line for %s.", path, listed(unlisted))
+    if (nearest := path if own else inherited.path) and not alone and unlisted:
+        logger.warning("%s: has no line for %s.", nearest, listed(unlisted))
     for source, its_facts in pairs:
         yield replace(source, load=partial(described, source.load, its_facts))
 
@@ -266,7 +288,7 @@ def _is_data(path: Path, export_suffixes: set[str]) -> bool:
     if re.search(_SIDE_FILE, path.stem):
         return False
     lines = [line for line in first_lines(path)[:500] if line.strip()]
-    if not lines:
+    if not lines or re.search(_GARBLED, "".join(lines)):
         return path.suffix.lower() in export_suffixes or bool(
             re.fullmatch(_DATA_SUFFIX, path.suffix)
         )

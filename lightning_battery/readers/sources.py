@@ -208,7 +208,7 @@ def readable(
         # The last failure is held back until it is known not to be the error itself.
         while len(waiting) > (not any_cell):
             failure = waiting.pop(0)
-            logger.warning("Left out %s: %s", failure.cell_id, as_given(failure.reason))
+            logger.warning("%s: not read: %s", failure.cell_id, as_given(failure.reason))
     if waiting:
         raise InputError(as_given(waiting[0].reason))
 

@@ -14,7 +14,7 @@ from lightning_battery.forecasting.report import summary
 from lightning_battery.notices import collected
 from lightning_battery.output.notes import calls_for_action
 from lightning_battery.readers.store import write_store
-from tests.fades import fading
+from tests.fades import ageing, fading
 from tests.support import ROOT, ok
 
 
@@ -120,3 +120,23 @@ def test_a_withheld_verdict_is_told_from_an_open_one():
     write_store([fading("a", 5000, 1500)], "cells.h5")
     shown = said(ok("forecast", "cells.h5", "--target_life=2450", "--coverage=0.5"))
     assert "keep testing (withheld)" in shown and "a: no verdict, because a knee" in shown
+
+
+def test_a_finished_cell_says_which_way_even_if_another_limit_was_not_measured():
+    cells = [fading("short", 200), fading("long", 600), ageing("read", 600)]
+    limits = {"capacity": 0.8, "resistance": 1.5}
+    result = Forecaster.load().forecast(cells, limits=limits, target_life=400)
+    assert result.table.verdict.tolist() == ["falls short", "keep testing", "reaches"]
+    assert summary.statuses(result).tolist() == [
+        "finished, fell short",
+        "finished",
+        "finished, reached",
+    ]
+
+
+def test_a_wrong_rating_is_said_before_the_figures_and_then_once():
+    cells = [fading(name, 500, 300) for name in "ab"]
+    write_store([*cells, fading("tenfold", 500, 300, stated_capacity_ah=20)], "cells.h5")
+    shown = ok("forecast", "cells.h5", "--target_life=400").out
+    assert shown.startswith("First check the rating and the unit of tenfold")
+    assert shown.count("tenfold:") == 2

@@ -13,6 +13,7 @@ from lightning_battery.readers.cyclers.exports import Export
 from lightning_battery.readers.options import ReadOptions
 from lightning_battery.readers.sources import stream_cells
 from tests import writers
+from tests.fades import fading
 from tests.support import ok, real, refused
 
 LOG = writers.log(0, 9)
@@ -188,3 +189,30 @@ def test_undated_files_whose_names_leave_a_doubt_are_kept_apart(names):
     for number, name in enumerate(names):
         writers.write_export(Path(f"lab/{name}.mpt"), writers.log(number), "biologic")
     assert ids("lab") == list(names)
+
+
+def two_groups():
+    for group, names in {"A": ("a1", "a2", "ch1"), "B": ("b1", "ch1")}.items():
+        Path("lab", group).mkdir(parents=True)
+        for name in names:
+            table = fading(group + name, 500, 60).cycles
+            table.to_csv(f"lab/{group}/{name}.csv")
+
+
+@pytest.mark.parametrize("content", [b"", bytes(range(1, 250)) * 9])
+def test_a_bad_file_among_tables_costs_no_other_cell_its_group(content):
+    two_groups()
+    Path("lab/A/bad.csv").write_bytes(content)
+    shown = ok("forecast", "lab", "--by=folder", "--out=lives.csv")
+    table = pd.read_csv("lives.csv").set_index("cell_id")
+    assert table.group.dropna().tolist() == list("AAABB") and table.note_codes["bad"] == "not_read"
+    assert (shown.out + shown.err).count("bad.csv") == 1
+
+
+def test_a_cells_csv_above_the_groups_describes_their_cells():
+    two_groups()
+    Path("lab/cells.csv").write_text("cell_id,nominal_capacity_ah\na1,2.1\nb1,2.2\nB/ch1,2.3\n")
+    Path("lab/B/cells.csv").write_text("cell_id,nominal_capacity_ah\nb1,1.9\n")
+    ratings = {cell.cell_id: cell.stated_capacity_ah for cell in read_cells("lab")}
+    assert ratings == {"a1": 2.1, "a2": None, "A/ch1": None, "b1": 1.9, "B/ch1": 2.3}
+    assert "cells.csv: has no line for a2, ch1" in ok("inspect", "lab").err

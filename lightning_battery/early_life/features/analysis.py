@@ -10,6 +10,7 @@ from lightning_battery.early_life.features.catalog import stem
 from lightning_battery.early_life.features.scaling import Scaler
 from lightning_battery.early_life.features.selection import Columns
 
+TREES = 300
 COLUMNS = ["feature", "spearman", "pearson", "importance", "cluster", "columns", "kept"]
 
 
@@ -23,7 +24,7 @@ def analyse(candidates: Columns, labels: Array, kept: Sequence[str], seed: int) 
     if not candidates.names:
         return pd.DataFrame(columns=COLUMNS)
     x = Scaler.fit(candidates.values, "standard")(candidates.values)
-    importance = steps.out_of_bag_importance(x, labels, seed).clip(0)
+    importance = steps.out_of_bag_importance(x, labels, seed, TREES).clip(0)
     table = pd.DataFrame(
         {
             "feature": map(stem, candidates.names),

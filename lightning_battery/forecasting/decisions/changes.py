@@ -168,7 +168,7 @@ def _changes(now: Row, then: Row, has_run_on: bool) -> Iterator[tuple[str, str]]
         yield "ended", f"at {life:.0f}"
     if then["finished"] and not now["finished"]:
         yield "running_again", f"{life:.0f}, had ended at {before:.0f}"
-    elif not then["finished"] and (life < then["lower"] or life > then["upper"]):
+    elif not then["finished"] and (life < then["lower"] - 1 or life > then["upper"] + 1):
         earlier = f"{before:.0f} in a range of {then['lower']:.0f} to {then['upper']:.0f}"
         yield "left_range", f"{life:.0f}, was {earlier}{_cause(now, then)}"
     elif now["finished"] == then["finished"] and max(life / before, before / life) > NOTABLE_MOVE:

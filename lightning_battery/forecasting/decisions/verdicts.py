@@ -70,7 +70,8 @@ def decide(
         chance = float(1 - np.interp(target, quantiles, PROBABILITIES))
     if min(chance, 1 - chance) > verdict_risk(coverage):
         return Decision(chance, KEEP_TESTING)
-    effects = (note.code.effects for note in notes)
+    # A limit that was not measured can only shorten a life.
+    effects = (x.code.effects for x in notes if chance > 0.5 or x.code != Code.LIMIT_NOT_MEASURED)
     reasons = [x.withholds for x in effects if x.withholds and (x.doubts_life or not is_known)]
     codes = {note.code for note in notes}
     is_seen = explained >= SEEN_VARIANCE_SHARE and references >= FEWEST_REFERENCES

@@ -45,8 +45,10 @@ def _remarks(forecast: "Forecast") -> dict[str, np.ndarray]:
 def cell_choices(forecast: "Forecast") -> list[Choice]:
     """By group, and by status."""
     statuses, remarks = summary.statuses(forecast), _remarks(forecast)
-    kinds = REACHES, FALLS_SHORT, KEEP_TESTING, "running", "finished", "off test", "not forecast"
-    states = {kind: statuses.str.startswith(kind) for kind in kinds}
+    verdicts = forecast.table.get("verdict", statuses).fillna("")
+    kinds = KEEP_TESTING, "running", "finished", "off test", "not forecast"
+    states = {verdict: verdicts == verdict for verdict in (REACHES, FALLS_SHORT)}
+    states |= {kind: statuses.str.startswith(kind) for kind in kinds}
     choices = [Choice.of("status", {CAN_COME_OFF: remarks[CAN_COME_OFF], **states, **remarks})]
     if forecast.groups:
         names, groups = sorted(forecast.groups.table["group"]), forecast.table["group"].fillna("")

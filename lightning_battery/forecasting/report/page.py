@@ -139,6 +139,7 @@ def _best_signal(forecast: "Forecast") -> dict[str, Any] | None:
         return None
     return {
         "label": summary.signal_label(forecast, 0),
+        "life": summary.signal_lives(forecast),
         "points": evidence.points(0).to_dict("records"),
     }
 

@@ -13,7 +13,7 @@ from lightning_battery.cells.limits import Limit
 from lightning_battery.forecasting.data.history import History
 from lightning_battery.forecasting.decisions.colours import MOST_COLOURS, colour_numbers
 from lightning_battery.forecasting.details import cell_forecasts, limits_of, signal_evidence
-from lightning_battery.forecasting.report.summary import age_unit, signal_label
+from lightning_battery.forecasting.report.summary import age_unit, signal_label, signal_lives
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,7 +164,7 @@ def signal_figure(forecast: "Forecast", row: int) -> "Figure":
         face, label = ("C0", "finished") if is_finished else ("none", "running, as forecast")
         axes.scatter(points["value"], points["life"], facecolor=face, edgecolor="C0", label=label)
     axes.set(xlabel=literal(signal_label(forecast, row)), yscale="log")
-    axes.set_ylabel(f"Life of the references ({age_unit(forecast)})")
+    axes.set_ylabel(literal(signal_lives(forecast)))
     plain_log(axes.yaxis)
     figure.legend(loc="outside upper right", ncols=2, frameon=False)
     return figure

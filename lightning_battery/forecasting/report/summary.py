@@ -64,14 +64,15 @@ def _running(forecast: "Forecast") -> pd.DataFrame:
 
 
 def statuses(forecast: "Forecast") -> pd.Series:
-    """Each cell's state in a word or two. That of one on test is its verdict, if it has one."""
+    """Each cell's state in a few words, with its verdict if it has one."""
     table = forecast.table
-    on_test = table["verdict"] if forecast.target_life else "running"
-    on_test = np.where(noted(forecast, Code.VERDICT_WITHHELD), WITHHELD, on_test)
+    verdicts = table["verdict"] if forecast.target_life else pd.Series("running", table.index)
+    on_test = np.where(noted(forecast, Code.VERDICT_WITHHELD), WITHHELD, verdicts)
+    past = verdicts.map({REACHES: ", reached", FALLS_SHORT: ", fell short"}).fillna("")
+    future = verdicts.map({x: f", {x}" for x in (REACHES, FALLS_SHORT)}).fillna("")
     states = [table["predicted_cycle_life"].isna(), table["finished"], table["off_test"]]
-    return pd.Series(
-        np.select(states, ["not forecast", "finished", "off test"], on_test), dtype=TEXT
-    )
+    words = ["not forecast", "finished" + past.astype(object), "off test" + future.astype(object)]
+    return pd.Series(np.select(states, words, on_test), dtype=TEXT)
 
 
 def answer(forecast: "Forecast") -> list[str]:
@@ -82,7 +83,13 @@ def answer(forecast: "Forecast") -> list[str]:
     lives, best = _lives(forecast, bool(early)), (_best(forecast), _measured(forecast))
     leading = (early, *best, _ahead(forecast), lives) if early else (lives, *best)
     target = _target(forecast, bool(early)), _settling(forecast)
-    return list(filter(None, [*leading, *target, _signals(forecast)]))
+    return list(filter(None, [_in_doubt(forecast), *leading, *target, _signals(forecast)]))
+
+
+def _in_doubt(forecast: "Forecast") -> str:
+    if not len(names := forecast.table["cell_id"][noted(forecast, Code.CHECK_RATING)]):
+        return ""
+    return f"First check the rating and the unit of {listed(names, 3)}: they distort these figures."
 
 
 def _ahead(forecast: "Forecast") -> str:
@@ -265,7 +272,7 @@ def _settling(forecast: "Forecast") -> str:
         for x in forecast.settling.itertuples()
     )
     if len(on_test) == 1:
-        return f"It should have a verdict {most}."
+        return f"The cell on test should have a verdict {most}."
     if (on_test["verdict"] != KEEP_TESTING).mean() >= 0.5:
         return f"Nine tenths of the running cells should have a verdict {most}."
     return f"Half of the running cells should have a verdict {half}, and nine tenths {most}."
@@ -292,6 +299,13 @@ def signal_label(forecast: "Forecast", row: int) -> str:
     when = f"{age} {age_unit(forecast)}"
     forms = {"level": f"{name} at {when}", "change": f"relative change of {name} in {when}"}
     return (forms | {"value": name}).get(feature, f"{name} {feature}")
+
+
+def signal_lives(forecast: "Forecast") -> str:
+    """Which lives the signals were compared with."""
+    limits = limits_of(forecast)
+    by = f", by {limits.lead.name} alone" if len(limits) > 1 else ""
+    return f"Life of the references{by} ({age_unit(forecast)})"
 
 
 def changes(forecast: "Forecast") -> dict[str, list[str]]:

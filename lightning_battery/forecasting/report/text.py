@@ -60,7 +60,12 @@ def _cells(result: "Forecast") -> str:
         **whole_numbers("lower", "upper"),
     }
     if result.health_at:
-        columns["health_at"] = f"at {result.health_at}", ".1%"
+        columns["health_at"] = (
+            f"{limits.lead.label} at {result.health_at}".removeprefix(
+                "health " * (len(limits) == 1)
+            ),
+            ".1%",
+        )
     elif "end_date" in table:
         columns["end_date"] = "ends", ""
     elif limits.are_of_capacity and table["knee_observed"].any():

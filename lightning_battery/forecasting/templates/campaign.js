@@ -116,14 +116,14 @@ function drawSurvival() {
   draw(byId("survival"), traces, { title: capitalised(data.unit) }, { title: "Cells still within the limits (%)", range: [-2, 102] }, options);
 }
 
-function drawBestSignal({ label, points }) {
+function drawBestSignal({ label, life, points }) {
   const traces = [true, false].map((finished) => {
     const own = points.filter((point) => point.finished === finished);
     const [x, y, text] = [own.map((point) => point.value), own.map((point) => point.life), own.map((point) => literal(point.cell_id))];
     const marker = { color: COLOURS[0], size: 8, symbol: finished ? "circle" : "circle-open" };
     return { name: finished ? "finished" : "running, as forecast", x, y, text, marker, mode: "markers", hovertemplate: "%{text}: %{y:.0f}<extra></extra>" };
   });
-  draw(byId("best-signal"), traces, { title: literal(label), exponentformat: "e" }, { title: `Life (${data.unit})`, rangemode: "tozero" });
+  draw(byId("best-signal"), traces, { title: literal(label), exponentformat: "e" }, { title: literal(life), rangemode: "tozero" });
 }
 
 function drawFade(cell, limit) {
