@@ -72,7 +72,7 @@ def of_pages(page: Page) -> None:
     photograph(page, "cell", "[aria-selected]", "#discharges")
     command(f"{weekly} --at_cycle 440 --out week1.json")
     show(f"{weekly} --at_cycle 470 --previous week1.json")
-    photograph(page, "changes", "h2", "#changes")
+    photograph(page, "changes", "h2", "p.lead >> nth=3")
     show("backtest studies/xjtu")
     photograph(page, "backtest", "h1", "img >> nth=1")
     show("qualify studies/rwth --target_life 500")

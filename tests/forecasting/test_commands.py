@@ -56,7 +56,7 @@ def test_forecast_writes_the_table_and_the_curves(studies):
     assert table.references.tolist() == [0] * 3 + [15] * 5
     lives = 300 * (1 + 0.06 * np.arange(8))
     assert table.predicted_cycle_life.to_numpy() == pytest.approx(lives, rel=0.04)
-    assert "a7" in shown and "drew on its own fade" in shown
+    assert "a7" in shown and table.note[7].startswith("drew on its own fade")
 
 
 def test_outputs_may_lie_among_the_inputs():

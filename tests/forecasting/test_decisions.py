@@ -171,7 +171,7 @@ def test_cells_that_are_settled(target, verdicts):
     table = pd.read_csv("cells.csv")
     assert table.verdict.tolist() == np.repeat(verdicts, 4).tolist()
     assert set(table.chance_of_target[:4]) <= {0, 1}
-    way = "all will reach it" if target == 300 else "all will FALL SHORT"
+    way = "all will reach it" if verdicts[1] == "reaches" else "all will FALL SHORT"
     assert f"4 of 4 running cells can come off test: {way}." in " ".join(shown.split())
 
 

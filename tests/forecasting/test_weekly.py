@@ -229,7 +229,7 @@ def test_a_fleet_that_is_shared_out_gives_the_same_forecast(store, share_out):
     share_out()
     shared = ok(*asked, "--workers=2", "--out=shared.csv")
     assert Path("whole.csv").read_text() == Path("shared.csv").read_text()
-    assert alone.err.replace("whole", "shared") == shared.err and "Left out broken" in shared.err
+    assert alone.err.replace("whole", "shared") == shared.err and "broken: not read" in shared.out
 
 
 def test_a_result_in_a_notebook(forecast):
