@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from lightning_battery import parallel, read_cells
 from lightning_battery.output import plots
 from lightning_battery.readers.store import write_store
+from lightning_battery.runs import folders
 from tests.support import BRIEFLY, ok
 
 os.environ |= {"WANDB_MODE": "offline", "WANDB_ERROR_REPORTING": "false", "HF_HUB_OFFLINE": "1"}
@@ -24,7 +25,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
-RENDER = plots.render
 
 
 @pytest.fixture(autouse=True)
@@ -34,17 +34,21 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session", autouse=True)
 def _brief_reports():
-    """A brief fit would spend half its time on its report's pictures and its forest."""
+    """A brief fit would spend half its time on its report's pictures and its forest.
+
+    Fits in a new process still draw them, and so does every other command.
+    """
+    finish = folders.finish
+
+    def without_pictures(*arguments):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(plots, "render", lambda figure: b"")
+            return finish(*arguments)
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("lightning_battery.early_life.features.analysis.TREES", 30)
-        patch.setattr(plots, "render", lambda figure, kind="png": b"left out")
+        patch.setattr(folders, "finish", without_pictures)
         yield
-
-
-@pytest.fixture
-def pictures(monkeypatch):
-    """With this, figures are really drawn."""
-    monkeypatch.setattr(plots, "render", RENDER)
 
 
 @pytest.fixture
@@ -75,7 +79,7 @@ def browser():
 
 
 @pytest.fixture
-def show(browser, pictures):
+def show(browser):
     """Call it to open a file. The test fails if a page has an error, or asks for anything else."""
     pages, trouble = [], []
 

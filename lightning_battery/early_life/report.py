@@ -130,7 +130,7 @@ class Report:
         )
         return [
             Column.of_texts("cell", rows["cell_id"], "name"),
-            Column.of_texts("split", rows["split"]),
+            Column.of_texts("split", rows["split"].str.replace("_", " ")),
             Column.of_numbers("last cycle", rows["last_cycle"]),
             Column.of_numbers("health", rows["state_of_health"], ".1%"),
             Column.of_numbers("life", rows["predicted_cycle_life"], style="strong"),

@@ -9,6 +9,7 @@ from lightning_battery.output.terminal import remark_lines, wrapped
 
 MOST_EXAMPLES = 3  # Wordings of a code that has a heading, which stands for the others.
 MOST_WORDINGS = 6  # Of a code that has none.
+SHORT_NAME = 16  # Characters. Three longer ones would bury what is said of them.
 
 Noted = Sequence[tuple[str, Sequence[Note]]]
 """The name and the notes of each row."""
@@ -28,7 +29,8 @@ def calls_for_action(noted: Noted, what: str = "cell") -> list[str]:
             return f"{next(iter(names))}: {text}"
         if len(names) == len(noted):
             return f"all {len(names)} {what}s: {text}"
-        return f"{counted(len(names), what)} ({listed(names, 3)}): {text}"
+        examples = listed(names, 3 if max(map(len, names)) <= SHORT_NAME else 1)
+        return f"{counted(len(names), what)} ({examples}): {text}"
 
     lines = []
     for code in sorted(found, key=_gravity):

@@ -6,11 +6,14 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from lightning_battery import Forecaster
 from lightning_battery.cells.notes import Code, Note
+from lightning_battery.forecasting.replay import Backtest
 from lightning_battery.forecasting.report import summary
+from lightning_battery.forecasting.report.backtest import by_cell
 from lightning_battery.notices import collected
 from lightning_battery.output.notes import calls_for_action
 from lightning_battery.readers.store import write_store
@@ -140,3 +143,29 @@ def test_a_wrong_rating_is_said_before_the_figures_and_then_once():
     shown = ok("forecast", "cells.h5", "--target_life=400").out
     assert shown.startswith("First check the rating and the unit of tenfold")
     assert shown.count("tenfold:") == 2
+
+
+def test_a_life_at_the_very_end_of_its_earlier_range_has_not_left_it():
+    cells, forecast = [fading("a", 500), fading("b", 520, 300)], Forecaster.load().forecast
+    earlier = forecast(cells, at_cycle=290)
+    life = forecast(cells).table.predicted_cycle_life[0]
+    for margin, has_left in ((0.4, False), (3, True)):
+        earlier.table.loc[0, "lower"] = life + margin
+        changes = forecast(cells, previous=earlier).changes
+        assert ("left_range" in changes.change.tolist()) == has_left
+
+
+def test_a_backtest_counts_each_cells_wrong_verdicts():
+    lives = {"sound": 900.0, "dies": 450.0}
+    rows = pd.DataFrame(
+        {"cell_id": name, "age": 400, "last_cycle": 400, "cycle_life": life, "survived": life}
+        | {"predicted_cycle_life": 900.0, "lower": 800.0, "upper": 1000.0}
+        for name, life in lives.items()
+    )
+    calls = pd.concat(rows.assign(target=target, verdict="reaches") for target in (420, 500, 600))
+    table = by_cell(Backtest(rows, calls, [], 2, 675, 0.8, 0.9, ["rating"]))
+    assert table[["cell_id", "wrong", "in_range"]].to_numpy().tolist() == [
+        ["dies", 2, 0],
+        ["sound", 0, 100],
+    ]
+    assert table.bias.tolist() == pytest.approx([69.31, 0], abs=0.01)

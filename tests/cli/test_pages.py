@@ -211,9 +211,11 @@ def test_the_printed_page_fits_a4_and_repeats_its_headings(show, crowded):
         assert {round(sheet.width) for sheet in pdf.pages} == {595}
     assert min(x["size"] for x in letters) > 6.9 and max(x["x1"] for x in letters) < 556
     assert max(max(x["non_stroking_color"]) for x in letters) < 0.5
-    with_rows = [text for text in texts if re.search(r"\d{4}-\d\d-\d\d \S+ (finished|keep)", text)]
+    with_rows = [
+        text for text in texts if re.search(r"\d{4}-\d\d-\d\d ?\S+% ?(finished|keep)", text)
+    ]
     assert len(with_rows) > 1 and all("status" in text for text in with_rows)
-    assert len(re.findall(r"\d{4}-\d\d-\d\d \S+ [fkr]", " ".join(texts))) == len(table)
+    assert len(re.findall(r"\d{4}-\d\d-\d\d ?\S+% ?[fkr]", " ".join(texts))) == len(table)
     assert " ".join(texts).count("target 500") == 2
 
 

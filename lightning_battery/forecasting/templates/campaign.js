@@ -41,7 +41,7 @@ function draw(element, traces, x, y, { lines = [], legend = true, right } = {}) 
     height: element.clientHeight,
     shapes: lines.map(({ at }) => ({ type: "line", line: { color: themed("faint"), width: 1, dash: "dot" }, ...at })),
     annotations: lines.map(({ label }) => ({ showarrow: false, font: { color: themed("faint") }, ...label })),
-    margin: { l: 55, r: right ? 70 : 10, t: 10, b: 45 },
+    margin: { l: 55, r: right ? 70 : 10, t: legend ? 36 : 10, b: 45 },
     legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
     showlegend: legend,
     hovermode: "closest",
