@@ -23,7 +23,7 @@ from lightning_battery.readers.interpretation import Interpretation
 from lightning_battery.readers.options import ReadOptions, Role, Unreadable
 from lightning_battery.readers.spreadsheets.blocks import read_blocks
 from lightning_battery.readers.spreadsheets.cell_lists import described_cells, is_of_facts
-from lightning_battery.readers.spreadsheets.columns import Column, Table, find_tables
+from lightning_battery.readers.spreadsheets.columns import Column, Table
 from lightning_battery.readers.spreadsheets.layouts import Layout
 from lightning_battery.readers.spreadsheets.records import Found, NotFadeError, layout_cells
 from lightning_battery.readers.spreadsheets.sheets import (
@@ -33,6 +33,7 @@ from lightning_battery.readers.spreadsheets.sheets import (
     with_names,
     without_summaries,
 )
+from lightning_battery.readers.spreadsheets.tables import find_tables
 from lightning_battery.readers.spreadsheets.uses import Uses, entries
 from lightning_battery.readers.titles import Title, parse_title
 from lightning_battery.readers.vocabulary import CAPACITIES, Quantity
