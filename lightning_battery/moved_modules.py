@@ -44,7 +44,9 @@ MODULES = {
     "readers.spreadsheets.labels": "readers.vocabulary",
     "readers.vendors": "readers.cyclers.vendors",
     "reporting.campaign_report": "forecasting.report.page",
-    "reporting.campaign_summary": "forecasting.report.summary",
+    "reporting.campaign_summary": (
+        "forecasting.report.summary forecasting.report.answer forecasting.report.states"
+    ),
     "reporting.console": "output.terminal",
     "reporting.fade_plot": "forecasting.report.plots",
     "reporting.forecaster_benchmark": "benchmarks.forecasting.page",

@@ -21,7 +21,6 @@ from lightning_battery.output import plots
 from lightning_battery.output.cell_plots import fade_and_delta_q
 from lightning_battery.output.pages import made_from, render_page, script
 from lightning_battery.output.sortable import Column
-from lightning_battery.output.terminal import spans
 
 WORST_NAMED = 3
 
@@ -134,7 +133,7 @@ class Report:
             Column.of_numbers("last cycle", rows["last_cycle"]),
             Column.of_numbers("health", rows["state_of_health"], ".1%"),
             Column.of_numbers("life", rows["predicted_cycle_life"], style="strong"),
-            Column.of_numbers("range", rows["lower"]).shown_as(spans(rows)),
+            Column.of_ranges("range", rows),
             Column.of_numbers("observed", rows["cycle_life"]),
             *[Column.of_numbers("error", rows["error"], "+.0%")] * bool(rows["error"].count()),
             Column.of_texts("moved by", drivers, "small long screen"),

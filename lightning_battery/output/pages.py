@@ -9,7 +9,7 @@ from typing import Any
 
 from lightning_battery import __version__
 from lightning_battery.errors import listed
-from lightning_battery.output.terminal import chance, number, span
+from lightning_battery.output.terminal import chance, number
 
 
 def script(name: str, folder: str = "output") -> str:
@@ -47,7 +47,6 @@ def render_page(
         loader=ChoiceLoader(loaders), autoescape=True, undefined=StrictUndefined
     )
     environment.filters |= {"number": number, "chance": chance}
-    environment.globals["span"] = span
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     digests = [
         base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in scripts

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lightning_battery.output.terminal import number
+from lightning_battery.output.terminal import number, spans
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,11 @@ class Column:
         """With a dash for what is missing."""
         keys = pd.Series(values).to_numpy(float, na_value=np.nan).tolist()
         return cls(heading, [number(x, spec) for x in keys], keys, style=style)
+
+    @classmethod
+    def of_ranges(cls, heading: str, table: pd.DataFrame, prefix: str = "") -> Self:
+        """From the table's `lower` to its `upper`. It sorts by the lower."""
+        return cls.of_numbers(heading, table[f"{prefix}lower"]).shown_as(spans(table, prefix))
 
     def shown_as(self, texts: Iterable[str]) -> Self:
         """It sorts as before, with any dashes last."""

@@ -12,7 +12,8 @@ import pytest
 from lightning_battery import Forecaster
 from lightning_battery.cells.notes import Code, Note
 from lightning_battery.forecasting.replay import Backtest
-from lightning_battery.forecasting.report import summary
+from lightning_battery.forecasting.report import states
+from lightning_battery.forecasting.report.answer import answer
 from lightning_battery.forecasting.report.backtest import by_cell
 from lightning_battery.notices import collected
 from lightning_battery.output.notes import calls_for_action
@@ -107,15 +108,15 @@ def test_an_all_clear_is_given_only_where_nothing_could_hide_a_change(flags, cau
 
 def test_a_count_that_is_known_is_not_about():
     cells, forecast = [fading("a", 300), fading("b", 500)], Forecaster.load().forecast
-    assert "1 of 2 cells reached 400 cycles." in summary.answer(forecast(cells, target_life=400))
-    running = summary.answer(forecast(cells, target_life=400, at_cycle=250))
+    assert "1 of 2 cells reached 400 cycles." in answer(forecast(cells, target_life=400))
+    running = answer(forecast(cells, target_life=400, at_cycle=250))
     assert any(text.startswith("About 1 of 2 cells will reach") for text in running)
 
 
 def test_a_chance_at_the_bar_of_a_verdict_shows_its_side():
     result = Forecaster.load().forecast([fading("a", 300)] * 6, target_life=400)
     table = result.table.assign(chance_of_target=[0.038, 0.0401, 0.9599, 0.962, 0.05, 0])
-    shown = summary.chances(replace(result, table=table))
+    shown = states.chances(replace(result, table=table))
     assert shown == ["<4%", ">4%", "<96%", ">96%", "5%", "0%"]
 
 
@@ -130,7 +131,7 @@ def test_a_finished_cell_says_which_way_even_if_another_limit_was_not_measured()
     limits = {"capacity": 0.8, "resistance": 1.5}
     result = Forecaster.load().forecast(cells, limits=limits, target_life=400)
     assert result.table.verdict.tolist() == ["falls short", "keep testing", "reaches"]
-    assert summary.statuses(result).tolist() == [
+    assert states.statuses(result).tolist() == [
         "finished, fell short",
         "finished",
         "finished, reached",

@@ -7,7 +7,7 @@ from scipy import stats
 from lightning_battery import Forecaster
 from lightning_battery.forecasting.decisions import groups, ranks
 from lightning_battery.forecasting.model.calibration import PROBABILITIES
-from lightning_battery.forecasting.report.summary import answer
+from lightning_battery.forecasting.report.answer import answer
 from tests.fades import fading
 
 

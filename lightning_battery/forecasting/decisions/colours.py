@@ -3,9 +3,8 @@
 import zlib
 from collections.abc import Collection
 
-MOST_COLOURS = (
-    10  # Of matplotlib and of the page. A page has as many paler ones for further groups.
-)
+# Of matplotlib and of the page. A page has as many paler ones for further groups.
+MOST_COLOURS = 10
 
 
 def colour_numbers(names: Collection[str]) -> dict[str, int]:

@@ -11,7 +11,7 @@ from lightning_battery.forecasting.decisions.groups import Groups
 from lightning_battery.forecasting.decisions.ranks import best_count
 from lightning_battery.forecasting.decisions.verdicts import FALLS_SHORT, KEEP_TESTING, REACHES
 from lightning_battery.forecasting.details import limits_of
-from lightning_battery.forecasting.report import summary
+from lightning_battery.forecasting.report import states
 from lightning_battery.output.sortable import Choice, Column
 from lightning_battery.output.terminal import chance, limit_columns, span, spans
 
@@ -26,30 +26,24 @@ def _chances(heading: str, values: pd.Series, style: str = "") -> Column:
     return Column.of_numbers(heading, values, style=style).shown_as(map(chance, values))
 
 
-def _ranges(heading: str, table: pd.DataFrame, prefix: str = "") -> Column:
-    return Column.of_numbers(heading, table[f"{prefix}lower"]).shown_as(spans(table, prefix))
-
-
 def _remarks(forecast: "Forecast") -> dict[str, np.ndarray]:
     """Which cells have each of the remarks that follow a status."""
-    table = forecast.table
-    is_flagged = ~table["in_distribution"] & table["predicted_cycle_life"].notna()
     return {
-        CAN_COME_OFF: summary.statuses(forecast).isin([REACHES, FALLS_SHORT]).to_numpy(),
-        "too early to tell": np.array(summary.noted(forecast, Code.TOO_EARLY)),
-        "flagged": is_flagged.to_numpy(),
-        "unlike its replicates": np.array(summary.noted(forecast, Code.DEPARTS_FROM_REPLICATES)),
+        CAN_COME_OFF: states.statuses(forecast).isin([REACHES, FALLS_SHORT]).to_numpy(),
+        "too early to tell": np.array(states.noted(forecast, Code.TOO_EARLY)),
+        "flagged": states.flagged(forecast).to_numpy(),
+        "unlike its replicates": np.array(states.noted(forecast, Code.DEPARTS_FROM_REPLICATES)),
     }
 
 
 def cell_choices(forecast: "Forecast") -> list[Choice]:
     """By group, and by status."""
-    statuses, remarks = summary.statuses(forecast), _remarks(forecast)
+    statuses, remarks = states.statuses(forecast), _remarks(forecast)
     verdicts = forecast.table.get("verdict", statuses).fillna("")
     kinds = KEEP_TESTING, "running", "finished", "off test", "not forecast"
-    states = {verdict: verdicts == verdict for verdict in (REACHES, FALLS_SHORT)}
-    states |= {kind: statuses.str.startswith(kind) for kind in kinds}
-    choices = [Choice.of("status", {CAN_COME_OFF: remarks[CAN_COME_OFF], **states, **remarks})]
+    options = {verdict: verdicts == verdict for verdict in (REACHES, FALLS_SHORT)}
+    options |= {kind: statuses.str.startswith(kind) for kind in kinds}
+    choices = [Choice.of("status", {CAN_COME_OFF: remarks[CAN_COME_OFF], **options, **remarks})]
     if forecast.groups:
         names, groups = sorted(forecast.groups.table["group"]), forecast.table["group"].fillna("")
         choices.insert(0, Choice.of(forecast.by or "", {name: groups == name for name in names}))
@@ -61,7 +55,7 @@ def cell_columns(forecast: "Forecast", later: pd.Series) -> list[Column]:
     table, limits, remarks = forecast.table, limits_of(forecast), _remarks(forecast)
     said = [[text for text, has in remarks.items() if has[row]] for row in range(len(table))]
     statuses = [
-        ", ".join([x, *own]) for x, own in zip(summary.statuses(forecast), said, strict=True)
+        ", ".join([x, *own]) for x, own in zip(states.statuses(forecast), said, strict=True)
     ]
     life = Column.of_numbers("life", table["predicted_cycle_life"], style="strong")
     is_early = remarks["too early to tell"]
@@ -77,7 +71,7 @@ def cell_columns(forecast: "Forecast", later: pd.Series) -> list[Column]:
         life.shown_as(
             f"({x})" if early else x for x, early in zip(life.texts, is_early, strict=True)
         ),
-        _ranges(f"{in_percent(forecast.coverage)} range", table),
+        Column.of_ranges(f"{in_percent(forecast.coverage)} range", table),
     ]
     if len(limits) > 1:
         columns.append(Column.of_texts("limited by", table["limited_by"]))
@@ -90,8 +84,7 @@ def cell_columns(forecast: "Forecast", later: pd.Series) -> list[Column]:
         columns.append(Column.of_numbers("life before", table["previous_cycle_life"]))
     if later.notna().any():
         columns.append(Column.of_numbers("then observed", later))
-    # A forecast knee moves too much from week to week. It stands on its cell's page, with a range.
-    if (knees := table["knee_cycle"].where(table["knee_observed"])).notna().any():
+    if (knees := states.knees_seen(forecast)).notna().any():
         columns.append(Column.of_numbers("knee seen", knees))
     if forecast.health_at:
         heading = f"{limits.lead.label} at {forecast.health_at}"
@@ -101,7 +94,7 @@ def cell_columns(forecast: "Forecast", later: pd.Series) -> list[Column]:
         columns.append(Column.of_texts("ends", table["end_date"], "line"))
     if target := forecast.target_life:
         chances = Column.of_numbers(f"chance of {target}", table["chance_of_target"])
-        columns.append(chances.shown_as(summary.chances(forecast)))
+        columns.append(chances.shown_as(states.chances(forecast)))
     return [*columns, Column.of_texts("status", statuses, "long")]
 
 
@@ -112,7 +105,7 @@ def group_tables(forecast: "Forecast", groups: Groups) -> dict[str, list[Column]
     lives = [names, *(Column.of_numbers(key, table[key]) for key in ("cells", "finished"))]
     for key, name in (("median", "median"), ("b10", "B10")):
         lives.append(Column.of_numbers(f"{name} life", table[f"{key}_life"], style="strong"))
-        lives.append(_ranges(f"range of {name}", table, f"{key}_"))
+        lives.append(Column.of_ranges(f"range of {name}", table, f"{key}_"))
         if target := forecast.target_life:
             lives.append(_chances(f"chance that {name} ≥ {target}", table[f"chance_at_{key}"]))
     if len(table) < 2:
@@ -124,7 +117,7 @@ def group_tables(forecast: "Forecast", groups: Groups) -> dict[str, list[Column]
         "group-ranks": [
             names,
             Column.of_numbers("rank", table["rank"], style="strong"),
-            _ranges("range of rank", table, "rank_"),
+            Column.of_ranges("range of rank", table, "rank_"),
             _chances(f"chance of top {best_count(len(table))}", table["chance_among_best"]),
             Column.of_numbers(
                 f"measured {label} at {table['measured_age'][0]}", table["measured_health"], ".1%"

@@ -9,7 +9,8 @@ import pandas as pd
 
 from lightning_battery.forecasting.decisions.groups import COLUMNS as GROUP_COLUMNS
 from lightning_battery.forecasting.details import cell_forecasts, limits_of, origin
-from lightning_battery.forecasting.report.summary import answer, facts, group_caveats, warnings
+from lightning_battery.forecasting.report.answer import answer
+from lightning_battery.forecasting.report.summary import facts, group_caveats, warnings
 from lightning_battery.output.tables import with_warnings, write_table
 
 if TYPE_CHECKING:

@@ -20,7 +20,8 @@ from lightning_battery.forecasting.details import (
 )
 from lightning_battery.forecasting.evidence.diagnostics import thinned
 from lightning_battery.forecasting.evidence.records import CellRecord
-from lightning_battery.forecasting.report import columns, summary
+from lightning_battery.forecasting.report import columns, states, summary
+from lightning_battery.forecasting.report.answer import answer
 from lightning_battery.forecasting.report.plots import FadePlot, campaign_frame
 from lightning_battery.output.pages import render_page, script
 from lightning_battery.output.terminal import span
@@ -93,8 +94,8 @@ def _drawing(plots: Sequence[FadePlot | None], record: CellRecord) -> dict[str, 
 
 def _notes(row: dict[Any, Any], cell: CellForecast) -> list[str]:
     weights = ", ".join(f"{name} {weight:.0%}" for name, weight in cell.references)
-    texts = [*([summary.why(cell)] if cell.parts else []), *(note.text for note in cell.notes)]
-    texts[:0] = [summary.standing(x) for x in cell.measured if not x.limit.is_of_capacity]
+    texts = [*([states.why(cell)] if cell.parts else []), *(note.text for note in cell.notes)]
+    texts[:0] = [states.standing(x) for x in cell.measured if not x.limit.is_of_capacity]
     if row["knee_cycle"] > 0:
         knee = (
             f"{row['knee_cycle']:.0f}, in a range of {span(row['knee_lower'], row['knee_upper'])}"
@@ -187,7 +188,7 @@ def campaign_html(forecast: "Forecast") -> str:
         [plotly, script("table"), script("campaign", "forecasting")],
         made.made,
         forecast=forecast,
-        answer=summary.answer(forecast),
+        answer=answer(forecast),
         previous=summary.previous_run(forecast),
         cautions=made.cautions,
         changes=summary.changes(forecast),

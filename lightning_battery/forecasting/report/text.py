@@ -7,7 +7,8 @@ import pandas as pd
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.ranks import best_count
 from lightning_battery.forecasting.details import limits_of, origin
-from lightning_battery.forecasting.report import summary
+from lightning_battery.forecasting.report import states, summary
+from lightning_battery.forecasting.report.answer import answer
 from lightning_battery.output.notes import note_lines
 from lightning_battery.output.terminal import (
     Columns,
@@ -28,13 +29,13 @@ MOST_ROWS = 30  # With more, the answer would scroll off the screen.
 
 def forecast_text(result: "Forecast", is_verbose: bool = False) -> str:
     """All of it. Only if it `is_verbose` has it the notes that call for no action."""
-    sentences = summary.answer(result), _changes(result), [str(result.look_back or "")]
+    sentences = answer(result), _changes(result), [str(result.look_back or "")]
     legend = wrapped(f"{summary.ending(result)} {summary.verdict_rule(result)}".strip())
     blocks = [
         *("\n".join(map(wrapped, filter(None, block))) for block in sentences),
         *_groups(result),
         _cells(result),
-        "\n".join([legend, *note_lines(summary.notes(result), is_verbose)]),
+        "\n".join([legend, *note_lines(states.notes(result), is_verbose)]),
     ]
     return "\n\n".join(filter(None, blocks))
 
@@ -60,18 +61,16 @@ def _cells(result: "Forecast") -> str:
         **whole_numbers("lower", "upper"),
     }
     if result.health_at:
-        columns["health_at"] = (
-            f"{limits.lead.label} at {result.health_at}".removeprefix(
-                "health " * (len(limits) == 1)
-            ),
-            ".1%",
-        )
+        heading = f"{limits.lead.label} at {result.health_at}"
+        if len(limits) == 1:
+            heading = heading.removeprefix("health ")
+        columns["health_at"] = heading, ".1%"
     elif "end_date" in table:
         columns["end_date"] = "ends", ""
     elif limits.are_of_capacity and table["knee_observed"].any():
         columns["knee_cycle"] = "knee", ".0f"
     if result.target_life:
-        table = table.assign(chance_of_target=summary.chances(result))
+        table = table.assign(chance_of_target=states.chances(result))
         columns["chance_of_target"] = "chance", ""
     elif len(limits) == 1:
         columns["remaining_cycles"] = "left", ".0f"
@@ -81,10 +80,8 @@ def _cells(result: "Forecast") -> str:
         columns["rank"] = "rank", ".0f"
     if not result.target_life and limits.are_of_capacity:
         columns["references"] = "refs", ".0f"
-    flagged = ~table["in_distribution"] & table["predicted_cycle_life"].notna()
-    status = summary.statuses(result) + flagged.map({True: ", FLAGGED", False: ""})
-    knees = table["knee_cycle"].where(table["knee_observed"])
-    shown = table.assign(status=status, knee_cycle=knees).head(MOST_ROWS)
+    status = states.statuses(result) + states.flagged(result).map({True: ", FLAGGED", False: ""})
+    shown = table.assign(status=status, knee_cycle=states.knees_seen(result)).head(MOST_ROWS)
     text = format_table(*as_texts(shown, columns | {"status": ("status", "")}), text_last=True)
     return "\n".join([text, *_rest(table, "cells", "--out")])
 
