@@ -33,10 +33,12 @@ class Draw(NamedTuple):
 
 
 def draw_references(cells: Sequence[Cell], is_finished: Array, seed: int) -> Iterator[Draw]:
-    """All the draws that leave enough cells to be scored."""
-    random, finished = np.random.default_rng(seed), np.flatnonzero(is_finished).tolist()
+    """All the draws that leave enough cells to be scored. The cells' order does not matter."""
+    by_name = sorted(range(len(cells)), key=lambda place: cells[place].cell_id)
+    random, finished = np.random.default_rng(seed), [n for n in by_name if is_finished[n]]
     by_condition = defaultdict[object, list[int]](list)
-    for place, cell in enumerate(cells):
+    for place in by_name:
+        cell = cells[place]
         conditions = cell.stated_conditions
         # Within a batch, a depth is often each replicate's own measurement.
         conditions = replace(conditions, depth_of_discharge=None) if cell.batch else conditions

@@ -53,6 +53,14 @@ def test_no_replicate_of_a_reference_is_scored_when_conditions_are_drawn():
         assert len(scored) == 3 and {n // 3 for n in scored}.isdisjoint(n // 3 for n in draw.cells)
 
 
+def test_the_same_references_are_drawn_whatever_the_order_of_the_cells():
+    def drawn(cells):
+        draws = draw_references(cells, np.ones(9, bool), 0)
+        return [{cells[n].cell_id for n in draw.cells} for draw in draws]
+
+    assert drawn(campaign()) == drawn(campaign()[::-1])
+
+
 def test_straight_fades_are_ranked_and_extended_perfectly_by_a_spreadsheet():
     result = backtest(campaign())
     assert [result.early_ranking[x] for x in scores.RANKINGS[1:]] == pytest.approx([1, 1])
