@@ -197,7 +197,7 @@ def _read_records(
     if are_paths(cells):
         cells = Fleet(paths_among(cells), with_early_curves(options), workers)
     if isinstance(cells, Fleet):
-        return cells.map(record_of, __name__)
+        return cells.map(record_of, CellRecord.__module__)
     return list(map(record_of, read_for_forecast(cells, options, workers)))
 
 

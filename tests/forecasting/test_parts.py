@@ -10,9 +10,9 @@ from scipy import integrate, stats
 from lightning_battery.benchmarks.forecasting.baselines import particle_filter
 from lightning_battery.forecasting import FadeRecord, baselines
 from lightning_battery.forecasting.data.augmentation import MeasurementNoise, augment
-from lightning_battery.forecasting.data.episodes import KNOTS
 from lightning_battery.forecasting.data.features import NOISE_FLOOR, RATES, fade_features
 from lightning_battery.forecasting.data.history import History
+from lightning_battery.forecasting.data.knots import KNOTS
 from lightning_battery.forecasting.data.packed import PackedHistories
 from lightning_battery.forecasting.data.sampler import EpisodeSampler
 from lightning_battery.forecasting.data.similarity import shortlist

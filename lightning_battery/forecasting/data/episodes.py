@@ -8,10 +8,8 @@ from torch import Tensor
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.forecasting.data.features import fade_features
+from lightning_battery.forecasting.data.knots import KNOTS
 from lightning_battery.forecasting.data.packed import PackedHistories
-
-KNOTS = np.array([0, 0.012, 0.035, 0.07, 0.11, 0.16, 0.22, 0.3, 0.45])
-"""The further losses of health at which the fade rate is predicted. It changes fastest at first."""
 
 CURVE_BINS = 48
 """A reference's record is averaged in so many stretches, which puts a life within 1%."""

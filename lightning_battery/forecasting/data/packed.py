@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.conditions import chemistry_name, may_be_one_chemistry
-from lightning_battery.cells.health.life import SPARSE_CYCLES, crossing, median_of_known
+from lightning_battery.cells.health.life import SPARSE_CYCLES, crossing, median, median_of_known
 from lightning_battery.forecasting.data.history import History
 
 TRAILING_READINGS = 7
@@ -110,7 +110,7 @@ class PackedHistories:
         self._time_key = owner * CYCLE_STRETCH + self.time
         self._health_key = owner * _HEALTH_STRETCH - self.lasting.clip(0, _HEALTH_STRETCH / 2)
 
-        self.start = np.array([np.median(h.health[h.cycle < h.cycle[0] + 5]) for h in histories])
+        self.start = np.array([median(h.health[h.cycle < h.cycle[0] + 5]) for h in histories])
         self.limit = np.array([history.limit for history in histories])
         self.cycle_life = np.array([history.life() or np.inf for history in histories])
         self.conditions = np.array([_numbers(history) for history in histories])

@@ -107,9 +107,10 @@ class Regression:
         prior[:, features] = scatter * RIDGES[:, None] / max(count, 1)
         own = (1 - REPLICATES_SHARE) * noise[:, None, None] + doubt
         kernel = (x * prior[:, None]) @ x.T + np.eye(len(y)) * own
-        inverse = np.linalg.inv(kernel)
-        evidence = -(np.linalg.slogdet(kernel)[1] + y @ inverse @ y) / 2
-        precision, pull = x.T @ inverse @ x, inverse @ y @ x
+        terms = np.column_stack([y, x])
+        products = terms.T @ np.linalg.solve(kernel, terms[None])
+        evidence = -(np.linalg.slogdet(kernel)[1] + products[:, 0, 0]) / 2
+        precision, pull = products[:, 1:, 1:], products[:, 0, 1:]
 
         # Letting one feature count much changes each model by a term of rank one.
         variance = 1 / (1 / scatter + precision.diagonal(axis1=1, axis2=2)[:, features])

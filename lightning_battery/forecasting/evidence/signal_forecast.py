@@ -81,25 +81,29 @@ def latest_age(measured: Measured, others: Array) -> float:
     return max(float(early + later * len(finished) / (len(finished) + 3)), 1)
 
 
-def _references(measured: Measured, others: Array, age: float) -> tuple[Array, Guesses]:
-    """Those that have come further than an age, with what their records since then say.
-
-    For a running one that is its forecast now, divided by its forecast then, so it counts for more
-    the more it has faded. One that has only lasted counts too, or the short-lived set the level.
-    """
+def _references(measured: Measured, others: Array, age: float) -> Array:
+    """Those that have come further than an age, the finished ones first."""
     lives, is_running = measured.lives, measured.is_running[others]
     is_further = np.where(is_running, measured.ages[others], np.exp(lives.log_life[others])) > age
     is_further &= measured.packed.cycle[measured.packed.first[others]] <= age
     finished, running = (others[is_further & (is_running == x)][:MOST_REFERENCES] for x in (0, 1))
-    log_life, spread = lives.log_life[finished], np.zeros(len(finished))
-    if len(running):
-        then, precision = measured.alone(running, age), lives.spread[running].clip(min=0.01) ** -2
-        lasted = precision * (1 - age / measured.ages[running])
-        gained = np.maximum(precision - then.spread.clip(min=0.01) ** -2, lasted)
-        moved = (lives.log_life[running] - then.log_life) * precision / gained
-        log_life = np.append(log_life, then.log_life + moved)
-        spread = np.append(spread, gained**-0.5)
-    return np.append(finished, running), Guesses(log_life, spread)
+    return np.append(finished, running)
+
+
+def _learnt_since(measured: Measured, references: Array, age: float, then: Guesses) -> Guesses:
+    """What their records since an age say of their lives, given the forecasts made `then`.
+
+    For a running one that is its forecast now, divided by its forecast then, so it counts for more
+    the more it has faded. One that has only lasted counts too, or the short-lived set the level.
+    """
+    log_life, spread = (x[references] for x in measured.lives)
+    running = measured.is_running[references]
+    before, precision = then.log_life[running], spread[running].clip(min=0.01) ** -2
+    lasted = precision * (1 - age / measured.ages[references[running]])
+    gained = np.maximum(precision - then.spread[running].clip(min=0.01) ** -2, lasted)
+    log_life[running] = before + (log_life[running] - before) * precision / gained
+    spread[running] = gained**-0.5
+    return Guesses(log_life, spread)
 
 
 def _varies(values: Array) -> bool:
@@ -117,8 +121,7 @@ def forecast_from_signals(
     measured: Measured, cells: Array, others: Array, age: float
 ) -> SignalForecast | None:
     """With all as they were at an age. None if none of the others has come further."""
-    references, lives = _references(measured, others, age)
-    if not len(references):
+    if not len(references := _references(measured, others, age)):
         return None
     # Features are scaled by a sample of the references and of the young cells alike.
     peers = others[~np.isin(others, references) & (measured.ages[others] * AGE_STEP >= age)]
@@ -135,7 +138,8 @@ def forecast_from_signals(
     values = np.reshape(list(columns.values()), (len(columns), len(rows))).T
     scaled = np.reshape([standardised(x, sample) for x in columns.values()], values.T.shape).T
 
-    alone = measured.alone(rows, age).log_life
+    alone, spread = measured.alone(rows, age)
+    lives = _learnt_since(measured, references, age, Guesses(alone[known], spread[known]))
     prior = batch.departures(alone, signals, np.arange(len(rows)) >= len(cells))
     conditions = _relative(measured.packed.conditions[rows], known)
     inputs = Inputs(alone + sum(prior.values()), conditions, scaled, measured.replicates[rows])

@@ -11,7 +11,7 @@ import numpy as np
 
 from lightning_battery.cells.cell import Array
 from lightning_battery.cells.health.life import LOWEST_LEVEL
-from lightning_battery.forecasting.data.episodes import KNOTS
+from lightning_battery.forecasting.data.knots import KNOTS
 from lightning_battery.forecasting.model.calibration import BAND, LOGITS, MEDIAN, PROBABILITIES
 
 TAIL_FREEDOM = 4

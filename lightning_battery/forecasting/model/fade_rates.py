@@ -22,7 +22,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from lightning_battery.cells.cell import Array
-from lightning_battery.forecasting.data.episodes import KNOTS
+from lightning_battery.forecasting.data.knots import KNOTS
 
 LOGISTIC_VARIANCE = math.pi**2 / 3
 

@@ -23,7 +23,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from lightning_battery.forecasting.data.episodes import CONDITIONS, KNOTS, Episodes
+from lightning_battery.forecasting.data.episodes import CONDITIONS, Episodes
 from lightning_battery.forecasting.data.features import (
     LOG_AGE,
     LOST,
@@ -32,6 +32,7 @@ from lightning_battery.forecasting.data.features import (
     columns,
     fade_columns,
 )
+from lightning_battery.forecasting.data.knots import KNOTS
 from lightning_battery.forecasting.model.fade_rates import (
     LOGISTIC_VARIANCE,
     FadeRates,

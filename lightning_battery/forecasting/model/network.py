@@ -20,8 +20,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from lightning_battery.forecasting.data.episodes import KNOTS, Episodes
+from lightning_battery.forecasting.data.episodes import Episodes
 from lightning_battery.forecasting.data.features import LOG_AGE, NOISE_FLOOR, RATES, fade_columns
+from lightning_battery.forecasting.data.knots import KNOTS
 from lightning_battery.forecasting.model.fade_rates import FadeRates
 from lightning_battery.forecasting.model.reference_process import (
     NetworkOutput,

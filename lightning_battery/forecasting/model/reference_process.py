@@ -23,8 +23,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import one_hot, pad
 
-from lightning_battery.forecasting.data.episodes import CONDITIONS, KNOTS, Episodes
+from lightning_battery.forecasting.data.episodes import CONDITIONS, Episodes
 from lightning_battery.forecasting.data.features import columns
+from lightning_battery.forecasting.data.knots import KNOTS
 from lightning_battery.forecasting.model.fade_rates import (
     FadeRates,
     at_steps,
