@@ -36,6 +36,11 @@ def test_data_commands_import_no_torch(args):
     assert "lightning_battery.cli" in imported and "torch" not in imported and done.stdout
 
 
+def test_nor_does_a_worker_that_reads_cells_for_a_forecast():
+    code = "import sys, lightning_battery.forecasting.evidence.records; print(*sys.modules)"
+    assert "torch" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
 @pytest.mark.parametrize("args", [["forecast", "--at_cycle=120"], ["predict", "--explain"]])
 def test_the_bundled_models_answer_without_lightning(args):
     done = in_new_process(*args, "simulated:1", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})

@@ -349,11 +349,10 @@ def test_a_range_widens_where_the_regression_and_the_network_disagree(forecast, 
 @pytest.mark.parametrize(("spread", "gained"), [(0.5, 2), (0.1, 96)])
 def test_a_running_reference_counts_by_what_it_has_shown_since(spread, gained):
     """Of precisions 4 then and 100 now, 96 are new. With none, it has lasted twice as long."""
-    packed = SimpleNamespace(cycle=np.array([1]), first=np.array([0]))
-    measured = SimpleNamespace(packed=packed, is_running=np.array([True]), ages=np.array([200]))
+    measured = SimpleNamespace(is_running=np.array([True]), ages=np.array([200]))
     measured.lives = Guesses(np.array([7.0]), np.array([spread]))
-    measured.alone = lambda *_: Guesses(np.array([6.5]), np.array([0.5]))
-    _, lives = signal_forecast._references(measured, np.array([0]), 100)
+    then = Guesses(np.array([6.5]), np.array([0.5]))
+    lives = signal_forecast._learnt_since(measured, np.array([0]), 100, then)
     assert lives.spread[0] == pytest.approx(gained**-0.5)
     assert lives.log_life[0] == pytest.approx(6.5 + 0.5 / spread**2 / gained)
 

@@ -304,11 +304,31 @@ def test_a_row_for_each_cell_keeps_its_conditions():
     assert cells[0].cycle_life == 667
 
 
-def test_a_first_row_that_lacks_its_age_holds_no_names():
-    rows = pd.read_csv(stacked(capacity=2.001 * FADE))
+@pytest.mark.parametrize("first", [2.001, 2.01, 2.1, 2010])
+def test_a_first_row_that_lacks_its_age_holds_no_names(first):
+    rows = pd.read_csv(stacked(capacity=first * FADE, temperature=25))
     rows.assign(cycle=rows.cycle.mask(rows.index == 0)).to_csv("t.csv", index=False)
-    first, second = read_cells("t.csv")
-    assert (first.cell_id, second.cycle_life) == ("a", 667) and "no age" in first.warnings[0]
+    a, b = read_cells("t.csv")
+    assert (a.cell_id, b.cycle_life) == ("a", 667) and "no age: line 2" in " ".join(a.warnings)
+
+
+@pytest.mark.parametrize(
+    ("headings", "row", "names", "is_left_out"),
+    [
+        ("A (mAh),B (mAh)", "2010,1990", ["A", "B"], True),
+        ("A (Ah),B (Ah)", "2.01,1.9", ["A", "B"], True),
+        ("Capacity (Ah),Capacity (Ah)", "2,3", ["2", "3"], False),
+        ("Capacity (Ah),Capacity (Ah)", "1.1,2.1", ["1.1", "2.1"], False),
+        ("Capacity (mAh),Capacity (mAh)", "101,102", ["101", "102"], False),
+    ],
+)
+def test_numbers_under_the_headings_are_readings_or_names(headings, row, names, is_left_out):
+    full = 2100 if "mAh" in headings else 2.1
+    lines = [f"{age},{full * x:.4g},{full * x:.4g}" for age, x in zip(AGES, FADE, strict=True)]
+    Path("t.csv").write_text("\n".join([f"Cycle,{headings}", f",{row}", *lines]))
+    cells = read_cells("t.csv")
+    assert [x.cell_id for x in cells] == names
+    assert ("no age: line 2" in " ".join(cells[0].warnings)) == is_left_out
 
 
 def test_health_is_the_capacity_that_changes_and_is_read_most_often():

@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,6 +20,9 @@ from lightning_battery.readers.vocabulary import (
 
 HEADER_ROWS = 200  # A header lies among the first of these.
 LABEL_ROWS = 3  # The most of names and units around it.
+
+LIKE_READING_SHARE = 0.3  # A first discharge differs from the next by no more.
+LEAST_WHOLE_READING = 50  # A smaller whole number is a name: cells 2 and 3 may well give 2.5 Ah.
 
 NEW = r"(?i)bol|initial|fresh|start|pristine"
 COUNTED = r"(?i)^(cycle|cyc|day|week|month)\s*#?\s*(\d)"
@@ -93,13 +97,25 @@ def find_header(rows: Rows, own: ColumnMap | None) -> Header | None:
 
 
 def _first_of_data(rows: Rows, header: int, first: int) -> int:
-    """A row that lacks its age still holds data, and no names, if it has a decimal number."""
-    has_reading = (
-        n
-        for n in range(header + 1, first)
-        if any(re.fullmatch(r"-?\d+[.,]\d{3,}", as_text(x)) for x in rows[n])
-    )
-    return next(has_reading, first)
+    """A row that lacks its age may hold readings, and no names."""
+    return next((n for n in range(header + 1, first) if _are_readings(rows[n], rows[first])), first)
+
+
+def _are_readings(row: Sequence[Any], below: Sequence[Any]) -> bool:
+    """Whether its numbers are too precise for names, or all like the readings under them."""
+    if any(re.fullmatch(r"-?\d+[.,]\d{3,}", as_text(x)) for x in row):
+        return True
+    alike = [
+        math.isclose(own, under, rel_tol=LIKE_READING_SHARE)
+        for own, under in zip(map(_number, row), map(_number, below), strict=False)
+        if own >= LEAST_WHOLE_READING or own % 1 > 0
+    ]
+    return bool(alike) and all(alike)
+
+
+def _number(field: Any) -> float:
+    text = as_text(field).replace(",", ".")
+    return float(text) if re.fullmatch(r"\d+(\.\d+)?", text) else math.nan
 
 
 def with_row_numbers(rows: Rows) -> Rows:
