@@ -14,8 +14,9 @@ from lightning_battery.readers.cyclers import gamry
 from lightning_battery.readers.datasets import simulator
 from lightning_battery.readers.datasets.matr import BATCHES, STORE_NAME
 from lightning_battery.readers.datasets.published import published_source
-from lightning_battery.readers.facts import Facts, described, read_facts
-from lightning_battery.readers.folders import NO_FACTS, FactsAbove, export_sources, further_sources
+from lightning_battery.readers.fact_files import FactFiles
+from lightning_battery.readers.facts import described
+from lightning_battery.readers.folders import export_sources, further_sources
 from lightning_battery.readers.formats.archives import is_archive, unpack, unpacked_name
 from lightning_battery.readers.formats.detection import file_kind, first_lines
 from lightning_battery.readers.formats.hdf5 import open_hdf5
@@ -38,12 +39,11 @@ class Finder:
         self.sources: list[Source] = []
         self.batches: list[Path] = []
         self.visited: set[Path] = set()
-        self.facts: dict[Path, dict[str, Facts]] = {}
-        self.above: dict[Path, dict[str, Facts]] = {}
+        self.fact_files = FactFiles()
 
     def add(self, path: Path) -> None:
         if path.is_dir():
-            self._add_folder(path, nested=False)
+            self._add_folder(path)
         elif path.is_file():
             self._add_file(path)
         elif match := re.fullmatch(r"simulated(?::(\d{1,6}))?", str(path)):
@@ -56,13 +56,13 @@ class Finder:
         if path.name.lower() in _CELL_TABLES and (cycles := self._cell_tables(path.parent)):
             self.sources += table_sources(cycles, self.options)
         elif path.name.lower() == "cells.csv":
-            self._add_folder(path.parent, nested=False)
+            self._add_folder(path.parent)
         elif path.name == STORE_NAME and (batches := self._batches_beyond(path)):
             self.batches += batches
         elif is_archive(path):
             content = unpack(path)
             if content.is_dir():
-                self._add_folder(content, nested=False)
+                self._add_folder(content)
             else:
                 self._add_export(content, path.parent)
         else:
@@ -93,13 +93,16 @@ class Finder:
         elif self._is_cell_table(path):
             self.sources += table_sources(path, self.options)
         else:
-            self.sources += export_sources(folder, [path], self.options, alone=True)
+            self.sources += export_sources(
+                folder, [path], self.options, self.fact_files, alone=True
+            )
 
-    def _add_folder(self, folder: Path, nested: bool, above: FactsAbove = NO_FACTS) -> None:
+    def _add_folder(self, folder: Path, outer: Path | None = None) -> None:
         if folder.resolve() in self.visited:
             return
         self.visited.add(folder.resolve())
-        self.above[folder] = above.facts
+        if outer:
+            self.fact_files.enter(folder, outer)
         entries = [p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$", "__"))]
         if cycles := self._cell_tables(folder):
             self.sources += table_sources(cycles, self.options)
@@ -131,10 +134,9 @@ class Finder:
                 self.visited.add(below.resolve())
                 steps += [path for path in sorted(below.iterdir()) if gamry.tag(path)]
             self._add_gamry(folder, steps)
-        self.sources += export_sources(folder, exports, self.options, nested, inherited=above)
-        within = above.within(folder) if folders else above
+        self.sources += export_sources(folder, exports, self.options, self.fact_files, bool(outer))
         for entry in folders:
-            self._add_folder(entry, nested=True, above=within)
+            self._add_folder(entry, folder)
         # `inspect --cycles` writes such a table, of the cells that lie beside it.
         recorded = {source.cell_id for source in self.sources[known:]}
         for path in tables:
@@ -150,9 +152,7 @@ class Finder:
         """With what `cells.csv` says of it, in its folder or above."""
         is_folder = name == folder.resolve().name and not named(folder, "cells.csv")
         home = folder.resolve().parent if is_folder else folder
-        if home not in self.facts:
-            self.facts[home] = read_facts(p) if (p := named(home, "cells.csv")) else {}
-        facts = self.facts[home].get(name) or self.above.get(folder, {}).get(name, {})
+        facts = self.fact_files.with_folder(folder).get(name, {})
         self.sources.append(Source(name, partial(described, load, facts), home))
 
     def _add_whole(self, path: Path, folder: Path) -> bool:

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
@@ -19,10 +18,11 @@ from lightning_battery.readers.cyclers.exports import BINARY_ADVICE, Export, ope
 from lightning_battery.readers.cyclers.grouping import Opened, by_name, good, is_one_cell
 from lightning_battery.readers.cyclers.names import identity
 from lightning_battery.readers.cyclers.stitching import read_exports
-from lightning_battery.readers.facts import Facts, described, read_facts
+from lightning_battery.readers.fact_files import FactFiles
+from lightning_battery.readers.facts import Facts, described
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.detection import first_lines
-from lightning_battery.readers.named_table import cell_name, named
+from lightning_battery.readers.named_table import cell_name
 from lightning_battery.readers.options import Link, ReadOptions, Role, Source, Unreadable
 from lightning_battery.readers.refusals import why_unknown
 from lightning_battery.readers.spreadsheets.files import FadeFile, joined_runs, read_fade_file
@@ -37,28 +37,13 @@ _GARBLED = r"[\x01-\x08\x0e-\x19]"  # No text has these.
 _DATA_SUFFIX = r"(?i)\.(csv|tsv|xlsx?|parquet|mpt|ndax?|\d{3})"
 
 
-class FactsAbove(NamedTuple):
-    """What the `cells.csv` of outer folders say, and the nearest of those files."""
-
-    facts: dict[str, Facts]
-    path: Path | None
-
-    def within(self, folder: Path) -> "FactsAbove":
-        """For the folders inside this one."""
-        path = named(folder, "cells.csv")
-        return FactsAbove(self.facts | read_facts(path), path) if path else self
-
-
-NO_FACTS = FactsAbove({}, None)
-
-
 def export_sources(
     folder: Path,
     files: Sequence[Path],
     options: ReadOptions,
+    fact_files: FactFiles,
     nested: bool = False,
     alone: bool = False,
-    inherited: FactsAbove = NO_FACTS,
 ) -> Iterator[Source]:
     """The cells among some files of a folder.
 
@@ -66,16 +51,17 @@ def export_sources(
         folder: Where the files and any `cells.csv` lie.
         files: The candidates.
         options: How to read them.
+        fact_files: Of the walk that came to the folder.
         nested: Whether the folder lies inside the one that the user named.
         alone: Whether the user named this very file, which is then a cell by itself.
-        inherited: Of the folders that were walked through. A `cells.csv` in `folder` overrules it.
     """
     opened, tables = _open_all(files, options, alone)
+    if not (opened or tables):
+        return
     tables = _continued(tables)
     name = cell_name(folder.resolve().name)
-    own = read_facts(path) if (opened or tables) and (path := named(folder, "cells.csv")) else {}
-    facts = inherited.facts | _facts_above(folder) | own if opened or tables else {}
-    groups = _listed_groups(opened, inherited.facts | own)
+    facts = fact_files.with_folder(folder)
+    groups = _listed_groups(opened, fact_files.within(folder))
     # Bad files alone do not make one cell of a folder that has cells in tables.
     is_stated = options.folders == "cell" or name in facts
     is_fleet = not (good(opened) or is_stated) and any(map(_has_cycles, tables.values()))
@@ -127,8 +113,8 @@ def export_sources(
     unlisted = [
         x.cell_id for x, own in pairs if not own and not (x.link and x.link.role > Role.SPARSE)
     ]
-    if (nearest := path if own else inherited.path) and not alone and unlisted:
-        logger.warning("%s: has no line for %s.", nearest, listed(unlisted))
+    if (paths := fact_files.paths(folder)) and not alone and unlisted:
+        logger.warning("%s: has no line for %s.", paths[-1], listed(unlisted))
     for source, its_facts in pairs:
         yield replace(source, load=partial(described, source.load, its_facts))
 
@@ -214,13 +200,6 @@ def _own_cells(
     if beside:
         _say(f"{beside[0].parent}: passed over the summaries {listed(p.name for p in beside)}.")
     return {path: table for path, table in tables.items() if path not in beside}
-
-
-def _facts_above(folder: Path) -> dict[str, Facts]:
-    """A cell's folder is described by the `cells.csv` of the fleet around it."""
-    name, path = cell_name(folder.resolve().name), folder.resolve().parent / "cells.csv"
-    facts = read_facts(path) if path.is_file() else {}
-    return {name: facts[name]} if name in facts else {}
 
 
 def _open(path: Path, own: ColumnMap | None, options: ReadOptions) -> Export | FadeFile | None:
