@@ -136,7 +136,7 @@ class Report:
             Column.of_ranges("range", rows),
             Column.of_numbers("observed", rows["cycle_life"]),
             *[Column.of_numbers("error", rows["error"], "+.0%")] * bool(rows["error"].count()),
-            Column.of_texts("moved by", drivers, "small long screen"),
+            Column.of_texts("moved by", drivers, "small long longer screen"),
             Column.of_texts("nearest (life)", nearest, "small long screen"),
             Column.of_texts("note", rows["note"], "small long"),
         ]

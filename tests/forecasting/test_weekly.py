@@ -213,6 +213,14 @@ def test_the_answer_comes_first_and_stays_on_the_screen():
     ) and "and 50 more cells" in " ".join(lines)
 
 
+def test_a_long_table_on_screen_keeps_the_cells_that_can_come_off_test():
+    finished = [fading(f"done{n}", 500 + n, 700) for n in range(31)]
+    write_tables("lab", [*finished, fading("new", 700, 20), fading("old", 900, 650)])
+    lines = ok("forecast", "lab", "--target_life=520").out.splitlines()
+    first = next(n for n, line in enumerate(lines) if line.startswith("cell_id")) + 1
+    assert [line.split()[0] for line in lines[first : first + 3]] == ["old", "new", "done0"]
+
+
 def test_exports_are_read_on_several_cores_alike():
     for number in range(3):
         writers.write_export(Path(f"lab/cell_{number}.csv"), writers.log(number, 30))

@@ -29,7 +29,7 @@ def _chances(heading: str, values: pd.Series, style: str = "") -> Column:
 def _remarks(forecast: "Forecast") -> dict[str, np.ndarray]:
     """Which cells have each of the remarks that follow a status."""
     return {
-        CAN_COME_OFF: states.statuses(forecast).isin([REACHES, FALLS_SHORT]).to_numpy(),
+        CAN_COME_OFF: states.can_come_off(forecast).to_numpy(),
         "too early to tell": np.array(states.noted(forecast, Code.TOO_EARLY)),
         "flagged": states.flagged(forecast).to_numpy(),
         "unlike its replicates": np.array(states.noted(forecast, Code.DEPARTS_FROM_REPLICATES)),

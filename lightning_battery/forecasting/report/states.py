@@ -65,6 +65,11 @@ def statuses(forecast: "Forecast") -> pd.Series:
     return pd.Series(np.select(states, words, on_test), dtype=TEXT)
 
 
+def can_come_off(forecast: "Forecast") -> pd.Series:
+    """Which cells are on test, and have a verdict."""
+    return statuses(forecast).isin([REACHES, FALLS_SHORT])
+
+
 def standing(own: LimitForecast) -> str:
     """Where one of a cell's signals stands, in its own unit."""
     history = own.history

@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from lightning_battery.cells.cell import Array
 from lightning_battery.errors import listed
 from lightning_battery.forecasting.decisions.ranks import best_count
 from lightning_battery.forecasting.details import limits_of, origin
@@ -81,9 +83,17 @@ def _cells(result: "Forecast") -> str:
     if not result.target_life and limits.are_of_capacity:
         columns["references"] = "refs", ".0f"
     status = states.statuses(result) + states.flagged(result).map({True: ", FLAGGED", False: ""})
-    shown = table.assign(status=status, knee_cycle=states.knees_seen(result)).head(MOST_ROWS)
+    shown = table.assign(status=status, knee_cycle=states.knees_seen(result))
+    if len(shown) > MOST_ROWS:
+        shown = shown.iloc[_most_pressing(result)[:MOST_ROWS]]
     text = format_table(*as_texts(shown, columns | {"status": ("status", "")}), text_last=True)
     return "\n".join([text, *_rest(table, "cells", "--out")])
+
+
+def _most_pressing(result: "Forecast") -> Array:
+    """The rows of the cells that can come off test, then of the others on test, then the rest."""
+    is_over = result.table["finished"] | result.table["off_test"]
+    return np.lexsort([is_over.to_numpy(bool), ~states.can_come_off(result).to_numpy(bool)])
 
 
 def _rest(table: pd.DataFrame, what: str, flag: str) -> list[str]:
