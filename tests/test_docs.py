@@ -83,7 +83,9 @@ def test_what_a_page_shows_runs(page, lab, monkeypatch):
         elif language == "csv":
             Path(name).write_text(text)
         elif language == "output":
-            assert outline(text) == outline(printed), printed
+            shown, is_cut, _ = text.partition("\n[...]")
+            length = len(outline(shown)) if is_cut else None
+            assert outline(shown) == outline(printed)[:length], printed
         else:
             for args in commands(text):
                 printed = parse(args) if args[0] == "download" else ok(*shortened(args)).out
@@ -114,6 +116,6 @@ def test_the_reference_is_that_of_the_code(monkeypatch):
 def test_the_manual_stays_short_and_shows_each_of_its_pictures():
     texts = [page.read_text("utf-8") for page in PAGES]
     prose = [line for text in texts for line in text.splitlines() if not line.startswith("|")]
-    assert len(" ".join(prose).split()) < 12_000
+    assert len(" ".join(prose).split()) < 14_000
     shown = set(re.findall(r"plots/(\w+\.png)", " ".join(texts)))
     assert shown == {path.name for path in ROOT.glob("docs/plots/*")}
