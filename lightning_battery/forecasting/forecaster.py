@@ -7,7 +7,6 @@ from functools import partial
 from typing import Unpack
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.series import Crossing
@@ -36,6 +35,7 @@ from lightning_battery.notices import collected
 from lightning_battery.readers.fleet import Fleet, paths_of
 from lightning_battery.readers.options import ReadKeywords, ReadOptions, Unreadable
 from lightning_battery.readers.sources import Cells, are_paths, each_cell, paths_among
+from lightning_battery.threads import one_thread
 
 
 class Forecaster:
@@ -116,7 +116,7 @@ class Forecaster:
         options = ReadOptions(**reading).for_limits(ends)
         columns = [by] if isinstance(by, str) else by or []
         # The arrays are small, and on a busy machine a second thread makes them far slower.
-        with threadpool_limits(1), collected() as notices:
+        with one_thread(), collected() as notices:
             whole = partial(CellRecord.of, limits=ends)
             cut = partial(whole, at_cycle=at_cycle, ensembles=self._curve_models)
             records = _read_records(cut, cells, options, workers)

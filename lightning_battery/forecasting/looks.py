@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.limits import Limit, Limits
@@ -20,6 +19,7 @@ from lightning_battery.forecasting.request import Request
 from lightning_battery.forecasting.result import Forecast
 from lightning_battery.forecasting.rivals import Answer, FadeRecord, Rival, ask
 from lightning_battery.readers.fact_headings import fact_name
+from lightning_battery.threads import one_thread
 
 _KEPT = [
     "cell_id",
@@ -43,7 +43,7 @@ def looks_back(
 
     What does not depend on the age is worked out once.
     """
-    with threadpool_limits(1):
+    with one_thread():
         named = as_references(CellRecord.of(x, limits=request.limits) for x in reference or ())
         for records in _cut_at(forecaster, cells, ages, request.limits):
             yield forecaster._forecast(records, named, request)
@@ -57,7 +57,7 @@ def looks_with_references(
     request: Request,
 ) -> Iterator[Forecast]:
     """The same for each age and then each draw, whose cells stay whole as references."""
-    with threadpool_limits(1):
+    with one_thread():
         whole = {n: CellRecord.of(cells[n], limits=request.limits) for n in set().union(*draws)}
         for records, drawn in itertools.product(
             _cut_at(forecaster, cells, ages, request.limits), draws

@@ -6,8 +6,6 @@ from functools import partial
 from itertools import chain
 from typing import Generic, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from lightning_battery.cells.cell import Cell
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
 from lightning_battery.readers.sources import (
@@ -18,6 +16,7 @@ from lightning_battery.readers.sources import (
     paths_among,
     readable,
 )
+from lightning_battery.threads import one_thread
 
 C = TypeVar("C")
 T = TypeVar("T")
@@ -95,5 +94,5 @@ def map_shares(
 
 
 def _on_one_thread(job: Callable[[Sequence[C]], T], share: Sequence[C]) -> T:
-    with threadpool_limits(1):
+    with one_thread():
         return job(share)

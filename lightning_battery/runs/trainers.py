@@ -11,7 +11,8 @@ from typing import Any
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.plugins.environments import LightningEnvironment
-from threadpoolctl import threadpool_limits
+
+from lightning_battery.threads import one_thread
 
 _IGNORED_WARNINGS = (
     # Advice for large data sets, or about choices that are made here on purpose.
@@ -38,7 +39,7 @@ def quiet_single_thread() -> Iterator[None]:
     Dask worker has them, take turns: they share these settings and torch's random generator.
     """
     loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    with _ONE_AT_A_TIME, warnings.catch_warnings(), threadpool_limits(1):
+    with _ONE_AT_A_TIME, warnings.catch_warnings(), one_thread():
         levels, threads = [logger.level for logger in loggers], torch.get_num_threads()
         for message in _IGNORED_WARNINGS:
             warnings.filterwarnings("ignore", message)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Self, Unpack
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.series import Crossing
@@ -42,6 +41,7 @@ from lightning_battery.stress.lives import Lives, with_given
 from lightning_battery.stress.suggestions import Room, next_batch
 from lightning_battery.stress.summary import Summary, look_back
 from lightning_battery.stress.warranty import USUAL_SHARE, Warranty, warranty
+from lightning_battery.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +109,7 @@ class StressModel:
         for limit in ends:
             usable = list(usable_cells(known, limit, warnings))
             check_factors(usable, names, warnings)
-            with threadpool_limits(1):
+            with one_thread():
                 fit = LimitFit.of(usable, names, limit, forecaster, warnings)
             fits.append(fit.with_cold_penalty(cold_penalty))
             used |= dict.fromkeys(usable)
@@ -271,7 +271,7 @@ def summary_of(model: StressModel) -> Summary:
 def lives(model: StressModel, question: Question) -> Lives:
     """Its answers."""
     stated = {name for each in submodels(model).values() for name in each.design.stated}
-    with threadpool_limits(1):
+    with one_thread():
         return Lives.of(
             read_question(question, stated), model._fits, model._summary, model.coverage
         )
