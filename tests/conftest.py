@@ -1,3 +1,4 @@
+import copy
 import gc
 import os
 import shutil
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from lightning_battery import parallel, read_cells
 from lightning_battery.output import plots
+from lightning_battery.readers.datasets.simulator import SimulatedCell
 from lightning_battery.readers.store import write_store
 from lightning_battery.runs import folders
 from tests.support import BRIEFLY, ok
@@ -34,7 +36,7 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session", autouse=True)
 def _brief_reports():
-    """A brief fit would spend half its time on its report's pictures and its forest.
+    """A brief fit would spend half its time on its report's pictures, its forest or its prototypes.
 
     Fits in a new process still draw them, and so does every other command.
     """
@@ -47,7 +49,22 @@ def _brief_reports():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("lightning_battery.early_life.features.analysis.TREES", 30)
+        patch.setattr("lightning_battery.forecasting.data.datamodule.TYPICAL_RECORDS", 2000)
         patch.setattr(folders, "finish", without_pictures)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _simulated_once():
+    simulate, made = SimulatedCell.cell, {}
+
+    def cell(truth, *arguments):
+        if (key := repr((vars(truth), arguments))) not in made:
+            made[key] = simulate(truth, *arguments)
+        return copy.deepcopy(made[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(SimulatedCell, "cell", cell)
         yield
 
 
@@ -107,7 +124,9 @@ def fleet():
 @pytest.fixture(scope="session")
 def store(fleet, tmp_path_factory):
     path = tmp_path_factory.mktemp("fleet") / "fleet.h5"
-    write_store(fleet, path)
+    with pytest.MonkeyPatch.context() as patch:  # It is read hundreds of times.
+        patch.setattr("lightning_battery.readers.store.PACKING", {})
+        write_store(fleet, path)
     return path
 
 

@@ -2,9 +2,12 @@
 
 import contextlib
 import io
+import multiprocessing
 import os
+import signal
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,6 +66,33 @@ def in_new_process(*args, **options):
     done = subprocess.run(command(*args), capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == 0, done.stderr
     return done
+
+
+def _exit_as(*args):
+    result = run(*args)
+    sys.exit(result.status and result.err)
+
+
+def started(*args):
+    """A command in a process of its own, forked from one that has made the slow imports."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["lightning_battery.early_life.tune", "torch._dynamo"])
+    process = context.Process(target=_exit_as, args=args)
+    process.start()
+    return process
+
+
+def status(process):
+    process.join(300)
+    return process.exitcode
+
+
+def kill_when(args, condition):
+    process = started(*args)
+    while not condition() and process.is_alive():
+        time.sleep(0.01)
+    process.kill()
+    assert status(process) == -signal.SIGKILL
 
 
 def real(name):

@@ -75,6 +75,7 @@ def outline(text):
 def test_what_a_page_shows_runs(page, lab, monkeypatch):
     shutil.copytree(lab, ".", dirs_exist_ok=True)
     monkeypatch.setattr(simulator, "CELLS", 16)
+    monkeypatch.setattr("lightning_battery.output.plots.render", lambda *_: b"")
     monkeypatch.setitem(CYCLE_BRANCHES, "mean", None)  # Takes back what a page declares.
     printed = ""
     for name, language, text in blocks(page):

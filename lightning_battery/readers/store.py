@@ -27,6 +27,8 @@ added conditions, the basis capacity, kinds and labels; format 3 units, sizes an
 
 KEY = "lightning_battery_store"
 
+PACKING = {"compression": "lzf", "shuffle": True, "fletcher32": True}
+
 _ARRAYS = ("cycles", "curves", "traces")
 
 
@@ -47,9 +49,8 @@ def write_store(cells: Iterable[Cell], path: StrPath) -> int:
 def _write_cell(group: h5py.Group, cell: Cell) -> None:
     def put(name: str, values: Array | None) -> None:
         if values is not None:
-            packing = {"compression": "lzf", "shuffle": True, "fletcher32": True}
             group.create_dataset(
-                name, data=values, **(packing | {"chunks": values.shape} if values.size else {})
+                name, data=values, **(PACKING | {"chunks": values.shape} if values.size else {})
             )
 
     facts = {

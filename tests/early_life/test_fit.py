@@ -1,6 +1,4 @@
 import json
-import subprocess
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +10,7 @@ from pytorch_lightning import Trainer
 from lightning_battery.models import LifeModel
 from lightning_battery.readers.store import write_store
 from tests import writers
-from tests.support import BRIEFLY, ROOT, command, in_new_process, ok, real, refused
+from tests.support import BRIEFLY, ROOT, in_new_process, kill_when, ok, real, refused
 
 CONFIGS = sorted(
     {path.name for path in (ROOT / "configs").glob("*.yaml")} - {"forecaster.yaml", "stress.yaml"}
@@ -176,10 +174,7 @@ def test_a_killed_run_resumes_to_the_same_predictions(store):
         "--snapshots.keep=20",
         "--data.passes_per_epoch=3",
     ]
-    with subprocess.Popen(command(*args, "--out=killed"), stderr=subprocess.DEVNULL) as process:
-        while not Path("killed/last.ckpt").exists() and process.poll() is None:
-            time.sleep(0.02)
-        process.kill()
+    kill_when([*args, "--out=killed"], Path("killed/last.ckpt").exists)
     assert not Path("killed/model.ckpt").exists()
     assert "--ckpt_path killed/last.ckpt" in refused(*args, "--out=killed")
     assert "other cells" in refused(*args, "--ckpt_path=killed/last.ckpt", "--data.seed=1")

@@ -19,7 +19,7 @@ from lightning_battery.readers.store import write_store
 from lightning_battery.runs.checkpoints import read_checkpoint
 from lightning_battery.runs.trainers import quiet_trainer
 from lightning_battery.training import CellDataModule, SnapshotEnsemble
-from tests.support import BRIEFLY, in_new_process, ok, refused
+from tests.support import BRIEFLY, ok, refused, started, status
 
 CENTRED = "--model.center_target=true"
 QUICKLY = [*BRIEFLY, "--calibration_folds=0", "--workers=1", CENTRED]
@@ -213,7 +213,7 @@ def test_a_model_of_ones_own_is_imported_by_the_user_alone(store, monkeypatch):
         "from lightning_battery.models import HybridCNN\n\nclass Mine(HybridCNN):\n    pass\n"
     )
     fit = "fit", "--import=mine", "--model=mine.Mine", "--data.cells", store, "--out=run"
-    in_new_process(*fit, *QUICKLY)
+    assert status(started(*fit, *QUICKLY)) == 0
     asked = "predict", store, "--ckpt_path=run/model.ckpt"
     assert "--import any part" in refused(*asked)
     assert "No module named" in refused(*asked, "--import=theirs")

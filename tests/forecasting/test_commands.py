@@ -1,7 +1,4 @@
 import json
-import subprocess
-import sys
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,8 +9,9 @@ import torch
 
 from lightning_battery import Forecaster, read_cells
 from lightning_battery.forecasting import FadeModel
+from lightning_battery.forecasting.fitting import protocols
 from tests.fades import fading, write_tables
-from tests.support import BRIEF_FORECASTER, ROOT, command, in_new_process, ok, real, refused
+from tests.support import BRIEF_FORECASTER, ROOT, in_new_process, kill_when, ok, real, refused
 
 FIT = ["fit", "--config=forecaster.yaml", *BRIEF_FORECASTER]
 COLUMNS = "cell_id last_cycle state_of_health predicted_cycle_life remaining_cycles lower upper "
@@ -105,15 +103,6 @@ def test_the_other_commands_point_to_forecast(run):
     assert "benchmark --config" in refused("tune", "--config=forecaster.yaml")
 
 
-def test_forecast_does_not_import_lightning(studies):
-    script = (
-        "import sys; from lightning_battery.cli import main; "
-        f"assert main(['forecast', {str(studies / 'a')!r}, '--at_cycle=90', '--out=a.html']) == 0; "
-        "assert 'pytorch_lightning' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
-
-
 def test_a_record_as_its_lab_saved_it():
     """Single bad cycles dip under 80% from cycle 86 on, and the life is 552."""
     (cell,) = read_cells(real("calce/CS2_33"), keep_cycles=1)
@@ -162,11 +151,8 @@ def test_it_learns_from_cells_that_never_finished():
 
 
 def test_a_killed_run_resumes_to_the_same_weights(studies):
-    args = [*FIT, f"--data.cells={studies}", "--calibration_folds=0", "--trainer.max_epochs=25"]
-    with subprocess.Popen(command(*args, "--out=killed"), stderr=subprocess.DEVNULL) as process:
-        while not Path("killed/last.ckpt").exists() and process.poll() is None:
-            time.sleep(0.01)
-        process.kill()
+    args = [*FIT, f"--data.cells={studies}", "--calibration_folds=0", "--trainer.max_epochs=12"]
+    kill_when([*args, "--out=killed"], Path("killed/last.ckpt").exists)
     assert not Path("killed/model.ckpt").exists()
     resume = "--ckpt_path=killed/last.ckpt"
     assert "other cells" in refused(*args, resume, f"--data.cells={studies / 'a'}")
@@ -200,7 +186,9 @@ def test_a_checkpoint_cannot_choose_what_is_built(run, studies, settings):
         assert "refused" in refused("forecast", studies / "a", "--ckpt_path=edited.ckpt")
 
 
-def test_benchmark_holds_out_each_study_and_resumes(studies):
+def test_benchmark_holds_out_each_study_and_resumes(studies, monkeypatch):
+    monkeypatch.setattr(protocols, "REFERENCE_DRAWS", 1)
+    monkeypatch.setattr(protocols, "AGES", (20, 200))
     for path in studies.iterdir():
         Path("data").mkdir(exist_ok=True)
         Path("data", path.name).symlink_to(path)

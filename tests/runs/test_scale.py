@@ -25,7 +25,7 @@ from lightning_battery.early_life.training import search
 from lightning_battery.parallel import in_order, side_jobs
 from lightning_battery.readers.store import write_store
 from lightning_battery.runs.configs import as_arguments
-from tests.support import BRIEFLY, command, ok, real, refused
+from tests.support import BRIEFLY, kill_when, ok, real, refused, started, status
 
 SPACE = '--search_space={"model.width": {"low": 0.01, "high": 10.0, "log": true}}'
 
@@ -39,14 +39,6 @@ def tune_args(store):
         "--folds=3",
         SPACE,
     ]
-
-
-def kill_when(args, condition):
-    with subprocess.Popen(command(*args), stderr=subprocess.DEVNULL) as process:
-        while not condition() and process.poll() is None:
-            time.sleep(0.05)
-        assert process.poll() is None
-        process.kill()
 
 
 @pytest.mark.parametrize(("sampler", "trials"), [("gp", 8), ("tpe", 8), ("random", 8), ("grid", 3)])
@@ -145,8 +137,8 @@ def test_workers_share_one_study_on_postgresql(store, postgres):
         "--trials=14",
         f"--storage=postgresql://lab@{postgres}",
     ]
-    workers = [subprocess.Popen(command(*args, f"--out={name}")) for name in "ab"]
-    assert [worker.wait(300) for worker in workers] == [0, 0]
+    workers = [started(*args, f"--out={name}") for name in "ab"]
+    assert list(map(status, workers)) == [0, 0]
     trials = optuna.load_study(
         study_name="grnn_plain", storage=f"postgresql+psycopg://lab@{postgres}"
     ).trials

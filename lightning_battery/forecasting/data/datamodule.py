@@ -35,6 +35,8 @@ that the references which are ahead of a cell are not typical of it."""
 
 SIMULATED_SIZE_POWER = 0.7  # Gives the large ones over a third of the simulated episodes.
 
+TYPICAL_RECORDS = 20_000  # Half of them give the prototypes, and half how far those reach.
+
 SIZE_POWER = 0.3
 """A study's weight is this power of its number of cells: a large one is still one kind of cell."""
 
@@ -107,7 +109,7 @@ class StudyDataModule(pl.LightningDataModule):
         """(records, features) of the training cells and their augmented copies, at all ages."""
         random = np.random.default_rng(0)
         sampler = self._sampler(random, real_only=True)
-        return sampler.draw(random, 20_000, 0).episodes.features[:, 0]
+        return sampler.draw(random, TYPICAL_RECORDS, 0).episodes.features[:, 0]
 
     def _sampler(self, random: np.random.Generator, real_only: bool = False) -> EpisodeSampler:
         invented_share = 0 if real_only else self.invented_share
