@@ -122,6 +122,7 @@ def test_current_is_by_default_that_of_a_tested_cell(saved):
     ("without", "columns", "words"),
     [
         ("Time_s", {"time": HOURS}, "time has no unit"),
+        ("Time_s", {"Time (h)": [f"{x} h" for x in HOURS]}, "line 2 has '0.* h' as its Time"),
         ("Time_s", {"hour": HOURS % 24}, "goes back at line 26"),
         ("Time_s", {"Duration (h)": 1 + HOURS}, "that of each step"),
         ("Time_s", {"day": HOURS // 24}, "share their time"),

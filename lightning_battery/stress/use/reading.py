@@ -165,6 +165,7 @@ class _Reader:
         """The first column that tells the rows apart, or else a day and a time of day."""
         each = [x for x in (self._column_clock(first, place) for place in self.times) if x]
         if not each:
+            self._values(first, self.times[0])  # Names the line, if the fault is in the fields.
             raise InputError(
                 f"{self.header[self.times[0]]} has no unit. Add it, as in Time (s) or Time (h)."
             )
