@@ -33,6 +33,7 @@ _OWN_HEADERS = (
     b"cell_id,delta_q_variance,",
     b"cell_id,last_cycle,state_of_health,",
     b"cell_id,cycle,state_of_health,lower,upper",
+    b"<!doctype html>",
 )
 
 
@@ -133,7 +134,7 @@ def is_among(path: Path, inputs: Sequence[StrPath]) -> bool:
 
 
 def is_own_output(path: Path) -> bool:
-    """Whether a command wrote this table. It may lie among the inputs of the next."""
+    """Whether a command wrote this file. It may lie among the inputs of the next."""
     if path.suffix.lower() == ".xlsx":
         with suppress(KeyError, zipfile.BadZipFile, zlib.error), zipfile.ZipFile(path) as book:
             return f">{WORKBOOK_CREATOR}<".encode() in book.open("docProps/core.xml").read(4096)

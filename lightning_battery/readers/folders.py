@@ -25,8 +25,9 @@ from lightning_battery.readers.formats.detection import first_lines
 from lightning_battery.readers.named_table import cell_name
 from lightning_battery.readers.options import Link, ReadOptions, Role, Source, Unreadable
 from lightning_battery.readers.refusals import why_unknown
-from lightning_battery.readers.spreadsheets.files import FadeFile, joined_runs, read_fade_file
+from lightning_battery.readers.spreadsheets.files import FadeFile, read_fade_file
 from lightning_battery.readers.spreadsheets.records import Found
+from lightning_battery.readers.spreadsheets.runs import joined_runs, without_earlier_exports
 from lightning_battery.readers.spreadsheets.sheets import continued_files
 from lightning_battery.readers.titles import parse_title
 
@@ -95,7 +96,9 @@ def export_sources(
     tables = _own_cells(
         {p: x for p, x in tables.items() if p not in further}, opened, is_one and len(opened) > 1
     )
-    if options.folders == "cell" and not opened and len(tables) > 1:
+    tables = without_earlier_exports(tables, is_stated)
+    is_listed = options.folders == "auto" and name in facts and _are_runs(tables, facts)
+    if (options.folders == "cell" or is_listed) and not opened and len(tables) > 1:
         tables = joined_runs(name, tables, options)
     is_the_folder = not opened and len(tables) == 1 and not alone and name in facts
     for file, table in sorted((tables | further).items(), key=lambda pair: files.index(pair[0])):
@@ -133,6 +136,13 @@ def _continued(tables: dict[Path, FadeFile]) -> dict[Path, FadeFile]:
     return {
         path: replace(table, cells=kept[path]) for path, table in tables.items() if path in kept
     }
+
+
+def _are_runs(tables: dict[Path, FadeFile], facts: dict[str, Facts]) -> bool:
+    """Whether each is one record, all of one kind, and none is listed as a cell of its own."""
+    found = [x for table in tables.values() for x in table.cells]
+    is_named = any(x.cell.cell_id in facts for x in found)
+    return len(found) == len(tables) and len({x.role for x in found}) == 1 and not is_named
 
 
 def _has_cycles(table: FadeFile) -> bool:
@@ -204,13 +214,15 @@ def _own_cells(
 
 def _open(path: Path, own: ColumnMap | None, options: ReadOptions) -> Export | FadeFile | None:
     """A file as records or as a table of fade, whichever it is."""
+    if is_own_output(path):
+        return None
     export = open_export(path, own)
     is_per_cycle = export is not None and export.has_one_row_per_cycle()
     is_statistics = export is not None and "statistic" in path.stem.lower()
     if export and not (is_per_cycle or is_statistics):
         return replace(export, day_first=options.day_first)
     by_cycle = None if own and own.is_of_records else own
-    fade = None if is_own_output(path) else read_fade_file(path, by_cycle, options)
+    fade = read_fade_file(path, by_cycle, options)
     if fade and (fade.cells or not export):
         return fade
     if is_statistics:

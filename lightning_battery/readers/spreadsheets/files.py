@@ -6,14 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, listed
 from lightning_battery.readers.column_map import FURTHER, ColumnMap, map_text
-from lightning_battery.readers.cyclers.clocks import date_readings
-from lightning_battery.readers.cyclers.names import natural_order
 from lightning_battery.readers.formats import limits
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.delimited import too_wide
@@ -28,7 +22,6 @@ from lightning_battery.readers.spreadsheets.layouts import Layout
 from lightning_battery.readers.spreadsheets.records import Found, NotFadeError, layout_cells
 from lightning_battery.readers.spreadsheets.sheets import (
     Sheets,
-    as_one,
     continued,
     with_names,
     without_summaries,
@@ -211,35 +204,3 @@ def _noted(found: Found, source: str, grid: Grid) -> Found:
         found,
         cell=replace(cell, notes=(source, *cell.notes), read_repairs=grid.notes, warnings=warnings),
     )
-
-
-def _counted_on(run: Cell, last: int) -> Cell:
-    """A run whose count began again. Its days did too, and are dropped."""
-    cycles = run.cycles.drop(columns="days", errors="ignore").set_axis(run.cycles.index + last)
-    kinds = {age + last: kind for age, kind in run.stated_kinds.items()}
-    return replace(run, cycles=cycles, stated_kinds=kinds)
-
-
-def joined_runs(
-    name: str, files: dict[Path, FadeFile], options: ReadOptions
-) -> dict[Path, FadeFile]:
-    """Files of one run each as one cell, in order of their starts or else of their names."""
-    paths = sorted(files, key=natural_order)
-    cells = [files[path].cells[0].cell for path in paths if len(files[path].cells) == 1]
-    runs = [cell for cell in cells if isinstance(cell, Cell)]
-    if len(runs) < len(paths) or len({(x.age_unit, x.capacity_unit) for x in runs}) > 1:
-        reason = f"{paths[0].parent}: its tables are not all readable runs of one cell."
-        refused = Found(Unreadable(name, f"{reason} Leave out --folders cell."))
-        return {paths[0]: replace(files[paths[0]], cells=[refused])}
-    stated = pd.Series([files[path].started or "" for path in paths])
-    starts = next(iter(date_readings(stated, ".", options.day_first).values()), np.array(np.nan))
-    is_dated = np.isfinite(starts).all()
-    runs = [runs[n] for n in np.argsort(starts)] if is_dated else runs
-    parts = [runs[0]]
-    for run in runs[1:]:
-        last = parts[-1].cycles.index[-1]
-        parts.append(_counted_on(run, last) if run.cycles.index[0] <= last else run)
-    warning = f"{len(runs)} tables were joined in order of {'their starts' if is_dated else 'name'}"
-    whole = as_one(parts)
-    cell = replace(whole, cell_id=name, warnings=(warning, *whole.warnings))
-    return {paths[0]: replace(files[paths[0]], cells=[Found(cell)])}

@@ -1,6 +1,7 @@
 """What a column's fields show of it, where its heading leaves that open."""
 
 import re
+import string
 import unicodedata
 from dataclasses import replace
 
@@ -37,6 +38,8 @@ SAME_LEVEL = 5
 
 MOST_SIGNAL_FALL = 0.1  # Under a title such as `Temperature`, what falls by more is still capacity.
 
+FEWEST_LETTERED = 4  # Columns in the order of the alphabet. `T`, `U`, `V` may be signals.
+
 UNIT_HEADING = "(?i)units?|einheit"
 _A_CELL = r"(?i)(cell|battery|sample|ch(annel)?)?\W?([a-z]?\d{0,4})"
 
@@ -46,7 +49,7 @@ def with_roles(columns: list[Column], title: Title, is_rated: bool) -> list[Colu
     capacities = (x.label for x in columns if x.label.quantity in CAPACITIES)
     discharged = {x.name for x in capacities if x.quantity is not CHARGE_CAPACITY}
     columns = [_by_texts(_as_name(x, discharged)) for x in columns]
-    columns = _with_unit_column(_by_symbol(columns))
+    columns = _with_unit_column(_by_symbol(_lettered(columns)))
     return of_charge(_with_capacities(under_title(columns, title), is_rated), title)
 
 
@@ -68,6 +71,18 @@ def _with_unit_column(columns: list[Column]) -> list[Column]:
         return columns
     bare = {x for x in columns if x.label.quantity in CAPACITIES and not x.label.unit}
     return [replace(x, label=x.label._replace(unit=unit)) if x in bare else x for x in columns]
+
+
+def _lettered(columns: list[Column]) -> list[Column]:
+    """Where the headings run through the alphabet, `E` and `I` are no voltage and no current."""
+    names = {x: without_unit(x.heading)[0].strip() for x in columns}
+    letters = {x: name for x, name in names.items() if re.fullmatch("[A-Z]", name)}
+    if len(letters) < FEWEST_LETTERED or "".join(letters.values()) not in string.ascii_uppercase:
+        return columns
+    usual = next(iter(letters)).label
+    odd = (x for x in letters if x.label.name != letters[x])
+    cells = {x: replace(x, label=usual._replace(name=letters[x])) for x in odd}
+    return [cells.get(x, x) for x in columns]
 
 
 def _by_symbol(columns: list[Column]) -> list[Column]:
@@ -173,17 +188,23 @@ def _level(column: Column) -> float:
     return float(np.abs(column.known[:3]).max()) or np.nan
 
 
+def _likeness(column: Column) -> str:
+    """Its unit, or else its name without what tells replicates apart."""
+    return column.label.unit or re.sub(r"\d+|\b[A-Z]\b", "#", column.label.name)
+
+
 def _with_capacities(columns: list[Column], is_rated: bool) -> list[Column]:
     """A column with only a name may be a cell."""
     others = (x.heading for x in columns if x.label.quantity is Quantity.OTHER)
     is_record = sum(bool(re.search("(?i)volt|current", heading)) for heading in others) > 1
     is_said = is_record or any(x.label.quantity in CAPACITIES for x in columns)
-    bare = [
+    named = [
         x
         for x in columns
         if x.label.quantity is None and any(x.label[1:]) and fact_name(x.heading) not in NUMBERS
-        if len(x.known) >= x.fields.count() / 2 and looks_like_fade(x.known)
+        if len(x.known) >= x.fields.count() / 2
     ]
+    bare = [x for x in named if looks_like_fade(x.known)]
     with_unit = [x for x in bare if x.label.unit in CAPACITY_UNITS]
     plain = [x for x in bare if x.label.unit is None and not is_said]
     usual = median(np.array([_level(x) for x in with_unit or plain]))
@@ -193,6 +214,9 @@ def _with_capacities(columns: list[Column], is_rated: bool) -> list[Column]:
         if all(abs(x.known[_first_row(columns, x)] / full - 1) < AT_FULL_HEALTH for x in plain):
             units.append(unit)
     guessed = {x: x.label.unit for x in with_unit} | dict.fromkeys(plain, next(iter(units), None))
+    alike = {_likeness(x): unit for x, unit in guessed.items()}
+    dead = (x for x in named if len(x.known) and not x.known.any() and _likeness(x) in alike)
+    guessed |= {x: alike[_likeness(x)] for x in dead}  # Beside cells, it is one that never worked.
     return [
         replace(x, label=Label(Quantity.CAPACITY, guessed[x], x.label.name)) if x in guessed else x
         for x in columns
