@@ -269,7 +269,7 @@ class Predictor:
         """Those of the cells that say something about the bias."""
         table, reasons = tabulate(cells, replace(self._recipe, end_of_life=level))
         for position, reason in reasons.items():
-            logger.warning("Passed over %s: %s.", cells[position].cell_id, reason)
+            logger.warning("%s: passed over: %s.", cells[position].cell_id, reason)
         is_early = table.cells["cycle_life"].to_numpy(float) < self.horizon
         if is_early.any():
             logger.info(
@@ -277,9 +277,11 @@ class Predictor:
             )
         table = table[~is_early]
         if (count := table.finished.sum()) < FEWEST_TO_ADAPT:
+            needs = f"cycles 1 to {self.horizon} as `predict` reads them"
+            fix = needs if len(reasons) > len(cells) / 2 else "their cycle_life in cells.csv"
             raise InputError(
                 f"Too few finished cells to adapt with: {count} of {len(cells)}, and "
-                f"{FEWEST_TO_ADAPT} are needed. Add cells, or give their cycle_life in cells.csv."
+                f"{FEWEST_TO_ADAPT} are needed. Add cells, or give {fix}."
             )
         young = is_young(*table.cells[["cycle_life", "last_cycle"]].to_numpy(float).T)
         if young.any():

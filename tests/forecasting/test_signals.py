@@ -379,3 +379,10 @@ def test_curves_that_only_a_report_keeps_move_no_signal():
     whole, early = (read_signals(replace(cell, curves=x)) for x in (curves, curves.until(100)))
     assert len(early) == 3
     np.testing.assert_equal(whole, early)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_signal_that_is_nil_throughout_has_no_change():
+    signal = PackedSignal([{"x": np.array([[1.0, 50], [0, 0]])}], "x")
+    level, change = signal.features(np.array([0]), 50)[0]
+    assert level == 0 and np.isnan(change)

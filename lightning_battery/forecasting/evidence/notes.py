@@ -96,7 +96,10 @@ def on_running(
     disagree = len(prediction.weights) > 1 and prediction.log_residual_variance_ratio > DISAGREEMENT
     off_test = "it is off test, and its life is what it would have been"
     remote = "its record is unlike any in training, so the range may not hold"
-    disagreement = "its references disagree with one another or with its own fade"
+    disagreement = (
+        "its references disagree with one another or with its own fade; if one of them died of a "
+        "fault, mark it `outlier` in cells.csv"
+    )
     foreign = "some of its references are of another size, chemistry, unit or voltage window"
     rising = f"it is under {history.in_words(limit.level)}, and is taken to be still waking up"
     unscored = f"no public study could score forecasts of {history.signal}"

@@ -123,4 +123,4 @@ class PackedSignal:
         curve = np.interp(cells[:, None] * CYCLE_STRETCH + times, self._keys, self._values)
         level = np.where(np.isnan(last), np.nan, curve[:, -2:].mean(axis=1))
         size = np.abs(curve).mean(axis=1) * np.where(last > first, last - first, np.nan) / age
-        return np.column_stack([level, (level - curve[:, 0]) / size])
+        return np.column_stack([level, (level - curve[:, 0]) / np.where(size, size, np.nan)])

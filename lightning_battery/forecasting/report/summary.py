@@ -72,7 +72,7 @@ def signal_lives(forecast: "Forecast") -> str:
     """Which lives the signals were compared with."""
     limits = limits_of(forecast)
     by = f", by {limits.lead.name} alone" if len(limits) > 1 else ""
-    return f"Life of the references{by} ({age_unit(forecast)})"
+    return f"Known or forecast life{by} ({age_unit(forecast)})"
 
 
 def changes(forecast: "Forecast") -> dict[str, list[str]]:
