@@ -72,7 +72,23 @@ def test_the_tables_of_one_cell_count_each_cycle_once(first, is_listed):
     if is_listed:
         Path("lab/cells.csv").write_text("cell_id,nominal_capacity_ah\nc1,2\n")
     (cell,) = read_cells("lab", folders="auto" if is_listed else "cell")
-    assert cell.discharge_capacity_ah.to_dict() == pytest.approx(fade(1000).to_dict())
+    assert cell.cycles.index.tolist() == list(range(1, 301))
+    assert cell.discharge_capacity_ah.tolist() == pytest.approx(fade(1000).tolist())
+
+
+def test_tables_that_are_listed_themselves_stay_apart_in_a_listed_folder():
+    write("lab/A/x.csv")
+    write("lab/A/y.csv", 900)
+    Path("lab/cells.csv").write_text("cell_id,lot\nA,1\nx,1\ny,1\n")
+    assert ages("lab") == {"x": 300, "y": 300}
+
+
+def test_a_sheet_stays_if_one_of_its_cells_has_other_readings_later():
+    Path("lab").mkdir()
+    for week, last, life in ((1, 100, 700), (2, 200, 800)):
+        columns = {"A (Ah)": fade(1000, last=last), "B (Ah)": fade(life, last=last)}
+        pd.DataFrame(columns).to_csv(f"lab/week{week}.csv")
+    assert sorted(ages("lab").values()) == [100, 100, 200, 200]
 
 
 @pytest.mark.parametrize(("unit", "dud"), [(" (Ah)", "dud"), ("", "cell 9")])
