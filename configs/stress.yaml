@@ -1,5 +1,5 @@
 # For `benchmark` alone: campaigns under --data.cells, on which `extrapolate` and `suggest` are scored.
-# `quoted` holds the figures of plain baselines that are not run here; see docs/stress_results.md.
+# `quoted` holds the figures of plain baselines that are not run here; see docs/accuracy.md.
 # `signals` are read in the replays of effects and of a search.
 model: StressModel
 cycled:
