@@ -25,7 +25,7 @@ from lightning_battery.output.terminal import (
     MOST_SHOWN,
     Columns,
     as_texts,
-    chance,
+    estimated_chance,
     format_table,
     whole_numbers,
 )
@@ -138,7 +138,7 @@ def lives_text(table: pd.DataFrame, health_at: int | None = None, is_verbose: bo
         **whole_numbers("life", "lower", "upper"),
         **{name: x for name, x in optional.items() if name in table and table[name].notna().any()},
         **({"limited_by": ("limited by", "")} if has_several_limits else {}),
-        "chance_of_best": ("best", lambda value: "<1%" if value == 0 else chance(value)),
+        "chance_of_best": ("best", estimated_chance),
         "unit": ("unit", ""),
         "range": ("range", ""),
     }

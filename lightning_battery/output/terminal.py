@@ -81,6 +81,11 @@ def chance(value: float) -> str:
     return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else number(value, ".0%")
 
 
+def estimated_chance(value: float) -> str:
+    """As `chance`, of what is never certain, though all random draws may agree."""
+    return "<1%" if value == 0 else ">99%" if value == 1 else chance(value)
+
+
 def as_texts(table: pd.DataFrame, columns: Columns) -> TextTable:
     """Those of the columns that the table has."""
 

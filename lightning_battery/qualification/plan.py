@@ -10,7 +10,7 @@ from lightning_battery.cells.limits import Limits
 from lightning_battery.cells.notes import SIMULATED, summaries
 from lightning_battery.cells.units import CYCLES
 from lightning_battery.errors import InputError
-from lightning_battery.output.terminal import chance, lives_end
+from lightning_battery.output.terminal import estimated_chance, lives_end
 from lightning_battery.qualification.bounds import SHAPES, Specification, check_share
 from lightning_battery.qualification.cautions import on_pooling
 from lightning_battery.qualification.designs import Design, find_designs
@@ -144,4 +144,4 @@ def _chance_of_passing(designs: Sequence[Design], found: Plan) -> list[str]:
     if len(designs) != 1 or not (found.cells and found.test_length):
         return []
     passing = Fit.of(designs[0].lives, WEIBULL).surviving(found.test_length) ** found.cells
-    return [f"Cells like these would pass that test with a chance of {chance(max(passing, 1e-9))}."]
+    return [f"Cells like these would pass that test with a chance of {estimated_chance(passing)}."]

@@ -183,6 +183,24 @@ def test_headings_differ_and_lines_have_labels(show, crowded):
     assert re.match(earlier, page.locator("#previous").text_content())
 
 
+def test_only_finished_cells_have_a_certain_rank(show):
+    lives = {"short": (200, 210, 220), "long": (2000, 2100, 2200)}
+    write_store([fading(f"c{x}", x, batch=name) for name in lives for x in lives[name]], "cells.h5")
+
+    def chances(page, table, heading):
+        column = page.locator(f"#{table} th").all_text_contents().index(heading) + 1
+        return set(page.locator(f"#{table} td:nth-child({column})").all_text_contents())
+
+    said = ok("forecast", "cells.h5", "--by=batch", "--at_cycle=1000", "--out=running.html").out
+    assert "outlasts short is >99%" in " ".join(said.split()) and " 0%" not in said
+    page = show("running.html")
+    assert chances(page, "pairs", "chance") == {">99%"}
+    assert chances(page, "group-ranks", "chance of top 1") == {">99%", "<1%"}
+    assert chances(page, "cells", "chance of top 1") & {"0%", "<1%"} == {"<1%"}
+    ok("forecast", "cells.h5", "--by=batch", "--out=finished.html")
+    assert chances(show("finished.html"), "cells", "chance of top 1") == {"0%", "100%"}
+
+
 OUTSIDE = """selector => [...document.querySelectorAll(selector)].filter((x) => {
     const box = x.getBoundingClientRect();
     return !box.width || box.left < 0 || box.right > innerWidth;

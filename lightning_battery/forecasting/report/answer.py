@@ -18,7 +18,7 @@ from lightning_battery.forecasting.details import cell_forecasts, limits_of
 from lightning_battery.forecasting.evidence.batch import STEADY
 from lightning_battery.forecasting.report.states import noted, running_rows
 from lightning_battery.forecasting.report.summary import age_unit
-from lightning_battery.output.terminal import chance
+from lightning_battery.output.terminal import estimated_chance
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
@@ -53,7 +53,7 @@ def _ahead(forecast: "Forecast") -> str:
     count = best_count(len(ranked))
     leaders = ranked.head(np.clip(count, FEWEST_LEADERS, MOST_LEADERS))[: len(ranked) - 1]
     leaders = leaders.sort_values("chance_among_best", ascending=False, kind="stable")
-    names = [f"{x.cell_id} ({chance(x.chance_among_best)})" for x in leaders.itertuples()]
+    names = [f"{x.cell_id} ({estimated_chance(x.chance_among_best)})" for x in leaders.itertuples()]
     best = f"among the best {count}" if count > 1 else "the best"
     return f"Ahead so far, with the chance of ending {best} of {len(ranked)}: {', '.join(names)}."
 
@@ -142,7 +142,7 @@ def _best(forecast: "Forecast") -> str:
         outcome = "leads, but not beyond doubt" if outlasts > LEADS else "is level with the next"
     text = (
         f"Grouped by {forecast.by}, {leader['group']} {outcome}: the chance that it outlasts "
-        f"{best['other'][0]} is {chance(outlasts)}."
+        f"{best['other'][0]} is {estimated_chance(outlasts)}."
     )
     if failed := leader["early_failures"]:
         text += f" But {failed} of its {leader['cells']} cells failed early, and are not counted."

@@ -13,7 +13,7 @@ from lightning_battery.forecasting.decisions.verdicts import FALLS_SHORT, KEEP_T
 from lightning_battery.forecasting.details import limits_of
 from lightning_battery.forecasting.report import states
 from lightning_battery.output.sortable import Choice, Column
-from lightning_battery.output.terminal import chance, limit_columns, span, spans
+from lightning_battery.output.terminal import chance, estimated_chance, limit_columns, span, spans
 
 if TYPE_CHECKING:
     from lightning_battery.forecasting.result import Forecast
@@ -22,8 +22,8 @@ MOST_SIGNALS = 12
 CAN_COME_OFF = "can come off test"
 
 
-def _chances(heading: str, values: pd.Series, style: str = "") -> Column:
-    return Column.of_numbers(heading, values, style=style).shown_as(map(chance, values))
+def _chances(heading: str, values: pd.Series) -> Column:
+    return Column.of_numbers(heading, values).shown_as(map(estimated_chance, values))
 
 
 def _remarks(forecast: "Forecast") -> dict[str, np.ndarray]:
@@ -79,7 +79,10 @@ def cell_columns(forecast: "Forecast", later: pd.Series) -> list[Column]:
     if len(table) > 1:
         top = f"chance of top {best_count(table['rank'].count())}"
         columns.append(Column.of_numbers("rank", table["rank"]).above(spans(table, "rank_")))
-        columns.append(_chances(top, table["chance_among_best"], "screen"))
+        tops = table["chance_among_best"]
+        is_known = not (table["lower"] < table["upper"]).any()
+        texts = map(chance if is_known else estimated_chance, tops)
+        columns.append(Column.of_numbers(top, tops, style="screen").shown_as(texts))
     if forecast.changes is not None:
         columns.append(Column.of_numbers("life before", table["previous_cycle_life"]))
     if later.notna().any():

@@ -56,7 +56,7 @@ def detectable(forecast: "Forecast") -> list[str]:
     whose = "These cells" if len(pairs) == 1 else "A typical pair of groups"
     return [
         f"{whose} could have shown a difference in life of {size} or more, four times in five. "
-        "`plan` gives the cells for a smaller one."
+        "The plan command gives the cells for a smaller one."
     ]
 
 

@@ -15,7 +15,7 @@ from lightning_battery.output.notes import note_lines
 from lightning_battery.output.terminal import (
     Columns,
     as_texts,
-    chance,
+    estimated_chance,
     format_table,
     limit_columns,
     spans,
@@ -125,20 +125,21 @@ def _groups(result: "Forecast") -> list[str]:
         table[f"{key}_range"] = [x.replace(" to ", "-") for x in spans(table, f"{key}_")]
         columns[f"{key}_life"] = heading, ".0f"
         columns[f"{key}_range"] = f"{heading} range".removeprefix("median "), ""
-        columns[f"chance_at_{key}"] = f"{heading}>={result.target_life}", chance
+        columns[f"chance_at_{key}"] = f"{heading}>={result.target_life}", estimated_chance
     ranks: Columns = {
         "group": ("group", ""),
         "rank": ("rank", ".0f"),
         "rank_lower": ("from", ".0f"),
         "rank_upper": ("to", ".0f"),
-        "chance_among_best": (f"chance of top {best_count(len(table))}", chance),
+        "chance_among_best": (f"chance of top {best_count(len(table))}", estimated_chance),
         "measured_health": (f"{label} at {table['measured_age'].max()}", ".1%"),
         "measured_lowest": ("lowest", ".1%"),
         "measured_highest": ("highest", ".1%"),
     }
     pairs = result.groups.telling_pairs()
     sentences = [
-        f"Group {pair.group} outlasts {pair.other} with a chance of {chance(pair.chance)}: "
+        f"Group {pair.group} outlasts {pair.other} "
+        + f"with a chance of {estimated_chance(pair.chance)}: "
         + ("they differ." if pair.different else "it cannot be told whether their lives differ.")
         + (f" Their measured {label} differs." if pair.health_differs else "")
         for pair in pairs.itertuples()
