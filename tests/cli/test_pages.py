@@ -201,6 +201,18 @@ def test_only_finished_cells_have_a_certain_rank(show):
     assert chances(show("finished.html"), "cells", "chance of top 1") == {"0%", "100%"}
 
 
+def test_the_page_counts_the_measured_differences_as_the_terminal_does():
+    lives = {"a": 3000, "b": 2900, "c": 2800, "d": 2700, "e": 1500, "f": 700}
+    write_store(
+        [fading(f"{x}{n}", lives[x] + 9 * n, 300, batch=x) for x in lives for n in range(3)], "c.h5"
+    )
+    said = " ".join(ok("forecast", "c.h5", "--by=batch", "--out=r.html").out.split())
+    assert (
+        re.search(r"Measured health differs in \d+ of 15 pairs", said)[0]
+        in Path("r.html").read_text()
+    )
+
+
 OUTSIDE = """selector => [...document.querySelectorAll(selector)].filter((x) => {
     const box = x.getBoundingClientRect();
     return !box.width || box.left < 0 || box.right > innerWidth;

@@ -201,7 +201,7 @@ def campaign_html(forecast: "Forecast") -> str:
         units=[data["unit"], *units],
         groups=columns.group_tables(forecast, groups) if groups and names else {},
         group_caveats=summary.group_caveats(forecast),
-        detectable=summary.detectable(forecast),
+        of_pairs=[*summary.measured_differences(forecast), *summary.detectable(forecast)],
         signals=columns.signal_columns(forecast),
         cells=columns.cell_columns(forecast, later.mask(forecast.table["finished"])),
         flagged=(~forecast.table["in_distribution"]).tolist(),

@@ -45,6 +45,22 @@ def verdict_rule(forecast: "Forecast") -> str:
     )
 
 
+def measured_differences(forecast: "Forecast") -> list[str]:
+    """Of several pairs of groups, those whose measured health differs, the widest apart first."""
+    if forecast.groups is None or len(pairs := forecast.groups.comparisons) < 2:
+        return []
+    label = limits_of(forecast).lead.label
+    apart = pairs[pairs["health_differs"]].sort_values(
+        "health_difference", key=abs, ascending=False
+    )
+    names = [
+        " over ".join([x.group, x.other] if x.health_difference > 0 else [x.other, x.group])
+        for x in apart.itertuples()
+    ]
+    text = f"Measured {label} differs in {len(names)} of {len(pairs)} pairs: {listed(names, 3)}."
+    return [text] if names else []
+
+
 def detectable(forecast: "Forecast") -> list[str]:
     """A sentence on the difference in life that the groups' cells could have shown."""
     if forecast.groups is None:

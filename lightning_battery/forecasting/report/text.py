@@ -102,19 +102,6 @@ def _rest(table: pd.DataFrame, what: str, flag: str) -> list[str]:
     return [f"... and {more} more {what}; {flag} F.csv has them all."] if more > 0 else []
 
 
-def _measured_differences(pairs: pd.DataFrame, label: str) -> list[str]:
-    """A sentence on the pairs whose measured health differs, the widest apart first."""
-    apart = pairs[pairs["health_differs"]].sort_values(
-        "health_difference", key=abs, ascending=False
-    )
-    names = [
-        " over ".join([x.group, x.other] if x.health_difference > 0 else [x.other, x.group])
-        for x in apart.itertuples()
-    ]
-    text = f"Measured {label} differs in {len(names)} of {len(pairs)} pairs: {listed(names, 3)}."
-    return [text] if names else []
-
-
 def _groups(result: "Forecast") -> list[str]:
     if result.groups is None or result.groups.table.empty:
         return []
@@ -151,7 +138,7 @@ def _groups(result: "Forecast") -> list[str]:
             for outcome, is_different in (("outlasts", True), ("cannot be told from", False))
             if len(others := best["other"][best["different"] == is_different])
         ]
-        sentences += _measured_differences(result.groups.comparisons, label)
+        sentences += summary.measured_differences(result)
     elif len(pairs) == 1:
         sentences = []  # The answer has said it.
     lines = [*_rest(table, "groups", "--groups"), *summary.group_caveats(result), *sentences]
