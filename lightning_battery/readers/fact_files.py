@@ -1,5 +1,6 @@
 """Which `cells.csv` files hold in a folder: its own, and those of the folders around it."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -7,6 +8,12 @@ from lightning_battery.readers.facts import Facts, read_facts
 from lightning_battery.readers.named_table import cell_name, named
 
 NAME = "cells.csv"
+
+
+def listed_name(name: str, facts: dict[str, Facts]) -> str | None:
+    """The longest in `cells.csv` with which a file's name begins."""
+    cuts = [match.start() for match in re.finditer(r"[\W_]|$", name)]
+    return next((name[:cut] for cut in reversed(cuts) if name[:cut] in facts), None)
 
 
 class FactFiles:

@@ -22,6 +22,7 @@ from lightning_battery.readers.formats.detection import file_kind, first_lines
 from lightning_battery.readers.formats.hdf5 import open_hdf5
 from lightning_battery.readers.named_table import cell_name, named
 from lightning_battery.readers.options import ReadOptions, Source, Unreadable
+from lightning_battery.readers.repeats import stale_cells
 from lightning_battery.readers.tables import is_cell_table, table_sources
 from lightning_battery.readers.titles import parse_title
 
@@ -38,6 +39,7 @@ class Finder:
         self.own = options.read_map()
         self.sources: list[Source] = []
         self.batches: list[Path] = []
+        self.stores: dict[Path, list[Source]] = {}
         self.visited: set[Path] = set()
         self.fact_files = FactFiles()
 
@@ -117,6 +119,7 @@ class Finder:
             name for path in entries if not is_archive(path) for name in (path.name, path.stem)
         }
         exports, tables, folders = list[Path](), list[Path](), list[Path]()
+        first = len(self.sources)
         for path in entries:
             try:
                 if is_archive(path) and unpacked_name(path) in names:
@@ -143,6 +146,9 @@ class Finder:
             self.sources += (
                 s for s in table_sources(path, self.options) if s.cell_id not in recorded
             )
+        for path in (x for x in entries if x in self.stores):
+            stale = stale_cells(path, self.stores[path], self.sources[first:])
+            self.sources = [source for source in self.sources if source not in stale]
 
     def _add_gamry(self, folder: Path, paths: list[Path]) -> None:
         for name, load in gamry.gamry_cells(folder, paths, self.options).items():
@@ -170,7 +176,8 @@ class Finder:
     def _add_hdf5(self, path: Path) -> None:
         with open_hdf5(path) as file:
             if store.KEY in file.attrs:
-                self.sources += store.store_sources(path, file)
+                self.stores[path] = list(store.store_sources(path, file))
+                self.sources += self.stores[path]
             elif "batch_date" in file:
                 self.batches.append(path)
             else:

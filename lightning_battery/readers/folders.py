@@ -5,7 +5,7 @@ import itertools
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,18 +18,21 @@ from lightning_battery.readers.cyclers.exports import BINARY_ADVICE, Export, ope
 from lightning_battery.readers.cyclers.grouping import Opened, by_name, good, is_one_cell
 from lightning_battery.readers.cyclers.names import identity
 from lightning_battery.readers.cyclers.stitching import read_exports
-from lightning_battery.readers.fact_files import FactFiles
+from lightning_battery.readers.fact_files import FactFiles, listed_name
 from lightning_battery.readers.facts import Facts, described
+from lightning_battery.readers.folder_tables import (
+    as_one_source,
+    continued_tables,
+    has_cycles,
+    owners_of,
+    sources_of,
+)
 from lightning_battery.readers.formats.archives import as_given
 from lightning_battery.readers.formats.detection import first_lines
 from lightning_battery.readers.named_table import cell_name
-from lightning_battery.readers.options import Link, ReadOptions, Role, Source, Unreadable
+from lightning_battery.readers.options import ReadOptions, Role, Source
 from lightning_battery.readers.refusals import why_unknown
 from lightning_battery.readers.spreadsheets.files import FadeFile, read_fade_file
-from lightning_battery.readers.spreadsheets.records import Found
-from lightning_battery.readers.spreadsheets.runs import joined_runs, without_earlier_exports
-from lightning_battery.readers.spreadsheets.sheets import continued_files
-from lightning_battery.readers.titles import parse_title
 
 logger = logging.getLogger(__name__)
 
@@ -56,16 +59,16 @@ def export_sources(
         nested: Whether the folder lies inside the one that the user named.
         alone: Whether the user named this very file, which is then a cell by itself.
     """
-    opened, tables = _open_all(files, options, alone)
+    facts = fact_files.with_folder(folder) if files else {}
+    opened, tables = _open_all(files, options, alone, facts)
     if not (opened or tables):
         return
-    tables = _continued(tables)
+    tables = continued_tables(tables)
     name = cell_name(folder.resolve().name)
-    facts = fact_files.with_folder(folder)
     groups = _listed_groups(opened, fact_files.within(folder))
     # Bad files alone do not make one cell of a folder that has cells in tables.
     is_stated = options.folders == "cell" or name in facts
-    is_fleet = not (good(opened) or is_stated) and any(map(_has_cycles, tables.values()))
+    is_fleet = not (good(opened) or is_stated) and any(map(has_cycles, tables.values()))
     is_one = (
         bool(opened)
         and not (alone or is_fleet)
@@ -91,22 +94,32 @@ def export_sources(
         )
         for cell_id, group in groups.items()
     ]
-    has_any = bool(opened) or any(map(_has_cycles, tables.values()))
-    further = {p: x for p, x in tables.items() if not (_has_cycles(x) if has_any else x.cells)}
-    tables = _own_cells(
+    has_any = bool(opened) or any(map(has_cycles, tables.values()))
+    further = {p: x for p, x in tables.items() if not (has_cycles(x) if has_any else x.cells)}
+    main = _own_cells(
         {p: x for p, x in tables.items() if p not in further}, opened, is_one and len(opened) > 1
     )
-    tables = without_earlier_exports(tables, is_stated)
-    is_listed = options.folders == "auto" and name in facts and _are_runs(tables, facts)
-    if (options.folders == "cell" or is_listed) and not opened and len(tables) > 1:
-        tables = joined_runs(name, tables, options)
-    is_the_folder = not opened and len(tables) == 1 and not alone and name in facts
-    for file, table in sorted((tables | further).items(), key=lambda pair: files.index(pair[0])):
-        for source in _table_sources(file, table, folder, origin):
-            if source.cell_id == cell_name(file.stem) and len(table.cells) == 1 and file in tables:
-                own_name = file.name if source.cell_id in groups else source.cell_id
-                source = replace(source, cell_id=name if is_the_folder else cell_name(own_name))
-            sources.append(source)
+    owners = owners_of(name, main, facts, options, may_be_one=not (opened or alone))
+    runs = defaultdict[object, dict[Path, Source]](dict)
+    for file, table in sorted((main | further).items(), key=lambda pair: files.index(pair[0])):
+        owner = owners.get(file)
+        for source in sources_of(file, table, folder, origin):
+            if owner and owner not in groups:
+                home = folder.resolve().parent if owner == name else origin
+                source = replace(source, cell_id=owner, folder=home)
+            elif source.cell_id == cell_name(file.stem) in groups and file in main:
+                source = replace(source, cell_id=cell_name(file.name))
+            is_run = bool(owner) or (file in main and options.folders == "cell" and not opened)
+            role = source.link.role if source.link and owner != name else None
+            runs[(source.cell_id, role) if is_run else source][file] = source
+    sources += (as_one_source(own, main, options) for own in runs.values())
+    yield from _described(sources, name, facts, [] if alone else fact_files.paths(folder))
+
+
+def _described(
+    sources: list[Source], name: str, facts: dict[str, Facts], paths: list[Path]
+) -> Iterator[Source]:
+    """Each with its line of the `cells.csv` files at `paths`. `name` is the folder's."""
     names = [x.link.names if x.link else () for x in sources]
     stated = [
         next((facts[k] for k in (f"{name}/{x.cell_id}", x.cell_id, *own) if k in facts), {})
@@ -116,53 +129,10 @@ def export_sources(
     unlisted = [
         x.cell_id for x, own in pairs if not own and not (x.link and x.link.role > Role.SPARSE)
     ]
-    if (paths := fact_files.paths(folder)) and not alone and unlisted:
+    if paths and unlisted:
         logger.warning("%s: has no line for %s.", paths[-1], listed(unlisted))
     for source, its_facts in pairs:
         yield replace(source, load=partial(described, source.load, its_facts))
-
-
-def _continued(tables: dict[Path, FadeFile]) -> dict[Path, FadeFile]:
-    """With the stacked tables that have the same columns as one, if they take up each other."""
-    alike = defaultdict[str, dict[Path, list[Found]]](dict)
-    for path, table in tables.items():
-        is_stacked = "cell" in table.interpretation.entries and not table.further
-        alike[str(table.interpretation if is_stacked else path)][path] = table.cells
-    kept = {
-        k: x
-        for files in alike.values()
-        for k, x in (continued_files(files) if len(files) > 1 else files).items()
-    }
-    return {
-        path: replace(table, cells=kept[path]) for path, table in tables.items() if path in kept
-    }
-
-
-def _are_runs(tables: dict[Path, FadeFile], facts: dict[str, Facts]) -> bool:
-    """Whether each is one record, all of one kind, and none is listed as a cell of its own."""
-    found = [x for table in tables.values() for x in table.cells]
-    is_named = any(x.cell.cell_id in facts for x in found)
-    return len(found) == len(tables) and len({x.role for x in found}) == 1 and not is_named
-
-
-def _has_cycles(table: FadeFile) -> bool:
-    return any(x.role <= Role.SPARSE for x in table.cells)
-
-
-def _table_sources(file: Path, table: FadeFile, folder: Path, origin: Path) -> Iterator[Source]:
-    """Each with the names that it may have in other tables. The last is empty if it has none."""
-    is_one = len(table.cells) < 2 and len({x.name for x in table.further} - {""}) < 2
-    stem = cell_name(file.stem)
-    of_file = [stem, parse_title(stem).cell] if is_one else []
-    for found in (*table.cells, *table.further):
-        cell = found.cell
-        load = cell.fail if isinstance(cell, Unreadable) else partial(replace, cell)
-        names = tuple(dict.fromkeys(filter(None, (found.name, cell.cell_id, *of_file))))
-        is_nameless = is_one and not found.name and not of_file[-1]
-        link = Link(file, found.role, (*names, *[""] * is_nameless), found.health)
-        home, place = (origin, None) if is_one else (file, folder)
-        name = cell_name(cell.cell_id or file.stem) if is_one else cell.cell_id
-        yield Source(name, load, home, place, link=link, interpretations=(table.interpretation,))
 
 
 def further_sources(folder: Path, files: Sequence[Path], options: ReadOptions) -> Iterator[Source]:
@@ -174,7 +144,7 @@ def further_sources(folder: Path, files: Sequence[Path], options: ReadOptions) -
         except (InputError, OSError) as error:
             logger.warning("%s", as_given(f"Passed over {error}"))
             continue
-        found = list(_table_sources(path, table, folder, folder)) if table else []
+        found = list(sources_of(path, table, folder, folder)) if table else []
         if further := {x: x.link for x in found if x.link and x.link.role is not Role.CYCLES}:
             yield from (
                 replace(x, link=replace(link, may_stand_alone=False)) for x, link in further.items()
@@ -212,7 +182,9 @@ def _own_cells(
     return {path: table for path, table in tables.items() if path not in beside}
 
 
-def _open(path: Path, own: ColumnMap | None, options: ReadOptions) -> Export | FadeFile | None:
+def _open(
+    path: Path, own: ColumnMap | None, options: ReadOptions, cell_ids: Collection[str]
+) -> Export | FadeFile | None:
     """A file as records or as a table of fade, whichever it is."""
     if is_own_output(path):
         return None
@@ -222,7 +194,7 @@ def _open(path: Path, own: ColumnMap | None, options: ReadOptions) -> Export | F
     if export and not (is_per_cycle or is_statistics):
         return replace(export, day_first=options.day_first)
     by_cycle = None if own and own.is_of_records else own
-    fade = read_fade_file(path, by_cycle, options)
+    fade = read_fade_file(path, by_cycle, options, cell_ids)
     if fade and (fade.cells or not export):
         return fade
     if is_statistics:
@@ -234,7 +206,7 @@ def _open(path: Path, own: ColumnMap | None, options: ReadOptions) -> Export | F
 
 
 def _open_all(
-    files: Sequence[Path], options: ReadOptions, alone: bool
+    files: Sequence[Path], options: ReadOptions, alone: bool, cell_ids: Collection[str]
 ) -> tuple[Opened, dict[Path, FadeFile]]:
     """The records, bad files among them, and the tables of fade."""
     own = options.read_map()
@@ -242,7 +214,7 @@ def _open_all(
     tables, unknown = {}, []
     for path in files:
         try:
-            found = _open(path, own, options)
+            found = _open(path, own, options, cell_ids)
             if isinstance(found, FadeFile):
                 tables[path] = found
             elif found:
@@ -292,10 +264,8 @@ def _listed_groups(opened: Opened, facts: dict[str, Facts]) -> dict[str, Opened]
     """Files whose names are, or begin with, a name in `cells.csv`."""
     groups: dict[str, Opened] = {}
     for path, export in opened.items():
-        name = cell_name(path.name)
-        cuts = [match.start() for match in re.finditer(r"[\W_]|$", name)]
-        if owners := [name[:cut] for cut in cuts if name[:cut] in facts]:
-            groups.setdefault(owners[-1], {})[path] = export
+        if owner := listed_name(cell_name(path.name), facts):
+            groups.setdefault(owner, {})[path] = export
     return groups
 
 

@@ -110,7 +110,7 @@ class Link:
     may_stand_alone: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
     """A cell that has been found but not yet read. It can be sent to another process.
 

@@ -29,6 +29,7 @@ from lightning_battery.readers.joining import joined
 from lightning_battery.readers.named_table import cell_name
 from lightning_battery.readers.options import DateOrder, Folders, ReadOptions, Source, Unreadable
 from lightning_battery.readers.refusals import why_no_capacity
+from lightning_battery.readers.repeats import each_once
 
 logger = logging.getLogger(__name__)
 
@@ -263,7 +264,7 @@ def find_cells(paths: Paths, options: ReadOptions) -> list[Source]:
             ) from error
     sources, seen = [], Counter[str]()
     batches = matr_sources(finder.batches, options.keep_cycles)
-    found = joined([*finder.sources, *batches], options.needs_capacity)
+    found = joined([*each_once(finder.sources, options), *batches], options.needs_capacity)
     if not found and (links := [x.link for x in finder.sources if x.link]):
         raise InputError(as_given(f"{links[0].file}: {why_no_capacity(links[0].file)}"))
     limits.check_cells(paths[0] if paths else "", len(found))

@@ -33,13 +33,18 @@ def channel(path: Path) -> str | None:
     return found.lstrip("0") or None
 
 
+def without_part(name: str) -> str:
+    """The words of a name, without its date, its week or the number of its part."""
+    name = name.lower()
+    for pattern in (*_PART, *_PERHAPS_PART):
+        name = re.sub(pattern, "_", name)
+    return " ".join(re.findall(r"[^\W_]+", name))
+
+
 def identity(path: Path) -> str:
     """The name without all that differs between the files of one cell, and with its channel."""
-    name = path.stem.lower()
-    for pattern in (_SUMMARY, *_PART, *_PERHAPS_PART):
-        name = re.sub(pattern, "_", name)
-    words = re.findall(r"[^\W_]+", name)
-    return " ".join([*words, path.suffix[1:]] if path.suffix[1:].isdecimal() else words)
+    name = without_part(re.sub(_SUMMARY, "_", path.stem.lower()))
+    return f"{name} {path.suffix[1:]}".strip() if path.suffix[1:].isdecimal() else name
 
 
 def name_parts(paths: list[Path]) -> bool:

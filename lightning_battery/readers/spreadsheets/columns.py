@@ -40,6 +40,7 @@ class Column:
         fields: By line number.
         decimal: The mark in those that are text.
         measures: What it holds, where a title says so and its heading is the name of a cell.
+        is_listed: Whether its heading is a `cell_id` of `cells.csv`.
     """
 
     heading: str
@@ -48,6 +49,7 @@ class Column:
     fields: pd.Series
     decimal: str
     measures: str = ""
+    is_listed: bool = False
 
     def taken_as(self, quantity: Meaning) -> "Column":
         """With another quantity in its label."""

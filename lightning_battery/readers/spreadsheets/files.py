@@ -1,7 +1,7 @@
 """The cells of a workbook or a text file of fade."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,6 +20,7 @@ from lightning_battery.readers.spreadsheets.cell_lists import described_cells, i
 from lightning_battery.readers.spreadsheets.columns import Column, Table
 from lightning_battery.readers.spreadsheets.layouts import Layout
 from lightning_battery.readers.spreadsheets.records import Found, NotFadeError, layout_cells
+from lightning_battery.readers.spreadsheets.roles import with_listed
 from lightning_battery.readers.spreadsheets.sheets import (
     Sheets,
     continued,
@@ -51,7 +52,9 @@ class FadeFile:
     started: str | None = None
 
 
-def read_fade_file(path: Path, own: ColumnMap | None, options: ReadOptions) -> FadeFile | None:
+def read_fade_file(
+    path: Path, own: ColumnMap | None, options: ReadOptions, cell_ids: Collection[str] = ()
+) -> FadeFile | None:
     """None if it has no table of readings against age, and none that describes cells."""
     head = read_grids(path, HEAD_ROWS)
     names = {grid.name for grid in head if grid.name}
@@ -60,7 +63,7 @@ def read_fade_file(path: Path, own: ColumnMap | None, options: ReadOptions) -> F
     if not names and (described := _describing(path, head)):
         return described
     ways = [(x, by_rows) for x in ([own, None] if own else [None]) for by_rows in (False, True)]
-    readers = (_Reader(path, x, by_rows, options) for x, by_rows in ways)
+    readers = (_Reader(path, x, by_rows, options, cell_ids) for x, by_rows in ways)
     if (reader := next((x for x in readers if x.finds_a_table(head)), None)) is None:
         return _describing(path, head)
     if own and not reader.own:
@@ -87,6 +90,7 @@ class _Reader:
     own: ColumnMap | None
     by_rows: bool
     options: ReadOptions
+    cell_ids: Collection[str]
     uses: dict[str, list[Uses]] = field(default_factory=dict)
 
     def _title(self, grid: Grid) -> Title:
@@ -97,6 +101,8 @@ class _Reader:
         is_rated = self.options.nominal_capacity_ah is not None
         for table in find_tables(grid, self.own, self.by_rows):
             limits.check_cells(self.path, len(table.columns) // 2)
+            if self.cell_ids and not self.own:
+                table = replace(table, columns=with_listed(table.columns, self.cell_ids))
             for found in read_blocks(table, self._title(grid), self.own, is_rated):
                 yield table, found
 

@@ -3,6 +3,7 @@
 import re
 import string
 import unicodedata
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,8 @@ SAME_LEVEL = 5
 """One that begins so many times higher or lower than the others holds something else."""
 
 MOST_SIGNAL_FALL = 0.1  # Under a title such as `Temperature`, what falls by more is still capacity.
+
+MOST_OFFSET = 0.01  # Of the others' capacity, that a channel with a dead cell reads throughout.
 
 FEWEST_LETTERED = 4  # Columns in the order of the alphabet. `T`, `U`, `V` may be signals.
 
@@ -73,14 +76,26 @@ def _with_unit_column(columns: list[Column]) -> list[Column]:
     return [replace(x, label=x.label._replace(unit=unit)) if x in bare else x for x in columns]
 
 
+def with_listed(columns: list[Column], cell_ids: Collection[str]) -> list[Column]:
+    """Where several headings are cells of `cells.csv`, none is a symbol, such as `Q` or `T`."""
+    parts = {x: without_unit(x.heading) for x in columns}
+    labels = {x: Label(None, unit, name.strip()) for x, (name, unit) in parts.items()}
+    cells = {
+        x: replace(x, label=x.label if x.label.name == own.name else own, is_listed=True)
+        for x, own in labels.items()
+        if own.name in cell_ids
+    }
+    return [cells.get(x, x) for x in columns] if len(cells) > 1 else columns
+
+
 def _lettered(columns: list[Column]) -> list[Column]:
     """Where the headings run through the alphabet, `E` and `I` are no voltage and no current."""
     names = {x: without_unit(x.heading)[0].strip() for x in columns}
     letters = {x: name for x, name in names.items() if re.fullmatch("[A-Z]", name)}
     if len(letters) < FEWEST_LETTERED or "".join(letters.values()) not in string.ascii_uppercase:
         return columns
-    usual = next(iter(letters)).label
-    odd = (x for x in letters if x.label.name != letters[x])
+    odd = [x for x in letters if x.label.name != letters[x]]
+    usual = min(letters, key=odd.__contains__).label
     cells = {x: replace(x, label=usual._replace(name=letters[x])) for x in odd}
     return [cells.get(x, x) for x in columns]
 
@@ -193,6 +208,13 @@ def _likeness(column: Column) -> str:
     return column.label.unit or re.sub(r"\d+|\b[A-Z]\b", "#", column.label.name)
 
 
+def _is_dead_channel(column: Column, usual: float) -> bool:
+    """Whether it reads nothing throughout, or is known to be a cell whatever it reads."""
+    values = np.unique(column.known)
+    is_nothing = len(values) == 1 and not abs(values[0]) > MOST_OFFSET * usual
+    return is_nothing or (column.is_listed and len(values) > 0)
+
+
 def _with_capacities(columns: list[Column], is_rated: bool) -> list[Column]:
     """A column with only a name may be a cell."""
     others = (x.heading for x in columns if x.label.quantity is Quantity.OTHER)
@@ -215,7 +237,8 @@ def _with_capacities(columns: list[Column], is_rated: bool) -> list[Column]:
             units.append(unit)
     guessed = {x: x.label.unit for x in with_unit} | dict.fromkeys(plain, next(iter(units), None))
     alike = {_likeness(x): unit for x, unit in guessed.items()}
-    dead = (x for x in named if len(x.known) and not x.known.any() and _likeness(x) in alike)
+    odd = (x for x in named if x not in guessed and _likeness(x) in alike)
+    dead = (x for x in odd if _is_dead_channel(x, usual))
     guessed |= {x: alike[_likeness(x)] for x in dead}  # Beside cells, it is one that never worked.
     return [
         replace(x, label=Label(Quantity.CAPACITY, guessed[x], x.label.name)) if x in guessed else x

@@ -1,7 +1,7 @@
-"""The tables of a folder that are of the same cells: exported again, or a run each."""
+"""Tables that the user says are of one cell, joined in order of time."""
 
-import logging
-from collections import defaultdict
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,73 +9,57 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.errors import InputError
 from lightning_battery.readers.cyclers.clocks import date_readings
-from lightning_battery.readers.cyclers.names import identity, natural_order
-from lightning_battery.readers.formats.archives import as_given
-from lightning_battery.readers.options import ReadOptions, Unreadable
-from lightning_battery.readers.spreadsheets.files import FadeFile
-from lightning_battery.readers.spreadsheets.records import Found
+from lightning_battery.readers.cyclers.names import natural_order
+from lightning_battery.readers.spreadsheets.overlaps import (
+    FEWEST_REPEATED,
+    is_new_again,
+    is_same_record,
+    merged,
+)
 from lightning_battery.readers.spreadsheets.sheets import as_one
 
-logger = logging.getLogger(__name__)
-
-FEWEST_REPEATED = 2  # Different readings that two tables share, if all else says that they are one.
-FEWEST_TELLING = 10  # Fewer may well be equal in two cells, once they are rounded.
+_DATE_IN_NAME = r"(?<!\d)(\d\d?)[-_.](\d\d?)[-_.](20\d\d)(?!\d)"  # ISO dates sort as names.
 
 
-def _repeated(earlier: Cell, later: Cell, since: int = 0) -> int:
-    """How many different readings it has from an age on, if the later record has them all.
-
-    Its last one does not count, as the export may have cut that short.
-    """
-    own = earlier.discharge_capacity_ah.loc[since:].iloc[:-1]
-    theirs = later.discharge_capacity_ah.reindex(own.index)
-    return own.nunique() if np.allclose(own, theirs, rtol=1e-6, atol=0) else 0
+def _by_dates(texts: Mapping[Path, str], day_first: bool | None) -> list[Path]:
+    """Empty unless each is a date, and all readings of them give one order."""
+    readings = date_readings(pd.Series(list(texts.values())), ".", day_first).values()
+    orders = {tuple(np.argsort(x, kind="stable")) for x in readings if np.isfinite(x).all()}
+    return [list(texts)[n] for n in orders.pop()] if len(orders) == 1 else []
 
 
-def _by_name(table: FadeFile) -> dict[str, Cell]:
-    """An only cell has its file's name, which does not count."""
-    cells = [x.cell for x in table.cells if isinstance(x.cell, Cell)]
-    return {x.cell_id * (len(table.cells) > 1): x for x in cells}
+def _in_order(
+    runs: Mapping[Path, Cell], started: Mapping[Path, str | None], day_first: bool | None
+) -> tuple[list[Path], str]:
+    """By the first that tells: dates in the files, the count of cycles, dates in names, names."""
+    paths = sorted(runs, key=natural_order)
+    if all("date_s" in run.cycles for run in runs.values()):
+        return sorted(paths, key=lambda x: runs[x].cycles["date_s"].min()), "their dates"
+    if dated := _by_dates({x: started[x] or "" for x in paths}, day_first):
+        return dated, "their starts"
+    counted = sorted(paths, key=lambda x: runs[x].cycles.index[0])
+    if len(_records([runs[x] for x in counted])) == 1:
+        return counted, "their ages"
+    found = {x: re.search(_DATE_IN_NAME, x.stem) for x in paths}
+    texts = {path: "/".join(date.groups()) if date else "" for path, date in found.items()}
+    return _by_dates(texts, day_first) or paths, "name"
 
 
-def _repeated_in(earlier: FadeFile, later: FadeFile) -> int:
-    """The same of the longest record of a table, if the later table has all of its cells."""
-    own, theirs = _by_name(earlier), _by_name(later)
-    if len(own) < len(earlier.cells) or own.keys() - theirs.keys():
-        return 0
-    counts = {cell: _repeated(cell, theirs[name]) for name, cell in own.items()}
-    is_whole = all(count or len(x.discharge_capacity_ah) < 2 for x, count in counts.items())
-    return max(counts.values()) * is_whole
-
-
-def without_earlier_exports(
-    tables: dict[Path, FadeFile], is_one_cell: bool
-) -> dict[Path, FadeFile]:
-    """Without those that a later one repeats. Under another name, one stays with a warning."""
-
-    def age(path: Path) -> tuple[int, list[int | str]]:
-        return sum(len(x.cycles) for x in _by_name(tables[path]).values()), natural_order(path)
-
-    kept, by_start = set(), defaultdict[tuple[object, ...], list[Path]](list)
-    for path in sorted(tables, key=age, reverse=True):
-        cells = _by_name(tables[path]).items()
-        starts = [(name, *x.discharge_capacity_ah.iloc[:FEWEST_REPEATED]) for name, x in cells]
-        for later in by_start[starts[0]] if starts else ():
-            count = _repeated_in(tables[path], tables[later])
-            if count >= FEWEST_REPEATED and (is_one_cell or identity(path) == identity(later)):
-                logger.info("%s: passed over, as %s repeats it.", as_given(str(path)), later.name)
-                break
-            if count >= FEWEST_TELLING:
-                advice = "If it is an earlier export, remove it, or its cells count twice"
-                logger.warning("%s: %s repeats it. %s.", as_given(str(path)), later.name, advice)
-                kept.add(path)
-                break
+def _records(runs: Sequence[Cell]) -> dict[int, Cell]:
+    """One for each time that the count began, by the position of its first run."""
+    records = {0: runs[0]}
+    for place, run in enumerate(runs[1:], 1):
+        last = max(records)
+        earlier, later = sorted([records[last], run], key=lambda x: x.cycles.index[0])
+        if run.cycles.index[0] > records[last].cycles.index[-1] or is_same_record(
+            earlier, later, FEWEST_REPEATED
+        ):
+            records[last] = merged(earlier, later)
         else:
-            kept.add(path)
-            for start in starts:
-                by_start[start].append(path)
-    return {path: table for path, table in tables.items() if path in kept}
+            records[place] = run
+    return records
 
 
 def _counted_on(run: Cell, last: int) -> Cell:
@@ -86,29 +70,25 @@ def _counted_on(run: Cell, last: int) -> Cell:
 
 
 def joined_runs(
-    name: str, files: dict[Path, FadeFile], options: ReadOptions
-) -> dict[Path, FadeFile]:
-    """Files of one run each as one cell, in order of their starts or else of their names."""
-    paths = sorted(files, key=natural_order)
-    cells = [files[path].cells[0].cell for path in paths if len(files[path].cells) == 1]
-    runs = [cell for cell in cells if isinstance(cell, Cell)]
-    if len(runs) < len(paths) or len({(x.age_unit, x.capacity_unit) for x in runs}) > 1:
-        reason = f"{paths[0].parent}: its tables are not all readable runs of one cell."
-        refused = Found(Unreadable(name, f"{reason} Leave out --folders cell."))
-        return {paths[0]: replace(files[paths[0]], cells=[refused])}
-    stated = pd.Series([files[path].started or "" for path in paths])
-    starts = next(iter(date_readings(stated, ".", options.day_first).values()), np.array(np.nan))
-    is_dated = np.isfinite(starts).all()
-    runs = [runs[n] for n in np.argsort(starts)] if is_dated else runs
-    parts = [runs[0]]
-    for run in runs[1:]:
-        first, last = run.cycles.index[0], parts[-1].cycles.index[-1]
-        if _repeated(parts[-1], run, first) >= FEWEST_REPEATED:
-            parts[-1] = replace(parts[-1], cycles=parts[-1].cycles.loc[: first - 1])
-        elif first <= last:
-            run = _counted_on(run, last)
-        parts.append(run)
-    warning = f"{len(runs)} tables were joined in order of {'their starts' if is_dated else 'name'}"
-    whole = as_one(parts)
-    cell = replace(whole, cell_id=name, warnings=(warning, *whole.warnings))
-    return {paths[0]: replace(files[paths[0]], cells=[Found(cell)])}
+    loads: Mapping[Path, Callable[[], Cell]],
+    started: Mapping[Path, str | None],
+    day_first: bool | None,
+) -> Cell:
+    """Each age counts once, and a count that begins again goes on. The fade must allow that."""
+    runs = {path: load() for path, load in loads.items()}
+    folder, apart = next(iter(runs)).parent, "give --folders fleet"
+    if len({(x.age_unit, x.capacity_unit) for x in runs.values()}) > 1:
+        raise InputError(f"{folder}: its tables differ in their units. Mend that, or {apart}.")
+    paths, order = _in_order(runs, started, day_first)
+    (_, whole), *restarts = _records([runs[path] for path in paths]).items()
+    for place, run in restarts:
+        if is_new_again(whole, run):
+            raise InputError(
+                f"{paths[place]}: does not take up the fade of {paths[place - 1].name}. Remove an "
+                f"earlier export, name the files by date as in 2026-01-29, or {apart}."
+            )
+        whole = as_one([whole, _counted_on(run, whole.cycles.index[-1])])
+    if not restarts:
+        return replace(whole, notes=(*whole.notes, f"{len(runs)} tables were read as one record"))
+    warning = f"{len(runs)} tables were joined in order of {order}, and their cycles numbered on"
+    return replace(whole, warnings=(warning, *whole.warnings))
