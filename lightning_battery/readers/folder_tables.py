@@ -9,6 +9,7 @@ from pathlib import Path
 from lightning_battery.readers.cyclers.names import without_part
 from lightning_battery.readers.fact_files import listed_name
 from lightning_battery.readers.facts import Facts
+from lightning_battery.readers.joining import with_names_of
 from lightning_battery.readers.named_table import cell_name
 from lightning_battery.readers.options import Link, ReadOptions, Role, Source, Unreadable
 from lightning_battery.readers.spreadsheets.files import FadeFile
@@ -34,40 +35,36 @@ def continued_tables(tables: dict[Path, FadeFile]) -> dict[Path, FadeFile]:
     }
 
 
-def owners_of(
-    name: str,
-    tables: dict[Path, FadeFile],
-    facts: dict[str, Facts],
-    options: ReadOptions,
-    may_be_one: bool,
-) -> dict[Path, str]:
-    """The cell that each table of one record is said to be of: the folder, or a listed one."""
-    singles = [path for path, table in tables.items() if len(table.cells) == 1]
+def is_of_folder(
+    name: str, tables: dict[Path, FadeFile], facts: dict[str, Facts], options: ReadOptions
+) -> bool:
+    """Whether the tables of one record are said to be of one cell, which has the folder's name."""
     if len(tables) == 1:
-        is_one = name in facts
-    else:
-        is_listed = options.folders == "auto" and name in facts and _are_runs(tables, facts)
-        is_one = options.folders == "cell" or is_listed
-    if is_one and may_be_one:
-        return dict.fromkeys(singles, name)
-    names = {path: cell_name(path.stem) for path in singles if options.folders != "fleet"}
-    return {
-        path: owner
-        for path, own in names.items()
-        if (owner := listed_name(own, facts)) and without_part(owner) == without_part(own)
-    }
+        return name in facts
+    is_listed = options.folders == "auto" and name in facts and _are_runs(tables, facts)
+    return options.folders == "cell" or is_listed
+
+
+def listed_cell(file: Path, folder_name: str, facts: dict[str, Facts]) -> str | None:
+    """The cell of `cells.csv` whose name a file has, but for a date, a week or a part."""
+    for prefix in (f"{folder_name}/", ""):
+        name = prefix + cell_name(file.stem)
+        found = listed_name(name, facts) or ""
+        if len(found) > len(prefix) and without_part(found) == without_part(name):
+            return found.removeprefix(prefix)
+    return None
 
 
 def as_one_source(
     runs: dict[Path, Source], tables: dict[Path, FadeFile], options: ReadOptions
 ) -> Source:
     """The runs of one cell, which are joined when it is read."""
-    first, *others = runs.values()
-    if not others:
-        return first
+    whole = with_names_of(list(runs.values()))
+    if len(runs) == 1:
+        return whole
     loads = {path: source.load for path, source in runs.items()}
     started = {path: tables[path].started for path in runs}
-    return replace(first, load=partial(joined_runs, loads, started, options.day_first))
+    return replace(whole, load=partial(joined_runs, loads, started, options.day_first))
 
 
 def _are_runs(tables: dict[Path, FadeFile], facts: dict[str, Facts]) -> bool:

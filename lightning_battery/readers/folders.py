@@ -24,7 +24,8 @@ from lightning_battery.readers.folder_tables import (
     as_one_source,
     continued_tables,
     has_cycles,
-    owners_of,
+    is_of_folder,
+    listed_cell,
     sources_of,
 )
 from lightning_battery.readers.formats.archives import as_given
@@ -99,19 +100,17 @@ def export_sources(
     main = _own_cells(
         {p: x for p, x in tables.items() if p not in further}, opened, is_one and len(opened) > 1
     )
-    owners = owners_of(name, main, facts, options, may_be_one=not (opened or alone))
+    are_runs = not (opened or alone) and is_of_folder(name, main, facts, options)
     runs = defaultdict[object, dict[Path, Source]](dict)
     for file, table in sorted((main | further).items(), key=lambda pair: files.index(pair[0])):
-        owner = owners.get(file)
+        is_single = file in main and len(table.cells) == 1
         for source in sources_of(file, table, folder, origin):
-            if owner and owner not in groups:
-                home = folder.resolve().parent if owner == name else origin
-                source = replace(source, cell_id=owner, folder=home)
-            elif source.cell_id == cell_name(file.stem) in groups and file in main:
-                source = replace(source, cell_id=cell_name(file.name))
-            is_run = bool(owner) or (file in main and options.folders == "cell" and not opened)
-            role = source.link.role if source.link and owner != name else None
-            runs[(source.cell_id, role) if is_run else source][file] = source
+            if is_single and are_runs:
+                source = replace(source, cell_id=name, folder=folder.resolve().parent)
+            elif is_single and source.cell_id == cell_name(file.stem):
+                own = listed_cell(file, name, facts) or source.cell_id
+                source = replace(source, cell_id=cell_name(file.name) if own in groups else own)
+            runs[source.cell_id if are_runs and file in main else source][file] = source
     sources += (as_one_source(own, main, options) for own in runs.values())
     yield from _described(sources, name, facts, [] if alone else fact_files.paths(folder))
 

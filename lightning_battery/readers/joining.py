@@ -76,6 +76,14 @@ def joined(sources: Sequence[Source], needs_capacity: bool = True) -> list[Sourc
     return [cells[place] for place in sorted(cells)]
 
 
+def with_names_of(parts: Sequence[Source]) -> Source:
+    """The first of a cell's tables, which the check-ups and signals of any of them then find."""
+    first, names = parts[0], (name for part in parts for name in (*_names(part), part.cell_id))
+    if not first.link or len(parts) < 2:
+        return first
+    return replace(first, link=replace(first.link, names=tuple(dict.fromkeys(names))))
+
+
 def _stands_alone(link: Link, signals_suffice: bool) -> bool:
     return link.may_stand_alone and (link.role is not Role.SIGNALS or signals_suffice)
 

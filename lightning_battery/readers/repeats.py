@@ -13,15 +13,16 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.errors import InputError, counted, listed
 from lightning_battery.readers.cyclers.names import identity, natural_order, without_part
 from lightning_battery.readers.formats.archives import as_given
+from lightning_battery.readers.joining import with_names_of
 from lightning_battery.readers.named_table import cell_name
-from lightning_battery.readers.options import ReadOptions, Role, Source
+from lightning_battery.readers.options import Link, ReadOptions, Role, Source
 from lightning_battery.readers.spreadsheets.overlaps import (
     FEWEST_REPEATED,
     FEWEST_TELLING,
-    fade_goes_on,
     is_same_record,
     merged,
     repeats,
+    takes_up_fade,
 )
 
 logger = logging.getLogger(__name__)
@@ -32,9 +33,18 @@ class _Record:
     """A cell of a table. `name` is its own in that, which an only cell may lack."""
 
     source: Source
-    file: Path
+    link: Link
     name: str
     cell: Cell
+
+    @property
+    def file(self) -> Path:
+        return self.link.file
+
+    @property
+    def table(self) -> str:
+        sheet = self.cell.labels.get("sheet")
+        return as_given(str(self.file)) + (f", sheet {sheet!r}" if sheet else "")
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -53,10 +63,10 @@ def _records(sources: Sequence[Source]) -> Iterator[_Record]:
             with suppress(InputError):  # It is reported when it is read.
                 if len((cell := source.load()).discharge_capacity_ah):
                     is_own = name != cell_name(link.file.stem)
-                    yield _Record(source, link.file, name if is_own else "", cell)
+                    yield _Record(source, link, name if is_own else "", cell)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Chain:
     """Records that repeat or take up each other, and the cell that they make.
 
@@ -66,6 +76,20 @@ class _Chain:
     cell: Cell
     records: list[_Record]
 
+    @property
+    def first(self) -> _Record:
+        return self.records[0]
+
+    @property
+    def source(self) -> Source:
+        source = with_names_of([record.source for record in self.records])
+        return replace(source, load=partial(replace, self.cell))
+
+    def is_of(self, record: _Record, fewest: int) -> bool:
+        """A later file that ends sooner is seldom another export, and must agree in more."""
+        is_shorter = record.cell.last_cycle < self.cell.last_cycle
+        return is_same_record(self.cell, record.cell, FEWEST_TELLING if is_shorter else fewest)
+
     def add(self, record: _Record) -> None:
         self.cell = merged(self.cell, record.cell)
         self.records.insert(0 if self.cell is record.cell else len(self.records), record)
@@ -74,23 +98,22 @@ class _Chain:
 def _chains(records: Sequence[_Record], fewest: int) -> list[_Chain]:
     chains: list[_Chain] = []
     for record in sorted(records, key=lambda x: (x.cell.cycles.index[0], x.file_order)):
-        if own := next((x for x in chains if is_same_record(x.cell, record.cell, fewest)), None):
+        if own := next((x for x in chains if x.is_of(record, fewest)), None):
             own.add(record)
         else:
             chains.append(_Chain(record.cell, [record]))
     return chains
 
 
-def _series_chains(series: Sequence[_Record]) -> list[_Chain]:
-    """Where some namesakes differ, the others must agree in more readings."""
+def _namesake_chains(series: Sequence[_Record]) -> list[list[_Chain]]:
+    """Those of each name. Where some namesakes differ, the others must agree in more readings."""
     namesakes = defaultdict[str, list[_Record]](list)
     for record in series:
         namesakes[record.name].append(record)
     chains = [_chains(own, FEWEST_REPEATED) for own in namesakes.values()]
     if any(len(own) > 1 for own in chains):
         chains = [_chains(own, FEWEST_TELLING) for own in namesakes.values()]
-        _warn_of_restarts([pair for own in chains for pair in itertools.pairwise(own)])
-    return list(itertools.chain(*chains))
+    return chains
 
 
 def _say_merged(chains: Sequence[_Chain]) -> None:
@@ -109,46 +132,63 @@ def _say_merged(chains: Sequence[_Chain]) -> None:
         logger.info("%s%s.", as_given(text), f", for {listed(own)}" if own else "")
 
 
-def _warn_of_restarts(pairs: Sequence[tuple[_Chain, _Chain]]) -> None:
-    """A count that begins again proves nothing. Merging two cells is worse than splitting one."""
-    if 2 * sum(fade_goes_on(one.cell, two.cell) for one, two in pairs) > len(pairs):
-        records = [chain.records[0] for pair in pairs for chain in pair]
-        files = listed(dict.fromkeys(as_given(str(x.file)) for x in records), 3)
+def _restarted(namesakes: Sequence[Sequence[_Chain]]) -> list[_Chain]:
+    """Those whose fade mostly goes on. That proves too little: a wrong merge doubles a life."""
+    pairs = [pair for own in namesakes for pair in itertools.pairwise(own)]
+    go_on = 2 * sum(takes_up_fade(one.cell, two.cell) for one, two in pairs) > len(pairs)
+    return list(itertools.chain(*pairs)) if go_on else []
+
+
+def _counted_on(chains: Sequence[_Chain]) -> list[_Chain]:
+    """Those whose count goes on under an unlike name, or with a jump in capacity."""
+    ends = {x: (x.first.file.parent, x.first.name, x.cell.last_cycle) for x in chains}
+    starts = {x: (*end[:2], x.cell.cycles.index[0] - 1) for x, end in ends.items()}
+    joints = {joint for joint in set(ends.values()) & set(starts.values()) if joint[2] > 1}
+    return [x for x in chains if ends[x] in joints or starts[x] in joints]
+
+
+def _warn_of_parts(chains: Sequence[_Chain], what: str) -> None:
+    if files := dict.fromkeys(as_given(str(chain.first.file)) for chain in chains):
         logger.warning(
-            "%s: each takes up the fade of the one before, but counts as other cells. If they are "
-            "the same, put them in a folder of their own, and give --folders cell.",
-            files,
+            "%s: one takes up the %s of another, but is read as other cells. Put tables that are "
+            "of the same cells in a folder of their own, and give --folders cell.",
+            listed(files, 3),
+            what,
         )
 
 
 def _warn_of_copies(chains: Sequence[_Chain]) -> None:
-    """Under unlike names, both stay."""
-    longest: dict[bytes, _Chain] = {}
+    """Under unlike names, or on two sheets, both stay."""
+    longest: dict[tuple[Role, bytes], _Chain] = {}
     pairs = []
     for chain in sorted(chains, key=lambda x: -len(x.cell.cycles)):
         start = chain.cell.discharge_capacity_ah.unique()[:FEWEST_TELLING]
-        other = longest.setdefault(start.tobytes(), chain)
-        files = chain.records[0].file, other.records[0].file
-        if files[0] != files[1] and repeats(chain.cell, other.cell, FEWEST_TELLING):
-            pairs.append(files)
+        other = longest.setdefault((chain.first.link.role, start.tobytes()), chain)
+        tables = chain.first.table, other.first.table
+        if tables[0] != tables[1] and repeats(chain.cell, other.cell, FEWEST_TELLING):
+            pairs.append(tables)
     for copy, later in dict.fromkeys(pairs):
         advice = "If it is an earlier export, remove it, or its cells count twice"
-        logger.warning("%s: %s repeats it. %s.", as_given(str(copy)), later.name, advice)
+        logger.warning("%s: %s repeats it. %s.", copy, later, advice)
 
 
 def each_once(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
     """With the tables that repeat or take up each other as one, if their names allow that."""
-    if len({source.link.file for source in sources if source.link}) < 2:
+    tables = {x for source in sources if source.link for x in source.interpretations}
+    if len(tables) < 2 and not any("sheets" in x.entries for x in tables):
         return list(sources)
     series = defaultdict[object, list[_Record]](list)
     for record in _records(sources):
         series[record.file if options.folders == "fleet" else record.series].append(record)
-    chains = [chain for own in series.values() for chain in _series_chains(own)]
+    by_series = [_namesake_chains(own) for own in series.values()]
+    chains = [chain for namesakes in by_series for own in namesakes for chain in own]
     _say_merged(chains)
     _warn_of_copies(chains)
+    _warn_of_parts([x for namesakes in by_series for x in _restarted(namesakes)], "fade")
+    _warn_of_parts([] if options.folders == "fleet" else _counted_on(chains), "count")
     dropped = {x.source for chain in chains for x in chain.records[1:]}
-    loads = {x.records[0].source: partial(replace, x.cell) for x in chains}
-    return [replace(x, load=loads.get(x, x.load)) for x in sources if x not in dropped]
+    whole = {chain.first.source: chain.source for chain in chains}
+    return [whole.get(source, source) for source in sources if source not in dropped]
 
 
 def _holds(cell: Cell, stored: Cell) -> bool:

@@ -54,7 +54,7 @@ def test_under_another_name_it_stays_with_a_warning():
     write("lab/cell_1.csv", last=100)
     write("lab/cell_2.csv")
     assert ages("lab") == {"cell_1": 100, "cell_2": 300}
-    assert "cell_1.csv: cell_2.csv repeats it" in ok("inspect", "lab").err
+    assert "cell_1.csv: lab/cell_2.csv repeats it" in ok("inspect", "lab").err
 
 
 def test_each_cell_of_a_sheet_counts_once_though_others_come_and_go():
@@ -202,6 +202,80 @@ def test_nor_is_a_new_cell_the_rest_of_an_old_one():
     export("lab/week1.csv", 1, 300, ONE)
     fade(900).set_axis(fade(900, 301, 600).index).to_csv("lab/week2.csv", header=["Q (Ah)"])
     assert len(ages("lab")) == 2
+
+
+@pytest.mark.parametrize("second", [10, 20])
+def test_runs_whose_ages_are_dates_share_one_clock(second):
+    Path("S").mkdir()
+    days = np.arange(35) * 21
+    dates = pd.Index(pd.Timestamp("2026-01-22") + pd.to_timedelta(days, "D"), name="Date")
+    capacity = pd.Series(3 - 0.02 * np.sqrt(days), dates, name="Discharge Capacity (Ah)")
+    capacity.to_csv("whole.csv")
+    capacity.iloc[:20].to_csv("S/b.csv")
+    capacity.iloc[second:].to_csv("S/a.csv")
+    (cell,), (whole,) = read_cells("S", folders="cell"), read_cells("whole.csv")
+    assert cell.days.tolist() == pytest.approx(days)
+    pd.testing.assert_frame_equal(cell.cycles, whole.cycles)
+
+
+def test_a_listed_channel_may_get_a_new_cell():
+    write("lab/ch1_2026-01-15.csv", 20000, last=100)
+    write("lab/ch1_2026-03-04.csv", 400)
+    listing("ch1")
+    assert ages("lab") == {"ch1": 100, "ch1 (2)": 300}
+    assert "--folders" not in ok("inspect", "lab").err
+
+
+def test_listed_namesakes_keep_their_names_under_any_date():
+    write("lab/cold/ch1_2026-01-15.csv")
+    write("lab/hot/ch1_2026-01-15.csv", 400)
+    listing("cold/ch1", "hot/ch1")
+    assert {x.cell_id: x.labels["lot"] for x in read_cells("lab")} == {
+        "cold/ch1": "1",
+        "hot/ch1": "1",
+    }
+
+
+def test_check_ups_that_are_exported_again_stay_with_their_cell():
+    for date, last in (("2026-01-15", 150), ("2026-02-15", 300)):
+        write(f"lab/C1_{date}.csv", last=last)
+        (1.05 * fade(1000, last=last)[49::50]).to_csv(f"lab/C1_RPT_{date}.csv", header=["Q (Ah)"])
+    listing("C1")
+    (cell,) = read_cells("lab")
+    assert (cell.cell_id, cell.cycles["checkup_capacity_ah"].count()) == ("C1", 6)
+
+
+def test_a_count_that_goes_on_under_another_name_is_pointed_out():
+    write("lab/a_KW3.csv", last=200)
+    write("lab/a_KW4.csv", first=201)
+    assert "one takes up the count of another" in " ".join(ok("inspect", "lab").err.split())
+
+
+def test_so_is_a_sheet_that_another_repeats():
+    with pd.ExcelWriter("fade.xlsx") as book:
+        for name, last in (("May", 150), ("June", 300)):
+            table = pd.DataFrame({x: fade(life, last=last) for x, life in TWO.items()})
+            table.to_excel(book, sheet_name=name)
+    assert "sheet 'June' repeats it" in " ".join(ok("inspect", "fade.xlsx").err.split())
+
+
+def test_flat_cells_that_are_nearly_alike_both_stay():
+    Path("lab").mkdir()
+    for date, step in (("2026-01-15", 40), ("2026-06-03", 41)):
+        retention = (100 + 0.1 * (fade(1, last=60).index > step)).round(1)
+        table = pd.DataFrame({"Cycle": range(1, 61), "Retention (%)": retention})
+        table.to_csv(f"lab/ch34_{date}.csv", index=False)
+    assert len(ages("lab")) == 2
+
+
+def test_a_few_like_readings_in_a_later_and_shorter_table_are_another_cell():
+    Path("lab").mkdir()
+    rows = "Cycle,Capacity (Ah)\n1,4.85\n100,4.81\n200,4.78\n"
+    Path("lab/ch36_2026-01-15.csv").write_text(rows + "300,4.75\n")
+    Path("lab/ch36_2026-06-03.csv").write_text(rows)
+    assert len(ages("lab")) == 2
+    Path("lab/ch36_2026-06-03.csv").rename("lab/ch36_2026-01-01.csv")
+    assert ages("lab") == {"ch36_2026-01-15": 300}
 
 
 def test_numbered_replicates_of_a_listed_name_stay_apart():

@@ -19,6 +19,7 @@ FEWEST_TELLING = 10  # Fewer may well be equal in two cells, once they are round
 MOST_DECIMALS = 6
 ROUNDED_ALIKE = 10  # The fewest readings in a row that are taken to be of one export.
 
+LEAST_FADE = 0.01  # Of its first capacity. Replicates begin as far apart.
 MOST_RECOVERY = 0.03  # Of its first capacity, that a cell regains in a pause.
 END_READINGS = 5
 
@@ -26,7 +27,7 @@ END_READINGS = 5
 def _rounding_error(readings: pd.Series) -> pd.Series:
     """Half of the last digit that each was written with. Joined exports may differ in that."""
     values, count = readings.to_numpy(), min(ROUNDED_ALIKE, len(readings))
-    has_more = (~np.isclose(values, values.round(n), 1e-9, 0) for n in range(MOST_DECIMALS))
+    has_more = (np.abs(values - values.round(n)) > 1e-9 for n in range(MOST_DECIMALS))
     # A reading that ends in a zero has the digits of its neighbours.
     of_stretches = pd.Series(sum(has_more), readings.index).rolling(count).max()
     return 0.5 / 10 ** of_stretches.iloc[::-1].rolling(count, min_periods=1).min().iloc[::-1]
@@ -43,10 +44,14 @@ def repeats(earlier: Cell, later: Cell, fewest: int) -> bool:
         return False
     first, last = max(own.index[0], theirs.index[0]), min(own.index[-1], theirs.index[-1])
     both = own.loc[first : last - 1].align(theirs.loc[first : last - 1])
-    error = np.fmax(*(_rounding_error(x).reindex(both[0].index).to_numpy() for x in (own, theirs)))
+    if both[0].empty:
+        return not fewest
+    errors = [_rounding_error(x) for x in both]
+    is_telling = min(x.nunique() for x in both) >= FEWEST_TELLING
+    error = np.fmax(*errors).to_numpy() if is_telling else max(x.min() for x in errors)
     agrees = np.isclose(both[0], both[1], rtol=1e-6, atol=error)
     distinct = min(x[agrees].nunique() for x in both)
-    return bool(agrees.sum() >= AGREEING_SHARE * len(agrees)) and distinct >= fewest
+    return bool(agrees.mean() >= (AGREEING_SHARE if is_telling else 1)) and distinct >= fewest
 
 
 def _ends(cell: Cell) -> tuple[float, float]:
@@ -55,16 +60,16 @@ def _ends(cell: Cell) -> tuple[float, float]:
     return median(capacity[:count]), median(capacity[-count:])
 
 
-def fade_goes_on(earlier: Cell, later: Cell) -> bool:
-    """Whether the later begins nearer to where the earlier ended than to where that began."""
+def takes_up_fade(earlier: Cell, later: Cell) -> bool:
+    """Whether the earlier has faded, and the later begins about where that ended."""
     (first, last), (start, _) = _ends(earlier), _ends(later)
-    return abs(start - last) < abs(start - first)
+    return first - last > max(LEAST_FADE * first, 2 * abs(start - last))
 
 
 def is_new_again(earlier: Cell, later: Cell) -> bool:
-    """Whether the later begins with more of the earlier one's loss undone than a pause undoes."""
+    """Whether the later begins with most of the loss undone, and more than a pause undoes."""
     (first, last), (start, _) = _ends(earlier), _ends(later)
-    return start - last > MOST_RECOVERY * first and not fade_goes_on(earlier, later)
+    return start - last > max(MOST_RECOVERY * first, (first - last) / 2)
 
 
 def is_same_record(earlier: Cell, later: Cell, fewest: int) -> bool:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lightning_battery.cells.cell import Cell
+from lightning_battery.cells.units import DAY_S, DAYS
 from lightning_battery.errors import InputError
+from lightning_battery.readers.ages import by_age
 from lightning_battery.readers.cyclers.clocks import date_readings
 from lightning_battery.readers.cyclers.names import natural_order
 from lightning_battery.readers.spreadsheets.overlaps import (
@@ -28,6 +30,21 @@ def _by_dates(texts: Mapping[Path, str], day_first: bool | None) -> list[Path]:
     readings = date_readings(pd.Series(list(texts.values())), ".", day_first).values()
     orders = {tuple(np.argsort(x, kind="stable")) for x in readings if np.isfinite(x).all()}
     return [list(texts)[n] for n in orders.pop()] if len(orders) == 1 else []
+
+
+def _on_one_clock(runs: dict[Path, Cell]) -> dict[Path, Cell]:
+    """Where ages were taken from dates, each table counted its days from its own first."""
+    if not all(x.age_unit == DAYS and "date_s" in x.cycles for x in runs.values()):
+        return runs
+    first = min(runs.values(), key=lambda x: x.cycles["date_s"].min()).cycles
+    began_s = (first["date_s"] - first["days"] * DAY_S).min()
+
+    def shifted(run: Cell) -> Cell:
+        days = (run.cycles["date_s"] - began_s) / DAY_S
+        cycles = by_age(run.cycles.assign(days=days).reset_index(drop=True), "days")[0]
+        return replace(run, cycles=cycles)
+
+    return {path: shifted(run) for path, run in runs.items()}
 
 
 def _in_order(
@@ -79,6 +96,7 @@ def joined_runs(
     folder, apart = next(iter(runs)).parent, "give --folders fleet"
     if len({(x.age_unit, x.capacity_unit) for x in runs.values()}) > 1:
         raise InputError(f"{folder}: its tables differ in their units. Mend that, or {apart}.")
+    runs = _on_one_clock(runs)
     paths, order = _in_order(runs, started, day_first)
     (_, whole), *restarts = _records([runs[path] for path in paths]).items()
     for place, run in restarts:
