@@ -326,6 +326,12 @@ def test_a_channel_that_stands_still_is_a_cell_if_it_is_dead_or_listed(reading, 
     assert "".join(ages("lab")) == cells
 
 
+def test_or_if_it_is_numbered_as_the_others_are():
+    table = pd.DataFrame({"Cell 1": 2.0, "Cell 2": fade(900), "Cell 3": fade(800), "Rated": 2.0})
+    table.iloc[:20].to_csv("fade.csv")
+    assert list(ages("fade.csv")) == ["Cell 1", "Cell 2", "Cell 3"]
+
+
 @pytest.mark.parametrize(("unit", "dud"), [(" (Ah)", "dud"), ("", "cell 9")])
 def test_a_cell_that_never_worked_holds_a_verdict_back(unit, dud):
     columns = {f"cell {n}{unit}": fade(2000 + n, last=600) for n in range(8)}

@@ -208,11 +208,16 @@ def _likeness(column: Column) -> str:
     return column.label.unit or re.sub(r"\d+|\b[A-Z]\b", "#", column.label.name)
 
 
-def _is_dead_channel(column: Column, usual: float) -> bool:
-    """Whether it reads nothing throughout, or is known to be a cell whatever it reads."""
+def _numbered(column: Column) -> str:
+    return re.sub(r"\d+", "#", column.label.name)
+
+
+def _is_a_channel(column: Column, numbered: set[str], usual: float) -> bool:
+    """Whether one that does not fade is a cell all the same: listed, numbered as cells, or dead."""
     values = np.unique(column.known)
-    is_nothing = len(values) == 1 and not abs(values[0]) > MOST_OFFSET * usual
-    return is_nothing or (column.is_listed and len(values) > 0)
+    is_dead = len(values) == 1 and not abs(values[0]) > MOST_OFFSET * usual
+    is_flat = len(values) == 1 and _numbered(column) in numbered
+    return is_dead or is_flat or (column.is_listed and len(values) > 0)
 
 
 def _with_capacities(columns: list[Column], is_rated: bool) -> list[Column]:
@@ -238,8 +243,8 @@ def _with_capacities(columns: list[Column], is_rated: bool) -> list[Column]:
     guessed = {x: x.label.unit for x in with_unit} | dict.fromkeys(plain, next(iter(units), None))
     alike = {_likeness(x): unit for x, unit in guessed.items()}
     odd = (x for x in named if x not in guessed and _likeness(x) in alike)
-    dead = (x for x in odd if _is_dead_channel(x, usual))
-    guessed |= {x: alike[_likeness(x)] for x in dead}  # Beside cells, it is one that never worked.
+    numbered = {name for name in map(_numbered, guessed) if "#" in name}
+    guessed |= {x: alike[_likeness(x)] for x in odd if _is_a_channel(x, numbered, usual)}
     return [
         replace(x, label=Label(Quantity.CAPACITY, guessed[x], x.label.name)) if x in guessed else x
         for x in columns
