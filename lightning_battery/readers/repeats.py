@@ -6,10 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
-from lightning_battery.cells.cell import Cell
+import numpy as np
+
+from lightning_battery.cells.cell import Array, Cell
+from lightning_battery.cells.health.life import median
 from lightning_battery.errors import InputError, counted, listed
 from lightning_battery.readers.cyclers.names import identity, natural_order, without_part
 from lightning_battery.readers.formats.archives import as_given
@@ -26,6 +29,9 @@ from lightning_battery.readers.spreadsheets.overlaps import (
 )
 
 logger = logging.getLogger(__name__)
+
+START_READINGS = 20
+MOST_COMPARED = 3  # Of its namesakes, those that begin nearest. A fleet may have hundreds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +72,12 @@ def _records(sources: Sequence[Source]) -> Iterator[_Record]:
                     yield _Record(source, link, name if is_own else "", cell)
 
 
+def _readings(cell: Cell) -> Array:
+    """(2, readings): the ages and the capacities."""
+    capacity = cell.discharge_capacity_ah
+    return np.array([capacity.index, capacity], float)
+
+
 @dataclass(eq=False)
 class _Chain:
     """Records that repeat or take up each other, and the cell that they make.
@@ -85,6 +97,14 @@ class _Chain:
         source = with_names_of([record.source for record in self.records])
         return replace(source, load=partial(replace, self.cell))
 
+    @cached_property
+    def readings(self) -> Array:
+        return _readings(self.cell)
+
+    def distance(self, start: Array) -> float:
+        """In capacity, from some first `_readings`. Beyond its end, its last one stands in."""
+        return median(np.abs(np.interp(start[0], *self.readings) - start[1]))
+
     def is_of(self, record: _Record, fewest: int) -> bool:
         """A later file that ends sooner is seldom another export, and must agree in more."""
         is_shorter = record.cell.last_cycle < self.cell.last_cycle
@@ -92,13 +112,16 @@ class _Chain:
 
     def add(self, record: _Record) -> None:
         self.cell = merged(self.cell, record.cell)
+        self.readings = _readings(self.cell)
         self.records.insert(0 if self.cell is record.cell else len(self.records), record)
 
 
 def _chains(records: Sequence[_Record], fewest: int) -> list[_Chain]:
     chains: list[_Chain] = []
     for record in sorted(records, key=lambda x: (x.cell.cycles.index[0], x.file_order)):
-        if own := next((x for x in chains if x.is_of(record, fewest)), None):
+        start = _readings(record.cell)[:, :START_READINGS]
+        nearest = sorted(chains, key=lambda x: x.distance(start))[:MOST_COMPARED]
+        if own := next((x for x in nearest if x.is_of(record, fewest)), None):
             own.add(record)
         else:
             chains.append(_Chain(record.cell, [record]))

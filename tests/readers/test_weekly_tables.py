@@ -278,6 +278,13 @@ def test_a_few_like_readings_in_a_later_and_shorter_table_are_another_cell():
     assert ages("lab") == {"ch36_2026-01-15": 300}
 
 
+def test_an_export_finds_its_cell_among_many_namesakes():
+    for number in range(8):
+        write(f"lab/export ({number}).csv", 500 + 100 * number, last=100)
+    write("lab/export (8).csv", 1100)
+    assert ages("lab").keys() == {f"export ({n})" for n in range(9) if n != 6}
+
+
 def test_numbered_replicates_of_a_listed_name_stay_apart():
     write("lab/A_1.csv")
     write("lab/A_2.csv", 900)
