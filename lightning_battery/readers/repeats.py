@@ -78,7 +78,7 @@ def _readings(cell: Cell) -> Array:
     return np.array([capacity.index, capacity], float)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class _Chain:
     """Records that repeat or take up each other, and the cell that they make.
 
@@ -110,10 +110,10 @@ class _Chain:
         is_shorter = record.cell.last_cycle < self.cell.last_cycle
         return is_same_record(self.cell, record.cell, FEWEST_TELLING if is_shorter else fewest)
 
-    def add(self, record: _Record) -> None:
-        self.cell = merged(self.cell, record.cell)
-        self.readings = _readings(self.cell)
-        self.records.insert(0 if self.cell is record.cell else len(self.records), record)
+    def with_record(self, record: _Record) -> "_Chain":
+        cell = merged(self.cell, record.cell)
+        records = [record, *self.records] if cell is record.cell else [*self.records, record]
+        return _Chain(cell, records)
 
 
 def _chains(records: Sequence[_Record], fewest: int) -> list[_Chain]:
@@ -122,7 +122,7 @@ def _chains(records: Sequence[_Record], fewest: int) -> list[_Chain]:
         start = _readings(record.cell)[:, :START_READINGS]
         nearest = sorted(chains, key=lambda x: x.distance(start))[:MOST_COMPARED]
         if own := next((x for x in nearest if x.is_of(record, fewest)), None):
-            own.add(record)
+            chains[chains.index(own)] = own.with_record(record)
         else:
             chains.append(_Chain(record.cell, [record]))
     return chains
@@ -162,7 +162,7 @@ def _restarted(namesakes: Sequence[Sequence[_Chain]]) -> list[_Chain]:
     return list(itertools.chain(*pairs)) if go_on else []
 
 
-def _counted_on(chains: Sequence[_Chain]) -> list[_Chain]:
+def _continuing(chains: Sequence[_Chain]) -> list[_Chain]:
     """Those whose count goes on under an unlike name, or with a jump in capacity."""
     ends = {x: (x.first.file.parent, x.first.name, x.cell.last_cycle) for x in chains}
     starts = {x: (*end[:2], x.cell.cycles.index[0] - 1) for x, end in ends.items()}
@@ -208,7 +208,7 @@ def each_once(sources: Sequence[Source], options: ReadOptions) -> list[Source]:
     _say_merged(chains)
     _warn_of_copies(chains)
     _warn_of_parts([x for namesakes in by_series for x in _restarted(namesakes)], "fade")
-    _warn_of_parts([] if options.folders == "fleet" else _counted_on(chains), "count")
+    _warn_of_parts([] if options.folders == "fleet" else _continuing(chains), "count")
     dropped = {x.source for chain in chains for x in chain.records[1:]}
     whole = {chain.first.source: chain.source for chain in chains}
     return [whole.get(source, source) for source in sources if source not in dropped]

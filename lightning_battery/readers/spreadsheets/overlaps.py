@@ -9,11 +9,9 @@ from lightning_battery.cells.cell import Cell
 from lightning_battery.cells.health.life import median
 from lightning_battery.readers.spreadsheets.sheets import as_one
 
-AGREEING_SHARE = 0.95  # Of the readings that two exports share. The others were corrected.
+LEAST_AGREEING = 0.95  # Of the readings that two exports share. The others were corrected.
 
-FEWEST_REPEATED = (
-    2  # Different readings that two records share, if all else says that they are one.
-)
+FEWEST_REPEATED = 2  # Different readings that two records share, if all else says they are one.
 FEWEST_TELLING = 10  # Fewer may well be equal in two cells, once they are rounded.
 
 MOST_DECIMALS = 6
@@ -51,7 +49,7 @@ def repeats(earlier: Cell, later: Cell, fewest: int) -> bool:
     error = np.fmax(*errors).to_numpy() if is_telling else max(x.min() for x in errors)
     agrees = np.isclose(both[0], both[1], rtol=1e-6, atol=error)
     distinct = min(x[agrees].nunique() for x in both)
-    return bool(agrees.mean() >= (AGREEING_SHARE if is_telling else 1)) and distinct >= fewest
+    return bool(agrees.mean() >= (LEAST_AGREEING if is_telling else 1)) and distinct >= fewest
 
 
 def _ends(cell: Cell) -> tuple[float, float]:

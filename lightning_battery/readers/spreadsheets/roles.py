@@ -95,7 +95,7 @@ def _lettered(columns: list[Column]) -> list[Column]:
     if len(letters) < FEWEST_LETTERED or "".join(letters.values()) not in string.ascii_uppercase:
         return columns
     odd = [x for x in letters if x.label.name != letters[x]]
-    usual = min(letters, key=odd.__contains__).label
+    usual = next((x for x in letters if x not in odd), next(iter(letters))).label
     cells = {x: replace(x, label=usual._replace(name=letters[x])) for x in odd}
     return [cells.get(x, x) for x in columns]
 
