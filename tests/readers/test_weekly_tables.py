@@ -333,7 +333,13 @@ def test_a_channel_that_stands_still_is_a_cell_if_it_is_dead_or_listed(reading, 
     assert "".join(ages("lab")) == cells
 
 
-def test_or_if_it_is_numbered_as_the_others_are():
+def test_a_limit_is_no_dead_channel_beside_a_cell_that_starts_late():
+    late = fade(900).mask(lambda x: x.index < 4, 0)
+    pd.DataFrame({"A (Ah)": fade(1000), "B (Ah)": late, "Spec (Ah)": 1.6}).to_csv("fade.csv")
+    assert list(ages("fade.csv")) == ["A", "B"]
+
+
+def test_a_flat_column_is_a_cell_if_it_is_numbered_as_the_others_are():
     table = pd.DataFrame({"Cell 1": 2.0, "Cell 2": fade(900), "Cell 3": fade(800), "Rated": 2.0})
     table.iloc[:20].to_csv("fade.csv")
     assert list(ages("fade.csv")) == ["Cell 1", "Cell 2", "Cell 3"]

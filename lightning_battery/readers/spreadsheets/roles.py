@@ -215,7 +215,7 @@ def _numbered(column: Column) -> str:
 def _is_a_channel(column: Column, numbered: set[str], usual: float) -> bool:
     """Whether one that does not fade is a cell all the same: listed, numbered as cells, or dead."""
     values = np.unique(column.known)
-    is_dead = len(values) == 1 and not abs(values[0]) > MOST_OFFSET * usual
+    is_dead = len(values) == 1 and (values[0] == 0 or abs(values[0]) <= MOST_OFFSET * usual)
     is_flat = len(values) == 1 and _numbered(column) in numbered
     return is_dead or is_flat or (column.is_listed and len(values) > 0)
 
